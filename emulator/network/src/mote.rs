@@ -11,7 +11,7 @@ use crate::clock::{Clock, drifted};
 use crate::energy::Meter;
 use crate::engine::Nearby;
 use crate::parts::RadioMode;
-use crate::{Board, EventKind, Load, MoteConfig, Settings};
+use crate::{Board, EventKind, Load, Memory, MoteConfig, Settings};
 
 /// A run from one tick to another may look at the air this far before the first, because pins are
 /// read through a synchroniser, and this far past the last, because instructions finish.
@@ -80,11 +80,11 @@ impl Mote {
     }
 
     /// Does all that starts before the end of `span`.
-    pub fn run_plain(&mut self, program: &Program, world: &mut Surroundings, span: Range<Tick>) {
+    pub fn run_plain(&mut self, program: &Program, world: &mut Surroundings, span: Range<Tick>) -> Tick {
         self.run(program, world, span, |mcu, board, until| {
             mcu.run_plain(program, board, until);
             until
-        });
+        })
     }
 
     /// Has the effect of [`Self::run_plain`]. Returns the tick before which the mote need not be run
@@ -199,6 +199,24 @@ impl Mote {
                 Meter { ticks: meter.ticks, radio_charge: meter.radio_charge, ..Meter::starting_at(boot) };
             world.emit(self.board.small.common.id, boot, EventKind::PowerOn);
         }
+    }
+
+    /// Writes to the EEPROM or to the data space.
+    pub fn write(
+        &mut self,
+        program: &Program,
+        world: &mut Surroundings,
+        memory: Memory,
+        start: u16,
+        bytes: &[u8],
+    ) {
+        let cells = (start..=u16::MAX).zip(bytes.iter().copied());
+        if memory == Memory::Eeprom {
+            return cells.for_each(|(address, byte)| self.mcu.write_eeprom(address, byte));
+        }
+        self.board.among(world, false, |board| {
+            cells.for_each(|(address, byte)| self.mcu.write_data(program, board, address, byte));
+        });
     }
 
     /// What the I/O registers would read.

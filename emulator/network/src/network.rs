@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::digest::Digest;
 use crate::energy::Supply;
-use crate::engine::{Fast, Log, Reference, Run, Work, World};
+use crate::engine::{Agenda, Fast, Log, Reference, Run, Work, World};
 use crate::mote::{LOOK_AHEAD, LOOK_BEHIND, Mote};
 use crate::{Currents, Engine, Error, Event, Firmware, MoteConfig, MoteView, Settings};
 
@@ -131,16 +131,15 @@ impl Network {
         let until = until.clamp(self.now(), Self::END_OF_TIME);
         let outcome = loop {
             let end = if self.now() < until { self.tend_supply().min(until) } else { until };
-            let began = self.now();
             match self.run_engine(end, &mut observer) {
-                Outcome::AllHalted if self.supply.switches_on_from((began + Ticks(1)).min(end)) => {
-                    self.state.now = end;
-                    self.publish(end, &mut observer);
+                Outcome::AllHalted if self.supply.last_switch_on() >= Some(self.now()) => {
+                    self.state.now = self.supply.next_errand(self.now(), 0).min(end);
+                    self.publish(self.now(), &mut observer);
                 }
                 Outcome::TimeUp => {}
                 outcome => break outcome,
             }
-            if end == until {
+            if self.now() == until {
                 break Outcome::TimeUp;
             }
         };
@@ -166,7 +165,8 @@ impl Network {
         let programs = (0..)
             .zip(&self.firmware)
             .map(|(id, firmware)| self.probed.get(&id).unwrap_or(firmware.program()));
-        let world = &World { channel: &self.channel, programs: programs.collect() };
+        let agenda = Agenda::new(&self.supply, &self.firmware, *now..until);
+        let world = &World { channel: &self.channel, programs: programs.collect(), agenda };
         let log = &mut Log { unpublished, digest, observer };
         let run = Run { world, motes, air, span: *now..until, log };
         let outcome;

@@ -240,6 +240,39 @@ fn radios_driven_at_random_give_one_digest() {
     }
 }
 
+/// Each mote is switched and written to at ticks of its own, and the run ends once all are off for good.
+#[test]
+fn switches_and_writes_at_many_ticks_give_one_digest() {
+    let mut coverage = Coverage::default();
+    for (seed, board) in seeds(24).zip([Board::Mica, Board::Mica2, Board::Micaz].into_iter().cycle()) {
+        let folder = if board == Board::Mica { String::new() } else { format!("{}/", board.name()) };
+        let image = bitmote::load_image(format!("builtin:{folder}count-to-radio")).unwrap();
+        let firmware = Firmware::with_translation(image, board, Translation::Eagerly).unwrap();
+        let (mut random, period) = (Key::new(seed, "errands"), firmware.image().variable("period").unwrap());
+        let mut motes = vec![MoteConfig::new(&firmware); 3];
+        let last_on = random.random_range(1..400_000u64);
+        for mote in &mut motes {
+            mote.set(&period, 10).unwrap();
+            for _ in 0..random.random_range(0..4) {
+                let on = random.random_range(0..last_on);
+                mote.power_off_at(Tick(on.saturating_sub(1 << random.random_range(0..17))));
+                mote.power_on_at(Tick(on));
+            }
+            for _ in 0..40 {
+                let at = Tick(random.random_range(0..last_on + 60_000));
+                mote.write_at(at, &period, random.random_range(5..40)).unwrap();
+            }
+            for _ in 0..seed % 3 {
+                mote.power_off_at(Tick(last_on + random.random_range(0..30_000)));
+            }
+        }
+        let settings = random_settings(&mut random, 3, 9_000);
+        coverage.compare_engines(&format!("seed {seed}"), settings, &motes, Tick(last_on + 70_000));
+    }
+    assert!([Outcome::AllHalted, Outcome::TimeUp].iter().all(|outcome| coverage.outcomes.contains(outcome)));
+    assert!(coverage.count(|kind| *kind == EventKind::PowerOn) > 20 && coverage.work.rollbacks > 20);
+}
+
 #[test]
 fn a_forked_run_is_the_run_that_it_stands_for() {
     let image = bitmote::load_image("builtin:count-to-radio").unwrap();

@@ -1,14 +1,17 @@
-//! Switches, batteries and timed writes. They act between stretches of a run, so both engines see the same.
+//! The plan of switches and timed writes, and the batteries, which are looked at between stretches of a run.
+
+use std::ops::Range;
 
 use radio_channel::{MoteId, TICKS_PER_SECOND, Tick, Ticks};
 use serde::{Deserialize, Serialize};
 
 use super::{Currents, Load};
-use crate::tooling::Edit;
 use crate::{Memory, MoteConfig, Network};
 
 /// A battery gives out at the first multiple of this at which it is empty.
 const BATTERY_STEP: Ticks = Ticks::from_millis(10);
+/// A stretch takes in this many switches and writes, and as many more as there are motes.
+const ERRANDS_PER_STRETCH: usize = 64;
 const MOST_MILLIAMPS_OF_A_BOARD: f64 = 50.0;
 const TICKS_PER_HOUR: f64 = 3600.0 * TICKS_PER_SECOND as f64;
 
@@ -71,33 +74,34 @@ impl Supply {
             .map(|index| self.batteries[index].1)
     }
 
-    fn switches_from(&self, tick: Tick) -> &[(Tick, MoteId, Switch)] {
-        &self.switches[self.switches.partition_point(|&(at, ..)| at < tick)..]
+    pub fn switches_in(&self, span: &Range<Tick>) -> &[(Tick, MoteId, Switch)] {
+        within(&self.switches, span)
     }
 
-    pub fn switches_at(&self, tick: Tick) -> impl Iterator<Item = (MoteId, Switch)> {
-        self.switches_from(tick)
-            .iter()
-            .take_while(move |&&(at, ..)| at == tick)
-            .map(|&(_, id, switch)| (id, switch))
+    pub fn writes_in(&self, span: &Range<Tick>) -> &[(Tick, MoteId, Write)] {
+        within(&self.writes, span)
     }
 
-    pub fn switches_on_from(&self, tick: Tick) -> bool {
-        self.awaits_switch || self.switches_from(tick).iter().any(|&(.., switch)| switch == Switch::On)
+    pub fn last_switch_on(&self) -> Option<Tick> {
+        let planned = || self.switches.iter().rfind(|(.., switch)| *switch == Switch::On).map(|&(at, ..)| at);
+        self.awaits_switch.then_some(Tick::NEVER).or_else(planned)
     }
 
-    fn writes_from(&self, tick: Tick) -> &[(Tick, MoteId, Write)] {
-        &self.writes[self.writes.partition_point(|&(at, ..)| at < tick)..]
-    }
-
-    pub fn writes_at(&self, tick: Tick) -> &[(Tick, MoteId, Write)] {
-        let writes = self.writes_from(tick);
-        &writes[..writes.partition_point(|&(at, ..)| at == tick)]
+    /// The tick of the first switch or write from `tick` on, once `skipped` of each are passed over.
+    pub fn next_errand(&self, tick: Tick, skipped: usize) -> Tick {
+        let ahead = &(tick..Tick::NEVER);
+        let switch = self.switches_in(ahead).get(skipped).map_or(Tick::NEVER, |&(at, ..)| at);
+        self.writes_in(ahead).get(skipped).map_or(switch, |&(at, ..)| at.min(switch))
     }
 }
 
+fn within<'a, T>(plan: &'a [(Tick, MoteId, T)], span: &Range<Tick>) -> &'a [(Tick, MoteId, T)] {
+    let [first, end] = [span.start, span.end].map(|tick| plan.partition_point(|&(at, ..)| at < tick));
+    &plan[first..end]
+}
+
 impl Network {
-    /// Does what is due now, and returns the next tick at which something may be.
+    /// Switches off the motes whose batteries are empty, and returns where the next stretch must end.
     pub(crate) fn tend_supply(&mut self) -> Tick {
         let now = self.now();
         // No mote draws more than every load at once, with three LEDs, and what its board may add.
@@ -113,32 +117,12 @@ impl Network {
             let left = capacity - mote.milliamp_hours();
             if left <= 0.0 && now.0.is_multiple_of(BATTERY_STEP.0) {
                 self.state.motes[id as usize].board.small.common.meter.battery_emptied = Some(now);
-                self.switch(id, Switch::Off);
+                self.between_runs(id, |mote, program, world| mote.power_off(program, world, now));
             } else {
                 let soonest = (now + Ticks((left / peak * TICKS_PER_HOUR) as u64)).max(now + BATTERY_STEP);
                 next = next.min(Tick(soonest.0 - soonest.0 % BATTERY_STEP.0));
             }
         }
-        for (id, switch) in self.supply.switches_at(now).collect::<Vec<_>>() {
-            self.switch(id, switch);
-        }
-        for (_, id, Write { memory, address, bytes }) in Vec::from(self.supply.writes_at(now)) {
-            let is_eeprom = memory == Memory::Eeprom;
-            self.edit(
-                id,
-                &if is_eeprom { Edit::Eeprom { address, bytes } } else { Edit::Data { address, bytes } },
-            );
-        }
-        let next_switch = self.supply.switches_from(now + Ticks(1)).first().map(|&(at, ..)| at);
-        let next_write = self.supply.writes_from(now + Ticks(1)).first().map(|&(at, ..)| at);
-        next_switch.into_iter().chain(next_write).fold(next, Tick::min)
-    }
-
-    fn switch(&mut self, id: MoteId, switch: Switch) {
-        let now = self.now();
-        self.between_runs(id, |mote, program, world| match switch {
-            Switch::Off => mote.power_off(program, world, now),
-            Switch::On => mote.power_on(program, world, now),
-        });
+        next.min(self.supply.next_errand(now + Ticks(1), ERRANDS_PER_STRETCH + self.firmware.len()))
     }
 }

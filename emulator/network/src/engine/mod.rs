@@ -2,12 +2,14 @@
 //!
 //! An engine runs a span of ticks, and returns why it stopped and the first tick not run.
 
+mod agenda;
 mod fast;
 mod reference;
 
 use std::ops::{ControlFlow, Range};
 use std::time::Duration;
 
+pub(crate) use agenda::Agenda;
 use avr_emulator_core::Program;
 pub(crate) use fast::{Fast, Outlines};
 use radio_channel::{Channel, Levels, MoteId, Passband, Path, Tick, Waveform};
@@ -23,6 +25,7 @@ pub(crate) struct World<'a> {
     pub channel: &'a Channel,
     /// One for each mote.
     pub programs: Vec<&'a Program>,
+    pub agenda: Agenda<'a>,
 }
 
 pub(crate) struct Run<'a, 'l> {

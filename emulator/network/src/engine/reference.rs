@@ -51,7 +51,13 @@ impl Reference {
                     events: log.unpublished,
                     attention: &mut attention,
                 };
-                mote.run_plain(world.programs[index], &mut surroundings, tick..next);
+                let program = world.programs[index];
+                world.agenda.run_mote(
+                    (index as MoteId, mote, program),
+                    &mut surroundings,
+                    tick..next,
+                    |mote, around, span, _| mote.run_plain(program, around, span),
+                );
                 air[index] = sent;
                 attention.clear();
                 attention.forget_air();

@@ -3,7 +3,7 @@
 use avr_emulator_core::FLASH_BYTES;
 use radio_channel::MoteId;
 
-use crate::{Firmware, Network, Outcome};
+use crate::{Firmware, Memory, Network, Outcome};
 
 /// Addresses are in bytes. Bytes beyond a memory's end are dropped.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -33,20 +33,12 @@ impl Network {
         let (index, now) = (id as usize, self.state.now);
         let (mote, program) = (&mut self.state.motes[index], self.firmware[index].program());
         match edit {
-            Edit::Data { address, bytes } => {
+            Edit::Data { address, bytes } | Edit::Eeprom { address, bytes } => {
+                let memory = if matches!(edit, Edit::Data { .. }) { Memory::Ram } else { Memory::Eeprom };
                 let firmware = self.firmware[index].clone();
                 self.between_runs(id, |mote, _, world| {
-                    mote.board.among(world, false, |board| {
-                        for (address, &byte) in (*address..=u16::MAX).zip(bytes) {
-                            mote.mcu.write_data(firmware.program(), board, address, byte);
-                        }
-                    });
+                    mote.write(firmware.program(), world, memory, *address, bytes)
                 });
-            }
-            Edit::Eeprom { address, bytes } => {
-                (*address..=u16::MAX)
-                    .zip(bytes)
-                    .for_each(|(address, &byte)| mote.mcu.write_eeprom(address, byte));
             }
             Edit::Flash { address, bytes } => self.program_flash(id, *address as usize, bytes),
             &Edit::Jump(address) => mote.mcu.jump(address),

@@ -47,13 +47,15 @@ impl MoteConfig {
 impl<'a> MoteView<'a> {
     pub fn is_on(&self) -> bool {
         let (now, meter) = (self.network.now(), &self.mote().board.small.common.meter);
-        let due = self.network.supply.switches_at(now).filter(|&(id, _)| id == self.id).last();
+        let due =
+            self.network.supply.switches_in(&(now..now + Ticks(1))).iter().rfind(|due| due.1 == self.id);
         let is_running = !meter.is_off && self.boot_time() <= now;
-        meter.battery_emptied.is_none() && due.map_or(is_running, |(_, switch)| switch == Switch::On)
+        meter.battery_emptied.is_none() && due.map_or(is_running, |&(.., switch)| switch == Switch::On)
     }
 
     pub fn peek(&self, memory: Memory, address: u32) -> Option<u8> {
-        let writes = self.network.supply.writes_at(self.network.now()).iter().rev();
+        let now = self.network.now();
+        let writes = self.network.supply.writes_in(&(now..now + Ticks(1))).iter().rev();
         let mut own = writes.filter(|(_, id, write)| *id == self.id && write.memory == memory);
         own.find_map(|(.., write)| {
             write.bytes.get(address.checked_sub(write.address.into())? as usize).copied()

@@ -81,7 +81,7 @@ impl Timer {
     }
 
     /// The same as [`Self::sync`], before the next boundary.
-    #[inline]
+    #[inline(always)]
     pub fn count_on(&mut self, at: Cycle) {
         let position = self.position_at(at).max(self.position);
         if let ClockSource::Divided(shift) = self.source {
@@ -257,7 +257,7 @@ impl Timer {
     }
 
     /// "Accessing 16-bit Registers": reading a low byte latches the high one, but not for OCR.
-    #[inline]
+    #[inline(always)]
     pub fn read(&mut self, register: TimerRegister) -> u8 {
         let latched = match register {
             TimerRegister::ControlA => return self.control[0],

@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use avr_emulator_core::{Accelerator, Effort};
 use radio_channel::{Levels, MoteId, Path, Tick, Waveform};
 
 use super::Outlines;
+use super::post::Post;
 use crate::Event;
 use crate::board::{Antenna, Attention, Surroundings};
 use crate::engine::{Work, World};
@@ -33,29 +33,26 @@ impl Window {
     }
 }
 
-#[derive(Clone)]
+/// But for the last, each has the region run until nothing changes in it.
+#[derive(Clone, Copy)]
 pub(super) enum Order {
-    /// Opens a window and runs the likely senders.
     Begin(Window),
-    /// Takes in other regions' changed outputs, and runs until nothing here changes.
-    Continue(Arc<Vec<(MoteId, Waveform)>>),
+    /// Takes in the outputs that came too late for the last order.
+    Continue,
     /// Runs the window again, to an earlier end.
     Shorten(Tick),
     /// Makes the window final.
     Commit,
 }
 
-/// The first three fields answer an order within a window, and the rest answer [`Order::Commit`].
+/// The first two fields answer an order within a window, and the rest answer [`Order::Commit`].
 #[derive(Default)]
 pub(super) struct Report {
-    /// Outputs that other regions hear.
-    pub changed: Vec<(MoteId, Waveform)>,
-    pub has_work: bool,
     pub first_fault: Option<Tick>,
+    pub stopped_motes: usize,
     pub events: Vec<Event>,
     /// Nothing happens before this tick.
     pub quiet_until: Tick,
-    pub stopped_motes: usize,
     /// The cost of first snapshots, and of runs thrown away.
     pub overhead: u64,
     pub waste: u64,
@@ -63,8 +60,6 @@ pub(super) struct Report {
 
 impl Report {
     pub fn join(&mut self, mut other: Report) {
-        self.changed.append(&mut other.changed);
-        self.has_work |= other.has_work;
         self.first_fault = self.first_fault.into_iter().chain(other.first_fault).min();
         self.events.append(&mut other.events);
         self.quiet_until = self.quiet_until.min(other.quiet_until);
@@ -91,10 +86,17 @@ struct Attempt {
     cost: u64,
     fault: Option<Tick>,
     has_stopped: bool,
+    /// In any window so far.
+    has_sent: bool,
+    is_heard_abroad: bool,
+    /// The cost of its runs since the threads were last balanced.
+    spent: u64,
 }
 
+/// Aligned, so that two threads never write to one cache line.
+#[repr(align(128))]
 pub(super) struct Region {
-    ids: Range<MoteId>,
+    pub ids: Range<MoteId>,
     window: Window,
     /// One for each of this region's motes: when it next acts unless it hears something.
     due: Vec<Tick>,
@@ -107,13 +109,14 @@ pub(super) struct Region {
     /// Indices of the motes that have paths, and that have run.
     receivers: Vec<usize>,
     ran: Vec<usize>,
-    /// Motes that are transmitting or hear nobody go first, since the rest depend on them.
+    /// Motes that are transmitting, or have done so and hear nobody, go first, since the rest depend on them.
     likely_senders: VecDeque<usize>,
     listeners: VecDeque<usize>,
-    unreported: Vec<MoteId>,
     stopped_motes: usize,
     waste: u64,
     work: Work,
+    /// The working time that [`Self::take_costs`] has told of.
+    time_told: Duration,
     accelerator: Accelerator,
     /// Working space.
     heard: Levels,
@@ -121,11 +124,11 @@ pub(super) struct Region {
 }
 
 impl Region {
-    pub fn new(ids: Range<MoteId>, all_motes: usize) -> Self {
+    fn new(all_motes: usize) -> Self {
         Self {
             window: Window::default(),
-            due: vec![Tick(0); ids.len()],
-            attempts: ids.clone().map(|_| Attempt::default()).collect(),
+            due: Vec::new(),
+            attempts: Vec::new(),
             air: vec![Waveform::default(); all_motes],
             outlines: Outlines::new(all_motes),
             senders: Vec::new(),
@@ -133,15 +136,36 @@ impl Region {
             ran: Vec::new(),
             likely_senders: VecDeque::new(),
             listeners: VecDeque::new(),
-            unreported: Vec::new(),
             stopped_motes: 0,
             waste: 0,
             work: Work::default(),
+            time_told: Duration::ZERO,
             accelerator: Accelerator::default(),
             heard: Levels::default(),
             sent: Waveform::default(),
-            ids,
+            ids: 0..0,
         }
+    }
+
+    /// Between runs, deals the motes out anew, in runs that stop at `ends`. No region is taken away.
+    pub fn divide(regions: &mut Vec<Self>, ends: &[usize]) {
+        let known: Vec<_> = regions.iter_mut().map(|region| std::mem::take(&mut region.attempts)).collect();
+        let mut attempts = known.into_iter().flatten().chain(std::iter::repeat_with(Attempt::default));
+        regions.resize_with(ends.len(), || Self::new(ends[ends.len() - 1]));
+        let mut start = 0;
+        for (region, &end) in regions.iter_mut().zip(ends) {
+            region.ids = std::mem::replace(&mut start, end) as MoteId..end as MoteId;
+            region.due.resize(region.len(), Tick(0));
+            region.attempts = attempts.by_ref().take(region.len()).collect();
+            region.stopped_motes = region.attempts.iter().filter(|attempt| attempt.has_stopped).count();
+        }
+    }
+
+    /// Since the last call: the time worked, and each mote's cost in AVR instructions.
+    pub fn take_costs(&mut self) -> (Duration, Vec<u64>) {
+        let time = self.work.working.saturating_sub(self.accelerator.effort.translating);
+        let costs = self.attempts.iter_mut().map(|attempt| std::mem::take(&mut attempt.spent)).collect();
+        (time.saturating_sub(std::mem::replace(&mut self.time_told, time)), costs)
     }
 
     pub fn len(&self) -> usize {
@@ -174,7 +198,9 @@ impl Region {
     pub fn start_from(&mut self, air: &[Waveform], world: &World) {
         self.due.fill(Tick(0));
         for (sender, sent) in (0..).zip(air).filter(|(_, sent)| !sent.is_empty()) {
-            if self.ids.contains(&sender) || is_heard_among(world, sender, self.ids.clone()) {
+            if self.ids.contains(&sender)
+                || world.channel.graph().links_from(sender, self.ids.clone()).next().is_some()
+            {
                 self.air[sender as usize].copy_from(sent);
                 self.senders.push(sender);
             }
@@ -192,32 +218,24 @@ impl Region {
         }
     }
 
-    pub fn obey(&mut self, order: Order, world: &World, motes: &mut [Mote]) -> Report {
+    pub fn obey(&mut self, order: Order, world: &World, post: &Post, motes: &mut [Mote]) -> Report {
         let started = Instant::now();
-        let report = self.carry_out(order, world, motes);
+        let report = self.carry_out(order, world, post, motes);
         self.work.working += started.elapsed();
         report
     }
 
-    fn carry_out(&mut self, order: Order, world: &World, motes: &mut [Mote]) -> Report {
+    fn carry_out(&mut self, order: Order, world: &World, post: &Post, motes: &mut [Mote]) -> Report {
         match order {
             Order::Begin(window) => {
                 self.begin(window, world, motes);
                 while let Some(index) = self.likely_senders.pop_front() {
-                    self.visit(index, world, &mut motes[index]);
+                    self.visit(index, world, post, &mut motes[index]);
                 }
+                // What the border makes of this reaches other regions while they still have work.
+                self.listeners.make_contiguous().sort_by_key(|&index| !self.attempts[index].is_heard_abroad);
             }
-            Order::Continue(outputs) => {
-                for (sender, sent) in outputs.iter() {
-                    if !self.ids.contains(sender) && is_heard_among(world, *sender, self.ids.clone()) {
-                        self.air[*sender as usize].copy_from(sent);
-                        self.announce(*sender, world);
-                    }
-                }
-                while let Some(index) = self.listeners.pop_front() {
-                    self.visit(index, world, &mut motes[index]);
-                }
-            }
+            Order::Continue => {}
             Order::Shorten(end) => {
                 self.window.end = end;
                 for index in self.ran.clone() {
@@ -227,11 +245,17 @@ impl Region {
             }
             Order::Commit => return self.commit(world),
         }
-        self.unreported.sort_unstable();
-        self.unreported.dedup();
-        let changed = self.unreported.drain(..).map(|id| (id, self.air[id as usize].clone())).collect();
+        let inbox = post.inbox(self.ids.start);
+        loop {
+            while let Some((sender, sent)) = inbox.pop() {
+                self.air[sender as usize] = sent;
+                self.announce(sender, world);
+            }
+            let Some(index) = self.listeners.pop_front() else { break };
+            self.visit(index, world, post, &mut motes[index]);
+        }
         let first_fault = self.ran.iter().filter_map(|&index| self.attempts[index].fault).min();
-        Report { changed, has_work: !self.listeners.is_empty(), first_fault, ..Report::default() }
+        Report { first_fault, stopped_motes: self.stopped_motes, ..Report::default() }
     }
 
     fn begin(&mut self, window: Window, world: &World, motes: &[Mote]) {
@@ -242,9 +266,12 @@ impl Region {
         for (index, mote) in motes.iter().enumerate() {
             if self.due[index] < window.end || !window.may_lag {
                 let attempt = &mut self.attempts[index];
-                if attempt.paths.is_empty() || mote.radio_mode() == RadioMode::Transmit {
+                if attempt.has_sent && attempt.paths.is_empty() || mote.radio_mode() == RadioMode::Transmit {
                     attempt.is_queued = true;
-                    self.likely_senders.push_back(index);
+                    self.likely_senders
+                        .insert(if attempt.is_heard_abroad { 0 } else { self.likely_senders.len() }, index);
+                } else {
+                    self.enqueue(index);
                 }
             }
         }
@@ -272,7 +299,7 @@ impl Region {
     }
 
     /// Runs a mote if it is due, or if what it hears is news to it.
-    fn visit(&mut self, index: usize, world: &World, mote: &mut Mote) {
+    fn visit(&mut self, index: usize, world: &World, post: &Post, mote: &mut Mote) {
         let (attempt, window) = (&mut self.attempts[index], self.window);
         if !std::mem::take(&mut attempt.is_queued) {
             return;
@@ -329,14 +356,9 @@ impl Region {
         self.run(index, world, mote);
         if self.sent != self.air[id as usize] {
             std::mem::swap(&mut self.sent, &mut self.air[id as usize]);
+            self.attempts[index].has_sent = true;
             self.announce(id, world);
-            let all = self.air.len() as MoteId;
-            if [0..self.ids.start, self.ids.end..all]
-                .into_iter()
-                .any(|others| is_heard_among(world, id, others))
-            {
-                self.unreported.push(id);
-            }
+            self.attempts[index].is_heard_abroad = post.send(id, &self.air[id as usize]);
         }
     }
 
@@ -364,9 +386,16 @@ impl Region {
         };
         let (program, Window { start, end, may_lag }) = (world.programs[id], self.window);
         let executed_before = self.accelerator.effort.executed;
-        self.due[index] =
-            mote.run_fast(program, &mut surroundings, start..end, may_lag, &mut self.accelerator);
+        self.due[index] = world.agenda.run_mote(
+            (id as MoteId, mote, program),
+            &mut surroundings,
+            start..end,
+            |mote, around, span, is_last| {
+                mote.run_fast(program, around, span, may_lag && is_last, &mut self.accelerator)
+            },
+        );
         attempt.cost = self.accelerator.effort.executed - executed_before;
+        attempt.spent += attempt.cost + RUN_COST;
         attempt.fault = mote.faulted_at();
         self.stopped_motes -= usize::from(attempt.has_stopped);
         attempt.has_stopped = mote.has_stopped();
@@ -390,11 +419,7 @@ impl Region {
         });
         let next_due = || self.due.iter().copied().min().unwrap_or(Tick::NEVER);
         let quiet_until = if self.senders.is_empty() { next_due() } else { self.window.end };
-        let (stopped_motes, waste) = (self.stopped_motes, std::mem::take(&mut self.waste));
-        Report { events, quiet_until, stopped_motes, overhead, waste, ..Report::default() }
+        let waste = std::mem::take(&mut self.waste);
+        Report { events, quiet_until, overhead, waste, ..Report::default() }
     }
-}
-
-fn is_heard_among(world: &World, sender: MoteId, receivers: Range<MoteId>) -> bool {
-    !receivers.is_empty() && world.channel.graph().links_from(sender, receivers).next().is_some()
 }
