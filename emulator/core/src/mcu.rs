@@ -124,7 +124,7 @@ impl Mcu {
         matches!(self.io.power, Power::Asleep { .. } | Power::Waking { .. })
     }
 
-    /// When the chip stopped for good: its CPU had halted, and its UARTs had sent all they held.
+    /// When the chip stopped for good: its CPU had halted, and its UARTs and its board had finished.
     pub fn halted_at(&self) -> Option<Cycle> {
         if let Power::Halted(at) = self.io.power { Some(at) } else { None }
     }

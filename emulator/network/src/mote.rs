@@ -171,16 +171,30 @@ impl Mote {
         meter
     }
 
+    /// A board stands still while its chip is stopped, and must not make that time up.
+    fn resume_board(&mut self, now: Tick) {
+        if self.has_stopped() {
+            self.board.resume(self.clock().cycle_at(now));
+        }
+    }
+
+    pub fn reset(&mut self, program: &Program, now: Tick) {
+        self.resume_board(now);
+        self.mcu.reset(program, self.clock().cycle_at(now));
+    }
+
     pub fn power_off(&mut self, program: &Program, world: &mut Surroundings, now: Tick) {
         let meter = self.reading(program, now);
         if meter.is_off {
             return;
         }
         self.board.small.common.clock.boot = self.clock().boot.min(now);
+        self.resume_board(now);
         let (at, is_probed, sent_before) =
             (self.mcu.power_off(self.clock().cycle_at(now)), probes_radio(program), world.sent.len());
         let (tick, id) = (self.clock().tick_of(at), self.board.small.common.id);
         self.board.among(world, is_probed, |board| board.power_off(at));
+        debug_assert!(world.sent.since(sent_before).iter().all(|&(at, _)| at >= now), "the past is final");
         if is_probed {
             world.observe_transmission(id, sent_before, now..now);
         }

@@ -240,6 +240,26 @@ fn radios_driven_at_random_give_one_digest() {
     }
 }
 
+#[test]
+fn a_radio_whose_cpu_has_halted_loses_its_power_in_both_engines_alike() {
+    for board in [Board::Mica2, Board::Micaz] {
+        let (firmware, mut coverage) = (radio_abuse::firmware(board), Coverage::default());
+        for seed in seeds(6) {
+            let (mut random, mut motes) = (Key::new(seed, "halts"), vec![MoteConfig::new(&firmware); 3]);
+            let lingering = [1, 100, 4000][seed as usize % 3];
+            for (name, value) in [("steps", 0), ("lingering", lingering)] {
+                motes[0].set(&firmware.image().variable(name).unwrap(), value).unwrap();
+            }
+            motes[0].power_off_at(Tick(random.random_range(250_000..300_000)));
+            let mut settings = random_settings(&mut random, 3, 9_000);
+            (settings.graph, settings.radio_delay) = (Graph::cell(0.0).unwrap(), Ticks(20_000));
+            settings.link_changes.clear();
+            coverage.compare_engines(&format!("{board:?}, seed {seed}"), settings, &motes, Tick(330_000));
+        }
+        assert!(coverage.count(|kind| *kind == EventKind::Halted) >= 6);
+    }
+}
+
 /// Each mote is switched and written to at ticks of its own, and the run ends once all are off for good.
 #[test]
 fn switches_and_writes_at_many_ticks_give_one_digest() {

@@ -1,4 +1,5 @@
-//! Firmware that drives the CC1000 and the CC2420 at random, seeded by its node id.
+//! Firmware that drives the CC1000 and the CC2420 at random, seeded by its node id. Given a number
+//! of `steps`, it then turns the transmitter on, and halts after `lingering`.
 
 use bitmote_emulator::{Board, Firmware, Translation};
 use bitmote_tests::toolchain::compile;
@@ -7,7 +8,7 @@ const SUPPORT: &str = "
     #define F_CPU 4000000
     #include <util/delay.h>
     #include <avr/sleep.h>
-    uint16_t TOS_NODE_ID = 1, salt = 1, state, sum;
+    uint16_t TOS_NODE_ID = 1, salt = 1, steps = 0xFFFF, lingering = 1, state, sum;
     void report(uint16_t value) { sum = sum * 31 + value; }
     uint16_t convert(uint8_t channel) { ADMUX = channel; ADCSR = 0xC3; while (ADCSR & 0x40) {} return ADC; }
     uint8_t draw(void) { state = state * 25173 + 13849; return state >> 8; }
@@ -20,7 +21,7 @@ const SUPPORT: &str = "
 
 const CC1000: &str = "
     start();
-    for (;;) switch (draw() % 16) {
+    while (steps--) switch (draw() % 16) {
         case 0: case 1: transmit(); break;
         case 2: case 3: case 4: receive(); break;
         case 5: put(0, draw() | 1); break;
@@ -32,11 +33,12 @@ const CC1000: &str = "
         case 11: for (uint8_t n = draw(); n; n--) look(); break;
         case 12: SPCR = 0; _delay_loop_2(draw() * 16 + 1); break;
         default: SPCR = 0xC0; for (uint8_t n = draw() & 31; n; n--) idle(); SPCR = 0x40;
-    }";
+    }
+    put(0, 0xE1); put(11, 0x80);";
 
 const CC2420: &str = "
     start(TOS_NODE_ID); EICRB = 0x10; EIMSK = 0x40;
-    for (;;) switch (draw() % 20) {
+    while (steps--) switch (draw() % 20) {
         case 0: case 1: case 2: strobe(9); load(draw() & 1, draw() & 1 ? 0xFFFF : draw() & 3, draw() & 31); strobe(5); break;
         case 3: strobe(4); break;
         case 4: report(strobe(draw() % 12)); strobe(1); break;
@@ -51,13 +53,16 @@ const CC2420: &str = "
         case 14: strobe(8); break;
         case 15: _delay_loop_2(draw() * 16 + 1); break;
         default: for (uint8_t n = draw() & 3; n; n--) idle();
-    }";
+    }
+    load(0, 0xFFFF, 9); strobe(4);";
 
 pub fn firmware(board: Board) -> Firmware {
     let (driver, body) = match board {
         Board::Mica2 => (include_str!("../hardware/cc1000.h"), CC1000),
         _ => (include_str!("../hardware/cc2420.h"), CC2420),
     };
-    let source = format!("{SUPPORT}{driver} int main(void) {{ state = TOS_NODE_ID * 977 + salt; {body} }}");
+    let source = format!(
+        "{SUPPORT}{driver} int main(void) {{ state = TOS_NODE_ID * 977 + salt; {body} _delay_loop_2(lingering); }}"
+    );
     Firmware::with_translation(compile(board, &source), board, Translation::Eagerly).unwrap()
 }

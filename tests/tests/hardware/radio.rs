@@ -15,6 +15,7 @@ const RECEIVE: u8 = 0xC0;
 enum Step {
     Mode(u8),
     Data(u8),
+    Halt,
 }
 use Step::*;
 
@@ -26,6 +27,7 @@ fn schedule(steps: &[(u64, Step)]) -> String {
         let (register, value) = match step {
             Mode(mode) => ("PORTD", mode),
             Data(level) => ("PORTB", level << 3),
+            Halt => return statements + "cli; 9: rjmp 9b;",
         };
         statements += &format!("wait {}; put {register}, {value};", at - now - 3);
         now = at;
@@ -98,6 +100,12 @@ fn the_pin_to_pin_delay_is_a_setting() {
 fn the_carrier_starts_12_microseconds_after_the_switch_and_stops_with_the_mode() {
     let sender = [(20, Data(1)), (500, Mode(TRANSMIT_ASK)), (900, Mode(SLEEP))];
     assert_eq!(heard(&perfect_cell(), LISTENING, &[&sender]), [500 + 48 + 16, 900 + 16]);
+}
+
+#[test]
+fn the_carrier_starts_though_the_cpu_has_halted() {
+    let sender = [(20, Data(1)), (500, Mode(TRANSMIT_ASK)), (500, Halt)];
+    assert_eq!(heard(&perfect_cell(), LISTENING, &[&sender]), [500 + 48 + 16]);
 }
 
 #[test]

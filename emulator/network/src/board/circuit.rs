@@ -1,6 +1,6 @@
 //! The state of all the parts on one board.
 
-use avr_emulator_core::Shared;
+use avr_emulator_core::{Cycle, Shared};
 use radio_channel::{Key, MoteId, Passband, Tick};
 use serde::{Deserialize, Serialize};
 
@@ -127,6 +127,11 @@ impl Circuit {
     #[inline]
     pub fn tuning(&self) -> Option<&Passband> {
         with_radio!(&self.small.radio, |radio| radio.tuning())
+    }
+
+    /// For a chip that has halted, before it is reset or loses its power at `at`.
+    pub fn resume(&mut self, at: Cycle) {
+        with_radio!(&mut self.small.radio, |radio| radio.resume(at));
     }
 
     pub fn board(&self) -> Board {

@@ -98,6 +98,10 @@ impl Transceiver for MicaRadio {
         })
     }
 
+    fn is_busy(&self) -> bool {
+        self.radio.next_event() != Tick::NEVER
+    }
+
     #[inline]
     fn next_event(&self, air: &mut Air) -> Cycle {
         air.clock.cycle_at(self.radio.next_event())

@@ -88,9 +88,11 @@ pub(crate) trait Transceiver {
         None
     }
 
-    fn is_busy(&self) -> bool {
-        false
-    }
+    /// Whether a wait is under way that a halt of the CPU must see out.
+    fn is_busy(&self) -> bool;
+
+    /// It has stood still since its CPU halted, and takes up at `at`.
+    fn resume(&mut self, _at: Cycle) {}
 
     fn next_event(&self, air: &mut Air) -> Cycle;
 

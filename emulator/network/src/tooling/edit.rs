@@ -47,7 +47,7 @@ impl Network {
                 mote.board.among(world, false, |board| mote.mcu.run_plain(program, board, until));
             }),
             Edit::Reset => {
-                mote.mcu.reset(program, mote.board.small.common.clock.cycle_at(now));
+                mote.reset(program, now);
                 let has_fault = self.state.motes.iter().any(|mote| mote.faulted_at().is_some());
                 self.state.ending = has_fault.then_some(Outcome::Fault);
             }

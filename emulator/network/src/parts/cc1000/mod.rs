@@ -346,6 +346,17 @@ impl Transceiver for Cc1000 {
         self.clock.filter(|_| pin == pins.data_clock).map(|clock| (clock.next_edge(after), clock.half_period))
     }
 
+    fn is_busy(&self) -> bool {
+        self.crystal_starts.min(self.pll_locks).min(self.calibration_ends) != Cycle::NEVER
+    }
+
+    fn resume(&mut self, at: Cycle) {
+        self.next_correction = self.next_correction.max(at);
+        if let Some(clock) = &self.clock {
+            self.next_bit = self.next_bit.max(clock.next_rise(at));
+        }
+    }
+
     #[inline]
     fn next_event(&self, air: &mut Air) -> Cycle {
         let heard = self.tuner.as_ref().map_or(Tick::NEVER, |tuner| tuner.next_change(air));
