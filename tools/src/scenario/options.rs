@@ -12,7 +12,7 @@ use crate::checks::Check;
 use crate::topology::TopologyOptions;
 
 /// What is given for all motes counts once for each.
-const MAX_SETTINGS: usize = 10_000_000;
+pub(super) const MAX_SETTINGS: usize = 10_000_000;
 pub(super) const MAX_INPUT_BYTES: usize = 16 << 20;
 
 /// Where the motes come from.

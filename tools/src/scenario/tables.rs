@@ -6,6 +6,7 @@ use bitmote_emulator::Network;
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
+use super::options::MAX_SETTINGS;
 use super::parameters::{self, Parameters};
 use crate::text::closest;
 
@@ -14,9 +15,6 @@ pub(super) const GROUP_KEYS: [&str; 10] =
     ["image", "count", "board", "set", "boot", "drift", "battery", "sensor", "sensor_file", "sensor_formula"];
 pub(super) const TIMELINE_KEYS: [&str; 9] =
     ["at", "power_off", "power_on", "move", "link", "sensor", "uart", "inject", "write"];
-
-/// Each becomes an option of its own.
-const MAX_GROUP_SETTINGS: usize = 10_000_000;
 
 pub(super) type Table = BTreeMap<Spanned<String>, Value>;
 /// Where in the file it is, a plain key, and its values.
@@ -93,14 +91,15 @@ impl Tables {
                         ),
                     ))
                 })?;
+            // Each becomes an option of its own.
             let for_each_mote = entries.iter().filter(|(_, key, _)| !GROUP_KEYS[..3].contains(&key.as_str()));
             settings += for_each_mote
                 .flat_map(|(.., values)| values)
                 .map(|value| count * (1 + value.len() / 64))
                 .sum::<usize>();
-            if settings > MAX_GROUP_SETTINGS {
+            if settings > MAX_SETTINGS {
                 let cause = format!(
-                    "groups have at most {MAX_GROUP_SETTINGS} settings over all their motes; a plain key sets all at once"
+                    "groups have at most {MAX_SETTINGS} settings over all their motes; a plain key sets all at once"
                 );
                 return Err((table.span().start, cause));
             }

@@ -28,6 +28,12 @@ pub(crate) struct World<'a> {
     pub agenda: Agenda<'a>,
 }
 
+impl World<'_> {
+    pub fn is_heard_among(&self, sender: MoteId, receivers: &Range<MoteId>) -> bool {
+        self.channel.graph().links_from(sender, receivers.clone()).next().is_some()
+    }
+}
+
 pub(crate) struct Run<'a, 'l> {
     pub world: &'a World<'a>,
     pub motes: &'a mut [Mote],

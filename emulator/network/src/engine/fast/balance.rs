@@ -26,7 +26,7 @@ impl Balance {
     /// Each thread takes a run of mote numbers, which on a grid is a band of rows.
     pub fn new(motes: usize, threads: Option<NonZeroUsize>) -> (Self, Vec<Region>) {
         let [first, most_threads] = [MOTES_PER_THREAD, FEWEST_MOTES_PER_THREAD].map(|each| {
-            let useful = || if motes < 2 * each { 1 } else { crew::cores().min(motes / each) };
+            let useful = || (motes / each).clamp(1, *crew::CORES);
             threads.map_or_else(useful, NonZeroUsize::get).min(motes).min(crew::MAX_THREADS)
         });
         let mut regions = Vec::new();

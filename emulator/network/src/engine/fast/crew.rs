@@ -1,5 +1,6 @@
 //! Threads, one for each region. The caller's own takes the first.
 
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{Receiver, Sender, TryRecvError, bounded};
@@ -13,13 +14,13 @@ pub(super) const MAX_THREADS: usize = 256;
 /// Waking a sleeping thread is slow, so one that waits first offers its core to others for this long.
 const SPIN_TIME: Duration = Duration::from_millis(3);
 
-pub(super) fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
-}
+/// Asking reads system files.
+pub(super) static CORES: LazyLock<usize> =
+    LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
 
 pub(super) struct Crew<'a> {
     world: &'a World<'a>,
-    post: &'a Post<'a>,
+    post: &'a Post,
     region: &'a mut Region,
     motes: &'a mut [Mote],
     workers: Vec<(Sender<Order>, Receiver<Report>)>,
@@ -33,8 +34,8 @@ pub(super) fn with_crew<T>(
     motes: &mut [Mote],
     work: impl FnOnce(&mut Crew) -> T,
 ) -> T {
-    let may_spin = regions.len() > 1 && regions.len() <= cores();
-    let post = &Post::new(world.channel.graph(), regions.iter().map(|region| region.ids.clone()));
+    let may_spin = regions.len() > 1 && regions.len() <= *CORES;
+    let post = &Post::new(regions.iter().map(|region| region.ids.clone()));
     let (region, other_regions) = regions.split_first_mut().expect("a network has a region");
     let (motes, mut other_motes) = motes.split_at_mut(region.len());
     let result = crossbeam::scope(|scope| {

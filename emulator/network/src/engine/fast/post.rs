@@ -3,26 +3,27 @@
 use std::ops::Range;
 
 use crossbeam::queue::SegQueue;
-use radio_channel::{Graph, MoteId, Waveform};
+use radio_channel::{MoteId, Waveform};
+
+use crate::engine::World;
 
 /// The outputs that a region has yet to take in, with their senders.
 type Inbox = SegQueue<(MoteId, Waveform)>;
 
-pub(super) struct Post<'a> {
-    graph: &'a Graph,
+pub(super) struct Post {
     /// For each region, its motes and its inbox.
     boxes: Vec<(Range<MoteId>, Inbox)>,
 }
 
-impl<'a> Post<'a> {
-    pub fn new(graph: &'a Graph, regions: impl Iterator<Item = Range<MoteId>>) -> Self {
-        Self { graph, boxes: regions.map(|ids| (ids, SegQueue::new())).collect() }
+impl Post {
+    pub fn new(regions: impl Iterator<Item = Range<MoteId>>) -> Self {
+        Self { boxes: regions.map(|ids| (ids, SegQueue::new())).collect() }
     }
 
     /// Returns whether any other region hears the sender.
-    pub fn send(&self, sender: MoteId, sent: &Waveform) -> bool {
-        let hears = |ids: &Range<MoteId>| self.graph.links_from(sender, ids.clone()).next().is_some();
-        let others = self.boxes.iter().filter(|(ids, _)| !ids.contains(&sender) && hears(ids));
+    pub fn send(&self, world: &World, sender: MoteId, sent: &Waveform) -> bool {
+        let others =
+            self.boxes.iter().filter(|(ids, _)| !ids.contains(&sender) && world.is_heard_among(sender, ids));
         others.map(|(_, queue)| queue.push((sender, sent.clone()))).count() > 0
     }
 

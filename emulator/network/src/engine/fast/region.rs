@@ -198,9 +198,7 @@ impl Region {
     pub fn start_from(&mut self, air: &[Waveform], world: &World) {
         self.due.fill(Tick(0));
         for (sender, sent) in (0..).zip(air).filter(|(_, sent)| !sent.is_empty()) {
-            if self.ids.contains(&sender)
-                || world.channel.graph().links_from(sender, self.ids.clone()).next().is_some()
-            {
+            if self.ids.contains(&sender) || world.is_heard_among(sender, &self.ids) {
                 self.air[sender as usize].copy_from(sent);
                 self.senders.push(sender);
             }
@@ -358,7 +356,7 @@ impl Region {
             std::mem::swap(&mut self.sent, &mut self.air[id as usize]);
             self.attempts[index].has_sent = true;
             self.announce(id, world);
-            self.attempts[index].is_heard_abroad = post.send(id, &self.air[id as usize]);
+            self.attempts[index].is_heard_abroad = post.send(world, id, &self.air[id as usize]);
         }
     }
 
