@@ -1,8 +1,8 @@
 //! Prints docs/loss.svg: packet loss against distance, through firmware, beside TOSSIM's table.
 
 use bitmote_emulator::Board;
-use bitmote_tests::desk::Desk;
 use bitmote_tests::networks::built_images;
+use bitmote_tests::test_dir::TestDir;
 
 const SEEDS: u32 = 60;
 const PACKETS: u32 = 20;
@@ -17,11 +17,11 @@ fn main() {
     if !std::env::args().any(|argument| argument == "--bench") {
         return;
     }
-    let (desk, mut loss) = (Desk::new(env!("CARGO_BIN_EXE_bitmote-under-test")), [100.0; 25]);
-    desk.write("sender.elf", &built_images(Board::Mica)["long-frames"]);
+    let (dir, mut loss) = (TestDir::new(env!("CARGO_BIN_EXE_bitmote-under-test")), [100.0; 25]);
+    dir.write("sender.elf", &built_images(Board::Mica)["long-frames"]);
     let line = "sender.elf builtin:radio-to-leds --motes 1,25 --layout line --spacing 2 --model empirical --set length=29 --boot-spread 0s";
     for seed in 1..=SEEDS {
-        let received = desk
+        let received = dir
             .column(&format!("run {line} --seed {seed} --for {}ms", 250 * PACKETS + 100), "packets_received");
         loss.iter_mut()
             .zip(&received[1..])

@@ -5,14 +5,14 @@ use std::net::TcpStream;
 use std::process::{Child, ChildStderr, Command, Stdio};
 use std::time::Duration;
 
-use crate::desk::{Desk, Finished};
+use crate::test_dir::{Finished, TestDir};
 
 /// Far longer than anything takes. It turns a hang into a failure.
 const PATIENCE_SECONDS: u64 = 120;
 
 /// It is killed when dropped.
 pub struct Server<'a> {
-    desk: &'a Desk,
+    dir: &'a TestDir,
     child: Child,
     stderr: BufReader<ChildStderr>,
     pub ports: Vec<u16>,
@@ -20,12 +20,12 @@ pub struct Server<'a> {
 
 impl<'a> Server<'a> {
     /// Returns once every port is open. `--mote` must list its motes with commas.
-    pub fn start(desk: &'a Desk, arguments: &str) -> Self {
-        let mut command = desk.command(&format!("debug {arguments} --port 0"));
-        let stdout = std::fs::File::create(desk.path("debug.out")).unwrap();
+    pub fn start(dir: &'a TestDir, arguments: &str) -> Self {
+        let mut command = dir.command(&format!("debug {arguments} --port 0"));
+        let stdout = std::fs::File::create(dir.path("debug.out")).unwrap();
         let mut child = command.stdout(stdout).stderr(Stdio::piped()).spawn().unwrap();
         let mut server =
-            Self { desk, stderr: BufReader::new(child.stderr.take().unwrap()), child, ports: Vec::new() };
+            Self { dir, stderr: BufReader::new(child.stderr.take().unwrap()), child, ports: Vec::new() };
         let motes = arguments.split(' ').skip_while(|&word| word != "--mote").nth(1).unwrap_or("0");
         for _ in motes.split(',') {
             let line = server.next_message();
@@ -45,7 +45,7 @@ impl<'a> Server<'a> {
 
     /// avr-gdb in batch mode, on the port with that index. Its output goes to a file named after `log`.
     pub fn spawn_gdb(&self, port: usize, image: &str, commands: &[&str], log: &str) -> Child {
-        let log = std::fs::File::create(self.desk.path(log)).unwrap();
+        let log = std::fs::File::create(self.dir.path(log)).unwrap();
         let connect = format!("target remote 127.0.0.1:{}", self.ports[port]);
         let mut gdb = Command::new("timeout");
         gdb.args([
@@ -58,7 +58,7 @@ impl<'a> Server<'a> {
             image,
         ]);
         gdb.args([&connect[..]].iter().chain(commands).flat_map(|command| ["-ex", command]));
-        gdb.current_dir(self.desk.path(""))
+        gdb.current_dir(self.dir.path(""))
             .stdin(Stdio::null())
             .stdout(log.try_clone().unwrap())
             .stderr(log)
@@ -69,7 +69,7 @@ impl<'a> Server<'a> {
     /// All that GDB printed. When it has run its commands it detaches, and the network runs on.
     pub fn gdb(&self, image: &str, commands: &[&str]) -> String {
         self.spawn_gdb(0, image, commands, "gdb.out").wait().unwrap();
-        self.desk.read("gdb.out")
+        self.dir.read("gdb.out")
     }
 
     pub fn connect(&self) -> RawClient {
@@ -88,7 +88,7 @@ impl<'a> Server<'a> {
         assert!(has_ended, "the server is still running");
         let mut stderr = String::new();
         self.stderr.read_to_string(&mut stderr).unwrap();
-        Finished { status: self.child.wait().unwrap().code(), stdout: self.desk.read("debug.out"), stderr }
+        Finished { status: self.child.wait().unwrap().code(), stdout: self.dir.read("debug.out"), stderr }
     }
 }
 

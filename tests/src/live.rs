@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::desk::{Desk, Finished};
+use crate::test_dir::{Finished, TestDir};
 
 /// Far longer than anything takes. It turns a hang into a failure.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -20,7 +20,7 @@ pub fn connect(port: u16) -> TcpStream {
 
 /// It is killed when dropped.
 pub struct Live<'a> {
-    desk: &'a Desk,
+    dir: &'a TestDir,
     pub child: Child,
     stderr: BufReader<ChildStderr>,
     /// Where each serial port is, in the order in which they were told.
@@ -31,11 +31,11 @@ pub struct Live<'a> {
 
 impl<'a> Live<'a> {
     /// `arguments` begin with the command, and must open a control port.
-    pub fn start(desk: &'a Desk, arguments: &str) -> Self {
-        let stdout = std::fs::File::create(desk.path("live.out")).unwrap();
-        let mut child = desk.command(arguments).stdout(stdout).stderr(Stdio::piped()).spawn().unwrap();
+    pub fn start(dir: &'a TestDir, arguments: &str) -> Self {
+        let stdout = std::fs::File::create(dir.path("live.out")).unwrap();
+        let mut child = dir.command(arguments).stdout(stdout).stderr(Stdio::piped()).spawn().unwrap();
         let stderr = BufReader::new(child.stderr.take().unwrap());
-        let mut live = Self { desk, child, stderr, serial: Vec::new(), port: 0, token: String::new() };
+        let mut live = Self { dir, child, stderr, serial: Vec::new(), port: 0, token: String::new() };
         while live.port == 0 {
             let mut line = String::new();
             live.stderr.read_line(&mut line).unwrap();
@@ -55,8 +55,8 @@ impl<'a> Live<'a> {
         live
     }
 
-    pub fn paused(desk: &'a Desk, network: &str) -> (Self, Control) {
-        let live = Self::start(desk, &format!("run {network} --control 0 --paused"));
+    pub fn paused(dir: &'a TestDir, network: &str) -> (Self, Control) {
+        let live = Self::start(dir, &format!("run {network} --control 0 --paused"));
         let control = Control::new(connect(live.port));
         (live, control)
     }
@@ -64,7 +64,7 @@ impl<'a> Live<'a> {
     pub fn finish(mut self) -> Finished {
         let mut stderr = String::new();
         self.stderr.read_to_string(&mut stderr).unwrap();
-        Finished { status: self.child.wait().unwrap().code(), stdout: self.desk.read("live.out"), stderr }
+        Finished { status: self.child.wait().unwrap().code(), stdout: self.dir.read("live.out"), stderr }
     }
 }
 

@@ -127,18 +127,18 @@ fn both_engines_give_one_digest() {
 #[test]
 #[cfg_attr(not(has_tinyos_images), ignore = "set BITMOTE_TINYOS_IMAGES to a folder of TinyOS images")]
 fn the_race_search_finds_mac_delay_overwriting_the_start_symbol_search() {
-    let desk = bitmote_tests::desk::Desk::new(env!("CARGO_BIN_EXE_bitmote-under-test"));
+    let dir = bitmote_tests::test_dir::TestDir::new(env!("CARGO_BIN_EXE_bitmote-under-test"));
     let folder = PathBuf::from(std::env::var_os("BITMOTE_TINYOS_IMAGES").expect("a folder of images"));
-    desk.write("app.elf", std::fs::read(folder.join("CntToRfm.elf")).unwrap());
-    let found = desk.races("app.elf --motes 2 --for 2s --trials 400");
+    dir.write("app.elf", std::fs::read(folder.join("CntToRfm.elf")).unwrap());
+    let found = dir.races("app.elf --motes 2 --for 2s --trials 400");
     let races = found["races"].as_array().unwrap();
     let race = races.iter().find(|race| race["summary"].as_str().unwrap().contains("CM_search")).unwrap();
     assert!(race["summary"].as_str().unwrap().contains("(ChannelMonC.nc:153) overwrites"), "{race}");
     assert!((800..1100).contains(&race["window"]["ticks"].as_u64().unwrap()), "{race}");
-    desk.assert_fails(&format!("run {}", race["replay"].as_str().unwrap()), 1, &["not taken"]);
+    dir.assert_fails(&format!("run {}", race["replay"].as_str().unwrap()), 1, &["not taken"]);
     for (offset, status) in [(22_600, 0), (22_800, 1), (23_700, 1), (23_900, 0)] {
         let boots = format!("--boot 1=0s --boot 0={offset}ticks");
-        desk.assert_fails(
+        dir.assert_fails(
             &format!("run app.elf --motes 2 --for 400ms {boots} --check missed-packet"),
             status,
             &[],

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Cycle, Sighting};
+use crate::{Cycle, ProbeEvent};
 
 /// One bit for each pin: port A is the lowest byte, port G the seventh.
 pub type PinSet = u64;
@@ -144,7 +144,7 @@ pub enum Notice {
     WatchdogReset,
     /// Something that the probe asked for, which lasts `until` a cycle.
     Seen {
-        sighting: Sighting,
+        probe_event: ProbeEvent,
         until: Cycle,
     },
     /// Given once for each cause, with the byte address of the instruction.

@@ -30,7 +30,7 @@ pub use chip::{ATMEGA103, ATMEGA128, Chip, EEPROM_BYTES, FLASH_BYTES};
 pub use fault::{Fault, FaultKind};
 pub use mcu::{Mcu, Setup};
 pub use peripherals::EepromCells;
-pub use probe::{Flow, Probe, Sighting};
+pub use probe::{Flow, Probe, ProbeEvent};
 pub use program::Program;
 pub use run::{Accelerator, Effort};
 pub use shared::Shared;

@@ -1,5 +1,5 @@
 //! The one way in which tools watch a chip. A probe says what is of interest, and the chip tells its
-//! board of each sighting. It costs nothing when absent, and never changes a result.
+//! board of each probe event. It costs nothing when absent, and never changes a result.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -57,7 +57,7 @@ pub enum Flow {
 
 /// Code addresses are in bytes. `sp` is the stack pointer afterwards.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Sighting {
+pub enum ProbeEvent {
     Executed {
         address: u32,
         next: u32,

@@ -3,7 +3,7 @@
 use radio_channel::{MoteId, Tick};
 use serde::{Deserialize, Serialize};
 
-use crate::tooling::{Observation, Sighting};
+use crate::tooling::{Observation, ProbeEvent};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -92,7 +92,7 @@ impl EventKind {
             Self::Fault { .. } => 7,
             Self::Halted => 8,
             Self::Observed(Observation::Chip {
-                sighting: Sighting::Pins { .. } | Sighting::SpiByte | Sighting::LostInterrupt { .. },
+                probe_event: ProbeEvent::Pins { .. } | ProbeEvent::SpiByte | ProbeEvent::LostInterrupt { .. },
                 ..
             }) => 9,
             Self::Observed(Observation::Chip { .. }) => 10,

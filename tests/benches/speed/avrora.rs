@@ -17,7 +17,7 @@ pub fn report(bench: &Bench) {
     ] {
         for image in images {
             bench
-                .desk
+                .dir
                 .write(image, std::fs::read(Path::new(&folder).join(image)).expect("one of Avrora's images"));
         }
         let mut avrora = Command::new("taskset");

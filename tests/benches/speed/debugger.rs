@@ -8,14 +8,14 @@ use crate::measure::{Bench, REPEATS, median_seconds};
 
 /// 25 busy motes for a minute: plain, then with breakpoints that are never hit, then one step back.
 pub fn report(bench: &Bench) {
-    let (desk, network) = (&bench.desk, "builtin:count-to-radio --grid 5x5 --json");
-    let plain = median_seconds(&mut desk.command(&format!("run {network} --for 60s")));
+    let (dir, network) = (&bench.dir, "builtin:count-to-radio --grid 5x5 --json");
+    let plain = median_seconds(&mut dir.command(&format!("run {network} --for 60s")));
     let image = bitmote::load_image("builtin:count-to-radio").expect("a built-in image");
     let unused = ["__bad_interrupt", "_exit"]
         .map(|name| image.symbols.iter().find(|symbol| symbol.name == name).expect("a C library symbol"));
     let mut runs = [(); REPEATS].map(|()| {
         let started = Instant::now();
-        let server = Server::start(desk, network);
+        let server = Server::start(dir, network);
         let mut client = server.connect();
         unused.iter().for_each(|symbol| assert_eq!(client.ask(&format!("Z0,{:x},2", symbol.address)), "OK"));
         client.monitor("follow all");

@@ -26,7 +26,7 @@ fn main() {
     if let Some(folder) = std::env::var_os("BITMOTE_TINYOS_IMAGES") {
         let [sender, listener] = ["CntToRfm", "RfmToLeds"].map(|name| {
             let image = std::fs::read(Path::new(&folder).join(name).with_extension("elf"));
-            bench.desk.write(name, image.expect("a TinyOS image"));
+            bench.dir.write(name, image.expect("a TinyOS image"));
             name
         });
         report_targets(bench, sender, listener);
@@ -64,11 +64,11 @@ fn report_bad_cases(bench: &Bench) {
     ] {
         bench.report(&format!("count-to-radio {case}"), &format!("{sender} {options}"), 100, 10, "");
     }
-    bench.desk.write("awake.elf", build_elf(Board::Mica, "awake.c", NEVER_SLEEPS, &[]));
+    bench.dir.write("awake.elf", build_elf(Board::Mica, "awake.c", NEVER_SLEEPS, &[]));
     bench.report("that compute and never sleep", "awake.elf --motes 100", 100, 10, "");
     let names: Vec<_> = (0..50).map(|index| format!("copy{index}.elf")).collect();
     let image = &built_images(Board::Mica)["count-to-radio"];
-    names.iter().for_each(|name| bench.desk.write(name, image));
+    names.iter().for_each(|name| bench.dir.write(name, image));
     let work = "count-to-radio, each an image of its own to translate";
     bench.report(work, &format!("{} --grid 5x10", names.join(" ")), 50, 10, "");
 }

@@ -4,7 +4,7 @@ use std::process::Command;
 use std::time::Instant;
 
 use bitmote_emulator::Board;
-use bitmote_tests::desk::Desk;
+use bitmote_tests::test_dir::TestDir;
 use bitmote_tests::toolchain::{build_elf, build_exec_refuser, run_tool};
 
 pub const REPEATS: usize = 3;
@@ -13,7 +13,7 @@ const LONG_SECONDS: f64 = 10.0;
 const CPU_MIX: &str = include_str!("cpu_mix.c");
 
 pub struct Bench {
-    pub desk: Desk,
+    pub dir: TestDir,
     /// Mote-seconds for each wall second.
     unit: f64,
 }
@@ -21,37 +21,37 @@ pub struct Bench {
 impl Bench {
     /// Times `cpu_mix`, and begins the table with it. Both emulators must print the host's checksum.
     pub fn start() -> Self {
-        let desk = Desk::new(env!("CARGO_BIN_EXE_bitmote-under-test"));
-        desk.write("mix.c", CPU_MIX);
-        desk.write("mix.elf", build_elf(Board::Mica128, "mix.c", CPU_MIX, &[]));
-        run_tool(Command::new("cc").arg("-O2").arg(desk.path("mix.c")).arg("-o").arg(desk.path("mix")));
-        let checksum = run_tool(&mut Command::new(desk.path("mix")));
+        let dir = TestDir::new(env!("CARGO_BIN_EXE_bitmote-under-test"));
+        dir.write("mix.c", CPU_MIX);
+        dir.write("mix.elf", build_elf(Board::Mica128, "mix.c", CPU_MIX, &[]));
+        run_tool(Command::new("cc").arg("-O2").arg(dir.path("mix.c")).arg("-o").arg(dir.path("mix")));
+        let checksum = run_tool(&mut Command::new(dir.path("mix")));
 
         let mut simavr = Command::new("simavr");
-        simavr.args(["-m", "atmega128", "-f", "4000000"]).arg(desk.path("mix.elf"));
+        simavr.args(["-m", "atmega128", "-f", "4000000"]).arg(dir.path("mix.elf"));
         let printed = simavr.output().expect("simavr; tests/bench installs it");
         assert!([printed.stdout, printed.stderr].concat().windows(8).any(|text| text == &checksum[..8]));
-        let mote = &desk.json("run mix.elf --board mica128")["motes"][0];
+        let mote = &dir.json("run mix.elf --board mica128")["motes"][0];
         assert_eq!(mote["uart"], checksum.iter().map(|byte| format!("{byte:02x}")).collect::<String>());
 
         let peer = median_seconds(&mut simavr);
         let unit = mote["cycles"].as_f64().expect("a number") / peer / 4e6;
         println!("simavr runs cpu_mix in {peer:.2} s, so one unit is {unit:.1} mote-seconds a second.\n");
         println!("| Work | Wall time | Measured | Target |\n|---|---|---|---|");
-        build_exec_refuser(&desk.path("refuse"));
-        let mut translated = desk.command("run mix.elf --board mica128 --json");
-        let mut interpreted = under(Command::new(desk.path("refuse")), &translated);
+        build_exec_refuser(&dir.path("refuse"));
+        let mut translated = dir.command("run mix.elf --board mica128 --json");
+        let mut interpreted = under(Command::new(dir.path("refuse")), &translated);
         for (work, command, target) in
             [("one CPU", &mut translated, "30x"), ("executable memory refused", &mut interpreted, "2.8x")]
         {
             let wall = median_seconds(command);
             println!("| `cpu_mix`, {work} | {wall:.3} s | {:.1}x simavr | {target} |", peer / wall);
         }
-        Self { desk, unit }
+        Self { dir, unit }
     }
 
     pub fn seconds(&self, network: &str) -> f64 {
-        median_seconds(&mut self.desk.command(&format!("run {network} --json")))
+        median_seconds(&mut self.dir.command(&format!("run {network} --json")))
     }
 
     /// The wall time, and the speed in simavr units.
@@ -70,7 +70,7 @@ impl Bench {
         let mut time = Command::new("time");
         time.args(["-f", "%M"]);
         let output =
-            under(time, &self.desk.command(&format!("run {network} --quiet"))).output().expect("GNU time");
+            under(time, &self.dir.command(&format!("run {network} --quiet"))).output().expect("GNU time");
         assert!(output.status.success());
         String::from_utf8_lossy(&output.stderr).trim().parse::<f64>().expect("a number of kilobytes") / 1024.0
     }
@@ -78,7 +78,7 @@ impl Bench {
 
 fn under(mut wrapper: Command, inner: &Command) -> Command {
     wrapper.arg(inner.get_program()).args(inner.get_args());
-    wrapper.current_dir(inner.get_current_dir().expect("a desk's command has a folder"));
+    wrapper.current_dir(inner.get_current_dir().expect("a dir's command has a folder"));
     wrapper
 }
 

@@ -4,14 +4,14 @@ use std::process::Command;
 
 use bitmote_tests::toolchain::run_tool;
 
-use crate::desk;
+use crate::dir;
 
 const PAIR: &str = "run builtin:count-to-radio builtin:radio-to-leds --boot-spread 50ms";
 
 #[test]
 fn every_message_is_delivered_and_acknowledged() {
     for board in ["mica2", "micaz"] {
-        let result = desk().json(&format!(
+        let result = dir().json(&format!(
             "{PAIR} --board {board} --set destination=1 --drift 1=80 --for 5200ms --expect 1:last_count==20 --expect 0:messages_acknowledged==20"
         ));
         let [sender, receiver] = [0, 1].map(|id| &result["motes"][id]);
@@ -24,19 +24,19 @@ fn every_message_is_delivered_and_acknowledged() {
 
 #[test]
 fn the_cpu_runs_at_exactly_7372800_hertz_and_is_profiled_in_its_own_cycles() {
-    let desk = desk();
+    let dir = dir();
     let cycles =
-        desk.column("run builtin:micaz/radio-to-leds --boot-spread 0s --for 10s --profile profile", "cycles");
+        dir.column("run builtin:micaz/radio-to-leds --boot-spread 0s --for 10s --profile profile", "cycles");
     assert_eq!(cycles, [73_728_000]);
-    let profiled: i64 = desk.read("profile").split(' ').nth(2).unwrap().parse().unwrap();
+    let profiled: i64 = dir.read("profile").split(' ').nth(2).unwrap().parse().unwrap();
     assert!((profiled - 73_728_000).abs() <= 2, "{profiled}");
 }
 
 #[test]
 fn radios_of_other_kinds_and_channels_do_not_hear_each_other() {
-    let desk = desk();
+    let dir = dir();
     let all = "run builtin:count-to-radio builtin:mica2/count-to-radio builtin:micaz/count-to-radio";
-    assert_eq!(desk.column(&format!("{all} --motes 2,2,3 --set 6:radio_channel=11 --boot-spread 0s --boot 1=90ms --boot 3=90ms --boot 5=90ms --for 500ms"), "packets_received"), [1, 1, 1, 1, 1, 1, 0]);
+    assert_eq!(dir.column(&format!("{all} --motes 2,2,3 --set 6:radio_channel=11 --boot-spread 0s --boot 1=90ms --boot 3=90ms --boot 5=90ms --for 500ms"), "packets_received"), [1, 1, 1, 1, 1, 1, 0]);
 }
 
 #[test]
@@ -44,7 +44,7 @@ fn bit_errors_lose_packets_at_the_rate_that_their_length_gives() {
     // 14 and 20 bytes must arrive whole, so 0.002 a bit spares 80% and 73%.
     for (board, expected) in [("mica2", 290..=345), ("micaz", 262..=320)] {
         let run = format!("{PAIR} --board {board} --ber 0.002 --set period=51 --for 20s");
-        let received = desk().column(&run, "packets_received")[1].as_u64().unwrap();
+        let received = dir().column(&run, "packets_received")[1].as_u64().unwrap();
         assert!(expected.contains(&received), "{board}: {received}");
     }
 }
@@ -52,20 +52,20 @@ fn bit_errors_lose_packets_at_the_rate_that_their_length_gives() {
 #[test]
 fn an_injected_packet_is_received() {
     for (board, packet) in [("mica2", "ffff047d0405000900"), ("micaz", "4188017d00ffff09003f0405000900")] {
-        desk().json(&format!(
+        dir().json(&format!(
             "run builtin:radio-to-leds --board {board} --boot-spread 0s --inject 200ms={packet} --for 300ms --expect 0:last_count==5"
         ));
     }
     let long = "00".repeat(126);
-    desk().assert_fails(&format!("run builtin:micaz/radio-to-leds --inject 1s={long}"), 2, &["at most 125"]);
+    dir().assert_fails(&format!("run builtin:micaz/radio-to-leds --inject 1s={long}"), 2, &["at most 125"]);
 }
 
 #[test]
 fn wireshark_dissects_frames_and_acknowledgements_with_good_checksums() {
-    let desk = desk();
-    desk.json(&format!("{PAIR} --board micaz --set destination=1 --for 400ms --pcap air.pcap"));
+    let dir = dir();
+    dir.json(&format!("{PAIR} --board micaz --set destination=1 --for 400ms --pcap air.pcap"));
     let mut tshark = Command::new("tshark");
-    tshark.arg("-nr").arg(desk.path("air.pcap")).args(["-T", "fields"]);
+    tshark.arg("-nr").arg(dir.path("air.pcap")).args(["-T", "fields"]);
     let fields = ["frame_type", "seq_no", "dst16", "src16", "fcs_ok"].map(|field| format!("-ewpan.{field}"));
     let rows = String::from_utf8(run_tool(tshark.args(fields))).unwrap().replace("True", "1");
     assert_eq!(rows, "0x0001\t1\t0x0001\t0x0000\t1\n0x0002\t1\t\t\t1\n");
@@ -73,13 +73,13 @@ fn wireshark_dissects_frames_and_acknowledgements_with_good_checksums() {
 
 #[test]
 fn each_board_draws_its_own_currents_unless_a_table_says_otherwise() {
-    let desk = desk();
-    desk.write("table", "radio_rx 5");
+    let dir = dir();
+    dir.write("table", "radio_rx 5");
     for (options, cpu, radio) in
         [("mica2", 4.13, 7.03), ("micaz", 4.93, 18.8), ("micaz --currents table", 4.93, 5.0)]
     {
         let energy =
-            desk.column(&format!("run builtin:radio-to-leds --for 2s --energy --board {options}"), "energy");
+            dir.column(&format!("run builtin:radio-to-leds --for 2s --energy --board {options}"), "energy");
         let milliamps = ["cpu_idle", "radio_receive"].map(|name| {
             let [joules, ticks] =
                 ["joules", "ticks"].map(|field| energy[0]["loads"][name][field].as_f64().unwrap());
@@ -92,32 +92,30 @@ fn each_board_draws_its_own_currents_unless_a_table_says_otherwise() {
 #[test]
 fn a_run_saved_in_mid_packet_resumes_and_recording_changes_nothing() {
     for board in ["mica2", "micaz"] {
-        let (desk, run) = (desk(), format!("{PAIR} --board {board} --set destination=1"));
-        let whole = desk.json(&format!("{run} --for 450ms --events events"));
-        let sent = desk.events("events").into_iter().find(|event| event["event"] == "packet_sent").unwrap();
-        desk.json(&format!("{run} --for {}ticks --save saved", sent["tick"].as_u64().unwrap() - 777));
-        assert_eq!(desk.json("run --resume saved --for 450ms"), whole);
+        let (dir, run) = (dir(), format!("{PAIR} --board {board} --set destination=1"));
+        let whole = dir.json(&format!("{run} --for 450ms --events events"));
+        let sent = dir.events("events").into_iter().find(|event| event["event"] == "packet_sent").unwrap();
+        dir.json(&format!("{run} --for {}ticks --save saved", sent["tick"].as_u64().unwrap() - 777));
+        assert_eq!(dir.json("run --resume saved --for 450ms"), whole);
         for engine in ["fast", "reference"] {
-            assert_eq!(desk.json(&format!("{run} --for 450ms --vcd {engine} --engine {engine}")), whole);
+            assert_eq!(dir.json(&format!("{run} --for 450ms --vcd {engine} --engine {engine}")), whole);
         }
-        assert!(desk.read("fast") == desk.read("reference"), "{board}");
+        assert!(dir.read("fast") == dir.read("reference"), "{board}");
     }
 }
 
 #[test]
 fn the_race_search_is_quiet_on_sound_firmware_and_finds_a_torn_read() {
     for board in [bitmote_emulator::Board::Mica2, bitmote_emulator::Board::Micaz] {
-        let (desk, name) = (desk(), board.name());
+        let (dir, name) = (dir(), board.name());
         let checks = "missed-packet,missed-ack,busy-channel,spi-collision,spi-underrun";
-        desk.json(&format!(
-            "{PAIR} --board {name} --motes 2,1 --set destination=2 --for 2s --check {checks}"
-        ));
+        dir.json(&format!("{PAIR} --board {name} --motes 2,1 --set destination=2 --for 2s --check {checks}"));
         let source = "#include <avr/interrupt.h>
             volatile uint16_t ticks, seen;
             ISR(TIMER2_OVF_vect) { ticks += 0x101; }
             int main(void) { TCCR2 = 1; TIMSK = 1 << TOIE2; sei(); for (;;) seen = ticks; }";
-        desk.compile("torn.elf", board, source, &["-gdwarf-2"]);
-        let races = desk.races(&format!("torn.elf --board {name} --for 20ms --boot-spread 0s --budget 5s"));
+        dir.compile("torn.elf", board, source, &["-gdwarf-2"]);
+        let races = dir.races(&format!("torn.elf --board {name} --for 20ms --boot-spread 0s --budget 5s"));
         assert!(races["races"][0]["summary"].as_str().unwrap().contains("ticks"), "{races}");
     }
 }

@@ -4,21 +4,21 @@ use bitmote_emulator::Board;
 use bitmote_tests::live::Live;
 use serde_json::{Value, json};
 
-use crate::desk;
+use crate::dir;
 
 const LINE: &str =
     "builtin:count-to-radio builtin:radio-to-leds --motes 1,2 --grid 1x3 --range 1 --boot-spread 0s";
 
 #[test]
 fn subscribers_get_the_events_of_a_plain_run_and_the_process_ends_with_its_result() {
-    let desk = desk();
-    let plain = desk.json(&format!("run {LINE} --for 2s --events plain"));
-    let (live, mut control) = Live::paused(&desk, &format!("{LINE} --for 2s --json"));
+    let dir = dir();
+    let plain = dir.json(&format!("run {LINE} --for 2s --events plain"));
+    let (live, mut control) = Live::paused(&dir, &format!("{LINE} --for 2s --json"));
     assert_eq!(control.ask("hello", json!({"version": 1}))["images"][1]["first"], 1);
     control.get("subscribe");
     assert_eq!((&control.run_for("700ms")["reason"], control.tick), (&json!("time"), 2_800_000));
     assert_eq!(control.run_for("1h")["reason"], "time_up");
-    assert_eq!(control.events(), desk.events("plain"));
+    assert_eq!(control.events(), dir.events("plain"));
     control.get("quit");
     let finished = live.finish();
     assert_eq!((finished.status, serde_json::from_str::<Value>(&finished.stdout).unwrap()), (Some(0), plain));
@@ -26,8 +26,8 @@ fn subscribers_get_the_events_of_a_plain_run_and_the_process_ends_with_its_resul
 
 #[test]
 fn a_run_stops_just_after_an_event_at_a_condition_and_after_a_step() {
-    let desk = desk();
-    let (_live, mut control) = Live::paused(&desk, LINE);
+    let dir = dir();
+    let (_live, mut control) = Live::paused(&dir, LINE);
     let filter = json!({"events": ["packet_received"], "motes": [1], "contains": "0403 00"});
     let event = control.ask("run", json!({"event": filter}))["event"].take();
     assert_eq!(
@@ -49,8 +49,8 @@ fn a_run_stops_just_after_an_event_at_a_condition_and_after_a_step() {
 
 #[test]
 fn each_change_acts_on_the_firmware() {
-    let desk = desk();
-    let (_live, mut control) = Live::paused(&desk, LINE);
+    let dir = dir();
+    let (_live, mut control) = Live::paused(&dir, LINE);
     control.run_for("1100ms");
     assert_eq!(
         control.ask("write", json!({"mote": 0, "variable": "count", "value": -2}))["at"],
@@ -77,8 +77,8 @@ fn each_change_acts_on_the_firmware() {
 
 #[test]
 fn a_sensor_can_be_set_and_time_passes_with_every_mote_off() {
-    let desk = desk();
-    let (_live, mut control) = Live::paused(&desk, "builtin:sense-to-leds --boot-spread 0s");
+    let dir = dir();
+    let (_live, mut control) = Live::paused(&dir, "builtin:sense-to-leds --boot-spread 0s");
     control.ask("set_sensor", json!({"mote": 0, "channel": 1, "value": 700}));
     assert_eq!(
         control.ask("mote", json!({"mote": 0}))["sensors"],
@@ -88,16 +88,16 @@ fn a_sensor_can_be_set_and_time_passes_with_every_mote_off() {
     assert_eq!(control.read(0, "last_reading"), 700);
     control.ask("power", json!({"mote": 0, "on": false}));
     assert_eq!((&control.run_for("1s")["reason"], control.tick), (&json!("time"), 8_000_000));
-    desk.write("off.toml", control.get("scenario").as_str().unwrap());
-    assert_eq!(desk.json("run off.toml")["digest"], control.get("digest"));
+    dir.write("off.toml", control.get("scenario").as_str().unwrap());
+    assert_eq!(dir.json("run off.toml")["digest"], control.get("digest"));
 }
 
 #[test]
 fn packets_tell_who_received_them_and_where_they_collided() {
-    let desk = desk();
+    let dir = dir();
     let hidden = "builtin:count-to-radio builtin:radio-to-leds builtin:count-to-radio --grid 1x3 --range 1";
     for (boot, received, collided) in [("0s", json!([]), json!([1])), ("100ms", json!([1]), json!([]))] {
-        let (_live, mut control) = Live::paused(&desk, &format!("{hidden} --boot-spread 0s --boot 2={boot}"));
+        let (_live, mut control) = Live::paused(&dir, &format!("{hidden} --boot-spread 0s --boot 2={boot}"));
         control.run_for("450ms");
         let packets = control.get("packets");
         assert_eq!(packets.as_array().unwrap().len(), 2);
@@ -111,8 +111,8 @@ fn packets_tell_who_received_them_and_where_they_collided() {
 
 #[test]
 fn a_trace_shows_a_packets_bits_and_leaves_the_run_alone() {
-    let desk = desk();
-    let (_live, mut control) = Live::paused(&desk, LINE);
+    let dir = dir();
+    let (_live, mut control) = Live::paused(&dir, LINE);
     control.run_for("1s");
     let (digest, packet) = (control.get("digest"), control.get("packets")[0].take());
     let [start, end] = ["start", "end"].map(|name| packet[name].as_u64().unwrap());
@@ -131,11 +131,11 @@ fn a_trace_shows_a_packets_bits_and_leaves_the_run_alone() {
 
 #[test]
 fn a_fault_stops_the_run_and_can_be_rewound_from() {
-    let desk = desk();
+    let dir = dir();
     let source = "volatile uint8_t is_mended = 2;
         int main(void) { __builtin_avr_delay_cycles(9999); if (is_mended != 1) __asm__(\".word 0xFFFF\"); for (;;) put(0); }";
-    desk.compile("bad.elf", Board::Mica, source, &[]);
-    let (live, mut control) = Live::paused(&desk, "bad.elf --boot-spread 0s");
+    dir.compile("bad.elf", Board::Mica, source, &[]);
+    let (live, mut control) = Live::paused(&dir, "bad.elf --boot-spread 0s");
     let stop = control.run_for("1s");
     assert!(stop["reason"] == "fault" && stop["faults"][0].as_str().unwrap().contains("in main"), "{stop}");
     let mend = json!({"mote": 0, "variable": "is_mended", "value": 1});
@@ -149,17 +149,17 @@ fn a_fault_stops_the_run_and_can_be_rewound_from() {
 
 #[test]
 fn a_paced_run_is_never_ahead_of_the_clock_and_ends_by_itself() {
-    let (desk, started) = (desk(), std::time::Instant::now());
-    let paced = desk.json(&format!("run {LINE} --for 2s --pace 4 --until 1:last_count==5"));
+    let (dir, started) = (dir(), std::time::Instant::now());
+    let paced = dir.json(&format!("run {LINE} --for 2s --pace 4 --until 1:last_count==5"));
     assert!(started.elapsed().as_secs_f64() >= paced["ticks"].as_f64().unwrap() / 4e6 / 4.0);
-    assert_eq!(paced, desk.json(&format!("run {LINE} --for 2s --until 1:last_count==5")));
-    desk.assert_fails(&format!("run {LINE} --paused"), 2, &["--control"]);
+    assert_eq!(paced, dir.json(&format!("run {LINE} --for 2s --until 1:last_count==5")));
+    dir.assert_fails(&format!("run {LINE} --paused"), 2, &["--control"]);
 }
 
 #[test]
 fn a_bad_request_is_refused_with_its_cause_and_changes_nothing() {
-    let desk = desk();
-    let (_live, mut control) = Live::paused(&desk, "builtin:count-to-radio --motes 2");
+    let dir = dir();
+    let (_live, mut control) = Live::paused(&dir, "builtin:count-to-radio --motes 2");
     control.run_for("2s");
     control.ask("rewind", json!({"to": "1500ms"}));
     let digest = control.get("digest");

@@ -3,7 +3,7 @@
 use bitmote_emulator::Board;
 use serde_json::{Value, json};
 
-use crate::{as_people_save, desk};
+use crate::{as_people_save, dir};
 
 /// Every 250 ms: 10 ms awake with the radio listening and one LED lit, and the rest in power-save.
 const DUTY_CYCLE: &str = "#include <avr/interrupt.h>
@@ -23,10 +23,10 @@ int main(void) {
 const DUTY_MILLIAMPS: f64 = 0.470272;
 const DUTY_RUN: &str = "run duty.elf --boot-spread 0s --energy";
 
-fn duty_desk() -> bitmote_tests::desk::Desk {
-    let desk = desk();
-    desk.compile("duty.elf", Board::Mica, DUTY_CYCLE, &[]);
-    desk
+fn duty_dir() -> bitmote_tests::test_dir::TestDir {
+    let dir = dir();
+    dir.compile("duty.elf", Board::Mica, DUTY_CYCLE, &[]);
+    dir
 }
 
 fn ticks(energy: &Value, load: &str) -> u64 {
@@ -35,7 +35,7 @@ fn ticks(energy: &Value, load: &str) -> u64 {
 
 #[test]
 fn a_duty_cycle_uses_what_the_calculation_on_paper_gives() {
-    let energy = &duty_desk().column(&format!("{DUTY_RUN} --for 100s"), "energy")[0];
+    let energy = &duty_dir().column(&format!("{DUTY_RUN} --for 100s"), "energy")[0];
     let error = energy["joules"].as_f64().unwrap() / (DUTY_MILLIAMPS * 1e-3 * 3.0 * 100.0) - 1.0;
     println!("off by {:.4}%", 100.0 * error);
     assert!(error.abs() < 1e-3, "{energy:#}");
@@ -45,30 +45,30 @@ fn a_duty_cycle_uses_what_the_calculation_on_paper_gives() {
 
 #[test]
 fn a_battery_gives_out_when_the_calculation_says() {
-    let desk = duty_desk();
+    let dir = duty_dir();
     // 1 µAh is 3.6 mAs. Each period takes 0.117568, so the 31st burst of 11.5 mA ends it after 6 ms.
     let run = format!(
         "{DUTY_RUN} --motes 2 --battery 1:1 --battery 0.001 --power-off 0=8s --power-on 0=9s --for 10s"
     );
-    let result = desk.json(&format!("{run} --events log"));
+    let result = dir.json(&format!("{run} --events log"));
     assert_eq!(result["lifetime"], 30_040_000);
-    let last = desk.events("log").into_iter().rfind(|event| event["mote"] == 0).unwrap();
+    let last = dir.events("log").into_iter().rfind(|event| event["mote"] == 0).unwrap();
     assert_eq!(last, json!({"tick": 30_040_000, "mote": 0, "event": "battery_empty"}));
     assert_eq!([0, 1].map(|id| ticks(&result["motes"][id]["energy"], "board")), [30_040_000, 40_000_000]);
-    assert!(desk.run(&run).stdout.contains("Lifetime: 7.51 s, until mote 0's"));
-    let story = desk.run(&format!("{DUTY_RUN} --battery 470 --for 10s -q")).stdout;
+    assert!(dir.run(&run).stdout.contains("Lifetime: 7.51 s, until mote 0's"));
+    let story = dir.run(&format!("{DUTY_RUN} --battery 470 --for 10s -q")).stdout;
     let hours: f64 = story.split("after ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
     assert!((hours * DUTY_MILLIAMPS / 470.0 - 1.0).abs() < 1e-3, "{story}");
 }
 
 #[test]
 fn a_mote_that_is_switched_on_again_keeps_its_eeprom_alone() {
-    let desk = desk();
+    let dir = dir();
     let program = "volatile uint8_t in_ram __attribute__((section(\".noinit\")));
         int main(void) { uint8_t boots = eeprom_read_byte(0) + 1; eeprom_write_byte(0, boots); eeprom_busy_wait(); put(boots); put(++in_ram); }";
-    desk.compile("boots.elf", Board::Mica, program, &[]);
+    dir.compile("boots.elf", Board::Mica, program, &[]);
     let switches = "--power-off 0=1s --power-on 0=2s --power-on 0=2500ms --power-off 0=3s --power-on 0=3s";
-    let result = desk.json(&format!("run boots.elf --boot-spread 0s {switches}"));
+    let result = dir.json(&format!("run boots.elf --boot-spread 0s {switches}"));
     assert_eq!(
         (&result["motes"][0]["uart"], &result["outcome"]),
         (&json!("000101010201"), &json!("all_halted"))
@@ -77,47 +77,46 @@ fn a_mote_that_is_switched_on_again_keeps_its_eeprom_alone() {
 
 #[test]
 fn a_mote_that_halts_asleep_draws_a_sleepers_current() {
-    let desk = desk();
-    desk.compile("nap.elf", Board::Mica, "int main(void) { MCUCR = 0x30; __asm__(\"sleep\"); }", &[]);
-    let energy =
-        desk.column("run nap.elf builtin:count-to-leds --boot-spread 0s --for 1s --energy", "energy");
+    let dir = dir();
+    dir.compile("nap.elf", Board::Mica, "int main(void) { MCUCR = 0x30; __asm__(\"sleep\"); }", &[]);
+    let energy = dir.column("run nap.elf builtin:count-to-leds --boot-spread 0s --for 1s --energy", "energy");
     assert!(ticks(&energy[0], "cpu_power_down") > 3_999_000, "{}", energy[0]);
 }
 
 #[test]
 fn engines_and_snapshots_agree_on_energy_switches_and_batteries() {
-    let desk = desk();
+    let dir = dir();
     // Mote 0 loses its power in the middle of its first packet.
     let network = "builtin:count-to-radio --motes 3 --boot-spread 20ms --drift 1=300 --ber 0.001";
-    desk.json(&format!("run {network} --for 300ms --events log"));
-    let sent = desk.events("log").into_iter().find(|event| event["event"] == "packet_sent").unwrap();
+    dir.json(&format!("run {network} --for 300ms --events log"));
+    let sent = dir.events("log").into_iter().find(|event| event["event"] == "packet_sent").unwrap();
     let (sender, cut) = (&sent["mote"], sent["tick"].as_u64().unwrap() - 5001);
     let network =
         format!("{network} --power-off {sender}={cut}ticks --power-on {sender}=330ms --battery 2:0.0009");
-    let expected = desk.json(&format!("run {network} --for 700ms --energy --engine reference"));
+    let expected = dir.json(&format!("run {network} --for 700ms --energy --engine reference"));
     assert!(expected["lifetime"].is_u64() && ticks(&expected["motes"][1]["energy"], "radio_transmit") > 0);
     for threads in [1, 3] {
-        assert_eq!(desk.json(&format!("run {network} --for 700ms --energy --threads {threads}")), expected);
+        assert_eq!(dir.json(&format!("run {network} --for 700ms --energy --threads {threads}")), expected);
     }
     for pause in [cut, cut + 1, 1_320_000, 1_400_123] {
-        desk.json(&format!("run {network} --for {pause}ticks --save part"));
-        assert_eq!(desk.json("run --resume part --for 700ms --energy"), expected, "{pause}");
+        dir.json(&format!("run {network} --for {pause}ticks --save part"));
+        assert_eq!(dir.json("run --resume part --for 700ms --energy"), expected, "{pause}");
     }
 }
 
 #[test]
 fn currents_come_from_our_file_or_powertossims() {
-    let desk = duty_desk();
+    let dir = duty_dir();
     let table = "VOLTAGE\t 2.0\nCPU_ACTIVE 10\ncpu_power_save 0\nCPU_FREQ 4000000\nRADIO_RX 0\nRADIO_OFF 0\nRADIO_TX_0F 8\nLED 0\nSENSOR_BOARD 0,6\n";
     for (form, bytes) in as_people_save(table) {
-        desk.write("currents", bytes);
-        let energy = &desk.column(&format!("{DUTY_RUN} --for 10s --currents currents"), "energy")[0];
+        dir.write("currents", bytes);
+        let energy = &dir.column(&format!("{DUTY_RUN} --for 10s --currents currents"), "energy")[0];
         assert!((energy["joules"].as_f64().unwrap() - 0.02).abs() < 2e-5, "{form}: {energy}");
     }
     for (line, phrase) in
         [("cpu_activ 1", "`cpu_active`"), ("led -1", "0 or more"), ("led", "a name and a number")]
     {
-        desk.write("currents", format!("# mine\n{line}\n"));
-        desk.assert_fails(&format!("{DUTY_RUN} --currents currents"), 2, &["currents:2:", phrase]);
+        dir.write("currents", format!("# mine\n{line}\n"));
+        dir.assert_fails(&format!("{DUTY_RUN} --currents currents"), 2, &["currents:2:", phrase]);
     }
 }

@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use bitmote_tests::live::{Control, Live, connect};
 use serde_json::json;
 
-use crate::desk;
+use crate::dir;
 
 const UPGRADE: &str = "Connection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\n\
     Sec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ==\r\n";
@@ -19,9 +19,9 @@ fn http(port: u16, request: &str) -> String {
 
 #[test]
 fn the_page_and_its_socket_need_the_token_and_our_own_host_and_origin() {
-    let desk = desk();
-    desk.write("secret", "kept");
-    let live = Live::start(&desk, "view builtin:count-to-leds --paused");
+    let dir = dir();
+    dir.write("secret", "kept");
+    let live = Live::start(&dir, "view builtin:count-to-leds --paused");
     let (port, token) = (live.port, &live.token);
     let own = format!("Host: 127.0.0.1:{port}\r\n");
     for (path, headers, expected) in [
@@ -57,8 +57,8 @@ fn the_page_and_its_socket_need_the_token_and_our_own_host_and_origin() {
 
 #[test]
 fn an_oversized_message_is_refused_on_either_transport() {
-    let desk = desk();
-    let (live, mut control) = Live::paused(&desk, "builtin:count-to-leds");
+    let dir = dir();
+    let (live, mut control) = Live::paused(&dir, "builtin:count-to-leds");
     control.send(&format!("{{\"command\": \"{}\"}}", "x".repeat(300_000)));
     assert!(control.next_reply()["error"].as_str().unwrap().contains("at most 262144 bytes"));
 
@@ -73,10 +73,10 @@ fn an_oversized_message_is_refused_on_either_transport() {
 
 #[test]
 fn a_client_that_does_not_read_loses_events_and_is_told_while_the_run_goes_on() {
-    let desk = desk();
+    let dir = dir();
     let flicker = "int main(void) { DDRA = 7; for (;;) { PORTA++; __builtin_avr_delay_cycles(90); } }";
-    desk.compile("flicker.elf", bitmote_emulator::Board::Mica, flicker, &[]);
-    let (live, mut driver) = Live::paused(&desk, "flicker.elf --boot-spread 0s --quiet");
+    dir.compile("flicker.elf", bitmote_emulator::Board::Mica, flicker, &[]);
+    let (live, mut driver) = Live::paused(&dir, "flicker.elf --boot-spread 0s --quiet");
     let [mut deaf, mut gone] = [(); 2].map(|()| Control::new(connect(live.port)));
     for client in [&mut deaf, &mut gone] {
         client.get("subscribe");
@@ -96,10 +96,10 @@ fn a_client_that_does_not_read_loses_events_and_is_told_while_the_run_goes_on() 
 
 #[test]
 fn a_port_that_is_taken_is_named() {
-    let desk = desk();
-    let (live, _) = Live::paused(&desk, "builtin:count-to-leds");
+    let dir = dir();
+    let (live, _) = Live::paused(&dir, "builtin:count-to-leds");
     for option in ["--control ", "--serial 0:", "--serial-forwarder 0:"] {
-        desk.assert_fails(
+        dir.assert_fails(
             &format!("run builtin:count-to-leds {option}{}", live.port),
             2,
             &["cannot listen on 127.0.0.1"],

@@ -5,7 +5,7 @@ use object::write::elf::{FileHeader, ProgramHeader, Writer};
 use object::{Endianness, elf};
 use radio_channel::Key;
 
-use crate::{Desk, as_people_save, desk};
+use crate::{TestDir, as_people_save, dir};
 
 /// Prints an initialised variable, a section placed by hand in each half of flash, a gap, and EEPROM.
 const PLACED: &str = r#"
@@ -22,36 +22,36 @@ int main(void) {
   put(eeprom_read_byte(&stored));
 }"#;
 
-fn desk_with_placed_image() -> Desk {
-    let desk = desk();
-    desk.compile(
+fn dir_with_placed_image() -> TestDir {
+    let dir = dir();
+    dir.compile(
         "app.elf",
         Board::Mica,
         PLACED,
         &["-Wl,--section-start=.low=0x7100,--section-start=.high=0x1E000"],
     );
-    desk.objcopy("-O ihex app.elf app.hex");
-    desk.objcopy("-O srec app.elf app.srec");
-    desk
+    dir.objcopy("-O ihex app.elf app.hex");
+    dir.objcopy("-O srec app.elf app.srec");
+    dir
 }
 
 #[test]
 fn every_segment_lands_at_its_load_address_in_every_format() {
-    let desk = desk_with_placed_image();
-    let expected = desk.json("run app.elf");
+    let dir = dir_with_placed_image();
+    let expected = dir.json("run app.elf");
     assert_eq!(expected["motes"][0]["uart"], "ab711eff5c");
-    std::fs::copy(desk.path("app.srec"), desk.path("misnamed.elf")).unwrap();
+    std::fs::copy(dir.path("app.srec"), dir.path("misnamed.elf")).unwrap();
     for name in ["app.hex", "app.srec", "misnamed.elf"] {
-        assert_eq!(desk.json(&format!("run {name} --board mica")), expected, "{name}");
+        assert_eq!(dir.json(&format!("run {name} --board mica")), expected, "{name}");
     }
 }
 
 #[test]
 fn text_images_load_as_people_save_them() {
-    let desk = desk_with_placed_image();
+    let dir = dir_with_placed_image();
     for name in ["app.hex", "app.srec"] {
-        let expected = bitmote::load_image(desk.path(name)).unwrap();
-        for (form, bytes) in as_people_save(&desk.read(name).replace('\r', "")) {
+        let expected = bitmote::load_image(dir.path(name)).unwrap();
+        for (form, bytes) in as_people_save(&dir.read(name).replace('\r', "")) {
             assert_eq!(bitmote::parse_image(name, &bytes).as_ref(), Ok(&expected), "{name}, {form}");
         }
     }
@@ -78,16 +78,16 @@ fn an_elf_file_needs_no_sections() {
         p_align: 1,
     });
     writer.write(&code);
-    let desk = desk();
-    desk.write("bare.elf", file);
-    assert_eq!(desk.column("run bare.elf --board mica", "cycles"), [3]);
+    let dir = dir();
+    dir.write("bare.elf", file);
+    assert_eq!(dir.column("run bare.elf --board mica", "cycles"), [3]);
 }
 
 #[test]
 fn a_damaged_record_is_named_by_file_line_and_cause() {
-    let desk = desk_with_placed_image();
+    let dir = dir_with_placed_image();
     for name in ["app.hex", "app.srec"] {
-        let lines: Vec<_> = desk.read(name).lines().map(String::from).collect();
+        let lines: Vec<_> = dir.read(name).lines().map(String::from).collect();
         let with_third = |third: String| [&lines[..2], &[third], &lines[3..]].concat().join("\n");
         let digit = if lines[2].as_bytes()[12] == b'0' { "1" } else { "0" };
         for (text, phrases) in [
@@ -99,25 +99,25 @@ fn a_damaged_record_is_named_by_file_line_and_cause() {
             (with_third(lines[2][..20].into()), ["bad:3:", "record"]),
             (lines[..5].join("\n"), ["bad:5:", "cut short"]),
         ] {
-            desk.write("bad", text);
-            desk.assert_fails("run bad --board mica", 2, &phrases);
+            dir.write("bad", text);
+            dir.assert_fails("run bad --board mica", 2, &phrases);
         }
     }
-    desk.write("bad", ":020000040002F8\n:0100000000FF\n:00000001FF\n");
-    desk.assert_fails("run bad --board mica", 2, &["bad:2:", "beyond"]);
-    desk.write("bad", ":0100000000FF\n:0100000001FE\n:00000001FF\n");
-    desk.assert_fails("run bad --board mica", 2, &["bad:2:", "two different values"]);
+    dir.write("bad", ":020000040002F8\n:0100000000FF\n:00000001FF\n");
+    dir.assert_fails("run bad --board mica", 2, &["bad:2:", "beyond"]);
+    dir.write("bad", ":0100000000FF\n:0100000001FE\n:00000001FF\n");
+    dir.assert_fails("run bad --board mica", 2, &["bad:2:", "two different values"]);
 }
 
 #[test]
 fn what_is_no_image_is_refused_with_the_reason() {
-    let desk = desk_with_placed_image();
-    desk.write("empty", "");
-    desk.write("main.c", "int main(void) {}\n");
-    desk.write("cut.elf", &std::fs::read(desk.path("app.elf")).unwrap()[..200]);
-    desk.compile("app.o", Board::Mica, "int main(void) {}", &["-c"]);
+    let dir = dir_with_placed_image();
+    dir.write("empty", "");
+    dir.write("main.c", "int main(void) {}\n");
+    dir.write("cut.elf", &std::fs::read(dir.path("app.elf")).unwrap()[..200]);
+    dir.compile("app.o", Board::Mica, "int main(void) {}", &["-c"]);
     let host = env!("CARGO_BIN_EXE_bitmote-under-test");
-    desk.write("host.elf", &std::fs::read(host).unwrap()[..4096]);
+    dir.write("host.elf", &std::fs::read(host).unwrap()[..4096]);
     for (name, cause) in [
         ("missing.elf", "cannot read"),
         (".", "cannot read"),
@@ -128,16 +128,16 @@ fn what_is_no_image_is_refused_with_the_reason() {
         ("host.elf", "not for an AVR"),
         ("builtin:nothing", "count-to-radio"),
     ] {
-        desk.assert_fails(&format!("run {name} --board mica"), 2, &[name, cause]);
-        desk.assert_fails(&format!("inspect {name}"), 2, &[name, cause]);
+        dir.assert_fails(&format!("run {name} --board mica"), 2, &[name, cause]);
+        dir.assert_fails(&format!("inspect {name}"), 2, &[name, cause]);
     }
 }
 
 #[test]
 fn random_damage_gives_an_image_or_an_error_that_names_the_file() {
-    let desk = desk_with_placed_image();
+    let dir = dir_with_placed_image();
     for name in ["app.elf", "app.hex", "app.srec"] {
-        let (original, mut refused) = (std::fs::read(desk.path(name)).unwrap(), 0);
+        let (original, mut refused) = (std::fs::read(dir.path(name)).unwrap(), 0);
         for key in (0..1500).map(|seed| Key::new(seed, name)) {
             let mut bytes = original.clone();
             for key in (0..=key.below(4)).map(|index| key.with(index)) {
@@ -158,19 +158,19 @@ fn random_damage_gives_an_image_or_an_error_that_names_the_file() {
 
 #[test]
 fn the_board_follows_from_the_chip_or_must_be_given() {
-    let desk = desk_with_placed_image();
-    desk.compile("big.elf", Board::Mica128, "int main(void) { put(7); }", &[]);
-    desk.assert_fails("run big.elf", 2, &["big.elf", "--board", "mica128"]);
-    desk.assert_fails("run app.hex", 2, &["app.hex", "--board", "mica (ATmega103)"]);
-    desk.assert_fails("run big.elf --board mica", 2, &["big.elf", "ATmega128", "ATmega103"]);
-    desk.assert_fails("run big.elf --board telos", 2, &["mica128"]);
-    assert_eq!(desk.column("run big.elf app.elf --board mica128,mica", "uart"), ["07", "ab711eff5c"]);
+    let dir = dir_with_placed_image();
+    dir.compile("big.elf", Board::Mica128, "int main(void) { put(7); }", &[]);
+    dir.assert_fails("run big.elf", 2, &["big.elf", "--board", "mica128"]);
+    dir.assert_fails("run app.hex", 2, &["app.hex", "--board", "mica (ATmega103)"]);
+    dir.assert_fails("run big.elf --board mica", 2, &["big.elf", "ATmega128", "ATmega103"]);
+    dir.assert_fails("run big.elf --board telos", 2, &["mica128"]);
+    assert_eq!(dir.column("run big.elf app.elf --board mica128,mica", "uart"), ["07", "ab711eff5c"]);
 }
 
 #[test]
 fn inspect_shows_chip_sizes_and_symbols() {
-    let desk = desk_with_placed_image();
-    let report = desk.run("inspect app.elf").stdout;
+    let dir = dir_with_placed_image();
+    let report = dir.run("inspect app.elf").stdout;
     let lines: Vec<_> =
         report.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
     for expected in [
@@ -185,5 +185,5 @@ fn inspect_shows_chip_sizes_and_symbols() {
         assert!(lines.iter().any(|line| line == expected), "no `{expected}` in:\n{report}");
     }
     assert!(lines.iter().any(|line| line.ends_with("function main")));
-    assert!(desk.run("inspect app.hex").stdout.contains("no symbols"));
+    assert!(dir.run("inspect app.hex").stdout.contains("no symbols"));
 }

@@ -2,36 +2,36 @@
 
 use std::process::Command;
 
-use bitmote_tests::desk::Desk;
+use bitmote_tests::test_dir::TestDir;
 
-use crate::desk;
+use crate::dir;
 
 /// Runs after some shell commands, and gives the status and what was told.
-fn run_after(desk: &Desk, setup: &str, arguments: &str) -> (Option<i32>, String) {
-    let command = desk.command(arguments);
+fn run_after(dir: &TestDir, setup: &str, arguments: &str) -> (Option<i32>, String) {
+    let command = dir.command(arguments);
     let mut bash = Command::new("bash");
     bash.args(["-c", &format!("{setup}; exec \"$@\""), "bash"])
         .arg(command.get_program())
         .args(command.get_args());
-    let output = bash.current_dir(desk.path("")).output().unwrap();
+    let output = bash.current_dir(dir.path("")).output().unwrap();
     (output.status.code(), String::from_utf8(output.stderr).unwrap())
 }
 
 #[test]
 fn too_much_is_refused_within_500_megabytes() {
-    let desk = desk();
+    let dir = dir();
     for name in ["huge", "huge.toml"] {
-        std::fs::File::create(desk.path(name)).and_then(|file| file.set_len(3 << 30)).unwrap();
+        std::fs::File::create(dir.path(name)).and_then(|file| file.set_len(3 << 30)).unwrap();
     }
     let start = "version = 1\nimages = 'builtin:count-to-radio'\n";
-    desk.write("deep.toml", format!("{start}set = {}", "[".repeat(100_000)));
-    desk.write("circle.toml", "version = 1\nbase = 'circle.toml'");
-    desk.write(
+    dir.write("deep.toml", format!("{start}set = {}", "[".repeat(100_000)));
+    dir.write("circle.toml", "version = 1\nbase = 'circle.toml'");
+    dir.write(
         "swollen.toml",
         format!("{start}for = '{}'\n[parameters]\na = '{}'", "${a}".repeat(9999), "9".repeat(200)),
     );
     let settings = format!("{:?}", vec!["period=1"; 99]);
-    desk.write(
+    dir.write(
         "group.toml",
         format!("version = 1\n[[group]]\nimage = 'builtin:flood'\ncount = 999999\nset = {settings}"),
     );
@@ -59,14 +59,14 @@ fn too_much_is_refused_within_500_megabytes() {
         (format!("{app} --metric m={}1", "(".repeat(9999)), "at most 1000 characters"),
         ("sweep builtin:count-to-radio --for 1s --vary period=1..999999:1 --out out".into(), "100000"),
     ] {
-        let (status, told) = run_after(&desk, "ulimit -v 500000", &arguments);
+        let (status, told) = run_after(&dir, "ulimit -v 500000", &arguments);
         assert!(status == Some(2) && told.contains(cause), "{arguments:.200}: {status:?} {told:.300}");
     }
 }
 
 #[test]
 fn a_full_disk_or_a_missing_folder_leaves_the_old_file_and_no_half_of_a_new_one() {
-    let desk = desk();
+    let dir = dir();
     let run = "run builtin:count-to-radio --motes 9 --for 3s --json";
     let full = "trap '' XFSZ; ulimit -f 1";
     for writer in [
@@ -77,21 +77,21 @@ fn a_full_disk_or_a_missing_folder_leaves_the_old_file_and_no_half_of_a_new_one(
         format!("{run} --uart 0s={} --record", "00".repeat(999)),
         "links write --grid 30x30 --out".into(),
     ] {
-        desk.write("kept", "old");
+        dir.write("kept", "old");
         for (setup, path) in [(full, "kept"), (":", "missing/kept")] {
-            let (status, told) = run_after(&desk, setup, &format!("{writer} {path}"));
+            let (status, told) = run_after(&dir, setup, &format!("{writer} {path}"));
             assert!(
                 status == Some(2) && told.contains("kept: cannot write it"),
                 "{writer}: {status:?} {told}"
             );
         }
         assert_eq!(
-            (desk.read("kept"), desk.path("").read_dir().unwrap().count()),
+            (dir.read("kept"), dir.path("").read_dir().unwrap().count()),
             ("old".into(), 1),
             "{writer}"
         );
     }
-    desk.write("app.elf", bitmote_firmware::IMAGES[0].1);
-    desk.assert_fails("run app.elf --for 1s --record app.elf", 2, &["overwritten"]);
-    desk.assert_fails("run app.elf --for 1s --record twice --events twice", 2, &["twice: "]);
+    dir.write("app.elf", bitmote_firmware::IMAGES[0].1);
+    dir.assert_fails("run app.elf --for 1s --record app.elf", 2, &["overwritten"]);
+    dir.assert_fails("run app.elf --for 1s --record twice --events twice", 2, &["twice: "]);
 }

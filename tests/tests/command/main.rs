@@ -21,10 +21,10 @@ mod snapshots;
 mod source_lines;
 mod speed;
 
-use bitmote_tests::desk::Desk;
+use bitmote_tests::test_dir::TestDir;
 
-fn desk() -> Desk {
-    Desk::new(env!("CARGO_BIN_EXE_bitmote-under-test"))
+fn dir() -> TestDir {
+    TestDir::new(env!("CARGO_BIN_EXE_bitmote-under-test"))
 }
 
 /// A text file as other systems and editors save it.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use bitmote_emulator::Board;
-use bitmote_tests::desk::Desk;
+use bitmote_tests::test_dir::TestDir;
 use bitmote_tests::toolchain::run_tool;
 
 /// These build or test the project, or need a server's other end. Other tests cover them.
@@ -44,10 +44,10 @@ fn blocks<'a>(text: &'a str, language: &'a str) -> impl Iterator<Item = &'a str>
 }
 
 /// A folder with `bitmote` in it, and a stand-in for each file that the manual takes a reader to have.
-fn furnished_desk() -> Desk {
-    let desk = crate::desk();
-    std::os::unix::fs::symlink(desk.command("").get_program(), desk.path("bitmote")).unwrap();
-    run_tool(Command::new("cp").arg("-r").arg(root().join("firmware")).arg(desk.path("")));
+fn dir_with_fixtures() -> TestDir {
+    let dir = crate::dir();
+    std::os::unix::fs::symlink(dir.command("").get_program(), dir.path("bitmote")).unwrap();
+    run_tool(Command::new("cp").arg("-r").arg(root().join("firmware")).arg(dir.path("")));
     let images = bitmote_firmware::IMAGES.iter().chain(bitmote_firmware::GALLERY);
     for (name, built_in) in [
         ("app", "count-to-radio"),
@@ -56,36 +56,33 @@ fn furnished_desk() -> Desk {
         ("TOSBase", "base-station"),
         ("Surge", "surge"),
     ] {
-        desk.write(&format!("{name}.elf"), images.clone().find(|(known, _)| *known == built_in).unwrap().1);
+        dir.write(&format!("{name}.elf"), images.clone().find(|(known, _)| *known == built_in).unwrap().1);
     }
-    desk.compile("shell.elf", Board::Mica, "int main(void) { put('>'); }", &[]);
-    desk.write(
+    dir.compile("shell.elf", Board::Mica, "int main(void) { put('>'); }", &[]);
+    dir.write(
         "grid3x3.top",
         (0..9).map(|id| format!("n{id} {} {} 0\n", id % 3 * 10, id / 3 * 10)).collect::<String>(),
     );
-    desk.write("mica2_energy_model.txt", "CPU_ACTIVE 8.93\n");
-    desk
+    dir.write("mica2_energy_model.txt", "CPU_ACTIVE 8.93\n");
+    dir
 }
 
-fn shell(desk: &Desk, line: &str) -> Command {
+fn shell(dir: &TestDir, line: &str) -> Command {
     let mut bash = Command::new("bash");
-    bash.args(["-o", "pipefail", "-c", line]).current_dir(desk.path("")).stdin(Stdio::null());
-    bash.env("PATH", format!("{}:{}", desk.path("").display(), std::env::var("PATH").unwrap()));
-    bash.env("TMPDIR", desk.path(""));
+    bash.args(["-o", "pipefail", "-c", line]).current_dir(dir.path("")).stdin(Stdio::null());
+    bash.env("PATH", format!("{}:{}", dir.path("").display(), std::env::var("PATH").unwrap()));
+    bash.env("TMPDIR", dir.path(""));
     bash
 }
 
-fn try_line(desk: &Desk, line: &str) {
+fn try_line(dir: &TestDir, line: &str) {
     let has = |words: &[&str]| words.iter().any(|word| line.contains(word));
     if has(&["bitmote debug", "bitmote view", "--real-time"]) {
         // A server has started once it tells where it listens. Any free port will do.
         let line = line.replace(":9001", ":0").replace("--port 8000", "")
             + if has(&["bitmote run"]) { "" } else { " --port 0" };
-        let mut server = shell(desk, &format!("exec {line}"))
-            .stdout(Stdio::null())
-            .stderr(Stdio::piped())
-            .spawn()
-            .unwrap();
+        let mut server =
+            shell(dir, &format!("exec {line}")).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
         let told = BufReader::new(server.stderr.take().unwrap()).lines().next().unwrap().unwrap();
         server.kill().and_then(|()| server.wait()).unwrap();
         return assert!(told.contains("127.0.0.1:") || told.contains("/dev/"), "{line}: {told}");
@@ -101,7 +98,7 @@ fn try_line(desk: &Desk, line: &str) {
     } else {
         ""
     };
-    let output = shell(desk, &format!("{line}{suffix}")).output().unwrap();
+    let output = shell(dir, &format!("{line}{suffix}")).output().unwrap();
     let may_find = is_search || has(&["demo race"]);
     let told = String::from_utf8_lossy(&output.stderr);
     assert!(output.status.success() || may_find && output.status.code() == Some(1), "{line}: {told}");
@@ -111,12 +108,12 @@ fn try_line(desk: &Desk, line: &str) {
 fn every_command_in_the_manual_runs() {
     let mut tried = 0;
     for (_, text) in pages().iter().filter(|(_, text)| text.contains("```sh")) {
-        let desk = furnished_desk();
-        std::fs::create_dir(desk.path("mine")).unwrap();
-        blocks(text, "c").take(1).for_each(|source| desk.write("mine/report.c", source));
+        let dir = dir_with_fixtures();
+        std::fs::create_dir(dir.path("mine")).unwrap();
+        blocks(text, "c").take(1).for_each(|source| dir.write("mine/report.c", source));
         for line in blocks(text, "sh").collect::<String>().replace("\\\n", " ").lines() {
             if !LEFT_OUT.iter().any(|start| line.starts_with(start)) {
-                try_line(&desk, line.split(" #").next().unwrap());
+                try_line(&dir, line.split(" #").next().unwrap());
                 tried += 1;
             }
         }
@@ -124,18 +121,18 @@ fn every_command_in_the_manual_runs() {
     assert!(tried > 30, "{tried}");
 }
 
-fn helps(desk: &Desk, command: &str) -> Vec<(String, String)> {
-    let help = desk.run(format!("{command} --help").trim()).stdout;
+fn helps(dir: &TestDir, command: &str) -> Vec<(String, String)> {
+    let help = dir.run(format!("{command} --help").trim()).stdout;
     let listed = help.split("\n\n").find_map(|part| part.strip_prefix("Commands:\n")).unwrap_or_default();
     let inner =
         listed.lines().filter_map(|line| line.split_whitespace().next()).filter(|&name| name != "help");
-    let inner: Vec<_> = inner.flat_map(|name| helps(desk, &format!("{command} {name}"))).collect();
+    let inner: Vec<_> = inner.flat_map(|name| helps(dir, &format!("{command} {name}"))).collect();
     [vec![(command.to_string(), help)], inner].concat()
 }
 
 #[test]
 fn every_command_has_examples_and_the_manual_names_only_options_and_files_that_exist() {
-    let helps = helps(&crate::desk(), "");
+    let helps = helps(&crate::dir(), "");
     assert!(helps.len() > 15);
     for (command, help) in &helps {
         assert!(help.contains("\nExample"), "bitmote{command}");
@@ -161,11 +158,11 @@ fn every_command_has_examples_and_the_manual_names_only_options_and_files_that_e
 
 #[test]
 fn completions_are_printed_and_no_colour_reaches_a_pipe_or_a_terminal_that_refuses_it() {
-    let desk = furnished_desk();
+    let dir = dir_with_fixtures();
     let ask = "eval \"$(bitmote completions bash)\"; COMP_WORDS=(bitmote ra); COMP_CWORD=1; _bitmote bitmote ra bitmote";
-    assert_eq!(run_tool(&mut shell(&desk, &format!("{ask}; echo $COMPREPLY"))), b"races\n");
+    assert_eq!(run_tool(&mut shell(&dir, &format!("{ask}; echo $COMPREPLY"))), b"races\n");
     let is_coloured =
-        |line: &str| run_tool(shell(&desk, line).env("TERM", "xterm").env_remove("NO_COLOR")).contains(&0x1B);
+        |line: &str| run_tool(shell(&dir, line).env("TERM", "xterm").env_remove("NO_COLOR")).contains(&0x1B);
     assert!(is_coloured("script -qec 'bitmote --help' /dev/null"));
     assert!(!is_coloured("NO_COLOR=1 script -qec 'bitmote --help' /dev/null"));
     assert!(!is_coloured("bitmote --help 2>&1; bitmote demo 2>&1"));
@@ -173,11 +170,11 @@ fn completions_are_printed_and_no_colour_reaches_a_pipe_or_a_terminal_that_refus
 
 #[test]
 fn a_new_project_runs_stops_in_the_debugger_and_is_checked() {
-    let desk = furnished_desk();
-    let make = |arguments: &str| shell(&desk, &format!("make -C my-app {arguments} 2>&1")).output().unwrap();
+    let dir = dir_with_fixtures();
+    let make = |arguments: &str| shell(&dir, &format!("make -C my-app {arguments} 2>&1")).output().unwrap();
     let printed = |arguments: &str| String::from_utf8(make(arguments).stdout).unwrap();
-    assert_eq!(desk.run("new my-app").status, Some(0));
-    desk.assert_fails("new my-app", 2, &["main.c: it exists already"]);
+    assert_eq!(dir.run("new my-app").status, Some(0));
+    dir.assert_fails("new my-app", 2, &["main.c: it exists already"]);
     assert!(printed("run").contains("mote 2 reads"));
     let port = std::net::TcpListener::bind("127.0.0.1:0").and_then(|free| free.local_addr()).unwrap().port();
     let session = printed(&format!(
@@ -186,7 +183,7 @@ fn a_new_project_runs_stops_in_the_debugger_and_is_checked() {
     assert!(session.contains("Breakpoint 1, take_report") && session.contains("$1 = 10"), "{session}");
     assert!(make("check BUDGET=2s").status.success(), "{}", printed("check BUDGET=2s"));
     assert!(printed("run BOARD=micaz").contains("mote 2 reads"));
-    desk.write("my-app/main.c", desk.read("my-app/main.c").replace("= TIMER_HZ;", "= 3 * TIMER_HZ;"));
+    dir.write("my-app/main.c", dir.read("my-app/main.c").replace("= TIMER_HZ;", "= 3 * TIMER_HZ;"));
     let failed = make("check BUDGET=2s");
     assert!(!failed.status.success() && String::from_utf8_lossy(&failed.stdout).contains("reports_heard"));
 }

@@ -3,11 +3,11 @@
 use bitmote_emulator::Board;
 use bitmote_tests::networks::built_images;
 
-use crate::{as_people_save, desk};
+use crate::{as_people_save, dir};
 
 /// Sender, receiver, and the share of full frames that TOSSIM's formula says arrive.
 fn links(arguments: &str) -> Vec<(i32, i32, f64)> {
-    let finished = desk().run(&format!("links write {arguments}"));
+    let finished = dir().run(&format!("links write {arguments}"));
     assert_eq!(finished.status, Some(0), "{}", finished.stderr);
     let link = |line: &str| {
         let fields: Vec<f64> = line.split(':').map(|field| field.parse().unwrap()).collect();
@@ -35,7 +35,7 @@ fn layouts_give_each_mote_its_neighbours() {
 #[test]
 fn random_places_are_linked_exactly_when_in_range() {
     let network = "--layout random:100x40 --motes 300 --seed 3 --range 9";
-    let table = desk().run(&format!("links positions {network}")).stdout;
+    let table = dir().run(&format!("links positions {network}")).stdout;
     let points: Vec<Vec<f64>> = table
         .lines()
         .skip(1)
@@ -86,12 +86,12 @@ fn shadowing_keeps_the_share_of_links_that_the_normal_law_gives() {
 /// `--nocapture` shows the figures.
 #[test]
 fn loss_through_the_real_stack_is_the_models() {
-    let (desk, line) = (desk(), "--layout line --spacing 2 --model empirical");
-    desk.write("sender.elf", &built_images(Board::Mica)["long-frames"]);
+    let (dir, line) = (dir(), "--layout line --spacing 2 --model empirical");
+    dir.write("sender.elf", &built_images(Board::Mica)["long-frames"]);
     let run = format!(
         "run sender.elf builtin:radio-to-leds --motes 1,25 {line} --set length=29 --boot-spread 0s --for 50100ms"
     );
-    let received = desk.column(&run, "packets_received");
+    let received = dir.column(&run, "packets_received");
     let mut bias = 0.0;
     for (_, to, share) in links(&format!("{line} --motes 26")).into_iter().filter(|link| link.0 == 0) {
         let measured = received[to as usize].as_f64().unwrap() / 200.0;
@@ -107,20 +107,20 @@ fn loss_through_the_real_stack_is_the_models() {
 
 #[test]
 fn a_written_file_runs_as_its_model_does() {
-    let (desk, model) = (desk(), "--grid 3x3 --spacing 10 --model empirical --seed 5");
-    desk.assert_fails(&format!("links write {model} --out lossy.nss"), 0, &[]);
+    let (dir, model) = (dir(), "--grid 3x3 --spacing 10 --model empirical --seed 5");
+    dir.assert_fails(&format!("links write {model} --out lossy.nss"), 0, &[]);
     let received = |links: &str| {
-        desk.column(&format!("run builtin:count-to-radio --motes 9 --for 3s {links}"), "packets_received")
+        dir.column(&format!("run builtin:count-to-radio --motes 9 --for 3s {links}"), "packets_received")
     };
     assert_eq!(received(model), received("--links lossy.nss --seed 5"));
-    desk.assert_fails("links draw --links lossy.nss --grid 3x3 --out lossy.svg", 0, &[]);
-    assert_eq!(desk.read("lossy.svg").matches("<circle").count(), 9);
-    desk.assert_fails("links draw --links lossy.nss --motes 9 --out lossy.nss", 2, &["overwritten"]);
+    dir.assert_fails("links draw --links lossy.nss --grid 3x3 --out lossy.svg", 0, &[]);
+    assert_eq!(dir.read("lossy.svg").matches("<circle").count(), 9);
+    dir.assert_fails("links draw --links lossy.nss --motes 9 --out lossy.nss", 2, &["overwritten"]);
 }
 
 #[test]
 fn positions_load_in_every_form() {
-    let desk = desk();
+    let dir = dir();
     for text in [
         "0 0\n1.5 -2\n",
         "1\t1,5\t-2\n0\t0\t0\n",
@@ -129,9 +129,9 @@ fn positions_load_in_every_form() {
         "\"id\";\"x\";\"y\"\n0;0;0\n1;1,5;-2\n",
     ] {
         for (form, bytes) in as_people_save(text) {
-            desk.write("places", bytes);
+            dir.write("places", bytes);
             assert_eq!(
-                desk.run("links positions --positions places").stdout,
+                dir.run("links positions --positions places").stdout,
                 "id,x,y,z\n0,0,0,0\n1,1.5,-2,0\n",
                 "{form}: {text}"
             );
@@ -143,12 +143,8 @@ fn positions_load_in_every_form() {
         ("0 0\n1 1 1\n", "3 field"),
         ("0 0\n1 far\n", "`far`"),
     ] {
-        desk.write("places", text);
-        desk.assert_fails(
-            "run builtin:count-to-leds --positions places --range 1",
-            2,
-            &["places:2:", phrase],
-        );
+        dir.write("places", text);
+        dir.assert_fails("run builtin:count-to-leds --positions places --range 1", 2, &["places:2:", phrase]);
     }
 }
 
@@ -164,6 +160,6 @@ fn options_that_would_do_nothing_are_refused() {
         ("--layout line --spacing 0", "above 0"),
         ("--noise trace.txt", "gain file"),
     ] {
-        desk().assert_fails(&format!("links write --motes 4 {options}"), 2, &[phrase]);
+        dir().assert_fails(&format!("links write --motes 4 {options}"), 2, &[phrase]);
     }
 }

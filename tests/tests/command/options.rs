@@ -2,7 +2,7 @@
 
 use bitmote_emulator::Board;
 
-use crate::{Desk, desk};
+use crate::{TestDir, dir};
 
 const VARIABLES: &str = "
 uint16_t TOS_LOCAL_ADDRESS = 1;
@@ -21,36 +21,36 @@ int main(void) {
   level--;
 }";
 
-fn desk_with_variables() -> Desk {
-    let desk = desk();
-    desk.compile("app.elf", Board::Mica, VARIABLES, &[]);
-    desk
+fn dir_with_variables() -> TestDir {
+    let dir = dir();
+    dir.compile("app.elf", Board::Mica, VARIABLES, &[]);
+    dir
 }
 
 #[test]
 fn each_mote_gets_its_id_and_its_own_values() {
-    let desk = desk_with_variables();
+    let dir = dir_with_variables();
     let sets = "--set 1:level=-2 --set level=0x10 --set 2:table[2]=7 --set 0:stored=1 --set 2:TOS_LOCAL_ADDRESS=0x1234";
     assert_eq!(
-        desk.column(&format!("run app.elf --motes 3 {sets}"), "uart"),
+        dir.column(&format!("run app.elf --motes 3 {sets}"), "uart"),
         ["0000100301", "0100fe0309", "3412100709"]
     );
-    assert_eq!(desk.column("run app.elf --motes 300", "uart")[299], "2b01050309");
+    assert_eq!(dir.column("run app.elf --motes 300", "uart")[299], "2b01050309");
 }
 
 #[test]
 fn tinyos_2_gets_both_of_its_ids() {
-    let desk = desk();
+    let dir = dir();
     let source = "volatile uint16_t TOS_NODE_ID = 1, ActiveMessageAddressC__addr = 1;
         int main(void) { put(TOS_NODE_ID); put(ActiveMessageAddressC__addr); }";
-    desk.compile("new.elf", Board::Mica, source, &[]);
-    desk.objcopy("--redefine-sym ActiveMessageAddressC__addr=ActiveMessageAddressC$addr new.elf old.elf");
-    assert_eq!(desk.column("run new.elf old.elf --motes 1,2", "uart"), ["0000", "0101", "0202"]);
+    dir.compile("new.elf", Board::Mica, source, &[]);
+    dir.objcopy("--redefine-sym ActiveMessageAddressC__addr=ActiveMessageAddressC$addr new.elf old.elf");
+    assert_eq!(dir.column("run new.elf old.elf --motes 1,2", "uart"), ["0000", "0101", "0202"]);
 }
 
 #[test]
 fn expectations_decide_the_exit_status() {
-    let desk = desk_with_variables();
+    let dir = dir_with_variables();
     let run = "run app.elf builtin:count-to-leds --motes 2,1 --for 2s --set 1:level=-2 --expect";
     for met in [
         "0:level~==~4",
@@ -61,17 +61,17 @@ fn expectations_decide_the_exit_status() {
         "all:calls==41",
         "all:table[1]!=0",
     ] {
-        assert_eq!(desk.run(&format!("{run} {met}")).status, Some(0), "{met}");
+        assert_eq!(dir.run(&format!("{run} {met}")).status, Some(0), "{met}");
     }
-    desk.assert_fails(&format!("{run} 0:level>4"), 1, &["0:level>4", "level is 4 on mote 0"]);
-    desk.assert_fails(&format!("{run} all:level==4"), 1, &["on mote 1"]);
-    desk.assert_fails(&format!("{run} any:level==9"), 1, &["on mote 0", "on mote 1"]);
+    dir.assert_fails(&format!("{run} 0:level>4"), 1, &["0:level>4", "level is 4 on mote 0"]);
+    dir.assert_fails(&format!("{run} all:level==4"), 1, &["on mote 1"]);
+    dir.assert_fails(&format!("{run} any:level==9"), 1, &["on mote 0", "on mote 1"]);
 }
 
 #[test]
 fn mistakes_in_options_are_explained_before_anything_runs() {
-    let desk = desk_with_variables();
-    desk.objcopy("--strip-all app.elf bare.elf");
+    let dir = dir_with_variables();
+    dir.objcopy("--strip-all app.elf bare.elf");
     for (arguments, phrase) in [
         ("app.elf --set levle=1", "did you mean `level`"),
         ("app.elf --set level=70000", "does not fit"),
@@ -103,16 +103,16 @@ fn mistakes_in_options_are_explained_before_anything_runs() {
         ("app.elf --threads 0", "--threads"),
         ("app.elf --engine quick", "reference"),
     ] {
-        desk.assert_fails(&format!("run {arguments}"), 2, &[phrase]);
+        dir.assert_fails(&format!("run {arguments}"), 2, &[phrase]);
     }
-    desk.assert_fails("demo nothing", 2, &["hidden-terminal"]);
+    dir.assert_fails("demo nothing", 2, &["hidden-terminal"]);
 }
 
 #[test]
 fn boot_times_follow_the_seed_and_do_not_move_when_motes_are_added() {
-    let desk = desk();
+    let dir = dir();
     let cycles =
-        |options: &str| desk.column(&format!("run builtin:count-to-leds --for 1s {options}"), "cycles");
+        |options: &str| dir.column(&format!("run builtin:count-to-leds --for 1s {options}"), "cycles");
     assert_eq!(cycles("--motes 3 --boot-spread 0s --boot 1=250ms --boot 2=2s"), [4_000_000, 3_000_000, 0]);
     assert_eq!(cycles("--motes 3"), cycles("--motes 9")[..3]);
     assert_ne!(cycles("--motes 3"), cycles("--motes 3 --seed 2"));
@@ -123,16 +123,16 @@ fn boot_times_follow_the_seed_and_do_not_move_when_motes_are_added() {
 
 #[test]
 fn a_run_ends_when_the_last_mote_has_halted_and_sent_its_last_byte() {
-    let desk = desk_with_variables();
-    let result = desk.json("run app.elf --motes 2 --boot 0=0s --boot 1=1s --for 10s --events events");
-    let last = desk.events("events").into_iter().rfind(|event| event["event"] == "uart").unwrap();
+    let dir = dir_with_variables();
+    let result = dir.json("run app.elf --motes 2 --boot 0=0s --boot 1=1s --for 10s --events events");
+    let last = dir.events("events").into_iter().rfind(|event| event["event"] == "uart").unwrap();
     assert_eq!((&result["ticks"], &last["byte"]), (&last["tick"], &9.into()));
     assert_eq!((&result["outcome"], &result["motes"][1]["halted"]), (&"all_halted".into(), &true.into()));
 }
 
 #[test]
 fn a_fault_names_the_mote_the_time_and_the_function() {
-    let desk = desk();
+    let dir = dir();
     for (body, cause) in [
         (r#"__asm__ volatile(".word 0x9C00");"#, "lacks the instruction MUL"),
         (r#"__asm__ volatile(".word 0x0001");"#, "illegal opcode 0x0001"),
@@ -144,18 +144,18 @@ fn a_fault_names_the_mote_the_time_and_the_function() {
             __attribute__((noinline)) void culprit(void) {{ if (data[0]) {{ {body} }} data[1]++; }}
             int main(void) {{ culprit(); return 0; }}"
         );
-        desk.compile("bad.elf", Board::Mica, &source, &[]);
+        dir.compile("bad.elf", Board::Mica, &source, &[]);
         let run = "run builtin:count-to-leds bad.elf --boot 1=2s --json";
-        desk.assert_fails(run, 1, &["mote 1 at 2.00", "in culprit", cause]);
-        assert!(desk.run(run).stdout.contains(r#""outcome":"fault""#));
+        dir.assert_fails(run, 1, &["mote 1 at 2.00", "in culprit", cause]);
+        assert!(dir.run(run).stdout.contains(r#""outcome":"fault""#));
     }
 }
 
 #[test]
 fn an_unmodelled_register_warns_once_for_all_motes() {
-    let desk = desk();
-    desk.compile("trim.elf", Board::Mica128, "int main(void) { OSCCAL = 1; OSCCAL = 2; }", &[]);
-    let finished = desk.run("run trim.elf --board mica128 --motes 5");
+    let dir = dir();
+    dir.compile("trim.elf", Board::Mica128, "int main(void) { OSCCAL = 1; OSCCAL = 2; }", &[]);
+    let finished = dir.run("run trim.elf --board mica128 --motes 5");
     assert_eq!((finished.status, finished.stderr.lines().count()), (Some(0), 1));
     assert!(finished.stderr.contains("in main") && finished.stderr.contains("OSCCAL"), "{}", finished.stderr);
 }

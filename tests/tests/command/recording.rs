@@ -5,7 +5,7 @@ use std::process::Command;
 use bitmote_emulator::Board;
 use bitmote_tests::toolchain::run_tool;
 
-use crate::{Desk, desk};
+use crate::{TestDir, dir};
 
 const PAIR: &str = "run builtin:count-to-radio builtin:radio-to-leds --boot 0=0s --boot 1=1ms --for 600ms";
 
@@ -22,15 +22,15 @@ int main(void) {
   while (wide != 0x103) __asm__ volatile("sleep");
 }"#;
 
-fn desk_with_nested() -> Desk {
-    let desk = desk();
-    desk.compile("app.elf", Board::Mica, NESTED, &["-g"]);
-    desk
+fn dir_with_nested() -> TestDir {
+    let dir = dir();
+    dir.compile("app.elf", Board::Mica, NESTED, &["-g"]);
+    dir
 }
 
 /// A signal's changes as (tick, bits), by the waveform viewer Surfer's reader.
-fn signal(desk: &Desk, mote: &str, name: &str) -> Vec<(u64, String)> {
-    let mut waves = wellen::simple::read(desk.path("waves.vcd")).unwrap();
+fn signal(dir: &TestDir, mote: &str, name: &str) -> Vec<(u64, String)> {
+    let mut waves = wellen::simple::read(dir.path("waves.vcd")).unwrap();
     let hierarchy = waves.hierarchy();
     assert_eq!(hierarchy.timescale(), Some(wellen::Timescale::new(1, wellen::TimescaleUnit::NanoSeconds)));
     let signal = hierarchy[hierarchy.lookup_var(&[mote], name).unwrap()].signal_ref();
@@ -41,15 +41,15 @@ fn signal(desk: &Desk, mote: &str, name: &str) -> Vec<(u64, String)> {
 
 #[test]
 fn the_waveforms_show_bits_of_102_ticks_crossing_the_air() {
-    let desk = desk();
-    desk.json(&format!("{PAIR} --for 400ms --vcd waves.vcd --watch last_count --events events"));
-    let sent_at = desk.events("events").iter().find(|event| event["event"] == "packet_sent").unwrap()["tick"]
+    let dir = dir();
+    dir.json(&format!("{PAIR} --for 400ms --vcd waves.vcd --watch last_count --events events"));
+    let sent_at = dir.events("events").iter().find(|event| event["event"] == "packet_sent").unwrap()["tick"]
         .as_u64()
         .unwrap();
     // The last 30 bytes of the message, on one clock.
     let edges = |mote, name, delay: u64| -> Vec<_> {
         let changes =
-            signal(&desk, mote, name).into_iter().map(|(tick, level)| (tick.saturating_sub(delay), level));
+            signal(&dir, mote, name).into_iter().map(|(tick, level)| (tick.saturating_sub(delay), level));
         changes.filter(|(tick, _)| (sent_at - 30 * 816..sent_at).contains(tick)).collect()
     };
     let sent = edges("mote0", "sending", 0);
@@ -60,7 +60,7 @@ fn the_waveforms_show_bits_of_102_ticks_crossing_the_air() {
     assert_eq!(edges("mote1", "PB2", 16), sent);
 
     let values = |mote, name| {
-        signal(&desk, mote, name).into_iter().map(|(_, value)| u64::from_str_radix(&value, 2).unwrap())
+        signal(&dir, mote, name).into_iter().map(|(_, value)| u64::from_str_radix(&value, 2).unwrap())
     };
     assert!(values("mote1", "radio_mode").collect::<Vec<_>>().ends_with(&[2, 1, 2]));
     assert_eq!(values("mote1", "last_count").collect::<Vec<_>>(), [0, 1]);
@@ -69,10 +69,10 @@ fn the_waveforms_show_bits_of_102_ticks_crossing_the_air() {
 
 #[test]
 fn tshark_reads_the_capture_with_virtual_times() {
-    let desk = desk();
-    desk.json(&format!("{PAIR} --pcap air.pcap --events events --set 0:TOS_LOCAL_ADDRESS=1"));
+    let dir = dir();
+    dir.json(&format!("{PAIR} --pcap air.pcap --events events --set 0:TOS_LOCAL_ADDRESS=1"));
     let mut tshark = Command::new("tshark");
-    tshark.arg("-nr").arg(desk.path("air.pcap")).args([
+    tshark.arg("-nr").arg(dir.path("air.pcap")).args([
         "-T",
         "fields",
         "-e",
@@ -83,7 +83,7 @@ fn tshark_reads_the_capture_with_virtual_times() {
     let rows = String::from_utf8(run_tool(&mut tshark)).unwrap();
     let rows: Vec<_> = rows.lines().map(|row| row.split_once('\t').unwrap()).collect();
     let sent: Vec<_> =
-        desk.events("events").into_iter().filter(|event| event["event"] == "packet_sent").collect();
+        dir.events("events").into_iter().filter(|event| event["event"] == "packet_sent").collect();
     assert_eq!((rows.len(), rows[0].1), (2, "ffff047d0401000100e81e"));
     for ((seconds, data), event) in rows.into_iter().zip(sent) {
         assert_eq!(
@@ -96,16 +96,16 @@ fn tshark_reads_the_capture_with_virtual_times() {
 
 #[test]
 fn recording_changes_no_result_and_is_alike_on_both_engines() {
-    let (desk, kinds) = (desk(), ["vcd", "csv", "trace", "call-trace", "profile", "folded"]);
+    let (dir, kinds) = (dir(), ["vcd", "csv", "trace", "call-trace", "profile", "folded"]);
     let network = format!("{PAIR} --for 300ms --motes 2,1 --boot 2=0s --ber 0.003");
     let files = ["--engine reference", "--threads 1", "--threads 3"].map(|engine| {
         let outputs = kinds.map(|kind| format!("--{kind} {kind}")).join(" ");
         assert_eq!(
-            desk.json(&format!("{network} {outputs} --watch radio_state {engine}")),
-            desk.json(&network),
+            dir.json(&format!("{network} {outputs} --watch radio_state {engine}")),
+            dir.json(&network),
             "{engine}"
         );
-        kinds.map(|kind| desk.read(kind))
+        kinds.map(|kind| dir.read(kind))
     });
     for (index, kind) in kinds.iter().enumerate() {
         assert!(files.iter().all(|files_of_run| files_of_run[index] == files[0][index]), "{kind}");
@@ -114,9 +114,9 @@ fn recording_changes_no_result_and_is_alike_on_both_engines() {
 
 #[test]
 fn a_variables_changes_are_whole_values() {
-    let desk = desk_with_nested();
-    desk.json("run app.elf --boot-spread 0s --watch wide --csv wide.csv");
-    let text = desk.read("wide.csv");
+    let dir = dir_with_nested();
+    dir.json("run app.elf --boot-spread 0s --watch wide --csv wide.csv");
+    let text = dir.read("wide.csv");
     let rows: Vec<Vec<_>> = text.lines().map(|line| line.split(',').collect()).collect();
     assert_eq!(
         rows[..2],
@@ -132,10 +132,9 @@ fn a_variables_changes_are_whole_values() {
 
 #[test]
 fn the_traces_hold_every_instruction_and_the_nesting_of_calls() {
-    let desk = desk_with_nested();
-    let result =
-        desk.json("run app.elf --motes 2 --only 1 --boot-spread 0s --trace trace --call-trace calls");
-    let (trace, calls) = (desk.read("trace"), desk.read("calls"));
+    let dir = dir_with_nested();
+    let result = dir.json("run app.elf --motes 2 --only 1 --boot-spread 0s --trace trace --call-trace calls");
+    let (trace, calls) = (dir.read("trace"), dir.read("calls"));
     assert_eq!(
         trace.lines().filter(|line| !line.contains("interrupt ")).count(),
         result["motes"][1]["instructions"]
@@ -156,10 +155,10 @@ fn the_traces_hold_every_instruction_and_the_nesting_of_calls() {
 
 #[test]
 fn the_profile_matches_a_count_on_paper() {
-    let desk = desk_with_nested();
+    let dir = dir_with_nested();
     let cycles =
-        desk.json("run app.elf --profile profile --folded folded")["motes"][0]["cycles"].as_u64().unwrap();
-    let (profile, folded) = (desk.read("profile"), desk.read("folded"));
+        dir.json("run app.elf --profile profile --folded folded")["motes"][0]["cycles"].as_u64().unwrap();
+    let (profile, folded) = (dir.read("profile"), dir.read("folded"));
     let row = |name: &str| -> Vec<_> {
         let row = profile
             .lines()
@@ -191,7 +190,7 @@ fn the_profile_matches_a_count_on_paper() {
 
 #[test]
 fn mistakes_in_recording_options_are_explained() {
-    let desk = desk();
+    let dir = dir();
     for (options, phrase) in [
         ("--csv a", "--watch"),
         ("--watch count", "--vcd"),
@@ -200,7 +199,7 @@ fn mistakes_in_recording_options_are_explained() {
         ("--vcd a --only 2", "no mote 2"),
         ("--vcd a --pcap ./a", "two outputs"),
     ] {
-        desk.assert_fails(&format!("{PAIR} {options}"), 2, &[phrase]);
+        dir.assert_fails(&format!("{PAIR} {options}"), 2, &[phrase]);
     }
-    assert_eq!(std::fs::read_dir(desk.path("")).unwrap().count(), 0);
+    assert_eq!(std::fs::read_dir(dir.path("")).unwrap().count(), 0);
 }

@@ -4,7 +4,7 @@ use bitmote_tests::live::{Control, Live};
 use radio_channel::Key;
 use serde_json::{Value, json};
 
-use crate::desk;
+use crate::dir;
 
 const NETWORKS: [&str; 4] = [
     "builtin:count-to-radio builtin:sense-to-leds --motes 3,1 --grid 2x2 --range 1 --uart 1:300ms=6162",
@@ -39,7 +39,7 @@ fn act_at_random(control: &mut Control, key: Key, longest: u64) -> bool {
 
 #[test]
 fn random_commands_with_rewinds_replay_to_the_same_digest_totals_and_events() {
-    let desk = desk();
+    let dir = dir();
     let scale = std::env::var("BITMOTE_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap());
     for seed in 0..12 * scale {
         let network = format!(
@@ -48,67 +48,66 @@ fn random_commands_with_rewinds_replay_to_the_same_digest_totals_and_events() {
             1 + seed % 2
         );
         let events = if seed % 3 == 0 { " --events live.jsonl" } else { "" };
-        let (live, mut control) =
-            Live::paused(&desk, &format!("{network} --json --record live.toml{events}"));
+        let (live, mut control) = Live::paused(&dir, &format!("{network} --json --record live.toml{events}"));
         let done =
             (0..90).filter(|&step| act_at_random(&mut control, Key::new(seed, "live").with(step), 700_000));
         assert!(done.count() > 60, "seed {seed}");
-        desk.write("now.toml", control.get("scenario").as_str().unwrap());
-        assert_eq!(desk.json("run now.toml")["digest"], control.get("digest"), "seed {seed}");
+        dir.write("now.toml", control.get("scenario").as_str().unwrap());
+        assert_eq!(dir.json("run now.toml")["digest"], control.get("digest"), "seed {seed}");
         control.get("quit");
         let result: Value = serde_json::from_str(&live.finish().stdout).unwrap();
-        let replayed = desk.json("run live.toml --events replayed.jsonl");
+        let replayed = dir.json("run live.toml --events replayed.jsonl");
         assert_eq!(
             (&replayed["digest"], &replayed["motes"]),
             (&result["digest"], &result["motes"]),
             "seed {seed}"
         );
-        assert!(events.is_empty() || desk.read("live.jsonl") == desk.read("replayed.jsonl"), "seed {seed}");
+        assert!(events.is_empty() || dir.read("live.jsonl") == dir.read("replayed.jsonl"), "seed {seed}");
     }
 }
 
 #[test]
 fn the_reference_engine_replays_a_live_run_whose_files_have_moved_with_it() {
-    let desk = desk();
-    desk.write(
+    let dir = dir();
+    dir.write(
         "app.elf",
         &bitmote_tests::networks::built_images(bitmote_emulator::Board::Mica)["count-to-radio"],
     );
     let (live, mut control) =
-        Live::paused(&desk, "app.elf --grid 2x2 --set period=40 --boot-spread 5ms --record live.toml --json");
+        Live::paused(&dir, "app.elf --grid 2x2 --set period=40 --boot-spread 5ms --record live.toml --json");
     (0..80).for_each(|step| _ = act_at_random(&mut control, Key::new(1, "reference").with(step), 120_000));
     control.get("quit");
     let result: Value = serde_json::from_str(&live.finish().stdout).unwrap();
-    std::fs::create_dir(desk.path("moved")).unwrap();
+    std::fs::create_dir(dir.path("moved")).unwrap();
     for name in ["app.elf", "live.toml"] {
-        std::fs::rename(desk.path(name), desk.path("moved").join(name)).unwrap();
+        std::fs::rename(dir.path(name), dir.path("moved").join(name)).unwrap();
     }
-    assert_eq!(desk.json("run moved/live.toml --engine reference")["digest"], result["digest"]);
+    assert_eq!(dir.json("run moved/live.toml --engine reference")["digest"], result["digest"]);
 }
 
 #[test]
 fn a_timeline_writes_variables() {
-    let desk = desk();
+    let dir = dir();
     let timeline = "[[timeline]]\nat = '600ms'\nwrite = ['count=100', '1:count=200']";
-    desk.write(
+    dir.write(
         "s.toml",
         format!(
             "version = 1\nimages = ['builtin:count-to-radio']\nmotes = 2\nboot_spread = '0s'\n{timeline}"
         ),
     );
-    desk.json("run s.toml --for 1100ms --expect 0:count==102 --expect 1:count==202");
-    desk.assert_fails("run s.toml --write count=1", 2, &["@TIME"]);
-    desk.assert_fails("run s.toml --write 2:count=1@1s", 2, &["--write", "no mote 2"]);
+    dir.json("run s.toml --for 1100ms --expect 0:count==102 --expect 1:count==202");
+    dir.assert_fails("run s.toml --write count=1", 2, &["@TIME"]);
+    dir.assert_fails("run s.toml --write 2:count=1@1s", 2, &["--write", "no mote 2"]);
 }
 
 #[test]
 fn the_stored_requests_of_protocol_1_and_the_scenario_that_they_saved_give_their_digest() {
-    let desk = desk();
+    let dir = dir();
     let digest = include_str!("../../samples/live-1/digest.txt").trim();
-    desk.write("app.elf", include_bytes!("../../samples/live-1/app.elf"));
-    desk.write("saved.toml", include_str!("../../samples/live-1/saved.toml"));
-    assert_eq!(desk.json("run saved.toml")["digest"], digest);
-    let (_live, mut control) = Live::paused(&desk, "app.elf --grid 1x3 --boot-spread 100ms");
+    dir.write("app.elf", include_bytes!("../../samples/live-1/app.elf"));
+    dir.write("saved.toml", include_str!("../../samples/live-1/saved.toml"));
+    assert_eq!(dir.json("run saved.toml")["digest"], digest);
+    let (_live, mut control) = Live::paused(&dir, "app.elf --grid 1x3 --boot-spread 100ms");
     for request in include_str!("../../samples/live-1/requests.jsonl").lines() {
         control.send(request);
         assert_eq!(control.next_reply()["error"], Value::Null, "{request}");

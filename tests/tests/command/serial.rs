@@ -5,16 +5,16 @@ use std::net::TcpStream;
 use std::process::{Command, Stdio};
 
 use bitmote_emulator::Board;
-use bitmote_tests::desk::Desk;
 use bitmote_tests::live::{Control, Live, connect};
+use bitmote_tests::test_dir::TestDir;
 
 const ECHO: &str =
     "int main(void) { UBRR = 12; UCR = 0x18; for (;;) { while (!(USR & 0x80)) {} UDR = UDR; } }";
 
-fn desk() -> Desk {
-    let desk = crate::desk();
-    desk.compile("echo.elf", Board::Mica, ECHO, &[]);
-    desk
+fn dir() -> TestDir {
+    let dir = crate::dir();
+    dir.compile("echo.elf", Board::Mica, ECHO, &[]);
+    dir
 }
 
 fn exchange(stream: &mut (impl Read + Write), sent: &[u8], length: usize) -> Vec<u8> {
@@ -29,24 +29,22 @@ fn open(live: &Live) -> TcpStream {
 
 #[test]
 fn every_byte_passes_through_tcp_and_a_pseudo_terminal_and_the_run_replays() {
-    let (desk, bytes) = (desk(), (0..=255).cycle().take(1500).collect::<Vec<u8>>());
-    let live = Live::start(
-        &desk,
-        "run echo.elf --motes 2 --serial 0:0 --serial 1:pty --pace 20 --control 0 --quiet",
-    );
+    let (dir, bytes) = (dir(), (0..=255).cycle().take(1500).collect::<Vec<u8>>());
+    let live =
+        Live::start(&dir, "run echo.elf --motes 2 --serial 0:0 --serial 1:pty --pace 20 --control 0 --quiet");
     assert_eq!(exchange(&mut open(&live), &bytes, bytes.len()), bytes);
     let mut terminal = std::fs::File::options().read(true).write(true).open(&live.serial[1]).unwrap();
     assert_eq!(exchange(&mut terminal, &bytes, bytes.len()), bytes);
     let mut control = Control::new(connect(live.port));
     control.get("pause");
-    desk.write("live.toml", control.get("scenario").as_str().unwrap());
-    assert_eq!(desk.json("run live.toml")["digest"], control.get("digest"));
+    dir.write("live.toml", control.get("scenario").as_str().unwrap());
+    assert_eq!(dir.json("run live.toml")["digest"], control.get("digest"));
 }
 
 #[test]
 fn standard_output_is_the_uart_alone_and_a_terminal_gets_no_escape_code() {
-    let (desk, text) = (desk(), b"hello \x1b[2J\x9b\n");
-    let mut command = desk.command("run echo.elf --serial 0:stdio --for 3s --pace 5");
+    let (dir, text) = (dir(), b"hello \x1b[2J\x9b\n");
+    let mut command = dir.command("run echo.elf --serial 0:stdio --for 3s --pace 5");
     let mut child =
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     child.stdin.take().unwrap().write_all(text).unwrap();
@@ -59,25 +57,25 @@ fn standard_output_is_the_uart_alone_and_a_terminal_gets_no_escape_code() {
     );
     let shown = Command::new("script")
         .args(["-qec", &line, "/dev/null"])
-        .current_dir(desk.path(""))
+        .current_dir(dir.path(""))
         .output()
         .unwrap()
         .stdout;
     assert!(
         String::from_utf8(shown).is_ok_and(|shown| shown.contains(r"\x1b[\x9bA") && !shown.contains('\x1b'))
     );
-    desk.assert_fails("run echo.elf --serial 0:stdio --json", 2, &["--json"]);
-    desk.assert_fails("run echo.elf --serial 1:pty", 2, &["no mote 1"]);
+    dir.assert_fails("run echo.elf --serial 0:stdio --json", 2, &["--json"]);
+    dir.assert_fails("run echo.elf --serial 1:pty", 2, &["no mote 1"]);
 }
 
 /// The mote echoes each frame, and so also the acknowledgement that lets the next one go.
 #[test]
 fn a_forwarder_greets_in_the_clients_dialect_until_the_firmware_has_shown_its_own() {
-    let (desk, packet) = (desk(), [7, 0x7E, 0x00, 0x04, 0x7D, 0x02, 0x7E, 0x7D]);
+    let (dir, packet) = (dir(), [7, 0x7E, 0x00, 0x04, 0x7D, 0x02, 0x7E, 0x7D]);
     let dialects: [(&[u8], &[u8], &[u8]); 3] =
         [(b"T!\0\0\0\0", b"T!\x01\0\0\0", b"U "), (b"T ", b"T!", b"U "), (b"U ", b"U ", b"T!")];
     for (greeting, answer, other) in dialects {
-        let live = Live::start(&desk, "run echo.elf --serial-forwarder 0:0 --pace 20 --control 0 --quiet");
+        let live = Live::start(&dir, "run echo.elf --serial-forwarder 0:0 --pace 20 --control 0 --quiet");
         let mut client = open(&live);
         assert_eq!(exchange(&mut client, greeting, answer.len()), answer);
         assert_eq!(exchange(&mut client, &packet.repeat(40), 40 * packet.len()), packet.repeat(40));
@@ -89,8 +87,8 @@ fn a_forwarder_greets_in_the_clients_dialect_until_the_firmware_has_shown_its_ow
 
 #[test]
 fn the_dialect_can_be_chosen() {
-    let desk = desk();
+    let dir = dir();
     let live =
-        Live::start(&desk, "run echo.elf --serial-forwarder 0:0 --dialect 2 --real-time --control 0 --quiet");
+        Live::start(&dir, "run echo.elf --serial-forwarder 0:0 --dialect 2 --real-time --control 0 --quiet");
     assert_eq!(exchange(&mut open(&live), b"T!", 2), b"U ");
 }

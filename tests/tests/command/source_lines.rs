@@ -5,7 +5,7 @@ use std::process::Command;
 use bitmote_emulator::{Board, Firmware};
 use bitmote_tests::toolchain::{build_elf, run_tool};
 
-use crate::desk;
+use crate::dir;
 
 const PROGRAM: &str = include_str!("../../benches/speed/cpu_mix.c");
 
@@ -14,16 +14,16 @@ fn every_instruction_has_the_line_that_addr2line_gives() {
     for flags in
         [&["-gstabs"][..], &["-gdwarf-2"], &["-gdwarf-4", "-ffunction-sections", "-Wl,--gc-sections"]]
     {
-        let desk = desk();
-        desk.write("mix.elf", build_elf(Board::Mica, "mix.c", PROGRAM, flags));
-        let image = bitmote::load_image(desk.path("mix.elf")).unwrap();
+        let dir = dir();
+        dir.write("mix.elf", build_elf(Board::Mica, "mix.c", PROGRAM, flags));
+        let image = bitmote::load_image(dir.path("mix.elf")).unwrap();
         let own = image.symbols.iter().filter(|symbol| symbol.is_code && !symbol.name.starts_with('_'));
         let addresses: Vec<_> =
             own.flat_map(|symbol| (symbol.address..symbol.address + symbol.size).step_by(2)).collect();
         let mut addr2line = Command::new("avr-addr2line");
         addr2line
             .arg("-se")
-            .arg(desk.path("mix.elf"))
+            .arg(dir.path("mix.elf"))
             .args(addresses.iter().map(|address| format!("{address:x}")));
         let expected = String::from_utf8(run_tool(&mut addr2line)).unwrap();
         assert!(addresses.len() > 400 && expected.lines().count() == addresses.len());
@@ -41,7 +41,7 @@ fn every_instruction_has_the_line_that_addr2line_gives() {
 
 #[test]
 fn a_fault_is_placed_as_well_as_the_image_allows() {
-    let desk = desk();
+    let dir = dir();
     let source = "int main(void) {\n  PORTA = 1; __asm__ volatile(\".word 1\");\n}";
     for (flags, place) in [
         ("-g", "in main (test.c:10, 0x"),
@@ -49,18 +49,18 @@ fn a_fault_is_placed_as_well_as_the_image_allows() {
         ("-g0", "in main (0x"),
         ("-s", "), at 0x"),
     ] {
-        desk.compile("bad.elf", Board::Mica, source, &[flags]);
-        desk.assert_fails("run bad.elf", 1, &[place]);
+        dir.compile("bad.elf", Board::Mica, source, &[flags]);
+        dir.assert_fails("run bad.elf", 1, &[place]);
     }
 }
 
 #[test]
 fn disassembly_names_the_instructions_that_objdump_does() {
-    let desk = desk();
-    desk.write("mix.elf", build_elf(Board::Mica128, "mix.c", PROGRAM, &[]));
-    let firmware = Firmware::new(bitmote::load_image(desk.path("mix.elf")).unwrap(), Board::Mica128).unwrap();
+    let dir = dir();
+    dir.write("mix.elf", build_elf(Board::Mica128, "mix.c", PROGRAM, &[]));
+    let firmware = Firmware::new(bitmote::load_image(dir.path("mix.elf")).unwrap(), Board::Mica128).unwrap();
     let listing =
-        String::from_utf8(run_tool(Command::new("avr-objdump").arg("-d").arg(desk.path("mix.elf")))).unwrap();
+        String::from_utf8(run_tool(Command::new("avr-objdump").arg("-d").arg(dir.path("mix.elf")))).unwrap();
     let mut compared = 0;
     for fields in
         listing.lines().map(|line| line.split('\t').collect::<Vec<_>>()).filter(|fields| fields.len() > 2)

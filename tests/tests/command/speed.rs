@@ -5,7 +5,7 @@ use std::process::Command;
 use bitmote_tests::toolchain::build_exec_refuser;
 use serde_json::Value;
 
-use crate::desk;
+use crate::dir;
 
 const BUSY: &str = "run builtin:count-to-radio --grid 3x3 --for 3s --stats";
 
@@ -16,14 +16,14 @@ fn cycles_of(result: &Value) -> [u64; 4] {
 
 #[test]
 fn stats_account_for_every_cycle() {
-    let desk = desk();
-    let alone = desk.json("run builtin:count-to-radio --set period=50 --for 20s --stats");
+    let dir = dir();
+    let alone = dir.json("run builtin:count-to-radio --set period=50 --for 20s --stats");
     let (cycles, counted) = (alone["motes"][0]["cycles"].as_u64().unwrap(), cycles_of(&alone));
     assert_eq!(alone["stats"]["rollbacks"], 0);
     assert!(counted.iter().all(|&part| part > 0), "{counted:?}");
     assert!(counted.iter().sum::<u64>().abs_diff(cycles) < cycles / 1000, "{counted:?} of {cycles}");
-    assert!(desk.json(BUSY)["stats"]["rollbacks"].as_u64() > Some(0));
-    let printed = desk.run(&format!("{BUSY} --quiet --threads 2")).stdout;
+    assert!(dir.json(BUSY)["stats"]["rollbacks"].as_u64() > Some(0));
+    let printed = dir.run(&format!("{BUSY} --quiet --threads 2")).stdout;
     for phrase in ["translated", "skipped as repeats", "Rollbacks: ", "Threads: 2"] {
         assert!(printed.contains(phrase), "{printed}");
     }
@@ -31,14 +31,14 @@ fn stats_account_for_every_cycle() {
 
 #[test]
 fn without_executable_memory_the_interpreter_gives_the_same_result_and_one_notice() {
-    let desk = desk();
-    build_exec_refuser(&desk.path("refuse"));
-    let plain = desk.command(&format!("{BUSY} --json"));
+    let dir = dir();
+    build_exec_refuser(&dir.path("refuse"));
+    let plain = dir.command(&format!("{BUSY} --json"));
     let output =
-        Command::new(desk.path("refuse")).arg(plain.get_program()).args(plain.get_args()).output().unwrap();
+        Command::new(dir.path("refuse")).arg(plain.get_program()).args(plain.get_args()).output().unwrap();
     let told = String::from_utf8(output.stderr).unwrap();
     assert!(output.status.success() && told.matches("slower interpreter").count() == 1, "{told}");
-    let (refused, translated) = (serde_json::from_slice(&output.stdout).unwrap(), desk.json(BUSY));
+    let (refused, translated) = (serde_json::from_slice(&output.stdout).unwrap(), dir.json(BUSY));
     assert!(cycles_of(&refused)[0] == 0 && cycles_of(&translated)[0] > 0);
     assert_eq!(refused["digest"], translated["digest"]);
 }

@@ -3,12 +3,12 @@
 use bitmote_emulator::Board;
 use bitmote_tests::gdb::Server;
 
-use crate::{PAIR, TO_MID_PACKET, assert_shows, desk, printed};
+use crate::{PAIR, TO_MID_PACKET, assert_shows, dir, printed};
 
 #[test]
 fn an_edit_is_part_of_the_timeline() {
-    let desk = desk();
-    let server = Server::start(&desk, &format!("{PAIR} --mote 1 --expect 1:messages_received==104"));
+    let dir = dir();
+    let server = Server::start(&dir, &format!("{PAIR} --mote 1 --expect 1:messages_received==104"));
     let commands = [
         "set variable messages_received = 100",
         "set $r2 = 0x5a",
@@ -30,10 +30,10 @@ fn an_edit_is_part_of_the_timeline() {
 #[test]
 fn an_edit_in_the_past_replaces_the_future_in_every_output() {
     let outputs = [&["monitor goto 1s", "monitor goto 0.4s"][..], &["monitor goto 0.4s"]].map(|journey| {
-        let desk = desk();
-        let server = Server::start(&desk, &format!("{PAIR} --events events"));
+        let dir = dir();
+        let server = Server::start(&dir, &format!("{PAIR} --events events"));
         server.gdb("sender.elf", &[journey, &["set variable count = 0x40"]].concat());
-        (server.finish().stdout, desk.read("events"))
+        (server.finish().stdout, dir.read("events"))
     });
     assert!(outputs[0].1.contains("ffff047d044100") && !outputs[0].1.contains("ffff047d040200"));
     assert_eq!(outputs[0], outputs[1]);
@@ -41,13 +41,13 @@ fn an_edit_in_the_past_replaces_the_future_in_every_output() {
 
 #[test]
 fn a_write_to_an_io_register_acts_and_a_function_can_be_called() {
-    let desk = desk();
-    let server = Server::start(&desk, &format!("{PAIR} --mote 1 --events events"));
+    let dir = dir();
+    let server = Server::start(&dir, &format!("{PAIR} --mote 1 --events events"));
     let commands =
         ["tbreak show_count", "continue", "set *(char *)0x80003b = 6", "stepi", "call leds_set(2)", "kill"];
     let transcript = server.gdb("receiver.elf", &commands);
     server.finish();
-    let leds: Vec<_> = desk.events("events").into_iter().filter(|event| event["event"] == "leds").collect();
+    let leds: Vec<_> = dir.events("events").into_iter().filter(|event| event["event"] == "leds").collect();
     let lit: Vec<_> = leds
         .iter()
         .map(|event| [&event["red"], &event["green"], &event["yellow"]].map(|led| led == true))
@@ -57,14 +57,14 @@ fn a_write_to_an_io_register_acts_and_a_function_can_be_called() {
 
 #[test]
 fn load_programs_and_resets_one_mote_and_can_be_undone() {
-    let desk = desk();
-    desk.compile(
+    let dir = dir();
+    dir.compile(
         "new.elf",
         Board::Mica,
         "volatile char letter = 'N';\nint main(void) { put(letter); }",
         &["-gdwarf-2"],
     );
-    let server = Server::start(&desk, &format!("{PAIR} --motes 1,2 --boot 2=0s --mote 1"));
+    let server = Server::start(&dir, &format!("{PAIR} --motes 1,2 --boot 2=0s --mote 1"));
     let load = [
         "file new.elf",
         "load",
@@ -87,8 +87,8 @@ fn load_programs_and_resets_one_mote_and_can_be_undone() {
 
 #[test]
 fn reset_starts_a_mote_again() {
-    let desk = desk();
-    let server = Server::start(&desk, &format!("{PAIR} --expect 0:count==1 --expect 1:messages_received==3"));
+    let dir = dir();
+    let server = Server::start(&dir, &format!("{PAIR} --expect 0:count==1 --expect 1:messages_received==3"));
     server.gdb("sender.elf", &["monitor goto 0.7s", "monitor reset"]);
     let finished = server.finish();
     assert_eq!(finished.status, Some(0), "{}", finished.stderr);

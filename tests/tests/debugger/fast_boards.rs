@@ -3,25 +3,25 @@
 use bitmote_emulator::Board;
 use bitmote_tests::gdb::Server;
 
-use crate::{assert_undisturbed, desk, printed};
+use crate::{assert_undisturbed, dir, printed};
 
 const NETWORK: &str = "nops.elf --board micaz --boot-spread 0s --for 1ms --json";
 
-fn nops() -> bitmote_tests::desk::Desk {
-    let desk = desk();
-    desk.compile(
+fn nops() -> bitmote_tests::test_dir::TestDir {
+    let dir = dir();
+    dir.compile(
         "nops.elf",
         Board::Micaz,
         r#"int main(void) { for (;;) __asm__(".rept 30\n inc r2\n .endr"); }"#,
         &[],
     );
-    desk
+    dir
 }
 
 #[test]
 fn every_instruction_can_be_stepped_both_ways_and_stopped_at() {
-    let desk = nops();
-    let server = Server::start(&desk, NETWORK);
+    let dir = nops();
+    let server = Server::start(&dir, NETWORK);
     let mut commands = vec!["tbreak *main".to_string(), "continue".into()];
     for step in ["stepi"; 8].into_iter().chain(["reverse-stepi"; 8]) {
         commands.extend([step.into(), "print/d $r2".into()]);
@@ -37,14 +37,14 @@ fn every_instruction_can_be_stepped_both_ways_and_stopped_at() {
         expected.map(|count| count.to_string()).collect::<Vec<_>>(),
         "{transcript}"
     );
-    assert_undisturbed(&desk, server, NETWORK);
+    assert_undisturbed(&dir, server, NETWORK);
 }
 
 #[test]
 fn an_edit_lands_between_two_instructions_of_one_tick() {
     for index in 3..6 {
-        let desk = nops();
-        let server = Server::start(&desk, NETWORK);
+        let dir = nops();
+        let server = Server::start(&dir, NETWORK);
         let stop = format!("tbreak *main + {}", 2 * index);
         let commands = [
             &stop,

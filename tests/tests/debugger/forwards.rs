@@ -6,7 +6,7 @@ use bitmote_emulator::Board;
 use bitmote_tests::gdb::Server;
 use bitmote_tests::toolchain::run_tool;
 
-use crate::{PAIR, assert_shows, assert_undisturbed, desk, from_mid_packet, printed, ticks};
+use crate::{PAIR, assert_shows, assert_undisturbed, dir, from_mid_packet, printed, ticks};
 
 /// A timer interrupts `main`'s loop every 256 cycles.
 const TICKING: &str = "#include <avr/interrupt.h>
@@ -30,12 +30,12 @@ int main(void) {
 
 #[test]
 fn gdb_finds_the_mote_at_reset_and_the_run_ends_in_an_exit() {
-    let desk = desk();
-    let server = Server::start(&desk, &format!("{PAIR} --mote 1"));
+    let dir = dir();
+    let server = Server::start(&dir, &format!("{PAIR} --mote 1"));
     let transcript = server.gdb("receiver.elf", &["print/x $pc", "monitor time", "continue"]);
     assert_eq!((printed(&transcript), ticks(&transcript)), (vec!["0x0"], vec![40_000]));
     assert_shows(&transcript, &["exited normally"]);
-    assert_undisturbed(&desk, server, PAIR);
+    assert_undisturbed(&dir, server, PAIR);
 }
 
 #[test]
@@ -99,11 +99,11 @@ fn stabs_and_dwarf_images_step_by_line_and_unwind_out_of_a_handler() {
         (Board::Mica128, ["-gdwarf-2", "-O0"], script),
         (Board::Mica128, ["-gdwarf-2", "-Og"], script),
     ] {
-        let desk = desk();
-        desk.compile("app.elf", board, TICKING, &flags);
-        desk.write("bitmote.gdb", desk.run("gdb-script").stdout);
+        let dir = dir();
+        dir.compile("app.elf", board, TICKING, &flags);
+        dir.write("bitmote.gdb", dir.run("gdb-script").stdout);
         let network = format!("app.elf --board {} --for 1100ms --json", board.name());
-        let server = Server::start(&desk, &network);
+        let server = Server::start(&dir, &network);
         let commands = [
             help[0],
             "tbreak twice",
@@ -129,16 +129,16 @@ fn stabs_and_dwarf_images_step_by_line_and_unwind_out_of_a_handler() {
             &["#0 ", "__vector_16", "#1 ", "twice", "#2 ", "main", "Line 24 ", "0x940c", "0x8010fc"],
         );
         assert!(printed(&transcript).ends_with(&["7 '\\a'", "1", "0x5c"]), "{transcript}");
-        assert_undisturbed(&desk, server, &network);
+        assert_undisturbed(&dir, server, &network);
     }
 }
 
 #[test]
 fn a_watchpoint_works_on_the_first_byte_of_sram() {
     for (board, address) in [(Board::Mica, "0x800060"), (Board::Mica128, "0x800100")] {
-        let desk = desk();
-        desk.compile("app.elf", board, TICKING, &["-gdwarf-2"]);
-        let server = Server::start(&desk, &format!("app.elf --board {}", board.name()));
+        let dir = dir();
+        dir.compile("app.elf", board, TICKING, &["-gdwarf-2"]);
+        let server = Server::start(&dir, &format!("app.elf --board {}", board.name()));
         let transcript =
             server.gdb("app.elf", &["print &first", "watch first", "continue", "continue", "kill"]);
         assert_shows(&transcript, &[address, "New value = 3", "New value = 6", "killed"]);
@@ -148,9 +148,9 @@ fn a_watchpoint_works_on_the_first_byte_of_sram() {
 
 #[test]
 fn a_step_lets_a_handler_run_unless_told_to_enter_it() {
-    let desk = desk();
-    desk.compile("app.elf", Board::Mica, TICKING, &["-gdwarf-2"]);
-    let server = Server::start(&desk, "app.elf");
+    let dir = dir();
+    dir.compile("app.elf", Board::Mica, TICKING, &["-gdwarf-2"]);
+    let server = Server::start(&dir, "app.elf");
     let mut client = server.connect();
     client.monitor("goto +1000");
     let [passing, entering] = ["off", "on"].map(|setting| {
@@ -165,9 +165,9 @@ fn a_step_lets_a_handler_run_unless_told_to_enter_it() {
 
 #[test]
 fn our_script_unwinds_out_of_a_handler_from_each_of_its_instructions() {
-    let desk = desk();
-    desk.write("bitmote.gdb", desk.run("gdb-script").stdout);
-    let server = Server::start(&desk, &format!("{PAIR} --mote 1"));
+    let dir = dir();
+    dir.write("bitmote.gdb", dir.run("gdb-script").stdout);
+    let server = Server::start(&dir, &format!("{PAIR} --mote 1"));
     let setup =
         ["source bitmote.gdb", "backtrace", "monitor break interrupt SPI_STC", "continue", "monitor delete"];
     let steps = ["echo @\\n", "backtrace", "nexti"].repeat(44);
@@ -180,38 +180,38 @@ fn our_script_unwinds_out_of_a_handler_from_each_of_its_instructions() {
     for backtrace in transcript.split("@\n").skip(1) {
         assert_shows(backtrace, &["task_loop", "main ()"]);
     }
-    assert_undisturbed(&desk, server, PAIR);
+    assert_undisturbed(&dir, server, PAIR);
 }
 
 #[test]
 fn ctrl_c_stops_the_network_and_a_second_gdb_can_attach_after_the_first() {
-    let desk = desk();
-    let server = Server::start(&desk, "sender.elf receiver.elf --mote 1 --events events");
+    let dir = dir();
+    let server = Server::start(&dir, "sender.elf receiver.elf --mote 1 --events events");
     let mut gdb = server.spawn_gdb(
         0,
         "receiver.elf",
         &["continue", "print messages_received > 0", "monitor time", "detach"],
         "first",
     );
-    while !desk.read("debug.out").contains("received") {
+    while !dir.read("debug.out").contains("received") {
         std::thread::sleep(std::time::Duration::from_millis(10));
     }
     run_tool(Command::new("bash").args(["-c", &format!("kill -INT {}", gdb.id())]));
     gdb.wait().unwrap();
-    let (first, second) = (desk.read("first"), server.gdb("receiver.elf", &["monitor time", "kill"]));
+    let (first, second) = (dir.read("first"), server.gdb("receiver.elf", &["monitor time", "kill"]));
     assert_shows(&first, &["SIGINT", "$1 = 1", "detached"]);
     assert!(ticks(&second)[0] > ticks(&first)[0], "{first}{second}");
     assert_eq!(server.finish().status, Some(0));
-    assert!(!desk.events("events").is_empty());
+    assert!(!dir.events("events").is_empty());
 }
 
 #[test]
 fn a_fault_is_a_signal_that_can_be_stepped_back_from() {
-    let desk = desk();
+    let dir = dir();
     let source =
         "volatile uint16_t target = 0x4000;\nint main(void) {\n  ((void (*)(void))target)();\n  return 1;\n}";
-    desk.compile("app.elf", Board::Mica, source, &["-gdwarf-2"]);
-    let server = Server::start(&desk, "app.elf");
+    dir.compile("app.elf", Board::Mica, source, &["-gdwarf-2"]);
+    let server = Server::start(&dir, "app.elf");
     let transcript = server
         .gdb("app.elf", &["continue", "reverse-stepi", "reverse-stepi", "x/i $pc", "continue", "continue"]);
     assert_shows(

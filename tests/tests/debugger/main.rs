@@ -8,28 +8,28 @@ mod protocol;
 mod reverse;
 mod several;
 
-use bitmote_tests::desk::Desk;
 use bitmote_tests::gdb::Server;
+use bitmote_tests::test_dir::TestDir;
 
 const PAIR: &str = "sender.elf receiver.elf --boot 0=0s --boot 1=10ms --for 1100ms --json";
 /// Stops the receiver when it has five bytes of the first message.
 const TO_MID_PACKET: [&str; 2] = ["tbreak shifter_on_byte if incoming.frame_index == 5", "continue"];
 
-fn desk() -> Desk {
-    let desk = Desk::new(env!("CARGO_BIN_EXE_bitmote-under-test"));
+fn dir() -> TestDir {
+    let dir = TestDir::new(env!("CARGO_BIN_EXE_bitmote-under-test"));
     for (file, name) in [("sender.elf", "count-to-radio"), ("receiver.elf", "radio-to-leds")] {
-        desk.write(file, bitmote_firmware::IMAGES.iter().find(|(builtin, _)| *builtin == name).unwrap().1);
+        dir.write(file, bitmote_firmware::IMAGES.iter().find(|(builtin, _)| *builtin == name).unwrap().1);
     }
-    desk
+    dir
 }
 
 /// The run must end just as if nobody had stopped it.
 #[track_caller]
-fn assert_undisturbed(desk: &Desk, server: Server, network: &str) {
+fn assert_undisturbed(dir: &TestDir, server: Server, network: &str) {
     let finished = server.finish();
     assert_eq!(
         (finished.status, finished.stdout),
-        (Some(0), desk.run(&format!("run {network}")).stdout),
+        (Some(0), dir.run(&format!("run {network}")).stdout),
         "{}",
         finished.stderr
     );
@@ -38,10 +38,10 @@ fn assert_undisturbed(desk: &Desk, server: Server, network: &str) {
 /// What GDB prints for `commands` on the receiver, from mid-packet on. They must not disturb the run.
 #[track_caller]
 fn from_mid_packet(commands: &[&str]) -> String {
-    let desk = desk();
-    let server = Server::start(&desk, &format!("{PAIR} --mote 1"));
+    let dir = dir();
+    let server = Server::start(&dir, &format!("{PAIR} --mote 1"));
     let transcript = server.gdb("receiver.elf", &[&TO_MID_PACKET, commands].concat());
-    assert_undisturbed(&desk, server, PAIR);
+    assert_undisturbed(&dir, server, PAIR);
     transcript
 }
 

@@ -2,7 +2,7 @@
 
 use bitmote_tests::gdb::Server;
 
-use crate::{PAIR, TO_MID_PACKET, assert_shows, desk, from_mid_packet, printed, ticks};
+use crate::{PAIR, TO_MID_PACKET, assert_shows, dir, from_mid_packet, printed, ticks};
 
 #[test]
 fn peripherals_and_the_radio_are_described() {
@@ -79,8 +79,8 @@ fn writer_names_the_instruction_and_leaves_the_time_alone() {
 
 #[test]
 fn a_snapshot_saved_in_the_past_resumes_to_the_same_end() {
-    let desk = desk();
-    let server = Server::start(&desk, &format!("{PAIR} --mote 1"));
+    let dir = dir();
+    let server = Server::start(&dir, &format!("{PAIR} --mote 1"));
     let commands = [
         "monitor save now",
         "monitor goto 1s",
@@ -94,9 +94,9 @@ fn a_snapshot_saved_in_the_past_resumes_to_the_same_end() {
     );
     let expected = server.finish().stdout;
     for name in ["now", "then"] {
-        assert_eq!(desk.run(&format!("run --resume {name} --for 1100ms --json")).stdout, expected, "{name}");
+        assert_eq!(dir.run(&format!("run --resume {name} --for 1100ms --json")).stdout, expected, "{name}");
     }
-    let server = Server::start(&desk, "--resume now --mote 1");
+    let server = Server::start(&dir, "--resume now --mote 1");
     assert_eq!(printed(&server.gdb("receiver.elf", &["print/d incoming.frame_index", "kill"])), ["5"]);
 }
 

@@ -3,12 +3,12 @@
 use bitmote_tests::gdb::Server;
 use radio_channel::Key;
 
-use crate::{PAIR, TO_MID_PACKET, assert_undisturbed, desk, printed, ticks};
+use crate::{PAIR, TO_MID_PACKET, assert_undisturbed, dir, printed, ticks};
 
 #[test]
 fn the_basic_packets_have_their_documented_answers() {
-    let desk = desk();
-    let server = Server::start(&desk, &format!("{PAIR} --mote 1"));
+    let dir = dir();
+    let server = Server::start(&dir, &format!("{PAIR} --mote 1"));
     let mut client = server.connect();
     assert!(client.ask("?").starts_with("T05"));
     assert_eq!(client.ask("g").len(), 2 * 39);
@@ -19,13 +19,13 @@ fn the_basic_packets_have_their_documented_answers() {
         assert_eq!(client.ask(&format!("z{kind},800060,100")), "OK");
     }
     assert_eq!(client.ask("D"), "OK");
-    assert_undisturbed(&desk, server, PAIR);
+    assert_undisturbed(&dir, server, PAIR);
 }
 
 #[test]
 fn malformed_packets_are_refused_and_the_session_goes_on() {
-    let desk = desk();
-    let mut server = Server::start(&desk, &format!("{PAIR} --mote 1"));
+    let dir = dir();
+    let mut server = Server::start(&dir, &format!("{PAIR} --mote 1"));
     let mut client = server.connect();
     let registers = client.ask("g");
     let too_long = format!("${}#00", "m".repeat(100_000));
@@ -53,7 +53,7 @@ fn malformed_packets_are_refused_and_the_session_goes_on() {
     client.send_bytes(b"noise-+\xFF$g");
     assert_eq!(client.ask("g"), registers);
     assert_eq!(client.ask("D"), "OK");
-    assert_undisturbed(&desk, server, PAIR);
+    assert_undisturbed(&dir, server, PAIR);
 }
 
 #[test]
@@ -72,8 +72,8 @@ fn random_packets_that_change_nothing_are_all_answered() {
         "z2,",
         "qSupported:",
     ];
-    let desk = desk();
-    let server = Server::start(&desk, PAIR);
+    let dir = dir();
+    let server = Server::start(&dir, PAIR);
     let mut client = server.connect();
     for key in (0..600).map(|seed| Key::new(seed, "packets")) {
         let tail = (0..key.with(0).below(14))
@@ -81,13 +81,13 @@ fn random_packets_that_change_nothing_are_all_answered() {
         client.ask(&STARTS[key.below(12) as usize].chars().chain(tail).collect::<String>());
     }
     assert_eq!(client.ask("D"), "OK");
-    assert_undisturbed(&desk, server, PAIR);
+    assert_undisturbed(&dir, server, PAIR);
 }
 
 #[test]
 fn a_dropped_connection_holds_the_network_for_the_next_gdb() {
-    let desk = desk();
-    let mut server = Server::start(&desk, &format!("{PAIR} --mote 1"));
+    let dir = dir();
+    let mut server = Server::start(&dir, &format!("{PAIR} --mote 1"));
     drop(server.connect());
     let first = server.gdb("receiver.elf", &[&TO_MID_PACKET[..], &["monitor time", "disconnect"]].concat());
     assert!(server.next_message().contains("the connection was lost"));
@@ -98,5 +98,5 @@ fn a_dropped_connection_holds_the_network_for_the_next_gdb() {
     assert!(server.next_message().contains("the connection was lost"));
     let second = server.gdb("receiver.elf", &["monitor time", "print/d incoming.frame_index", "continue"]);
     assert_eq!((ticks(&second), printed(&second)), (ticks(&first), vec!["5"]));
-    assert_undisturbed(&desk, server, PAIR);
+    assert_undisturbed(&dir, server, PAIR);
 }

@@ -2,7 +2,7 @@
 
 use bitmote_tests::gdb::Server;
 
-use crate::{PAIR, TO_MID_PACKET, assert_shows, assert_undisturbed, desk, from_mid_packet, printed, ticks};
+use crate::{PAIR, TO_MID_PACKET, assert_shows, assert_undisturbed, dir, from_mid_packet, printed, ticks};
 
 #[test]
 fn steps_back_undo_steps_forwards_for_every_mote() {
@@ -63,8 +63,8 @@ fn output_files_hold_each_moment_once_on_either_engine() {
         format!("--events {name}.events --vcd {name}.vcd --pcap {name}.pcap --profile {name}.profile")
     };
     for engine in ["--threads 2", "--engine reference"] {
-        let (desk, network) = (desk(), format!("{PAIR} --for 520ms"));
-        let server = Server::start(&desk, &format!("{network} {engine} {} --mote 1", files("debugged")));
+        let (dir, network) = (dir(), format!("{PAIR} --for 520ms"));
+        let server = Server::start(&dir, &format!("{network} {engine} {} --mote 1", files("debugged")));
         let commands = [
             "break show_count",
             "continue",
@@ -77,10 +77,10 @@ fn output_files_hold_each_moment_once_on_either_engine() {
             &server.gdb("receiver.elf", &[&TO_MID_PACKET[..], &commands].concat()),
             &["tick 800000"],
         );
-        assert_undisturbed(&desk, server, &format!("{network} {}", files("plain")));
+        assert_undisturbed(&dir, server, &format!("{network} {}", files("plain")));
         for kind in ["events", "vcd", "pcap", "profile"] {
-            let [debugged, plain] = ["debugged", "plain"]
-                .map(|name| std::fs::read(desk.path(&format!("{name}.{kind}"))).unwrap());
+            let [debugged, plain] =
+                ["debugged", "plain"].map(|name| std::fs::read(dir.path(&format!("{name}.{kind}"))).unwrap());
             assert!(debugged == plain, "{kind}, {engine}");
         }
     }

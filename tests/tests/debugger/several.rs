@@ -2,12 +2,12 @@
 
 use bitmote_tests::gdb::Server;
 
-use crate::{PAIR, TO_MID_PACKET, assert_shows, assert_undisturbed, desk, printed, ticks};
+use crate::{PAIR, TO_MID_PACKET, assert_shows, assert_undisturbed, dir, printed, ticks};
 
 #[test]
 fn motes_that_share_an_image_are_threads() {
-    let (desk, network) = (desk(), format!("{PAIR} --motes 1,3 --boot 2=20ms --boot 3=30ms"));
-    let server = Server::start(&desk, &format!("{network} --mote 2"));
+    let (dir, network) = (dir(), format!("{PAIR} --motes 1,3 --boot 2=20ms --boot 3=30ms"));
+    let server = Server::start(&dir, &format!("{network} --mote 2"));
     let id = "print TOS_LOCAL_ADDRESS";
     let own = ["info threads", "break show_count", "continue", id, "continue", id, "delete"];
     let other = [
@@ -25,26 +25,26 @@ fn motes_that_share_an_image_are_threads() {
     let transcript = server.gdb("receiver.elf", &[&own[..], &other, &all].concat());
     assert_shows(&transcript, &["(mote 2)", "(mote 1)", "(mote 3)", "mote 3 has run"]);
     assert_eq!(printed(&transcript), ["2", "2", "3", "3", "3", "1"], "{transcript}");
-    assert_undisturbed(&desk, server, &network);
+    assert_undisturbed(&dir, server, &network);
 }
 
 #[test]
 fn motes_that_reach_a_breakpoint_together_are_each_reported_once() {
-    let (desk, network) = (desk(), format!("{PAIR} --motes 1,3 --boot 2=10ms --boot 3=30ms"));
-    let server = Server::start(&desk, &format!("{network} --mote 1"));
+    let (dir, network) = (dir(), format!("{PAIR} --motes 1,3 --boot 2=10ms --boot 3=30ms"));
+    let server = Server::start(&dir, &format!("{network} --mote 1"));
     let hits = ["continue", "print TOS_LOCAL_ADDRESS * 10 + messages_received"].repeat(6);
     let transcript =
         server.gdb("receiver.elf", &[&["monitor follow all", "break show_count"][..], &hits].concat());
     let mut hits = printed(&transcript);
     hits.sort_unstable();
     assert_eq!(hits, ["10", "11", "20", "21", "30", "31"], "{transcript}");
-    assert_undisturbed(&desk, server, &network);
+    assert_undisturbed(&dir, server, &network);
 }
 
 #[test]
 fn two_gdbs_debug_different_images_on_one_clock() {
-    let desk = desk();
-    let server = Server::start(&desk, &format!("{PAIR} --mote 0,1"));
+    let dir = dir();
+    let server = Server::start(&dir, &format!("{PAIR} --mote 0,1"));
     let sending = [
         "break note_result",
         "continue",
@@ -61,21 +61,21 @@ fn two_gdbs_debug_different_images_on_one_clock() {
         .wait()
         .unwrap();
     sender.wait().unwrap();
-    let (sender, receiver) = (desk.read("sender"), desk.read("receiver"));
+    let (sender, receiver) = (dir.read("sender"), dir.read("receiver"));
     assert_eq!(printed(&sender), ["1", "2"]);
     assert!(
         (ticks(&sender)[0] - 30_000..ticks(&sender)[0]).contains(&ticks(&receiver)[0]),
         "{sender}{receiver}"
     );
     assert_shows(&receiver, &["show_count", "exited normally"]);
-    assert_undisturbed(&desk, server, PAIR);
+    assert_undisturbed(&dir, server, PAIR);
 }
 
 #[test]
 fn a_missing_mote_or_a_busy_port_is_refused() {
-    let desk = desk();
-    desk.assert_fails(&format!("debug {PAIR} --port 0 --mote 2"), 2, &["--mote", "no mote 2"]);
-    desk.assert_fails(&format!("debug {PAIR} --port 0,0"), 2, &["one port for each"]);
-    let server = Server::start(&desk, PAIR);
-    desk.assert_fails(&format!("debug {PAIR} --port {}", server.ports[0]), 2, &["cannot listen"]);
+    let dir = dir();
+    dir.assert_fails(&format!("debug {PAIR} --port 0 --mote 2"), 2, &["--mote", "no mote 2"]);
+    dir.assert_fails(&format!("debug {PAIR} --port 0,0"), 2, &["one port for each"]);
+    let server = Server::start(&dir, PAIR);
+    dir.assert_fails(&format!("debug {PAIR} --port {}", server.ports[0]), 2, &["cannot listen"]);
 }

@@ -1,6 +1,6 @@
 use bitmote_emulator::{Link, Load, Tick, Ticks};
 
-use crate::{SEEDS, desk, each, grid, motes, run};
+use crate::{SEEDS, dir, each, grid, motes, run};
 
 /// One cell, but for the source and the sink, which do not hear each other.
 fn links(motes: u32) -> Vec<Link> {
@@ -53,7 +53,7 @@ fn sleepers_take_over_when_the_active_motes_die() {
 #[test]
 fn it_spends_less_energy_than_staying_active() {
     let [all, few] = [0, 1].map(|adaptive| {
-        desk().json(&format!("demo ascent --for 40s --set adaptive={adaptive}"))["metrics"].clone()
+        dir().json(&format!("demo ascent --for 40s --set adaptive={adaptive}"))["metrics"].clone()
     });
     let both = |name: &str| [&all, &few].map(|metrics| metrics[name].as_f64().unwrap());
     assert!(

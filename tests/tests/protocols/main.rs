@@ -7,15 +7,15 @@ mod studies;
 mod surge;
 
 use bitmote_emulator::{Board, Graph, Link, MoteConfig, MoteId, Ticks};
-use bitmote_tests::desk::Desk;
 use bitmote_tests::networks::{Run, firmware, mote, settings};
+use bitmote_tests::test_dir::TestDir;
 
 const SEEDS: std::ops::Range<u64> = 1..5;
 /// What a slot, a depth or a distance is before a mote has one.
 const NONE: u64 = 255;
 
-fn desk() -> Desk {
-    Desk::new(env!("CARGO_BIN_EXE_bitmote-under-test"))
+fn dir() -> TestDir {
+    TestDir::new(env!("CARGO_BIN_EXE_bitmote-under-test"))
 }
 
 fn motes(name: &str, count: usize, values: &[(&str, i128)]) -> Vec<MoteConfig> {

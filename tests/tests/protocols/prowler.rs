@@ -2,7 +2,7 @@
 
 use bitmote_emulator::Link;
 
-use crate::{SEEDS, assert_tree, desk, each, grid, motes, run};
+use crate::{SEEDS, assert_tree, dir, each, grid, motes, run};
 
 #[test]
 fn a_flood_is_relayed_at_most_once_and_by_chance() {
@@ -25,7 +25,7 @@ fn the_floods_power_sets_its_range() {
     for (s, reached) in [(0.25, 3.0), (0.55, 6.0), (1.05, 11.0)] {
         let options =
             format!("--param p=0 --param s={s} --model prowler:limit=0.0333333,alpha=0,beta=0,error=0");
-        assert_eq!(desk().json(&format!("demo flood {options}"))["metrics"]["reached"], reached, "{s}");
+        assert_eq!(dir().json(&format!("demo flood {options}"))["metrics"]["reached"], reached, "{s}");
     }
 }
 

@@ -1,4 +1,4 @@
-use crate::{SEEDS, assert_tree, desk, each, grid, motes, run};
+use crate::{SEEDS, assert_tree, dir, each, grid, motes, run};
 
 #[test]
 fn on_clean_links_readings_climb_a_tree_to_the_root() {
@@ -18,7 +18,7 @@ fn packets_multiply_until_queues_overflow_unless_it_is_fixed() {
     let more = "--metric copies=sum(copies_arrived) --metric duplicates=sum(surge_duplicates)";
     for seed in 1..3 {
         let [faulty, fixed] = [0, 1].map(|fixed| {
-            desk().json(&format!("demo surge --set fixed={fixed} --seed {seed} {more}"))["metrics"].clone()
+            dir().json(&format!("demo surge --set fixed={fixed} --seed {seed} {more}"))["metrics"].clone()
         });
         let both = |name: &str| [&faulty, &fixed].map(|metrics| metrics[name].as_f64().unwrap());
         assert!(

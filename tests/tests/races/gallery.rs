@@ -2,15 +2,15 @@
 
 use std::ops::RangeInclusive;
 
-use super::{assert_clean, desk, only_race};
+use super::{assert_clean, dir, only_race};
 
 /// The widths come from trying boot times one by one with `bitmote run`.
 fn check(name: &str, phrases: &[&str], width: RangeInclusive<u64>) {
-    let (desk, options) = (desk(), "--motes 2 --for 2s --expect all:errors==0 --trials 200");
-    let race = only_race(&desk, &format!("builtin:{name} {options}"), phrases);
+    let (dir, options) = (dir(), "--motes 2 --for 2s --expect all:errors==0 --trials 200");
+    let race = only_race(&dir, &format!("builtin:{name} {options}"), phrases);
     assert!(width.contains(&race["window"]["ticks"].as_u64().unwrap()), "{race:#}");
     assert!(race["ticks"].as_u64().unwrap() < 7_000_000 && race["passing"].is_string(), "{race:#}");
-    assert_clean(&desk, &format!("builtin:{name}-fixed {options}"));
+    assert_clean(&dir, &format!("builtin:{name}-fixed {options}"));
 }
 
 #[test]
@@ -60,20 +60,20 @@ fn most_are_found_with_no_expectation() {
         ("late-turn", "missed-ack"),
     ] {
         let race =
-            only_race(&desk(), &format!("builtin:{name} --motes 2 --trials 120"), &[&format!("{name}.c")]);
+            only_race(&dir(), &format!("builtin:{name} --motes 2 --trials 120"), &[&format!("{name}.c")]);
         assert_eq!(race["check"], check);
     }
 }
 
 #[test]
 fn the_built_in_stack_is_clean() {
-    assert_clean(&desk(), "builtin:count-to-radio builtin:radio-to-leds --motes 2,1 --trials 350");
+    assert_clean(&dir(), "builtin:count-to-radio builtin:radio-to-leds --motes 2,1 --trials 350");
 }
 
 #[test]
 fn the_demo_explains_a_race() {
-    let desk = desk();
-    let output = desk.command("demo race --for 1500ms").env("TMPDIR", desk.path("")).output().unwrap();
+    let dir = dir();
+    let output = dir.command("demo race --for 1500ms").env("TMPDIR", dir.path("")).output().unwrap();
     let story = String::from_utf8(output.stdout).unwrap();
     assert_eq!(output.status.code(), Some(1));
     assert!(story.contains("ask_to_send (shared-buffer.c:73)") && story.contains("report.html"), "{story}");

@@ -5,26 +5,26 @@ use std::os::unix::fs::MetadataExt;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use bitmote_tests::desk::Desk;
+use bitmote_tests::test_dir::TestDir;
 use bitmote_tests::toolchain::run_tool;
 
-use crate::{LOSSY, assert_same_results, desk, stored_runs, succeed};
+use crate::{LOSSY, assert_same_results, dir, stored_runs, succeed};
 
 const RACES: &str = "races builtin:torn-read --motes 2 --for 1s --trials 150 --json";
 
 struct Cluster<'a> {
-    desk: &'a Desk,
+    dir: &'a TestDir,
     daemons: Vec<Child>,
 }
 
 impl<'a> Cluster<'a> {
-    fn start(desk: &'a Desk) -> Self {
+    fn start(dir: &'a TestDir) -> Self {
         let listeners = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
         let [controller, node] = listeners.map(|listener| listener.local_addr().unwrap().port());
-        let (state, user) = (desk.path("state"), desk.path("").metadata().unwrap().uid());
+        let (state, user) = (dir.path("state"), dir.path("").metadata().unwrap().uid());
         std::fs::create_dir(&state).unwrap();
         let state = state.display();
-        desk.write(
+        dir.write(
             "slurm.conf",
             format!(
                 "ClusterName=test\nSlurmctldHost=localhost(127.0.0.1)\nSlurmctldPort={controller}\nSlurmdPort={node}\n\
@@ -38,7 +38,7 @@ impl<'a> Cluster<'a> {
                  NodeName=localhost NodeAddr=127.0.0.1 CPUs=4\nPartitionName=quick Nodes=localhost Default=YES\n"
             ),
         );
-        let mut cluster = Self { desk, daemons: Vec::new() };
+        let mut cluster = Self { dir, daemons: Vec::new() };
         for daemon in ["/usr/sbin/slurmctld", "/usr/sbin/slurmd"] {
             // Slurm listens on the address of its host's name, so each daemon gets the name localhost.
             let mut command = cluster.client("unshare --uts");
@@ -58,9 +58,9 @@ impl<'a> Cluster<'a> {
     fn client(&self, line: &str) -> Command {
         let (program, arguments) = line.split_once(' ').unwrap();
         let mut command =
-            if program == "bitmote" { self.desk.command(arguments) } else { Command::new(program) };
+            if program == "bitmote" { self.dir.command(arguments) } else { Command::new(program) };
         command.args(arguments.split(' ').filter(|_| program != "bitmote"));
-        command.env("SLURM_CONF", self.desk.path("slurm.conf"));
+        command.env("SLURM_CONF", self.dir.path("slurm.conf"));
         command
     }
 
@@ -74,7 +74,7 @@ impl<'a> Cluster<'a> {
             }
             std::thread::sleep(Duration::from_millis(100));
         }
-        panic!("{line}:\n{}\n{}", self.desk.read("state/controller.log"), self.desk.read("state/node.log"));
+        panic!("{line}:\n{}\n{}", self.dir.read("state/controller.log"), self.dir.read("state/node.log"));
     }
 }
 
@@ -90,8 +90,8 @@ impl Drop for Cluster<'_> {
 
 #[test]
 fn slurm_gives_the_local_files_though_a_task_fails() {
-    let desk = desk();
-    let cluster = Cluster::start(&desk);
+    let dir = dir();
+    let cluster = Cluster::start(&dir);
     let mut sweep =
         cluster.client(&format!("bitmote {LOSSY} --out it's~here --tasks 3 --slurm=--hold~-p~quick"));
     let sweep = sweep.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
@@ -101,21 +101,21 @@ fn slurm_gives_the_local_files_though_a_task_fails() {
     let second = cluster.wait_for("squeue --noheader --format=%F", |job| {
         !job.is_empty() && job.lines().all(|job| job != first)
     });
-    assert_eq!(stored_runs(&desk, "it's here"), 16);
+    assert_eq!(stored_runs(&dir, "it's here"), 16);
     run_tool(&mut cluster.client(&format!("scontrol release {second}")));
     let output = sweep.wait_with_output().unwrap();
     let told = String::from_utf8(output.stderr).unwrap();
     assert!(output.status.success() && told.contains("submitted 1 task(s) again"), "{told}");
-    succeed(&desk, &format!("{LOSSY} --out local"));
-    assert_same_results(&desk, ["it's here", "local"]);
-    assert_eq!(stored_runs(&desk, "it's here"), 24);
+    succeed(&dir, &format!("{LOSSY} --out local"));
+    assert_same_results(&dir, ["it's here", "local"]);
+    assert_eq!(stored_runs(&dir, "it's here"), 24);
 
-    let local = desk.run(RACES);
-    std::fs::rename(desk.path("races"), desk.path("local-races")).unwrap();
+    let local = dir.run(RACES);
+    std::fs::rename(dir.path("races"), dir.path("local-races")).unwrap();
     let shared = cluster.client(&format!("bitmote {RACES} --slurm --tasks 2")).output().unwrap();
     assert!(String::from_utf8(shared.stderr).unwrap().contains("taking the verdicts"));
     assert_eq!((shared.status.code(), String::from_utf8(shared.stdout).unwrap()), (Some(1), local.stdout));
-    assert_eq!(desk.read("races/report.html"), desk.read("local-races/report.html"));
+    assert_eq!(dir.read("races/report.html"), dir.read("local-races/report.html"));
 
     let refused = cluster
         .client(&format!("bitmote {LOSSY} --out refused --slurm=--partition=absent"))
@@ -127,12 +127,12 @@ fn slurm_gives_the_local_files_though_a_task_fails() {
 
 #[test]
 fn shards_of_a_race_search_share_its_trials() {
-    let desk = desk();
+    let dir = dir();
     let search =
         "races builtin:late-compare --motes 2 --for 1s --expect all:errors==0 --offsets 0..99 --json";
-    let alone = desk.run(search).stdout;
+    let alone = dir.run(search).stdout;
     let stored = |shard| {
-        succeed(&desk, &format!("{search} --shard {shard}/2"))
+        succeed(&dir, &format!("{search} --shard {shard}/2"))
             .split(' ')
             .nth(1)
             .unwrap()
@@ -141,7 +141,7 @@ fn shards_of_a_race_search_share_its_trials() {
     };
     let shares = [1, 2].map(stored);
     assert!(shares[0] + shares[1] == 100 && shares[0].abs_diff(50) < 25, "{shares:?}");
-    let gathered = desk.run(search);
+    let gathered = dir.run(search);
     assert!(gathered.stderr.contains("100 trials") && gathered.stdout == alone, "{}", gathered.stderr);
-    assert!(!desk.run(&format!("{search} --seed 2")).stderr.contains("trials"), "they are another search's");
+    assert!(!dir.run(&format!("{search} --seed 2")).stderr.contains("trials"), "they are another search's");
 }

@@ -2,34 +2,34 @@
 
 use bitmote_emulator::Board;
 
-use crate::{LOSSY, assert_same_results, columns, desk, numbers, succeed};
+use crate::{LOSSY, assert_same_results, columns, dir, numbers, succeed};
 
 #[test]
 fn each_row_is_what_run_gives_whatever_the_threads() {
-    let desk = desk();
+    let dir = dir();
     let network = "builtin:count-to-radio builtin:radio-to-leds --for 2s --battery 0.002 --sensor-formula 1=t \
         --metric got=mote(1,messages_received) --metric spent=round(1000000000*sum(joules))";
     let sweep = format!("sweep {network} --vary period=64,128 --vary ber=0.01,0.03 --runs 2 --seed 7");
-    succeed(&desk, &format!("{sweep} --out one --threads 1"));
-    succeed(&desk, &format!("{sweep} --out many --threads 3"));
-    assert_same_results(&desk, ["one", "many"]);
+    succeed(&dir, &format!("{sweep} --out one --threads 1"));
+    succeed(&dir, &format!("{sweep} --out many --threads 3"));
+    assert_same_results(&dir, ["one", "many"]);
 
     let mut expected = "period,ber,run,seed,outcome,got,spent\n".to_string();
     for (period, ber) in [(64, 0.01), (64, 0.03), (128, 0.01), (128, 0.03)] {
         for (run, seed) in [(0, 7), (1, 8)] {
-            let result = desk.json(&format!("run {network} --set period={period} --ber {ber} --seed {seed}"));
+            let result = dir.json(&format!("run {network} --set period={period} --ber {ber} --seed {seed}"));
             let [got, spent] = ["got", "spent"].map(|name| result["metrics"][name].as_f64().unwrap());
             expected += &format!("{period},{ber},{run},{seed},ok,{got},{spent}\n");
         }
     }
-    assert_eq!(desk.read("one/results.csv"), expected);
+    assert_eq!(dir.read("one/results.csv"), expected);
 }
 
 #[test]
 fn the_summary_has_means_and_intervals_and_the_page_has_plots() {
-    let desk = desk();
-    let printed = desk.json(&format!("{LOSSY} --out o"));
-    let (runs, summary) = (columns(&desk, "o/results.csv"), columns(&desk, "o/summary.csv"));
+    let dir = dir();
+    let printed = dir.json(&format!("{LOSSY} --out o"));
+    let (runs, summary) = (columns(&dir, "o/results.csv"), columns(&dir, "o/summary.csv"));
     assert_eq!(
         [&summary["period"], &summary["ber"]],
         ["64 64 64 128 128 128", "0.01 0.02 0.03 0.01 0.02 0.03"]
@@ -48,30 +48,30 @@ fn the_summary_has_means_and_intervals_and_the_page_has_plots() {
             (printed["points"][point]["mean"]["1:messages_received"].as_f64().unwrap() - mean).abs() < 1e-9
         );
     }
-    let page = desk.read("o/report.html");
+    let page = dir.read("o/report.html");
     for name in ["1-messages_received", "1-messages_received-map"] {
-        assert!(page.contains(&desk.read(&format!("o/plots/{name}.svg"))));
+        assert!(page.contains(&dir.read(&format!("o/plots/{name}.svg"))));
     }
     assert!(page.contains("ber=0.02") && page.contains("(dark)"));
 }
 
 #[test]
 fn a_variable_wins_over_an_option_or_a_column_of_its_name() {
-    let desk = desk();
+    let dir = dir();
     let source = "volatile uint64_t seed = 1, range = 1, product; int main(void) { product = seed * range; }";
-    desk.compile("a.elf", Board::Mica, source, &[]);
+    dir.compile("a.elf", Board::Mica, source, &[]);
     succeed(
-        &desk,
+        &dir,
         "sweep a.elf --vary seed=3,0x7fffffffffffffff --vary 0:range=1 --vary option.seed=9 --measure 0:product --out o",
     );
     let rows = "seed,0:range,option.seed,run,seed_,outcome,0:product\n3,1,9,0,9,ok,3\n\
         0x7fffffffffffffff,1,9,0,9,ok,9223372036854775807\n";
-    assert_eq!(desk.read("o/results.csv"), rows);
+    assert_eq!(dir.read("o/results.csv"), rows);
 }
 
 #[test]
 fn options_for_one_mote_times_lists_and_images_can_be_varied() {
-    let desk = desk();
+    let dir = dir();
     let both = "sweep builtin:count-to-leds builtin:count-to-leds --boot-spread 0s --for 2100ms --measure sum(count)";
     for (index, (vary, counts)) in [
         ("1:boot=0s..2s:1s", "16 12 8"),
@@ -82,8 +82,8 @@ fn options_for_one_mote_times_lists_and_images_can_be_varied() {
     .into_iter()
     .enumerate()
     {
-        succeed(&desk, &format!("{both} --vary {vary} --out {index}"));
-        let results = desk.read(&format!("{index}/results.csv"));
+        succeed(&dir, &format!("{both} --vary {vary} --out {index}"));
+        let results = dir.read(&format!("{index}/results.csv"));
         let last = results.lines().skip(1).map(|row| row.rsplit(',').next().unwrap());
         assert_eq!(Vec::from_iter(last).join(" "), counts, "{vary}");
     }
@@ -91,43 +91,43 @@ fn options_for_one_mote_times_lists_and_images_can_be_varied() {
 
 #[test]
 fn a_random_layout_stays_unless_a_new_one_is_asked_for() {
-    let desk = desk();
+    let dir = dir();
     let sweep = "sweep builtin:sense-to-leds --layout random:1000x1 --range 1 --sensor-formula 1=x --for 2s --runs 3 \
         --measure 0:last_reading";
     for (flag, different) in [("--out same", 1), ("--new-layout --out new", 3)] {
-        succeed(&desk, &format!("{sweep} {flag}"));
+        succeed(&dir, &format!("{sweep} {flag}"));
         let places =
-            &columns(&desk, &format!("{}/results.csv", flag.rsplit(' ').next().unwrap()))["0:last_reading"];
+            &columns(&dir, &format!("{}/results.csv", flag.rsplit(' ').next().unwrap()))["0:last_reading"];
         assert_eq!(std::collections::BTreeSet::from_iter(places.split(' ')).len(), different, "{places}");
     }
 }
 
 #[test]
 fn columns_are_sampled_in_time_and_derived_from_a_baseline() {
-    let desk = desk();
+    let dir = dir();
     succeed(
-        &desk,
+        &dir,
         "sweep builtin:count-to-leds --boot-spread 0s --for 2100ms --vary period=128,256 --metric n=sum(count) --every 700ms \
          --baseline period=256 --derive gain=n/base_n --derive whole=gain*period --out o",
     );
-    let (results, series) = (columns(&desk, "o/results.csv"), columns(&desk, "o/series.csv"));
+    let (results, series) = (columns(&dir, "o/results.csv"), columns(&dir, "o/series.csv"));
     assert_eq!([&results["n"], &results["gain"], &results["whole"]], ["16 8", "2 1", "256 256"]);
     assert_eq!([&series["seconds"], &series["n"]], ["0.7 1.4 2.1 0.7 1.4 2.1", "5 11 16 2 5 8"]);
-    assert!(desk.read("o/plots/n-series-2.svg").contains("period=256"));
+    assert!(dir.read("o/plots/n-series-2.svg").contains("period=256"));
 }
 
 #[test]
 fn a_users_text_stays_text() {
-    let desk = desk();
-    desk.write("<i>.nss", "0:1:0");
-    desk.write("=cmd.nss", "0:1:0.5");
+    let dir = dir();
+    dir.write("<i>.nss", "0:1:0");
+    dir.write("=cmd.nss", "0:1:0.5");
     let name = "@<script>\"a\",b</script>";
     succeed(
-        &desk,
+        &dir,
         &format!("{LOSSY} --metric {name}=-motes --vary links=<i>.nss,=cmd.nss --out o")
             .replace("--vary ber=0.01..0.03:0.01 ", ""),
     );
-    let (results, page) = (desk.read("o/results.csv"), desk.read("o/report.html"));
+    let (results, page) = (dir.read("o/results.csv"), dir.read("o/report.html"));
     assert!(
         results.contains(",\"'@<script>\"\"a\"\",b</script>\"\n") && results.contains(",'=cmd.nss,"),
         "{results}"
@@ -135,7 +135,7 @@ fn a_users_text_stays_text() {
     assert!(results.ends_with(",-2\n"), "a negative number is no formula");
     assert!(!page.contains("<script") && !page.contains("<i>") && page.contains("&lt;script&gt;"));
     assert!(
-        desk.path("o/plots").read_dir().unwrap().all(|file| file
+        dir.path("o/plots").read_dir().unwrap().all(|file| file
             .unwrap()
             .file_name()
             .to_str()
@@ -146,7 +146,7 @@ fn a_users_text_stays_text() {
 
 #[test]
 fn mistakes_are_told_before_anything_is_run() {
-    let desk = desk();
+    let dir = dir();
     for (options, phrase) in [
         ("--vary perod=1,2", "period"),
         ("--vary period=1,70000", "period=70000"),
@@ -168,8 +168,8 @@ fn mistakes_are_told_before_anything_is_run() {
         ("--param p=1", "no parameter"),
         ("--shard 3/2", "I/N"),
     ] {
-        desk.assert_fails(&format!("sweep builtin:count-to-leds --for 1s {options} --out o"), 2, &[phrase]);
-        assert!(!desk.path("o").exists(), "{options}");
+        dir.assert_fails(&format!("sweep builtin:count-to-leds --for 1s {options} --out o"), 2, &[phrase]);
+        assert!(!dir.path("o").exists(), "{options}");
     }
 }
 
@@ -178,7 +178,7 @@ fn both_commands_describe_themselves() {
     for (command, phrases) in
         [("sweep", ["Run a network many times", "--slurm"]), ("optimize", ["least mean cost", "--vary"])]
     {
-        let help = desk().run(&format!("{command} --help")).stdout;
+        let help = dir().run(&format!("{command} --help")).stdout;
         assert!(phrases.iter().all(|phrase| help.contains(phrase)), "{help}");
     }
 }

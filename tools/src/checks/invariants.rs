@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use bitmote_emulator::tooling::{Probe, Sighting};
+use bitmote_emulator::tooling::{Probe, ProbeEvent};
 use bitmote_emulator::{Event, MoteId, Network, Tick, Ticks};
 
 use super::{Blame, Check, Deed, LEAD_UP, Symptom};
-use crate::record::{ONE_ASSIGNMENT, sighting, with_byte};
+use crate::record::{ONE_ASSIGNMENT, probe_event, with_byte};
 use crate::scenario::{Expectation, Expectations};
 
 #[derive(Clone)]
@@ -43,7 +43,8 @@ impl Invariants {
     }
 
     pub fn take(&mut self, event: &Event, found: &mut Vec<Symptom>) {
-        let Some((Sighting::Access { address, is_write: true, value, instruction }, _)) = sighting(event)
+        let Some((ProbeEvent::Access { address, is_write: true, value, instruction }, _)) =
+            probe_event(event)
         else {
             return;
         };

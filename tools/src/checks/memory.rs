@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
-use bitmote_emulator::tooling::{Flow, Probe, Sighting};
+use bitmote_emulator::tooling::{Flow, Probe, ProbeEvent};
 use bitmote_emulator::{Event, EventKind, MoteId, MoteView, Tick, Ticks};
 
 use super::{Blame, Check, Deed, Symptom, Variables};
-use crate::record::sighting;
+use crate::record::probe_event;
 
 /// In ticks of the interrupted code's own time: between the bytes of one value, between the halves
 /// of one update, and from a test to the sleep that it allows or to a second look.
@@ -87,26 +87,26 @@ impl MemoryOracle {
         if matches!(event.kind, EventKind::PowerOn | EventKind::WatchdogReset) {
             (self.contexts, self.log, self.suspicion) = (vec![Context::default()], VecDeque::new(), None);
         }
-        let Some((seen, until)) = sighting(event) else { return };
+        let Some((seen, until)) = probe_event(event) else { return };
         self.pass_time(event.tick, found);
         let depth = self.contexts.len() - 1;
         let own_time = event.tick.0 - self.contexts[depth].stolen;
         match seen {
-            Sighting::Interrupt { .. } => {
+            ProbeEvent::Interrupt { .. } => {
                 self.suspicion.take_if(|suspicion| suspicion.symptom.check == Check::LostWakeUp);
                 self.contexts[depth].last_interrupted = Some(own_time);
                 self.contexts.push(Context { began: event.tick, ..Context::default() });
             }
             // Watching began inside this handler.
-            Sighting::Executed { flow: Flow::InterruptReturn, .. } if depth == 0 => self.log.clear(),
-            Sighting::Executed { flow: Flow::InterruptReturn, .. } => {
+            ProbeEvent::Executed { flow: Flow::InterruptReturn, .. } if depth == 0 => self.log.clear(),
+            ProbeEvent::Executed { flow: Flow::InterruptReturn, .. } => {
                 self.contexts[depth - 1].stolen += (until - self.contexts[depth].began).0;
                 self.contexts.pop();
             }
-            Sighting::Executed { flow: Flow::Sleep, address, .. } => {
+            ProbeEvent::Executed { flow: Flow::Sleep, address, .. } => {
                 self.check_sleep(event.tick, own_time, address, found)
             }
-            Sighting::Access { address, is_write, value, instruction }
+            ProbeEvent::Access { address, is_write, value, instruction }
                 if self.variables.statics.contains(&address) =>
             {
                 let before = std::mem::replace(&mut self.memory[usize::from(address)], value);

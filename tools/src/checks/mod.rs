@@ -9,14 +9,14 @@ mod variables;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use bitmote_emulator::tooling::{Probe, Sighting};
+use bitmote_emulator::tooling::{Probe, ProbeEvent};
 use bitmote_emulator::{Event, EventKind, Firmware, MoteId, MoteView, Network, Tick, Ticks};
 use invariants::Invariants;
 use memory::MemoryOracle;
 use radio::RadioOracle;
 pub(crate) use variables::Variables;
 
-use crate::record::sighting;
+use crate::record::probe_event;
 use crate::scenario::{Demands, Expectations};
 use crate::text::{access_site, vector_name};
 
@@ -193,7 +193,7 @@ fn plain_symptom(event: &Event, firmware: &Firmware) -> Option<Symptom> {
             ..Symptom::sudden(check, event, text.into())
         }
     };
-    Some(match (&event.kind, sighting(event)) {
+    Some(match (&event.kind, probe_event(event)) {
         (EventKind::Fault { message, address, .. }, _) => {
             at_instruction(Check::Fault, message, *address, "faults")
         }
@@ -204,7 +204,7 @@ fn plain_symptom(event: &Event, firmware: &Firmware) -> Option<Symptom> {
         (EventKind::Warning { message, address, .. }, _) if message.starts_with("ASSR") => {
             at_instruction(Check::LostWakeUp, message, *address, "sleeps")
         }
-        (_, Some((Sighting::LostInterrupt { vector }, _))) => {
+        (_, Some((ProbeEvent::LostInterrupt { vector }, _))) => {
             let text = format!(
                 "interrupt {} is raised again before it is served, so one is lost",
                 vector_name(firmware, vector)

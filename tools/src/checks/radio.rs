@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use bitmote_emulator::tooling::{AirFormat, Observation, RadioMode, Sighting};
+use bitmote_emulator::tooling::{AirFormat, Observation, ProbeEvent, RadioMode};
 use bitmote_emulator::{Event, EventKind, Graph, MoteId, Network, Tick, Ticks};
 
 use super::{Check, Symptom};
@@ -169,7 +169,8 @@ impl RadioOracle {
             }
             EventKind::Observed(Observation::Tuned(kilohertz)) => radio.kilohertz = kilohertz,
             EventKind::Observed(Observation::Chip {
-                sighting: Sighting::SpiLoad { collides, .. }, ..
+                probe_event: ProbeEvent::SpiLoad { collides, .. },
+                ..
             }) => {
                 radio.is_spi_loaded = true;
                 let text = "a byte for the air is written to SPI in mid-transfer, and is lost";
@@ -178,7 +179,7 @@ impl RadioOracle {
                         .then(|| Symptom::sudden(Check::SpiCollision, event, text.into())),
                 );
             }
-            EventKind::Observed(Observation::Chip { sighting: Sighting::SpiByte, .. }) => {
+            EventKind::Observed(Observation::Chip { probe_event: ProbeEvent::SpiByte, .. }) => {
                 let is_underrun = !std::mem::take(&mut radio.is_spi_loaded)
                     && is_sending
                     && radio.sending.start + rules.byte < tick;

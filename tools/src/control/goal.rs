@@ -1,12 +1,12 @@
 //! What a run that is under way stops for.
 
-use bitmote_emulator::tooling::{Probe, Sighting};
+use bitmote_emulator::tooling::{Probe, ProbeEvent};
 use bitmote_emulator::{Event, MoteId, Network, Tick, Ticks};
 
 use super::client::Ticket;
 use super::protocol::{Filter, Run, Time};
 use crate::Failure;
-use crate::record::sighting;
+use crate::record::probe_event;
 use crate::scenario::{NetworkOptions, Stops, values};
 use crate::timeline::Probes;
 
@@ -76,7 +76,7 @@ impl Goal {
     /// The tick to stop at, if this event ends the run.
     pub fn stop_for(&self, event: &Event) -> Option<Tick> {
         let is_stepped = self.stepper == Some(event.mote)
-            && matches!(sighting(event), Some((Sighting::Executed { .. }, _)));
+            && matches!(probe_event(event), Some((ProbeEvent::Executed { .. }, _)));
         (is_stepped || self.event.as_ref().is_some_and(|filter| filter.admits(event)))
             .then(|| event.tick + Ticks(1))
     }

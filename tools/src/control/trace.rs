@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use bitmote_emulator::tooling::{Flow, Observation, Probe, Sighting};
+use bitmote_emulator::tooling::{Flow, Observation, Probe, ProbeEvent};
 use bitmote_emulator::{Event, Firmware, MoteId, Tick, Ticks};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -44,11 +44,11 @@ impl Signals {
             _ if !has_bits => return,
             Some(Observation::Sending(level)) => return note(&mut self.sending, event.tick, level),
             Some(Observation::Air(level)) => return note(&mut self.air, event.tick, level),
-            Some(Observation::Chip { sighting: Sighting::Interrupt { vector, .. }, .. }) => {
+            Some(Observation::Chip { probe_event: ProbeEvent::Interrupt { vector, .. }, .. }) => {
                 self.handlers.push(vector_name(firmware, vector));
             }
             Some(Observation::Chip {
-                sighting: Sighting::Executed { flow: Flow::InterruptReturn, .. },
+                probe_event: ProbeEvent::Executed { flow: Flow::InterruptReturn, .. },
                 ..
             }) => {
                 self.handlers.pop();

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use bitmote_emulator::tooling::{Flow, Observation, Probe, Sighting};
+use bitmote_emulator::tooling::{Flow, Observation, Probe, ProbeEvent};
 use bitmote_emulator::{Event, EventKind, MoteId, Tick, Ticks};
 use gdbstub::target::ext::breakpoints::WatchKind;
 
-use crate::record::sighting;
+use crate::record::probe_event;
 use crate::timeline::{Probes, Timeline};
 
 #[derive(Clone, Debug, Default)]
@@ -136,7 +136,7 @@ impl Search {
     fn goal_met(&self, event: &Event) -> Option<Stop> {
         let (goals, is_forwards) = (&self.goals, self.searched_from.is_none());
         let [began, after] = moments(event);
-        let (moment, cause) = match (&event.kind, sighting(event)) {
+        let (moment, cause) = match (&event.kind, probe_event(event)) {
             _ if !goals.motes.contains(&event.mote) || !self.is_ahead(event) => return None,
             (EventKind::PacketSent { bytes, .. }, _) if goals.packets_sent => {
                 (after, Cause::Packet { is_sent: true, bytes: bytes.clone() })
@@ -144,16 +144,16 @@ impl Search {
             (EventKind::PacketReceived { bytes, .. }, _) if goals.packets_received => {
                 (after, Cause::Packet { is_sent: false, bytes: bytes.clone() })
             }
-            (_, Some((Sighting::Executed { address, .. }, _))) if goals.breakpoints.contains(&address) => {
+            (_, Some((ProbeEvent::Executed { address, .. }, _))) if goals.breakpoints.contains(&address) => {
                 if began == self.origin_of(event.mote) && self.origin.reported.contains(&event.mote) {
                     return None;
                 }
                 (began, Cause::Breakpoint)
             }
-            (_, Some((Sighting::Interrupt { vector, .. }, _))) if goals.interrupts >> vector & 1 != 0 => {
+            (_, Some((ProbeEvent::Interrupt { vector, .. }, _))) if goals.interrupts >> vector & 1 != 0 => {
                 (after, Cause::Interrupt(vector))
             }
-            (_, Some((Sighting::Access { address, is_write, instruction, .. }, _))) => {
+            (_, Some((ProbeEvent::Access { address, is_write, instruction, .. }, _))) => {
                 let ignored = if is_write { WatchKind::Read } else { WatchKind::Write };
                 let &(_, kind) = goals
                     .watchpoints
@@ -174,20 +174,20 @@ impl Search {
         if !self.is_stepping || event.mote != self.focus || !self.is_ahead(event) {
             return None;
         }
-        let has_ended = match sighting(event).map(|(seen, _)| seen) {
-            Some(Sighting::Interrupt { .. }) => {
+        let has_ended = match probe_event(event).map(|(seen, _)| seen) {
+            Some(ProbeEvent::Interrupt { .. }) => {
                 self.has_stepped |= enters;
                 self.depth =
                     if is_forwards { self.depth + u32::from(!enters) } else { self.depth.saturating_sub(1) };
                 false
             }
-            Some(Sighting::Executed { flow: Flow::InterruptReturn, .. })
+            Some(ProbeEvent::Executed { flow: Flow::InterruptReturn, .. })
                 if !enters && (self.depth > 0 || !is_forwards) =>
             {
                 self.depth = if is_forwards { self.depth - 1 } else { self.depth + 1 };
                 false
             }
-            Some(Sighting::Executed { .. }) if self.depth == 0 => {
+            Some(ProbeEvent::Executed { .. }) if self.depth == 0 => {
                 std::mem::replace(&mut self.has_stepped, true) || !is_forwards
             }
             _ if is_forwards && event.kind == EventKind::WatchdogReset => {

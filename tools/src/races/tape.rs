@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use bitmote_emulator::tooling::{Flow, Observation, Probe, Sighting};
+use bitmote_emulator::tooling::{Flow, Observation, Probe, ProbeEvent};
 use bitmote_emulator::{Event, EventKind, MoteId, Tick, Ticks};
 
 use super::lab::{Experiment, Lab, Verdict};
 use crate::checks::Variables;
-use crate::record::sighting;
+use crate::record::probe_event;
 use crate::scenario::Timing;
 
 /// A tape is kept in memory, so it covers no more than this.
@@ -132,7 +132,7 @@ impl Recorder {
         if event.mote != self.tape.mote {
             return;
         }
-        let Some((seen, until)) = sighting(event) else {
+        let Some((seen, until)) = probe_event(event) else {
             match event.kind {
                 EventKind::PacketSent { .. } => self.note(event.tick..event.tick, 0, Act::PacketSent, 0),
                 EventKind::PacketReceived { .. } => self.note(event.tick..event.tick, 0, Act::PacketTaken, 0),
@@ -143,12 +143,12 @@ impl Recorder {
         };
         let span = event.tick..until;
         match seen {
-            Sighting::Requests(vectors) => {
+            ProbeEvent::Requests(vectors) => {
                 for (vector, raised_at) in self.raised_at.iter_mut().enumerate() {
                     *raised_at = raised_at.or(Some(event.tick)).filter(|_| vectors >> vector & 1 != 0);
                 }
             }
-            Sighting::Interrupt { vector, from, .. } => {
+            ProbeEvent::Interrupt { vector, from, .. } => {
                 let request = self.raised_at[usize::from(vector)].take().unwrap_or(event.tick);
                 self.serial += 1;
                 let depth = self.current.depth.saturating_add(1);
@@ -156,16 +156,16 @@ impl Recorder {
                 self.interrupted.push(std::mem::replace(&mut self.current, handler));
                 self.note(span, from, Act::Enter(vector), 0);
             }
-            Sighting::Executed { flow: Flow::InterruptReturn, address, .. } => {
+            ProbeEvent::Executed { flow: Flow::InterruptReturn, address, .. } => {
                 self.note(span, address, Act::Leave, 0);
                 self.current = self.interrupted.pop().unwrap_or_default();
             }
-            Sighting::Executed { flow: Flow::Sleep, address, .. } => {
+            ProbeEvent::Executed { flow: Flow::Sleep, address, .. } => {
                 self.note(span, address, Act::Sleep, 0);
                 self.serial += 1;
                 self.current.serial = self.serial;
             }
-            Sighting::Access { address, is_write, value, instruction } => {
+            ProbeEvent::Access { address, is_write, value, instruction } => {
                 let before = std::mem::replace(&mut self.memory[usize::from(address)], value);
                 let act = match is_write {
                     false => Act::Read(address),

@@ -11,7 +11,7 @@ mod vcd;
 use std::io;
 use std::path::PathBuf;
 
-use bitmote_emulator::tooling::{Observation, Probe, Sighting};
+use bitmote_emulator::tooling::{Observation, Probe, ProbeEvent};
 use bitmote_emulator::{Event, MoteId, MoteView, Network, Tick};
 use variables::Watched;
 pub(crate) use variables::{ONE_ASSIGNMENT, with_byte};
@@ -145,9 +145,9 @@ impl Recorders {
 }
 
 /// What a chip's probe saw, and until when it lasted.
-pub(crate) fn sighting(event: &Event) -> Option<(Sighting, Tick)> {
-    if let Observation::Chip { sighting, until, .. } = event.observation()? {
-        Some((sighting, until))
+pub(crate) fn probe_event(event: &Event) -> Option<(ProbeEvent, Tick)> {
+    if let Observation::Chip { probe_event, until, .. } = event.observation()? {
+        Some((probe_event, until))
     } else {
         None
     }

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, HashMap};
 use std::io::{self, Write};
 
-use bitmote_emulator::tooling::{Flow, Probe, Sighting};
+use bitmote_emulator::tooling::{Flow, Probe, ProbeEvent};
 use bitmote_emulator::{Event, Firmware, MoteId, MoteView, Tick};
 
 use super::call_stack::{CallStack, is_real_call};
-use super::{Recorder, sighting};
+use super::{Recorder, probe_event};
 use crate::files::Writer;
 use crate::text::{function_name, printable, source_line, vector_name};
 
@@ -57,7 +57,7 @@ impl Recorder for Trace {
     }
 
     fn take(&mut self, event: &Event) -> io::Result<()> {
-        let Some(((seen, _), mote)) = sighting(event).zip(self.motes.get_mut(&event.mote)) else {
+        let Some(((seen, _), mote)) = probe_event(event).zip(self.motes.get_mut(&event.mote)) else {
             return Ok(());
         };
         let Traced { firmware, stack, texts } = mote;
@@ -69,7 +69,7 @@ impl Recorder for Trace {
             write(depth, texts.entry(key).or_insert_with(|| printable(&make())))
         };
         match seen {
-            Sighting::Interrupt { vector, from, sp } => {
+            ProbeEvent::Interrupt { vector, from, sp } => {
                 stack.make_room(sp);
                 stack.push(sp, ());
                 let text =
@@ -77,7 +77,7 @@ impl Recorder for Trace {
                 // No instruction has an odd address.
                 write_known(stack.depth() - 1, (from + 1, vector.into()), &text)
             }
-            Sighting::Executed { address, .. } if self.detail == Detail::Instructions => {
+            ProbeEvent::Executed { address, .. } if self.detail == Detail::Instructions => {
                 let text = || {
                     format!(
                         "{address:#06x}  {:<20}  {}",
@@ -87,7 +87,7 @@ impl Recorder for Trace {
                 };
                 write_known(0, (address, 0), &text)
             }
-            Sighting::Executed { address, next, sp, flow } if is_real_call(flow, address, next) => {
+            ProbeEvent::Executed { address, next, sp, flow } if is_real_call(flow, address, next) => {
                 stack.make_room(sp);
                 stack.push(sp, ());
                 let text = || {
@@ -99,7 +99,7 @@ impl Recorder for Trace {
                 };
                 write_known(stack.depth() - 1, (address, next), &text)
             }
-            Sighting::Executed { address, sp, flow: Flow::Return | Flow::InterruptReturn, .. } => {
+            ProbeEvent::Executed { address, sp, flow: Flow::Return | Flow::InterruptReturn, .. } => {
                 stack.unwind(sp);
                 write_known(stack.depth(), (address, 0), &|| {
                     format!("return from {}", place(firmware, address))

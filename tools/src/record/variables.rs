@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, VecDeque};
 use std::io;
 use std::ops::Range;
 
-use bitmote_emulator::tooling::{Probe, Sighting};
+use bitmote_emulator::tooling::{Probe, ProbeEvent};
 use bitmote_emulator::{Event, Memory, MoteId, Network, TICKS_PER_SECOND, Tick, Ticks};
 
-use super::{Recorder, sighting};
+use super::{Recorder, probe_event};
 use crate::Failure;
 use crate::files::Writer;
 use crate::scenario::{checked_index, find_variable, values};
@@ -68,7 +68,7 @@ impl Watched {
 
     /// Applies a write. For each variable that it touches: its index, the byte's index, and its value.
     pub fn apply(&mut self, event: &Event) -> Vec<(usize, u16, u64)> {
-        let Some((Sighting::Access { address, is_write: true, value, .. }, _)) = sighting(event) else {
+        let Some((ProbeEvent::Access { address, is_write: true, value, .. }, _)) = probe_event(event) else {
             return Vec::new();
         };
         let variables = self.0.get_mut(&event.mote).into_iter().flatten().enumerate();

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 
-use bitmote_emulator::tooling::{Flow, Observation, Pin, Probe, RadioMode, Sighting};
+use bitmote_emulator::tooling::{Flow, Observation, Pin, Probe, ProbeEvent, RadioMode};
 use bitmote_emulator::{Event, MoteId, MoteView, TICKS_PER_SECOND, Tick};
 use vcd::{IdCode, TimescaleUnit, Value};
 
@@ -159,17 +159,18 @@ impl Recorder for Waveforms {
                 return change(&mut mote.sending, level.map_or(Level::Floating, bit));
             }
             Observation::Air(level) => return change(&mut mote.air, bit(level)),
-            Observation::Chip { sighting: Sighting::Pins { levels }, .. } => {
+            Observation::Chip { probe_event: ProbeEvent::Pins { levels }, .. } => {
                 return mote
                     .pins
                     .iter_mut()
                     .try_for_each(|(pin, signal)| change(signal, bit(pin.is_in(levels))));
             }
-            Observation::Chip { sighting: Sighting::Interrupt { vector, .. }, .. } => {
+            Observation::Chip { probe_event: ProbeEvent::Interrupt { vector, .. }, .. } => {
                 mote.handlers.push(vector)
             }
             Observation::Chip {
-                sighting: Sighting::Executed { flow: Flow::InterruptReturn, .. }, ..
+                probe_event: ProbeEvent::Executed { flow: Flow::InterruptReturn, .. },
+                ..
             } => {
                 mote.handlers.pop();
             }

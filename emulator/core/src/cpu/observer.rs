@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::{Instruction, Interpreter, Op, Registers};
-use crate::{Cycle, Flow, Probe, Sighting};
+use crate::{Cycle, Flow, Probe, ProbeEvent};
 
 /// The data addresses read and written.
 #[derive(Default)]
@@ -63,9 +63,13 @@ impl Interpreter<'_> {
                 || probe.flow && flow != Flow::Plain
                 || probe.instructions.contains(&address)
             {
-                let sighting =
-                    Sighting::Executed { address, next: u32::from(registers.pc) * 2, sp: registers.sp, flow };
-                self.bus.sight(start..registers.cycles, sighting);
+                let probe_event = ProbeEvent::Executed {
+                    address,
+                    next: u32::from(registers.pc) * 2,
+                    sp: registers.sp,
+                    flow,
+                };
+                self.bus.sight(start..registers.cycles, probe_event);
             }
             self.report_accesses(probe, accesses, pc, start);
             if has_jumped || self.cpu.registers.cycles >= self.cpu.registers.limit {
@@ -78,7 +82,7 @@ impl Interpreter<'_> {
     pub(super) fn observe_interrupt(&mut self, probe: &Probe, vector: u8, pc: u16, start: Cycle) {
         let Registers { sp, cycles, .. } = self.cpu.registers;
         if probe.flow || probe.interrupts >> vector & 1 != 0 {
-            self.bus.sight(start..cycles, Sighting::Interrupt { vector, from: u32::from(pc) * 2, sp });
+            self.bus.sight(start..cycles, ProbeEvent::Interrupt { vector, from: u32::from(pc) * 2, sp });
         }
         self.report_accesses(probe, Accesses::of_stack(sp.wrapping_add(2), 2), pc, start);
     }
@@ -90,7 +94,7 @@ impl Interpreter<'_> {
                 let value = self.cpu.data.get(usize::from(address)).copied().unwrap_or(0);
                 self.bus.sight(
                     start..end,
-                    Sighting::Access { address, is_write, value, instruction: u32::from(pc) * 2 },
+                    ProbeEvent::Access { address, is_write, value, instruction: u32::from(pc) * 2 },
                 );
             }
         }

@@ -1,7 +1,7 @@
 //! Tells a probe of transfers and interrupts that are lost for want of time.
 
 use super::Bus;
-use crate::{Cycle, Sighting};
+use crate::{Cycle, ProbeEvent};
 
 impl Bus<'_> {
     #[inline]
@@ -12,16 +12,16 @@ impl Bus<'_> {
     pub(super) fn sight_spi_load(&mut self, at: Cycle, pc: u16) {
         self.sight(
             at..at,
-            Sighting::SpiLoad { instruction: u32::from(pc) * 2, collides: self.io.spi.is_busy() },
+            ProbeEvent::SpiLoad { instruction: u32::from(pc) * 2, collides: self.io.spi.is_busy() },
         );
     }
 
     /// The byte has just been completed, and its request is not yet on the schedule.
     pub(super) fn sight_spi_byte(&mut self, at: Cycle) {
-        self.sight(at..at, Sighting::SpiByte);
+        self.sight(at..at, ProbeEvent::SpiByte);
         let vector = self.chip.spi.vector;
         if self.io.schedule.requests >> vector & 1 != 0 {
-            self.sight(at..at, Sighting::LostInterrupt { vector });
+            self.sight(at..at, ProbeEvent::LostInterrupt { vector });
         }
     }
 
@@ -32,7 +32,7 @@ impl Bus<'_> {
         timer.clear_flags(waiting);
         timer.sync(at);
         for flag in (0..5).filter(|flag| (timer.flags() & waiting) >> flag & 1 != 0) {
-            self.sight(at..at, Sighting::LostInterrupt { vector: self.chip.timers[index].vectors[flag] });
+            self.sight(at..at, ProbeEvent::LostInterrupt { vector: self.chip.timers[index].vectors[flag] });
         }
     }
 }

@@ -39,7 +39,7 @@ pub(crate) use timer::flag as timer_flag;
 pub(crate) use warnings::Concern;
 
 use crate::chip::{Chip, Fuses};
-use crate::{Board, Cycle, Notice, Probe, Program, Ratio, Sighting, Wiring};
+use crate::{Board, Cycle, Notice, Probe, ProbeEvent, Program, Ratio, Wiring};
 
 pub(crate) const MAX_TIMERS: usize = 4;
 /// The timer that can run on the watch crystal, and the one that the comparator can trigger.
@@ -201,8 +201,8 @@ impl<'a> Bus<'a> {
     }
 
     /// Tells the board what the probe saw. That is an output, so no repeat can pass over it.
-    pub fn sight(&mut self, during: Range<Cycle>, sighting: Sighting) {
-        self.notify(during.start, Some(Notice::Seen { sighting, until: during.end }));
+    pub fn sight(&mut self, during: Range<Cycle>, probe_event: ProbeEvent) {
+        self.notify(during.start, Some(Notice::Seen { probe_event, until: during.end }));
     }
 
     #[inline]
@@ -211,7 +211,7 @@ impl<'a> Bus<'a> {
         if self.probe.is_some_and(|probe| probe.flow)
             && self.sighted_requests.replace(requests) != Some(requests)
         {
-            self.sight(at..at, Sighting::Requests(requests));
+            self.sight(at..at, ProbeEvent::Requests(requests));
         }
     }
 }

@@ -6,7 +6,7 @@ use super::adc::BANDGAP_MICROVOLTS;
 use super::registers::byte_of;
 use super::{Bus, COMPARATOR_TIMER, Unit};
 use crate::chip::{TWI_CLOCK, TWI_DATA};
-use crate::{Analog, Cycle, Drive, Pin, PinSet, Sighting};
+use crate::{Analog, Cycle, Drive, Pin, PinSet, ProbeEvent};
 
 const PULL_UP_DISABLE: u8 = 0x04;
 /// An output that feeds back on itself within one cycle is followed this far.
@@ -122,7 +122,7 @@ impl Bus<'_> {
         self.plan_lazy_edges(at);
         self.refresh(Unit::Pins);
         if self.probes_pins() && self.io.pins.levels != levels_before {
-            self.sight(at..at, Sighting::Pins { levels: self.io.pins.levels });
+            self.sight(at..at, ProbeEvent::Pins { levels: self.io.pins.levels });
         }
     }
 
@@ -136,7 +136,7 @@ impl Bus<'_> {
         let now = self.io.schedule.now;
         let (fresh, pins) = (self.levels_at(now), &mut self.io.pins);
         pins.levels = pins.levels & pins.watched | fresh & !pins.watched;
-        self.sight(now..now, Sighting::Pins { levels: self.io.pins.levels });
+        self.sight(now..now, ProbeEvent::Pins { levels: self.io.pins.levels });
     }
 
     /// Returns whether a unit could notice the board's answer.

@@ -6,7 +6,7 @@ use super::lazy_edges::LazyEdges;
 use super::timer::flag;
 use super::{Bus, CRYSTAL_TIMER, MAX_TIMERS};
 use crate::chip::{SPM_VECTOR, TWI_CLOCK, TWI_DATA, TWI_VECTOR};
-use crate::{Cycle, Notice, PinSet, Sighting};
+use crate::{Cycle, Notice, PinSet, ProbeEvent};
 
 /// Units due in the same cycle run in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -230,7 +230,7 @@ impl Bus<'_> {
                 let was_overrun = self.io.uarts[index].is_overrun();
                 let sent = self.io.uarts[index].run(spec, input, at);
                 if self.probes_hazards() && !was_overrun && self.io.uarts[index].is_overrun() {
-                    self.sight(at..at, Sighting::LostInterrupt { vector: spec.first_vector });
+                    self.sight(at..at, ProbeEvent::LostInterrupt { vector: spec.first_vector });
                 }
                 self.notify(at, sent.map(|byte| Notice::UartSent { port: index as u8, byte }));
             }

@@ -259,12 +259,12 @@ impl<D: Design> Board for Wired<'_, '_, D> {
         let kind = match (self.radio.decode(&notice, at, &self.air), notice) {
             (_, Notice::UartSent { port, byte }) => EventKind::Uart { port, byte },
             (_, Notice::WatchdogReset) => EventKind::WatchdogReset,
-            (_, Notice::Seen { sighting, until }) => {
+            (_, Notice::Seen { probe_event, until }) => {
                 let (clock, span) = (self.air.clock, [at, until]);
                 let is_late = span.map(|cycle| clock.cycle_at(clock.tick_of(cycle)) != cycle);
                 let cycles = span.map(|cycle| cycle.0);
                 EventKind::Observed(Observation::Chip {
-                    sighting,
+                    probe_event,
                     until: clock.tick_of(until),
                     cycles,
                     is_late,

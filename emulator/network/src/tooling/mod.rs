@@ -6,7 +6,7 @@ mod inspect;
 mod replan;
 mod snapshot;
 
-pub use avr_emulator_core::{Chip, FaultKind, Flow, Pin, PinSet, Probe, Sighting};
+pub use avr_emulator_core::{Chip, FaultKind, Flow, Pin, PinSet, Probe, ProbeEvent};
 pub use edit::Edit;
 pub use inspect::Neighbour;
 pub use radio_channel::Key;
@@ -23,7 +23,7 @@ pub use crate::parts::RadioMode;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Observation {
     Chip {
-        sighting: Sighting,
+        probe_event: ProbeEvent,
         until: Tick,
         /// The same start and end, on the mote's own clock.
         cycles: [u64; 2],

@@ -6,7 +6,7 @@ mod tree;
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use bitmote_emulator::tooling::{Flow, Observation, Probe, Sighting};
+use bitmote_emulator::tooling::{Flow, Observation, Probe, ProbeEvent};
 use bitmote_emulator::{Event, EventKind, Firmware, MoteId, MoteView, TICKS_PER_SECOND, Tick};
 use tree::{CallTree, NodeId};
 
@@ -95,9 +95,9 @@ impl Recorder for Profile {
         }
         mote.has_stopped |=
             matches!(event.kind, EventKind::Halted | EventKind::Fault { .. } | EventKind::PowerOff { .. });
-        if let Some(Observation::Chip { sighting, cycles: [from, until], .. }) = event.observation() {
+        if let Some(Observation::Chip { probe_event, cycles: [from, until], .. }) = event.observation() {
             mote.last_seen = (event.tick, from);
-            mote.take(sighting, from, until);
+            mote.take(probe_event, from, until);
         }
         Ok(())
     }
@@ -117,7 +117,7 @@ impl Recorder for Profile {
 }
 
 impl MoteProfile {
-    /// Counted on from the last sighting.
+    /// Counted on from the last probe event.
     fn cycle_at(&self, tick: Tick) -> u64 {
         let (seen, cycle) = self.last_seen;
         cycle
@@ -125,15 +125,15 @@ impl MoteProfile {
                 / u128::from(TICKS_PER_SECOND)) as u64
     }
 
-    fn take(&mut self, seen: Sighting, at: u64, until: u64) {
+    fn take(&mut self, seen: ProbeEvent, at: u64, until: u64) {
         match seen {
-            Sighting::Requests(vectors) => {
+            ProbeEvent::Requests(vectors) => {
                 self.requested_at.retain(|vector, _| vectors >> vector & 1 != 0);
                 for vector in (0..64).filter(|vector| vectors >> vector & 1 != 0) {
                     self.requested_at.entry(vector).or_insert(at);
                 }
             }
-            Sighting::Interrupt { vector, sp, .. } => {
+            ProbeEvent::Interrupt { vector, sp, .. } => {
                 self.note_latency(vector, at, until);
                 // A handler is a root of its own: what it interrupted did not call it.
                 let name = self.tree.name(&format!("[{}]", vector_name(&self.firmware, vector)));
@@ -144,7 +144,7 @@ impl MoteProfile {
                 self.stack.push(sp, root);
                 self.note_sp(sp);
             }
-            Sighting::Executed { address, next, sp, flow } => {
+            ProbeEvent::Executed { address, next, sp, flow } => {
                 let node = self.node_running(address);
                 self.count(node, at, until);
                 if is_real_call(flow, address, next) {

@@ -20,7 +20,7 @@ static inline void put(uint8_t byte) {
 ";
 
 /// A folder to work in, and the command to run there.
-pub struct Desk {
+pub struct TestDir {
     folder: tempfile::TempDir,
     bitmote: &'static str,
 }
@@ -31,7 +31,7 @@ pub struct Finished {
     pub stderr: String,
 }
 
-impl Desk {
+impl TestDir {
     pub fn new(bitmote: &'static str) -> Self {
         Self { folder: tempfile::tempdir().unwrap(), bitmote }
     }
