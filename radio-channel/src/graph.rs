@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-/// A mote's number, from 0.
+/// A mote's number.
 pub type MoteId = u32;
 
 /// The gain of a link that states none, and of grid neighbours at distance 1.
@@ -127,7 +127,12 @@ impl Graph {
         }))
     }
 
-    /// A cell has them all already.
+    /// The rate of every link, if this is a cell.
+    pub(crate) fn cell_rate(&self) -> Option<f64> {
+        if let Shape::Cell { bit_error_rate } = self.shape { Some(bit_error_rate) } else { None }
+    }
+
+    /// Adds links. A cell has them all already.
     pub(crate) fn add(&mut self, more: Vec<Link>) {
         if let (Shape::Sparse(links), false) = (&mut self.shape, more.is_empty()) {
             self.starts.take();

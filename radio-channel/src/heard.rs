@@ -30,6 +30,12 @@ impl Heard {
         }
     }
 
+    /// Takes back the changes from `tick` on.
+    pub fn forget_from(&mut self, tick: Tick) {
+        self.levels.forget_from(tick);
+        self.later_sources.truncate(self.later_sources.partition_point(|&(at, _)| at < tick));
+    }
+
     pub(crate) fn forget_sources_before(&mut self, tick: Tick) {
         self.first_source = self.source_at(tick);
         self.later_sources.drain(..self.changes_until(tick));

@@ -39,6 +39,11 @@ impl Levels {
         self.edges.is_empty()
     }
 
+    /// Takes back the edges from `tick` on.
+    pub fn forget_from(&mut self, tick: Tick) {
+        self.edges.truncate(self.edges.partition_point(|&edge| edge < tick));
+    }
+
     /// Drops what matters only before `tick`.
     pub fn forget_before(&mut self, tick: Tick) {
         let past = self.edges_until(tick);

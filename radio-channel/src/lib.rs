@@ -12,6 +12,7 @@ mod changes;
 mod channel;
 mod graph;
 mod heard;
+mod ids;
 mod levels;
 mod model;
 mod neighbours;
@@ -30,9 +31,11 @@ pub use graph::{Graph, GraphError, Link, MoteId};
 #[doc(hidden)]
 pub use heard::{Heard, Source};
 #[doc(hidden)]
+pub use ids::MoteIds;
+#[doc(hidden)]
 pub use levels::{LevelReader, Levels};
 #[doc(hidden)]
-pub use model::follow;
+pub use model::{LinkTracker, follow};
 pub use model::{Pair, Point, RadioModel};
 #[doc(hidden)]
 pub use random::Key;

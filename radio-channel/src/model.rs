@@ -1,7 +1,7 @@
 //! The interface of radio models, and the links that one gives to motes that stand or move.
 
 use crate::neighbours::{Neighbours, distance_within};
-use crate::{Graph, GraphError, Key, Link, LinkChange, MoteId, Reception, Tick};
+use crate::{Graph, GraphError, Key, Link, LinkChange, MoteId, MoteIds, Reception, Tick};
 
 /// x, y and z, in the model's unit.
 pub type Point = [f64; 3];
@@ -70,28 +70,64 @@ pub fn follow(
     frames: impl IntoIterator<Item = (Tick, Vec<Point>)>,
     seed: u64,
 ) -> Result<(Graph, Vec<LinkChange>), GraphError> {
-    let (mut survey, mut frames) = (Survey { model, key: Key::new(seed, "radio model") }, frames.into_iter());
-    let (at, mut points) = frames.next().unwrap_or_default();
-    let first = survey.all_links(at, &points)?;
-    let (graph, mut changes) = (Graph::from_links(first.iter().copied())?, Vec::new());
-    let mut known = Some(first);
-    for (at, next) in frames {
-        let movers: Vec<_> =
-            (0..).zip(points.iter().zip(&next)).filter(|(_, (a, b))| a != b).map(|(id, _)| id).collect();
-        if survey.model.is_steady() && movers.len() <= MOST_MOVERS && next.len() == points.len() {
-            let [before, after] = [&points, &next].map(|points| survey.links_of(&movers, at, points));
-            note_changes(&before, &after, at, &mut changes);
-            known = None;
-        } else {
-            let before = known.take().map_or_else(|| survey.all_links(at, &points), Ok)?;
-            note_changes(&before, known.insert(survey.all_links(at, &next)?), at, &mut changes);
-        }
-        if changes.len() > LinkChange::MAX {
-            return Err(GraphError::TooManyChanges);
-        }
-        points = next;
-    }
+    let mut frames = frames.into_iter();
+    let (at, points) = frames.next().unwrap_or_default();
+    let (mut tracker, graph) = LinkTracker::start(model, MoteIds::default(), seed, at, points)?;
+    let mut changes = Vec::new();
+    frames.try_for_each(|(at, points)| tracker.step(model, at, points, &mut changes))?;
     Ok((graph, changes))
+}
+
+/// Follows a model's links from one frame of places to the next. A clone can go on from the same frame.
+#[derive(Clone)]
+pub struct LinkTracker {
+    key: Key,
+    ids: MoteIds,
+    points: Vec<Point>,
+    /// The links of the latest frame, if all were worked out.
+    known: Option<Vec<Link>>,
+}
+
+impl LinkTracker {
+    /// Also returns the links of this first frame.
+    pub fn start(
+        model: &mut dyn RadioModel,
+        ids: MoteIds,
+        seed: u64,
+        at: Tick,
+        points: Vec<Point>,
+    ) -> Result<(Self, Graph), GraphError> {
+        let key = Key::new(seed, "radio model");
+        let links = Survey { model, key, ids: &ids }.all_links(at, &points)?;
+        let graph = Graph::from_links(links.iter().copied())?;
+        Ok((Self { key, ids, points, known: Some(links) }, graph))
+    }
+
+    /// Adds to `changes` how the links differ in the next frame.
+    pub fn step(
+        &mut self,
+        model: &mut dyn RadioModel,
+        at: Tick,
+        next: Vec<Point>,
+        changes: &mut Vec<LinkChange>,
+    ) -> Result<(), GraphError> {
+        let (mut survey, points) = (Survey { model, key: self.key, ids: &self.ids }, &self.points);
+        let movers: Vec<_> = (0..)
+            .zip(points.iter().zip(&next))
+            .filter(|(_, (a, b))| a != b)
+            .map(|(index, _)| index)
+            .collect();
+        if survey.model.is_steady() && movers.len() <= MOST_MOVERS && next.len() == points.len() {
+            let [before, after] = [points, &next].map(|points| survey.links_of(&movers, at, points));
+            note_changes(&before, &after, at, changes);
+            self.known = None;
+        } else {
+            let before = self.known.take().map_or_else(|| survey.all_links(at, points), Ok)?;
+            note_changes(&before, self.known.insert(survey.all_links(at, &next)?), at, changes);
+        }
+        self.points = next;
+        if changes.len() > LinkChange::MAX { Err(GraphError::TooManyChanges) } else { Ok(()) }
+    }
 }
 
 fn ends(link: &Link) -> (MoteId, MoteId) {
@@ -112,6 +148,8 @@ fn note_changes(before: &[Link], after: &[Link], at: Tick, changes: &mut Vec<Lin
 struct Survey<'a> {
     model: &'a mut dyn RadioModel,
     key: Key,
+    /// The id of the mote at each point.
+    ids: &'a MoteIds,
 }
 
 impl Survey<'_> {
@@ -124,7 +162,7 @@ impl Survey<'_> {
         if is_too_many { Err(GraphError::TooManyLinks) } else { Ok(self.ask(at, near.pairs())) }
     }
 
-    /// Those to and from some motes.
+    /// The links to and from the motes at some indices.
     fn links_of(&mut self, motes: &[MoteId], at: Tick, points: &[Point]) -> Vec<Link> {
         let (reach, mut pairs) = (self.model.reach(), Vec::new());
         for (&own, (other, point)) in
@@ -146,6 +184,7 @@ impl Survey<'_> {
         pairs: impl Iterator<Item = (MoteId, MoteId, f64)>,
     ) -> impl Iterator<Item = Link> {
         pairs.filter_map(move |(from, to, distance)| {
+            let [from, to] = [from, to].map(|index| self.ids.id_at(index as usize));
             Some(Link { from, to, ..self.model.link(&Pair { from, to, distance, at, key: self.key })? })
         })
     }

@@ -9,14 +9,13 @@ use radio_channel::{
 };
 
 use crate::energy::{Switch, Write};
-use crate::parts::{Attached, Sensors, Stimuli};
+use crate::parts::{Attached, Sensors, Stimuli, Stimulus};
 use crate::{Board, Currents, Error, Image, Memory, Part, Sensor, Variable};
 
 /// TinyOS 1.x's node id, and TinyOS 2's node id and radio address.
 const NODE_ID_SYMBOLS: [&str; 3] = ["TOS_LOCAL_ADDRESS", "TOS_NODE_ID", "ActiveMessageAddressC__addr"];
 
 const MAX_DRIFT_PPM: u32 = 50_000;
-const MAX_BAUD: u32 = 1_000_000;
 
 /// Both engines give the same events and the same final state, bit for bit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -156,6 +155,21 @@ impl Firmware {
         self.0.board
     }
 
+    /// The bytes that an assignment to a variable in RAM or EEPROM writes.
+    pub(crate) fn write_of(&self, variable: &Variable, value: i128) -> Result<Write, Error> {
+        let (Variable(symbol), bytes) = (variable, variable.bytes_of(value)?);
+        let room = match symbol.memory {
+            Memory::Ram => self.board().chip().ram(),
+            Memory::Eeprom => 0..=EEPROM_BYTES as u16 - 1,
+            Memory::Flash => return Err(Error::InFlash(symbol.name.clone())),
+        };
+        let fits =
+            |&address: &u16| room.contains(&address) && room.contains(&(address + symbol.size as u16 - 1));
+        let address = u16::try_from(symbol.address).ok().filter(fits);
+        let address = address.ok_or_else(|| Error::OutsideMemory(symbol.name.clone()))?;
+        Ok(Write { memory: symbol.memory, address, bytes })
+    }
+
     #[inline]
     pub(crate) fn program(&self) -> &Program {
         &self.0.program
@@ -166,6 +180,7 @@ impl Firmware {
 #[derive(Clone)]
 pub struct MoteConfig {
     pub(crate) firmware: Firmware,
+    pub(crate) id: Option<MoteId>,
     pub(crate) boot: Option<Tick>,
     pub(crate) drift: [i32; 2],
     pub(crate) battery: Option<f64>,
@@ -183,6 +198,7 @@ impl MoteConfig {
         let eeprom = firmware.0.eeprom.clone();
         Self {
             firmware: firmware.clone(),
+            id: None,
             boot: None,
             drift: [0; 2],
             battery: None,
@@ -198,6 +214,12 @@ impl MoteConfig {
 
     pub fn firmware(&self) -> &Firmware {
         &self.firmware
+    }
+
+    /// Gives the mote this id in place of the one after the previous mote's. Ids must ascend. Events, links
+    /// and [`crate::Network::mote`] all go by them.
+    pub fn set_id(&mut self, id: MoteId) {
+        self.id = Some(id);
     }
 
     pub fn boot_at(&mut self, tick: Tick) {
@@ -229,10 +251,7 @@ impl MoteConfig {
     /// Sends bytes to the first UART, in frames of 8 data bits and a stop bit. They wait for those of
     /// earlier calls.
     pub fn send_to_uart(&mut self, at: Tick, baud: u32, bytes: &[u8]) -> Result<(), Error> {
-        let is_possible = (1..=MAX_BAUD).contains(&baud);
-        is_possible
-            .then(|| self.stimuli.make_mut().send_to_uart(at, baud, bytes))
-            .ok_or(Error::BadBaud(MAX_BAUD))
+        self.stimuli.make_mut().send_to_uart(at, baud, bytes)
     }
 
     /// Puts a message in the board's format, with its CRC added, on the air at this mote alone. It waits
@@ -243,9 +262,13 @@ impl MoteConfig {
 
     /// [`Self::set_sensor`], from a tick on.
     pub fn change_sensor(&mut self, at: Tick, channel: u8, sensor: Sensor) -> Result<(), Error> {
-        Sensors::new(0).set(channel, sensor).ok_or(Error::BadSensor)?;
-        self.stimuli.make_mut().change_sensor(at, channel, sensor);
-        Ok(())
+        self.stimuli.make_mut().change_sensor(at, channel, sensor)
+    }
+
+    /// Bytes and packets wait for those of earlier ticks, in whatever order they are added.
+    #[doc(hidden)]
+    pub fn add_input(&mut self, at: Tick, stimulus: &Stimulus) -> Result<(), Error> {
+        self.firmware.board().air_format().add_input(self.stimuli.make_mut(), at, stimulus)
     }
 
     /// Wires a sensor to an ADC channel from 1 to 7.
@@ -275,17 +298,7 @@ impl MoteConfig {
 
     /// Assigns to a variable in RAM or EEPROM, before the mote runs that tick.
     pub fn write_at(&mut self, at: Tick, variable: &Variable, value: i128) -> Result<(), Error> {
-        let (Variable(symbol), bytes) = (variable, variable.bytes_of(value)?);
-        let room = match symbol.memory {
-            Memory::Ram => self.firmware.board().chip().ram(),
-            Memory::Eeprom => 0..=EEPROM_BYTES as u16 - 1,
-            Memory::Flash => return Err(Error::InFlash(symbol.name.clone())),
-        };
-        let fits =
-            |&address: &u16| room.contains(&address) && room.contains(&(address + symbol.size as u16 - 1));
-        let address = u16::try_from(symbol.address).ok().filter(fits);
-        let address = address.ok_or_else(|| Error::OutsideMemory(symbol.name.clone()))?;
-        self.writes.push((at, Write { memory: symbol.memory, address, bytes }));
+        self.writes.push((at, self.firmware.write_of(variable, value)?));
         Ok(())
     }
 

@@ -50,4 +50,6 @@ pub enum Error {
     InFlash(String),
     #[error("a part cannot be attached to SPI's pins, PB0 to PB3, or to PB7")]
     ReservedPin,
+    #[error("each mote's id must be above the one before, and at most {0}")]
+    BadMoteIds(u32),
 }

@@ -47,6 +47,10 @@ impl Mote {
         self.board.copy_from(&source.board);
     }
 
+    pub fn id(&self) -> MoteId {
+        self.board.small.common.id
+    }
+
     #[inline]
     pub fn clock(&self) -> Clock {
         self.board.small.common.clock
@@ -70,11 +74,10 @@ impl Mote {
         self.mcu.halted_at().is_some() || self.mcu.fault().is_some()
     }
 
-    /// Whether a stored mote can have been this one at `now`. One that is out of step would take ages to run.
-    pub fn could_be(&self, id: MoteId, board: Board, now: Tick) -> bool {
+    /// Whether a stored mote can have been on this board at `now`. One that is out of step would take ages to run.
+    pub fn could_be(&self, board: Board, now: Tick) -> bool {
         let (own, clock) = (self.board.board(), self.clock());
-        let is_same = self.board.small.common.id == id && own.air_format() == board.air_format();
-        is_same
+        own.air_format() == board.air_format()
             && clock.is_near(board.clock_hz())
             && (self.has_stopped() || self.mcu.is_near(clock.cycle_at(now), board.clock_hz()))
     }

@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
 
 use avr_emulator_core::Program;
-use radio_channel::{Channel, Graph, MoteId, Tick, Ticks, Waveform};
+use radio_channel::{Channel, Graph, MoteId, MoteIds, Tick, Ticks, Waveform};
 use serde::{Deserialize, Serialize};
 
 use crate::digest::Digest;
@@ -56,12 +56,12 @@ pub struct Network {
     pub(crate) channel: Channel,
     /// One for each mote.
     pub(crate) firmware: Vec<Firmware>,
-    /// The programs of the motes that are being watched.
+    /// By index, the programs of the motes that are being watched.
     pub(crate) probed: BTreeMap<MoteId, Program>,
     pub(crate) supply: Supply,
     pub(crate) state: State,
     /// `None` for the reference engine.
-    fast: Option<Fast>,
+    pub(crate) fast: Option<Fast>,
 }
 
 impl Network {
@@ -69,11 +69,23 @@ impl Network {
     /// No run goes past this tick, which is over 500 years.
     pub const END_OF_TIME: Tick = Tick(1 << 56);
 
-    /// Motes are numbered in the order given. TinyOS's node-id variables are set to those numbers.
+    /// Motes are numbered from 0 in the order given, unless they have ids of their own. TinyOS's node-id
+    /// variables are set to those numbers.
     pub fn new(settings: Settings, motes: Vec<MoteConfig>) -> Result<Self, Error> {
+        let mut next: MoteId = 0;
+        let id_of = |config: &MoteConfig| {
+            let id = config.id.unwrap_or(next);
+            next = id.saturating_add(1);
+            id
+        };
         let state = State {
             now: Tick(0),
-            motes: (0..).zip(&motes).map(|(id, config)| Mote::new(id, config, &settings)).collect(),
+            motes: motes
+                .iter()
+                .map(id_of)
+                .zip(&motes)
+                .map(|(id, config)| Mote::new(id, config, &settings))
+                .collect(),
             air: vec![Waveform::default(); motes.len()],
             unpublished: Vec::new(),
             digest: Digest::default(),
@@ -107,6 +119,8 @@ impl Network {
         if !(1..=Self::MAX_MOTES).contains(&firmware.len()) {
             return Err(Error::BadMoteCount(Self::MAX_MOTES));
         }
+        let ids = MoteIds::listed(state.motes.iter().map(Mote::id).collect());
+        let channel = channel.among(ids.ok_or(Error::BadMoteIds(MoteIds::MAX))?);
         if !supply.currents.is_physical() {
             return Err(Error::BadSupply);
         }
@@ -132,7 +146,7 @@ impl Network {
         let outcome = loop {
             let end = if self.now() < until { self.tend_supply().min(until) } else { until };
             match self.run_engine(end, &mut observer) {
-                Outcome::AllHalted if self.supply.last_switch_on() >= Some(self.now()) => {
+                Outcome::AllHalted if self.supply.last_switch_on(self.now()).is_some() => {
                     self.state.now = self.supply.next_errand(self.now(), 0).min(end);
                     self.publish(self.now(), &mut observer);
                 }
@@ -209,11 +223,21 @@ impl Network {
     }
 
     pub fn mote(&self, id: MoteId) -> Option<MoteView<'_>> {
-        ((id as usize) < self.firmware.len()).then_some(MoteView { network: self, id })
+        self.ids().index_of(id).map(|index| MoteView { network: self, index: index as u32 })
     }
 
     pub fn motes(&self) -> impl ExactSizeIterator<Item = MoteView<'_>> {
-        (0..self.firmware.len() as MoteId).map(|id| MoteView { network: self, id })
+        (0..self.firmware.len() as u32).map(|index| MoteView { network: self, index })
+    }
+
+    #[doc(hidden)]
+    pub fn ids(&self) -> &MoteIds {
+        self.channel.ids()
+    }
+
+    /// The index of a mote that the network has.
+    pub(crate) fn index_of(&self, id: MoteId) -> usize {
+        self.ids().index_of(id).expect("the caller has checked the id")
     }
 
     /// A fingerprint, in hex, of every event so far and of every mote's state. It is the same on any

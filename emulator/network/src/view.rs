@@ -10,16 +10,20 @@ use crate::{Error, Firmware, Load, Memory, Network, Part, Variable};
 #[derive(Clone, Copy)]
 pub struct MoteView<'a> {
     pub(crate) network: &'a Network,
-    pub(crate) id: MoteId,
+    pub(crate) index: u32,
 }
 
 impl<'a> MoteView<'a> {
     pub(crate) fn mote(&self) -> &'a Mote {
-        &self.network.state.motes[self.id as usize]
+        &self.network.state.motes[self.index as usize]
+    }
+
+    pub fn id(&self) -> MoteId {
+        self.mote().id()
     }
 
     pub fn firmware(&self) -> &'a Firmware {
-        &self.network.firmware[self.id as usize]
+        &self.network.firmware[self.index as usize]
     }
 
     /// The latest, if it has been switched off and on.
@@ -81,7 +85,7 @@ impl<'a> MoteView<'a> {
 
     /// Its capacity in mAh.
     pub fn battery(&self) -> Option<f64> {
-        self.network.supply.battery_of(self.id)
+        self.network.supply.battery_of(self.index)
     }
 
     pub fn battery_emptied_at(&self) -> Option<Tick> {
@@ -110,7 +114,7 @@ impl<'a> MoteView<'a> {
         let ram = &mcu.ram()[usize::from(*ram.start())..=usize::from(*ram.end())];
         [
             mcu.registers(),
-            &self.mote().io_registers(self.firmware().program(), &self.network.nearby(self.id))[..],
+            &self.mote().io_registers(self.firmware().program(), &self.network.nearby(self.index))[..],
             ram,
         ]
         .concat()

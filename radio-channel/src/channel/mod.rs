@@ -11,11 +11,11 @@ use serde::{Deserialize, Serialize};
 pub use outline::Outline;
 pub use receiver::{Arrivals, Receiver};
 
-use crate::changes::{Changes, Stretch};
+use crate::changes::{Changes, ListIndex};
 use crate::reception::{NOISE, in_noise_units};
 use crate::{
-    Carrier, Cells, Graph, GraphError, Heard, Key, Link, LinkChange, Modulation, MoteId, Passband, Reception,
-    ReceptionRule, Source, Tick, Ticks, Waveform,
+    Carrier, Cells, Graph, GraphError, Heard, Key, Link, LinkChange, Modulation, MoteId, MoteIds, Passband,
+    Reception, ReceptionRule, Source, Tick, Ticks, Waveform,
 };
 
 /// Error rates are compared in units of 2^-53, which an `f64` holds exactly.
@@ -40,13 +40,14 @@ impl BitFlip {
 /// A link made ready for carrying bits.
 #[derive(Clone, Copy, Debug)]
 pub struct Path {
-    pub from: MoteId,
-    pub to: MoteId,
+    /// The sender's index among the motes, and the receiver's.
+    pub from: u32,
+    pub to: u32,
     gain_db: f32,
     key: Key,
     error_threshold: u64,
     has_chosen_flips: bool,
-    changes: Stretch,
+    changes: ListIndex,
 }
 
 impl Path {
@@ -89,6 +90,8 @@ enum Verdict<T> {
 }
 
 /// A graph with a seed and the radios' timing. It holds no state of a run.
+///
+/// Links, and the keys of their bit errors, go by the motes' ids. The engines ask by the motes' indices.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Channel {
     graph: Graph,
@@ -100,6 +103,8 @@ pub struct Channel {
     changes: Changes,
     #[serde(default)]
     reception: Reception,
+    #[serde(skip)]
+    ids: MoteIds,
 }
 
 impl Channel {
@@ -113,11 +118,26 @@ impl Channel {
             flips,
             changes: Changes::default(),
             reception: Reception::default(),
+            ids: MoteIds::default(),
         }
     }
 
     pub fn with(mut self, changes: Vec<LinkChange>, reception: Reception) -> Result<Self, GraphError> {
         Ok(Self { changes: Changes::new(changes, &mut self.graph)?, reception, ..self })
+    }
+
+    /// Says which motes there are. Without this, each index is its own id.
+    pub fn among(self, ids: MoteIds) -> Self {
+        Self { ids, ..self }
+    }
+
+    pub fn ids(&self) -> &MoteIds {
+        &self.ids
+    }
+
+    /// Takes back all changes at the links and ticks of `withdrawn`, and then makes `added`.
+    pub fn amend(&mut self, withdrawn: &[LinkChange], added: &[LinkChange]) -> Result<(), GraphError> {
+        self.changes.amend(withdrawn, added, &mut self.graph)
     }
 
     /// Takes other links, and keeps the seed and the timing.
@@ -127,17 +147,27 @@ impl Channel {
         Ok(())
     }
 
-    /// The links that carry what is sent at `tick`.
-    pub fn links_at(
-        &self,
-        sender: MoteId,
-        receivers: Range<MoteId>,
-        tick: Tick,
-    ) -> impl Iterator<Item = Link> {
-        let changed = move |link: Link| {
+    /// The links that ever run from the mote at one index to those at others, each with its receiver's index.
+    #[inline]
+    pub fn links_from(&self, sender: u32, receivers: Range<u32>) -> impl Iterator<Item = (u32, Link)> + '_ {
+        let from = self.ids.id_at(sender as usize);
+        // A cell would list every id in the gaps between the motes.
+        let (stored, cell, rate) = match self.graph.cell_rate() {
+            Some(rate) => (0..0, receivers, rate),
+            None => (self.ids.span_at(&receivers), 0..0, 0.0),
+        };
+        let stored = self.graph.links_from(from, stored);
+        let implied = cell.filter(move |&index| index != sender);
+        (stored.filter_map(|link| Some((self.ids.index_of(link.to)? as u32, link))))
+            .chain(implied.map(move |index| (index, Link::new(from, self.ids.id_at(index as usize), rate))))
+    }
+
+    /// Those of [`Self::links_from`] that carry what is sent at `tick`, as they are then.
+    pub fn links_at(&self, sender: u32, receivers: Range<u32>, tick: Tick) -> impl Iterator<Item = Link> {
+        let changed = move |(_, link): (u32, Link)| {
             self.changes.at(self.changes.of(link.from, link.to), tick).0.unwrap_or(Some(link))
         };
-        self.graph.links_from(sender, receivers).filter_map(changed)
+        self.links_from(sender, receivers).filter_map(changed)
     }
 
     pub fn graph(&self) -> &Graph {
@@ -148,19 +178,23 @@ impl Channel {
         self.delay
     }
 
-    pub fn paths_from(&self, sender: MoteId, receivers: Range<MoteId>) -> impl Iterator<Item = Path> + '_ {
-        let sender_key = self.key.with(sender.into());
+    /// [`Self::links_from`], made ready for carrying bits.
+    pub fn paths_from(&self, sender: u32, receivers: Range<u32>) -> impl Iterator<Item = Path> + '_ {
+        let sender_key = self.key.with(self.ids.id_at(sender as usize).into());
         let mut previous: Option<Path> = None;
-        self.graph.links_from(sender, receivers).map(move |Link { from, to, bit_error_rate, gain_db }| {
-            let key = match previous {
-                // A repeated link errs independently of its twin.
-                Some(twin) if twin.to == to => twin.key.with(u64::MAX - 1),
-                _ => sender_key.with(to.into()),
-            };
-            let (error_threshold, changes) = (threshold_of(bit_error_rate), self.changes.of(from, to));
-            let has_chosen_flips = self.flips.iter().any(|flip| (flip.from, flip.to) == (from, to));
-            *previous.insert(Path { from, to, gain_db, key, error_threshold, has_chosen_flips, changes })
-        })
+        self.links_from(sender, receivers).map(
+            move |(receiver, Link { from, to, bit_error_rate, gain_db })| {
+                let key = match previous {
+                    // A repeated link errs independently of its twin.
+                    Some(twin) if twin.to == receiver => twin.key.with(u64::MAX - 1),
+                    _ => sender_key.with(to.into()),
+                };
+                let (error_threshold, changes) = (threshold_of(bit_error_rate), self.changes.of(from, to));
+                let has_chosen_flips = self.flips.iter().any(|flip| (flip.from, flip.to) == (from, to));
+                let (from, to) = (sender, receiver);
+                *previous.insert(Path { from, to, gain_db, key, error_threshold, has_chosen_flips, changes })
+            },
+        )
     }
 
     /// For the bits sent at `sent_at`. Also returns when the link next changes.
@@ -309,8 +343,10 @@ impl Channel {
     }
 
     fn is_flipped(&self, path: &Path, cell: Tick) -> bool {
-        let is_chosen =
-            |flip: &BitFlip| (flip.from, flip.to) == (path.from, path.to) && flip.during.contains(&cell);
+        let is_chosen = |flip: &BitFlip| {
+            [flip.from, flip.to] == [path.from, path.to].map(|index| self.ids.id_at(index as usize))
+                && flip.during.contains(&cell)
+        };
         (path.key.with(cell.0).below(CERTAIN) < path.error_threshold)
             ^ (path.has_chosen_flips && self.flips.iter().any(is_chosen))
     }

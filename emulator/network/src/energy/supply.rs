@@ -6,7 +6,7 @@ use radio_channel::{MoteId, TICKS_PER_SECOND, Tick, Ticks};
 use serde::{Deserialize, Serialize};
 
 use super::{Currents, Load};
-use crate::{Memory, MoteConfig, Network};
+use crate::{Memory, MoteConfig, MoteView, Network};
 
 /// A battery gives out at the first multiple of this at which it is empty.
 const BATTERY_STEP: Ticks = Ticks::from_millis(10);
@@ -28,6 +28,7 @@ pub(crate) struct Write {
     pub bytes: Vec<u8>,
 }
 
+/// It knows each mote by its index.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Supply {
     pub currents: Currents,
@@ -82,8 +83,22 @@ impl Supply {
         within(&self.writes, span)
     }
 
-    pub fn last_switch_on(&self) -> Option<Tick> {
-        let planned = || self.switches.iter().rfind(|(.., switch)| *switch == Switch::On).map(|&(at, ..)| at);
+    /// Switches a mote off at a tick, and on again at once if `is_on`, in place of its other switches there.
+    pub fn add_switch(&mut self, at: Tick, id: MoteId, is_on: bool) {
+        let [start, end] =
+            [id, id + 1].map(|id| self.switches.partition_point(|due| (due.0, due.1) < (at, id)));
+        let switches = [Switch::Off].into_iter().chain(is_on.then_some(Switch::On));
+        self.switches.splice(start..end, switches.map(|switch| (at, id, switch)));
+    }
+
+    pub fn add_write(&mut self, at: Tick, id: MoteId, write: Write) {
+        self.writes.insert(self.writes.partition_point(|&(tick, ..)| tick <= at), (at, id, write));
+    }
+
+    /// The last tick, from `tick` on, at which a mote is switched on.
+    pub fn last_switch_on(&self, tick: Tick) -> Option<Tick> {
+        let ahead = self.switches_in(&(tick..Tick::NEVER));
+        let planned = || ahead.iter().rfind(|(.., switch)| *switch == Switch::On).map(|&(at, ..)| at);
         self.awaits_switch.then_some(Tick::NEVER).or_else(planned)
     }
 
@@ -111,9 +126,10 @@ impl Network {
         let mut next = Tick::NEVER;
         for index in 0..self.supply.batteries.len() {
             let (id, capacity) = self.supply.batteries[index];
-            let Some(mote) = self.mote(id).filter(|mote| mote.battery_emptied_at().is_none()) else {
+            let mote = MoteView { network: self, index: id };
+            if mote.battery_emptied_at().is_some() {
                 continue;
-            };
+            }
             let left = capacity - mote.milliamp_hours();
             if left <= 0.0 && now.0.is_multiple_of(BATTERY_STEP.0) {
                 self.state.motes[id as usize].board.small.common.meter.battery_emptied = Some(now);

@@ -29,7 +29,7 @@ impl<'a> Agenda<'a> {
         let writes = (supply.writes_in(&span).iter())
             .map(|(at, id, write)| (*id, *at, Errand::Write(write, firmware[*id as usize].program())));
         let mut errands: Vec<_> = switches.chain(writes).collect();
-        let last_on = if errands.is_empty() { None } else { supply.last_switch_on() };
+        let last_on = if errands.is_empty() { None } else { supply.last_switch_on(span.start) };
         let mut lapsing: Vec<_> =
             errands.iter().map(|&(_, at, _)| at).filter(|&at| Some(at) > last_on).collect();
         lapsing.sort_unstable();

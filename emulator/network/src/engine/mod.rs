@@ -30,7 +30,7 @@ pub(crate) struct World<'a> {
 
 impl World<'_> {
     pub fn is_heard_among(&self, sender: MoteId, receivers: &Range<MoteId>) -> bool {
-        self.channel.graph().links_from(sender, receivers.clone()).next().is_some()
+        self.channel.links_from(sender, receivers.clone()).next().is_some()
     }
 }
 

@@ -9,7 +9,7 @@ use radio_channel::{BitTime, Family, Modulation, TICKS_PER_SECOND, Tick, Ticks};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
-use crate::parts::{Stimuli, cc1000, cc2420};
+use crate::parts::{Stimuli, Stimulus, cc1000, cc2420};
 
 const MICA2_BIT: BitTime = BitTime(((TICKS_PER_SECOND << BitTime::SHIFT) / 19_200) as u32);
 
@@ -80,6 +80,19 @@ impl AirFormat {
     #[inline]
     pub(crate) fn family(self) -> Family {
         [Family::OnOffKeyed, Family::FrequencyKeyed, Family::SpreadSpectrum][self as usize]
+    }
+
+    /// Bytes and packets wait for those of earlier ticks, in whatever order they are added.
+    pub(crate) fn add_input(self, stimuli: &mut Stimuli, at: Tick, stimulus: &Stimulus) -> Result<(), Error> {
+        let send = |stimuli: &mut Stimuli, at: Tick, stimulus: &Stimulus| match *stimulus {
+            Stimulus::Uart { baud, ref bytes } => stimuli.send_to_uart(at, baud, bytes),
+            Stimulus::Packet(ref message) => self.inject(stimuli, at, message),
+            Stimulus::Sensor(channel, sensor) => stimuli.change_sensor(at, channel, sensor),
+        };
+        match stimulus {
+            Stimulus::Sensor(..) => send(stimuli, at, stimulus),
+            _ => stimuli.enqueue(at, stimulus, send),
+        }
     }
 
     pub(crate) fn inject(self, stimuli: &mut Stimuli, at: Tick, message: &[u8]) -> Result<(), Error> {

@@ -26,5 +26,6 @@ pub(crate) use mica_radio::{MicaRadio, MicaRadioPins};
 pub use sensors::Sensor;
 pub(crate) use sensors::Sensors;
 pub(crate) use stimuli::Stimuli;
+pub use stimuli::Stimulus;
 pub use transceiver::RadioMode;
 pub(crate) use transceiver::{Air, Status, Transceiver};

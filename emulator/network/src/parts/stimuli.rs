@@ -3,7 +3,8 @@
 use radio_channel::{Heard, Modulation, Source, TICKS_PER_SECOND, Tick, Ticks};
 use serde::{Deserialize, Serialize};
 
-use super::Sensor;
+use super::{Sensor, Sensors};
+use crate::Error;
 
 /// As MICA firmware clocks it.
 const RADIO_BIT: Ticks = Ticks(102);
@@ -11,6 +12,29 @@ const RADIO_BIT: Ticks = Ticks(102);
 const PACKET_GAP: u64 = 80;
 const FRAME_GAP: u64 = 320;
 const INJECTED_DBM: f32 = -55.0;
+const MAX_BAUD: u32 = 1_000_000;
+
+/// Something that reaches a mote from outside.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Stimulus {
+    Uart {
+        baud: u32,
+        bytes: Vec<u8>,
+    },
+    /// A message in the board's format, without its CRC.
+    Packet(Vec<u8>),
+    /// An ADC channel, and what it reads from then on.
+    Sensor(u8, Sensor),
+}
+
+/// How much the UART's line and the air held before one more stimulus was queued.
+#[derive(Clone, Copy, Debug)]
+struct Mark {
+    uart_edges: usize,
+    uart_free_at: Tick,
+    radio_edges: usize,
+    frames_free_at: Tick,
+}
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Stimuli {
@@ -27,11 +51,45 @@ pub(crate) struct Stimuli {
     frames_free_at: Tick,
     /// In order of channel, and then of time.
     sensor_changes: Vec<(Tick, u8, Sensor)>,
+    /// The bytes and packets that [`Self::enqueue`] has taken, in order of time.
+    #[serde(skip)]
+    queue: Vec<(Tick, Stimulus, Mark)>,
 }
 
 impl Stimuli {
+    /// Has `send` put a stimulus on its line after those of earlier ticks, and then the later ones again.
+    /// If `send` fails, it must leave the lines alone.
+    pub fn enqueue(
+        &mut self,
+        at: Tick,
+        stimulus: &Stimulus,
+        send: impl Fn(&mut Self, Tick, &Stimulus) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let later = self.queue.split_off(self.queue.partition_point(|&(tick, ..)| tick <= at));
+        if let Some(&(.., mark)) = later.first() {
+            self.uart_edges.truncate(mark.uart_edges);
+            self.radio_edges.truncate(mark.radio_edges);
+            self.frames.forget_from(mark.frames_free_at);
+            (self.uart_free_at, self.frames_free_at) = (mark.uart_free_at, mark.frames_free_at);
+        }
+        let mut append = |at: Tick, stimulus: Stimulus| {
+            let mark = Mark {
+                uart_edges: self.uart_edges.len(),
+                uart_free_at: self.uart_free_at,
+                radio_edges: self.radio_edges.len(),
+                frames_free_at: self.frames_free_at,
+            };
+            send(self, at, &stimulus).map(|()| self.queue.push((at, stimulus, mark)))
+        };
+        let result = append(at, stimulus.clone());
+        later.into_iter().try_for_each(|(at, stimulus, _)| append(at, stimulus)).and(result)
+    }
+
     /// Frames of 8 data bits and one stop bit, back to back, after any that are already on the line.
-    pub fn send_to_uart(&mut self, at: Tick, baud: u32, bytes: &[u8]) {
+    pub fn send_to_uart(&mut self, at: Tick, baud: u32, bytes: &[u8]) -> Result<(), Error> {
+        if !(1..=MAX_BAUD).contains(&baud) {
+            return Err(Error::BadBaud(MAX_BAUD));
+        }
         let start = at.max(self.uart_free_at);
         let time_of = |bit: u64| start + Ticks(bit * TICKS_PER_SECOND / u64::from(baud));
         let levels = bytes
@@ -43,6 +101,7 @@ impl Stimuli {
             }
         }
         self.uart_free_at = time_of(10 * bytes.len() as u64);
+        Ok(())
     }
 
     /// Most significant bit first, after any packet that is already on the air.
@@ -85,8 +144,10 @@ impl Stimuli {
         next_of(&self.radio_edges, after)
     }
 
-    pub fn change_sensor(&mut self, at: Tick, channel: u8, sensor: Sensor) {
+    pub fn change_sensor(&mut self, at: Tick, channel: u8, sensor: Sensor) -> Result<(), Error> {
+        Sensors::new(0).set(channel, sensor).ok_or(Error::BadSensor)?;
         self.sensor_changes.insert(self.changes_until(channel, at), (at, channel, sensor));
+        Ok(())
     }
 
     fn changes_until(&self, channel: u8, at: Tick) -> usize {

@@ -30,19 +30,19 @@ pub enum Edit {
 impl Network {
     #[doc(hidden)]
     pub fn edit(&mut self, id: MoteId, edit: &Edit) {
-        let (index, now) = (id as usize, self.state.now);
+        let (index, now) = (self.index_of(id), self.state.now);
         let (mote, program) = (&mut self.state.motes[index], self.firmware[index].program());
         match edit {
             Edit::Data { address, bytes } | Edit::Eeprom { address, bytes } => {
                 let memory = if matches!(edit, Edit::Data { .. }) { Memory::Ram } else { Memory::Eeprom };
                 let firmware = self.firmware[index].clone();
-                self.between_runs(id, |mote, _, world| {
+                self.between_runs(index as u32, |mote, _, world| {
                     mote.write(firmware.program(), world, memory, *address, bytes)
                 });
             }
-            Edit::Flash { address, bytes } => self.program_flash(id, *address as usize, bytes),
+            Edit::Flash { address, bytes } => self.program_flash(index, *address as usize, bytes),
             &Edit::Jump(address) => mote.mcu.jump(address),
-            Edit::Nudge => self.between_runs(id, |mote, program, world| {
+            Edit::Nudge => self.between_runs(index as u32, |mote, program, world| {
                 let until = mote.clock().cycle_at(now) + 1;
                 mote.board.among(world, false, |board| mote.mcu.run_plain(program, board, until));
             }),
@@ -55,8 +55,8 @@ impl Network {
     }
 
     /// The mote gets firmware of its own. Where its variables end is then no longer known.
-    fn program_flash(&mut self, id: MoteId, start: usize, bytes: &[u8]) {
-        let firmware = &mut self.firmware[id as usize];
+    fn program_flash(&mut self, index: usize, start: usize, bytes: &[u8]) {
+        let firmware = &mut self.firmware[index];
         let written = start.min(FLASH_BYTES)..(start + bytes.len()).min(FLASH_BYTES);
         let bytes = &bytes[..written.len()];
         if firmware.image().flash.get(written.clone()) != Some(bytes) {
@@ -66,9 +66,7 @@ impl Network {
             image.data_end = None;
             *firmware = Firmware::new(image, firmware.board()).expect("the image still fits its board");
         }
-        self.state.motes[id as usize]
-            .mcu
-            .reprogram(firmware.program(), written.start as u32..written.end as u32);
-        self.renew_probe(id);
+        self.state.motes[index].mcu.reprogram(firmware.program(), written.start as u32..written.end as u32);
+        self.renew_probe(index);
     }
 }

@@ -22,10 +22,6 @@ pub struct Neighbour {
 
 #[doc(hidden)]
 impl<'a> MoteView<'a> {
-    pub fn id(&self) -> MoteId {
-        self.id
-    }
-
     /// The byte address of the next instruction.
     pub fn pc(&self) -> u32 {
         self.mote().mcu.pc()
@@ -62,16 +58,16 @@ impl<'a> MoteView<'a> {
     }
 
     pub fn neighbours(&self) -> Vec<Neighbour> {
-        let (network, own) = (self.network, self.id..self.id + 1);
+        let (network, own) = (self.network, self.index..self.index + 1);
         let (channel, now) = (&network.channel, network.now());
         let band = Passband::wide(self.firmware().board().air_format().family());
         let mut neighbours = Vec::new();
-        for ((id, mote), sent) in (0..).zip(&network.state.motes).zip(&network.state.air) {
-            for (link, path) in
-                channel.graph().links_from(id, own.clone()).zip(channel.paths_from(id, own.clone()))
+        for ((sender, mote), sent) in (0..).zip(&network.state.motes).zip(&network.state.air) {
+            for ((_, link), path) in
+                channel.links_from(sender, own.clone()).zip(channel.paths_from(sender, own.clone()))
             {
                 neighbours.push(Neighbour {
-                    id,
+                    id: mote.id(),
                     bit_error_rate: link.bit_error_rate,
                     mode: mote.radio_mode(),
                     sent: sent
@@ -96,11 +92,17 @@ impl Network {
         self.state.ending
     }
 
-    pub(crate) fn nearby(&self, id: MoteId) -> Nearby<'_> {
-        Nearby::new(&self.channel, &self.state.air, id, self.firmware[id as usize].board(), self.state.now)
+    pub(crate) fn nearby(&self, index: u32) -> Nearby<'_> {
+        Nearby::new(
+            &self.channel,
+            &self.state.air,
+            index,
+            self.firmware[index as usize].board(),
+            self.state.now,
+        )
     }
 
-    /// Lends `work` a mote, its program and its surroundings.
+    /// Lends `work` the mote at an index, its program and its surroundings.
     pub(crate) fn between_runs(
         &mut self,
         id: MoteId,

@@ -9,14 +9,14 @@ mod snapshot;
 pub use avr_emulator_core::{Chip, FaultKind, Flow, Pin, PinSet, Probe, ProbeEvent};
 pub use edit::Edit;
 pub use inspect::Neighbour;
-pub use radio_channel::Key;
+pub use radio_channel::{Key, LinkTracker, MoteIds};
 use radio_channel::{MoteId, Tick};
 use serde::{Deserialize, Serialize};
 pub use snapshot::{Snapshot, StoredNetwork};
 
 use crate::Network;
 pub use crate::packet::{AirFormat, Message};
-pub use crate::parts::RadioMode;
+pub use crate::parts::{RadioMode, Stimulus};
 
 /// What a probe saw. It travels as an event, so it is rolled back and ordered like any other, but it
 /// is no part of the digest.
@@ -43,17 +43,23 @@ impl Network {
     /// Replaces a mote's probe. An empty one costs nothing.
     #[doc(hidden)]
     pub fn set_probe(&mut self, id: MoteId, probe: Probe) {
+        self.set_probe_at(self.index_of(id), probe);
+    }
+
+    fn set_probe_at(&mut self, index: usize, probe: Probe) {
+        let key = index as u32;
         if probe == Probe::default() {
-            self.probed.remove(&id);
-        } else if self.probed.get(&id).and_then(|program| program.probe()) != Some(&probe) {
-            self.probed.insert(id, self.firmware[id as usize].program().probed(probe));
+            self.probed.remove(&key);
+        } else if self.probed.get(&key).and_then(|program| program.probe()) != Some(&probe) {
+            self.probed.insert(key, self.firmware[index].program().probed(probe));
         }
     }
 
     /// Moves a mote's probe to the firmware that it now has.
-    fn renew_probe(&mut self, id: MoteId) {
-        if let Some(probe) = self.probed.remove(&id).and_then(|program| program.probe().cloned()) {
-            self.set_probe(id, probe);
+    fn renew_probe(&mut self, index: usize) {
+        if let Some(probe) = self.probed.remove(&(index as u32)).and_then(|program| program.probe().cloned())
+        {
+            self.set_probe_at(index, probe);
         }
     }
 }

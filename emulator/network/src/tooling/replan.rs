@@ -1,11 +1,12 @@
 //! Changes to what lies ahead of a network under way. If its past is the same under the new plan, the
 //! rest of the run is that of a network built with the new plan from the start.
 
-use radio_channel::{Link, Tick, Ticks};
+use radio_channel::{Link, LinkChange, MoteId, Tick, Ticks};
 
 use crate::energy::{Supply, Switch};
 use crate::mote::LOOK_AHEAD;
-use crate::{Error, Memory, MoteConfig, MoteView, Network, Sensor, Settings};
+use crate::parts::Stimulus;
+use crate::{Error, Memory, MoteConfig, MoteView, Network, Sensor, Settings, Variable};
 
 #[doc(hidden)]
 impl Network {
@@ -28,6 +29,32 @@ impl Network {
         relinked.map_err(|error| Error::BadLinks(error.to_string()))
     }
 
+    /// [`MoteConfig::add_input`], at [`Self::earliest_input`] or later. Like the next three, it costs the same
+    /// however many changes came before.
+    pub fn add_input(&mut self, id: MoteId, at: Tick, stimulus: &Stimulus) -> Result<(), Error> {
+        let index = self.index_of(id);
+        self.fast.iter_mut().for_each(|engine| engine.release(index));
+        let stimuli = self.state.motes[index].board.stimuli.make_mut();
+        self.firmware[index].board().air_format().add_input(stimuli, at, stimulus)
+    }
+
+    /// Switches a mote off at a tick, and on again at once if `is_on`, in place of its other switches there.
+    pub fn add_switch(&mut self, id: MoteId, at: Tick, is_on: bool) {
+        self.supply.add_switch(at, self.index_of(id) as u32, is_on);
+    }
+
+    /// [`MoteConfig::write_at`], now or later.
+    pub fn add_write(&mut self, id: MoteId, at: Tick, variable: &Variable, value: i128) -> Result<(), Error> {
+        let index = self.index_of(id);
+        self.supply.add_write(at, index as u32, self.firmware[index].write_of(variable, value)?);
+        Ok(())
+    }
+
+    /// Takes back all changes at the links and ticks of `withdrawn`, and then makes `added`.
+    pub fn amend_links(&mut self, withdrawn: &[LinkChange], added: &[LinkChange]) -> Result<(), Error> {
+        self.channel.amend(withdrawn, added).map_err(|error| Error::BadLinks(error.to_string()))
+    }
+
     /// Lets time pass with every mote stopped, as if one were due to be switched on.
     pub fn await_switch(&mut self, is_awaited: bool) {
         self.supply.awaits_switch = is_awaited;
@@ -48,7 +75,7 @@ impl<'a> MoteView<'a> {
     pub fn is_on(&self) -> bool {
         let (now, meter) = (self.network.now(), &self.mote().board.small.common.meter);
         let due =
-            self.network.supply.switches_in(&(now..now + Ticks(1))).iter().rfind(|due| due.1 == self.id);
+            self.network.supply.switches_in(&(now..now + Ticks(1))).iter().rfind(|due| due.1 == self.index);
         let is_running = !meter.is_off && self.boot_time() <= now;
         meter.battery_emptied.is_none() && due.map_or(is_running, |&(.., switch)| switch == Switch::On)
     }
@@ -56,11 +83,16 @@ impl<'a> MoteView<'a> {
     pub fn peek(&self, memory: Memory, address: u32) -> Option<u8> {
         let now = self.network.now();
         let writes = self.network.supply.writes_in(&(now..now + Ticks(1))).iter().rev();
-        let mut own = writes.filter(|(_, id, write)| *id == self.id && write.memory == memory);
+        let mut own = writes.filter(|(_, id, write)| *id == self.index && write.memory == memory);
         own.find_map(|(.., write)| {
             write.bytes.get(address.checked_sub(write.address.into())? as usize).copied()
         })
         .or_else(|| self.byte(memory, address))
+    }
+
+    /// When the last byte that is to reach the UART will have done so.
+    pub fn uart_free_at(&self) -> Tick {
+        self.mote().board.stimuli.uart_free_at
     }
 
     /// What an ADC channel from 1 to 7 reads.
@@ -68,9 +100,15 @@ impl<'a> MoteView<'a> {
         self.mote().board.sensor(channel, self.network.earliest_input())
     }
 
+    /// The links from it that exist at any time.
+    pub fn links_ever(&self) -> impl Iterator<Item = Link> + use<'a> {
+        let network = self.network;
+        network.channel.links_from(self.index, 0..network.firmware.len() as u32).map(|(_, link)| link)
+    }
+
     /// The links from it, as they are now.
     pub fn links(&self) -> impl Iterator<Item = Link> + use<'a> {
         let network = self.network;
-        network.channel.links_at(self.id, 0..network.firmware.len() as u32, network.now())
+        network.channel.links_at(self.index, 0..network.firmware.len() as u32, network.now())
     }
 }

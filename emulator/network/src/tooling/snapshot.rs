@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 
 use avr_emulator_core::Shared;
-use radio_channel::{Channel, MoteId, Tick};
+use radio_channel::{Channel, Tick};
 use serde::{Deserialize, Serialize};
 
 use crate::energy::Supply;
@@ -56,7 +56,7 @@ impl Network {
         for (index, firmware) in snapshot.firmware.iter().enumerate() {
             if !self.firmware[index].is(firmware) {
                 self.firmware[index] = firmware.clone();
-                self.renew_probe(index as MoteId);
+                self.renew_probe(index);
             }
         }
     }
@@ -112,12 +112,15 @@ impl Network {
         let firmware: Option<Vec<_>> =
             image_of_mote.iter().map(|&index| distinct.get(index).cloned()).collect();
         let is_whole = |firmware: &Vec<Firmware>| {
-            let mut motes = (0..).zip(state.motes.iter().zip(firmware));
+            let mut motes = state.motes.iter().zip(firmware);
             [state.motes.len(), state.air.len()] == [firmware.len(); 2]
                 && state.now <= Self::END_OF_TIME
                 && supply.fits(firmware.len())
-                && state.unpublished.iter().all(|event| (event.mote as usize) < firmware.len())
-                && motes.all(|(id, (mote, firmware))| mote.could_be(id, firmware.board(), state.now))
+                && state
+                    .unpublished
+                    .iter()
+                    .all(|event| state.motes.iter().any(|mote| mote.id() == event.mote))
+                && motes.all(|(mote, firmware)| mote.could_be(firmware.board(), state.now))
         };
         let firmware = firmware.filter(is_whole).ok_or(Error::InconsistentSnapshot)?;
         Self::assemble(channel, firmware, supply, state, engine, threads)

@@ -52,6 +52,11 @@ impl Fast {
         Work { windows: self.windows, threads: self.regions.len(), waiting, ..total }
     }
 
+    /// Lets go of all that it shares with a mote, so that the mote can be changed without a copy.
+    pub fn release(&mut self, index: usize) {
+        self.regions.iter_mut().for_each(|region| region.drop_snapshot(index as u32));
+    }
+
     pub fn run(&mut self, mut run: Run) -> (Outcome, Tick) {
         loop {
             if self.balance.patience().is_zero() {

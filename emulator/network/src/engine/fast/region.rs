@@ -168,6 +168,13 @@ impl Region {
         (time.saturating_sub(std::mem::replace(&mut self.time_told, time)), costs)
     }
 
+    /// Drops the copy of a mote that is kept for rollbacks, if the mote is in this region.
+    pub fn drop_snapshot(&mut self, index: MoteId) {
+        if self.ids.contains(&index) {
+            self.attempts[(index - self.ids.start) as usize].snapshot = None;
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.ids.len()
     }
@@ -278,8 +285,8 @@ impl Region {
     /// Has this region's receivers of `sender` look at the air again.
     fn announce(&mut self, sender: MoteId, world: &World) {
         if !self.outlines.set(world.channel, sender, &self.air[sender as usize], &self.window.heard()) {
-            let links = world.channel.graph().links_from(sender, self.ids.clone());
-            return links.for_each(|link| self.enqueue((link.to - self.ids.start) as usize));
+            let links = world.channel.links_from(sender, self.ids.clone());
+            return links.for_each(|(to, _)| self.enqueue((to - self.ids.start) as usize));
         }
         for path in world.channel.paths_from(sender, self.ids.clone()) {
             let index = (path.to - self.ids.start) as usize;
