@@ -1,0 +1,97 @@
+//! ELF executables for the AVR.
+
+use bitmote_emulator::{ChipKind, Image, Memory, Symbol};
+use goblin::elf::header::{EM_AVR, ET_EXEC, machine_to_str};
+use goblin::elf::program_header::PT_LOAD;
+use goblin::elf::sym::{STT_FUNC, STT_NOTYPE, STT_OBJECT};
+use goblin::elf::{Elf, ProgramHeader, Sym};
+
+use super::MAX_NAME_BYTES;
+use super::memories::{EEPROM, Memories, RAM, locate};
+
+/// The machine number that binutils used before AVR was given one.
+const EM_AVR_OLD: u16 = 0x1057;
+const ARCHITECTURE_BITS: u32 = 0x7F;
+const MAX_SEGMENTS: usize = 1024;
+const DEVICE_NOTE: &str = ".note.gnu.avr.deviceinfo";
+
+pub(super) fn parse(bytes: &[u8]) -> Result<Image, String> {
+    let damaged = |error| format!("the ELF file is damaged or cut short ({error})");
+    let header = Elf::parse_header(bytes).map_err(damaged)?;
+    if ![EM_AVR, EM_AVR_OLD].contains(&header.e_machine) {
+        return Err(format!("this ELF file is for {}, not for an AVR", machine_to_str(header.e_machine)));
+    } else if header.e_type != ET_EXEC {
+        return Err("this ELF file is not a linked program; link it first".into());
+    }
+    let elf = Elf::parse(bytes).map_err(damaged)?;
+
+    if elf.program_headers.len() > MAX_SEGMENTS {
+        return Err(format!("it has more than {MAX_SEGMENTS} segments"));
+    }
+    let mut memories = Memories::default();
+    for segment in segments(&elf).filter(|segment| segment.p_filesz != 0) {
+        let contents = bytes
+            .get(segment.file_range())
+            .ok_or("the ELF file is cut short: a segment lies past its end")?;
+        // Old linkers gave EEPROM a load address in flash.
+        let address = if segment.p_vaddr >= EEPROM { segment.p_vaddr } else { segment.p_paddr };
+        // No programmer writes RAM, and a section placed there by hand has no other address.
+        if !(RAM..EEPROM).contains(&address) {
+            memories.place(address, contents)?;
+        }
+    }
+
+    let mut image = memories.into_image();
+    image.chip = chip(&elf, bytes)?;
+    image.symbols = elf.syms.iter().filter_map(|symbol| convert_symbol(&elf, &symbol)).collect();
+    let sections = elf.section_headers.iter().filter(|section| section.is_alloc());
+    let extents = sections.map(|section| (section.sh_addr, section.sh_size));
+    let extents = extents.chain(segments(&elf).map(|segment| (segment.p_vaddr, segment.p_memsz)));
+    let in_ram = extents.filter(|&(start, size)| size != 0 && (RAM..EEPROM).contains(&start));
+    image.data_end = in_ram.map(|(start, size)| (start - RAM).saturating_add(size).min(0xFFFF) as u16).max();
+    super::source_lines::add_to(&mut image, bytes);
+    Ok(image)
+}
+
+fn segments<'a>(elf: &'a Elf) -> impl Iterator<Item = &'a ProgramHeader> {
+    elf.program_headers.iter().filter(|segment| segment.p_type == PT_LOAD)
+}
+
+/// Newer C libraries name the device in a note. Otherwise only its family is known.
+fn chip(elf: &Elf, bytes: &[u8]) -> Result<Option<ChipKind>, String> {
+    let note = elf
+        .section_headers
+        .iter()
+        .find(|section| elf.shdr_strtab.get_at(section.sh_name) == Some(DEVICE_NOTE));
+    let note = note.and_then(|section| bytes.get(section.file_range()?)).unwrap_or_default();
+    let device = note.split(|&byte| byte == 0).rfind(|text| text.len() > 4 && text.starts_with(b"at"));
+    match (device, elf.header.e_flags & ARCHITECTURE_BITS) {
+        (Some(b"atmega103"), _) | (None, 3 | 31) => Ok(Some(ChipKind::Atmega103)),
+        (Some(b"atmega128" | b"atmega128a"), _) | (None, 5 | 51) => Ok(Some(ChipKind::Atmega128)),
+        (Some(other), _) => Err(format!(
+            "built for the {}, but motes have an atmega103 or an atmega128",
+            String::from_utf8_lossy(other)
+        )),
+        (None, _) => Ok(None),
+    }
+}
+
+fn convert_symbol(elf: &Elf, symbol: &Sym) -> Option<Symbol> {
+    let kind = Some(symbol.st_type()).filter(|kind| [STT_NOTYPE, STT_OBJECT, STT_FUNC].contains(kind))?;
+    let section = elf.section_headers.get(symbol.st_shndx).filter(|section| section.is_alloc())?;
+    let name = elf
+        .strtab
+        .get_at(symbol.st_name)
+        .filter(|name| (1..=MAX_NAME_BYTES).contains(&name.len()) && !name.starts_with(".L"))?;
+    let (memory, address) = locate(symbol.st_value)?;
+    let mut converted = Symbol::new(name, memory, address, u32::try_from(symbol.st_size).ok()?);
+    converted.is_code = memory == Memory::Flash && section.is_executable() && kind != STT_OBJECT;
+    if memory == Memory::Ram {
+        converted.load_address = segments(elf).find_map(|segment| {
+            let offset =
+                symbol.st_value.checked_sub(segment.p_vaddr).filter(|&offset| offset < segment.p_filesz)?;
+            Some(segment.p_paddr.checked_add(offset).filter(|&address| address < RAM)? as u32)
+        });
+    }
+    Some(converted)
+}

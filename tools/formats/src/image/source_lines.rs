@@ -1,0 +1,142 @@
+//! Source lines from DWARF and from STABS, which is what avr-gcc writes for a plain `-g`.
+//! One image often has both, as its libraries were built apart.
+
+use std::collections::HashMap;
+
+use bitmote_emulator::{Image, SourceLine};
+use gimli::{Dwarf, EndianSlice, LittleEndian};
+use object::{Object, ObjectSection};
+
+use super::MAX_NAME_BYTES;
+
+const STAB_BYTES: usize = 12;
+const N_UNIT: u8 = 0x00;
+const N_FUN: u8 = 0x24;
+const N_SLINE: u8 = 0x44;
+const N_SO: u8 = 0x64;
+const N_SOL: u8 = 0x84;
+
+#[derive(Default)]
+struct Table {
+    files: Vec<String>,
+    file_numbers: HashMap<String, u32>,
+    lines: Vec<SourceLine>,
+}
+
+/// Damaged debug information costs the lines after the damage, not the run.
+pub(super) fn add_to(image: &mut Image, elf: &[u8]) {
+    let Ok(file) = object::File::parse(elf) else { return };
+    let section =
+        |name: &str| file.section_by_name(name).and_then(|section| section.data().ok()).unwrap_or_default();
+    let mut table = Table::default();
+    table.read_stabs(section(".stab"), section(".stabstr"));
+    let has_vectors = image.symbols.iter().any(|symbol| symbol.name == "__vectors");
+    let dwarf = Dwarf::load(|id| Ok(EndianSlice::new(section(id.name()), LittleEndian)));
+    let read = |dwarf| {
+        table.read_dwarf(&dwarf, has_vectors).and_then(|()| super::inlined::read(&dwarf, &mut image.inlined))
+    };
+    if let Err(error) = dwarf.and_then(read) {
+        tracing::debug!("the DWARF information is damaged: {error}");
+    }
+    table.move_into(image);
+}
+
+#[cfg(feature = "fuzzing")]
+pub fn of_stabs(stabs: &[u8], strings: &[u8]) -> Image {
+    let (mut table, mut image) = (Table::default(), Image::default());
+    table.read_stabs(stabs, strings);
+    table.move_into(&mut image);
+    image
+}
+
+pub(super) fn name_of(text: EndianSlice<LittleEndian>) -> String {
+    String::from_utf8_lossy(&text[..text.len().min(MAX_NAME_BYTES)]).into()
+}
+
+impl Table {
+    fn move_into(mut self, image: &mut Image) {
+        // Where one piece of code ends and the next begins, the beginning counts.
+        self.lines.sort_by_key(|entry| (entry.address, entry.line != 0));
+        (image.source_files, image.source_lines) = (self.files, self.lines);
+    }
+
+    fn file_number(&mut self, name: &str) -> u32 {
+        *self.file_numbers.entry(name.into()).or_insert_with(|| {
+            self.files.push(name.into());
+            self.files.len() as u32 - 1
+        })
+    }
+
+    /// Within a function, a line's address is an offset from the function's.
+    fn read_stabs(&mut self, stabs: &[u8], strings: &[u8]) {
+        let (mut unit_strings, mut next_unit_strings, mut file, mut function) = (0usize, 0usize, 0, 0u32);
+        for &[n0, n1, n2, n3, kind, _, d0, d1, v0, v1, v2, v3] in stabs.as_chunks::<STAB_BYTES>().0 {
+            let (name_offset, value) =
+                (u32::from_le_bytes([n0, n1, n2, n3]), u32::from_le_bytes([v0, v1, v2, v3]));
+            let name = || {
+                let rest =
+                    strings.get(unit_strings.saturating_add(name_offset as usize)..).unwrap_or_default();
+                let rest = &rest[..rest.len().min(MAX_NAME_BYTES)];
+                String::from_utf8_lossy(rest.split(|&byte| byte == 0).next().unwrap_or_default())
+            };
+            match kind {
+                N_UNIT => {
+                    (unit_strings, next_unit_strings) =
+                        (next_unit_strings, next_unit_strings.saturating_add(value as usize))
+                }
+                N_SO if name().is_empty() => self.lines.push(SourceLine::new(value, file, 0)),
+                N_SO => (file, function) = (self.file_number(&name()), 0),
+                N_SOL => file = self.file_number(&name()),
+                N_FUN if name().is_empty() => {
+                    self.lines.push(SourceLine::new(
+                        std::mem::take(&mut function).wrapping_add(value),
+                        file,
+                        0,
+                    ));
+                }
+                N_FUN => function = value,
+                N_SLINE => {
+                    self.lines.push(SourceLine::new(
+                        function.wrapping_add(value),
+                        file,
+                        u16::from_le_bytes([d0, d1]).into(),
+                    ));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// The linker leaves the lines of discarded functions at address 0, where the vectors are.
+    fn read_dwarf(
+        &mut self,
+        dwarf: &Dwarf<EndianSlice<LittleEndian>>,
+        has_vectors: bool,
+    ) -> gimli::Result<()> {
+        let mut units = dwarf.units();
+        while let Some(header) = units.next()? {
+            let unit = dwarf.unit(header)?;
+            let Some(program) = unit.line_program.clone() else { continue };
+            let (mut rows, mut sequence_start, mut numbers) = (program.rows(), None, HashMap::new());
+            while let Some((header, row)) = rows.next_row()? {
+                let is_discarded = *sequence_start.get_or_insert(row.address()) == 0 && has_vectors;
+                sequence_start = sequence_start.filter(|_| !row.end_sequence());
+                let Some(entry) = row.file(header).filter(|_| !is_discarded) else { continue };
+                let file = match numbers.get(&row.file_index()) {
+                    Some(&known) => known,
+                    None => {
+                        let mut path = name_of(dwarf.attr_string(&unit, entry.path_name())?);
+                        let has_folder = entry.directory_index() != 0 && !path.starts_with('/');
+                        if let Some(folder) = entry.directory(header).filter(|_| has_folder) {
+                            path = format!("{}/{path}", name_of(dwarf.attr_string(&unit, folder)?));
+                        }
+                        *numbers.entry(row.file_index()).or_insert(self.file_number(&path))
+                    }
+                };
+                let line = row.line().filter(|_| !row.end_sequence()).map_or(0, |line| line.get() as u32);
+                self.lines.push(SourceLine::new(row.address() as u32, file, line));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,18 @@
+//! What bitmote reads: images, data files, values and formulas, each as people save or type it.
+//!
+//! This crate serves `bitmote`, which exports the stable part of it. The rest may change in any release.
+
+pub mod currents;
+mod failure;
+pub mod files;
+pub mod formula;
+pub mod image;
+pub mod links;
+pub mod positions;
+pub mod recording;
+mod supervisor;
+pub mod text;
+pub mod values;
+
+pub use failure::Failure;
+pub use supervisor::{Notice, Supervisor};
