@@ -1,32 +1,19 @@
 #![doc = include_str!("library.md")]
 
-mod checks;
 mod cli;
-mod control;
-mod debug;
-mod demo;
-mod experiment;
-mod failure;
-mod files;
+mod commands;
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub mod fuzzing;
-mod image;
-mod inspect;
-mod project;
-mod races;
-mod record;
-mod run;
-mod scenario;
-mod serial;
-mod snapshot_file;
-mod text;
-mod timeline;
-mod topology;
-mod viewer;
+mod status;
+mod terminal;
 
 pub use bitmote_emulator as emulator;
+pub use bitmote_formats::image::{load_image, parse_image};
+pub use bitmote_formats::{Failure, Notice, Supervisor};
+pub use bitmote_run::{MoteReport, RunOutcome, RunReport, Runner};
+pub use bitmote_scenario::Scenario;
+pub use bitmote_search::races::{Race, RaceOptions, RaceReport, find_races};
+pub use bitmote_search::sweep::{SweepOptions, SweepPoint, SweepReport, sweep};
 #[doc(hidden)]
 pub use cli::main;
-pub use failure::Failure;
-pub use image::{load_image, parse_image};

@@ -2,18 +2,14 @@
 
 use std::path::PathBuf;
 
+use bitmote_scenario::demos::DEMOS;
 use clap::{Parser, Subcommand};
 
-use crate::control::LiveOptions;
-use crate::debug::DebugOptions;
-use crate::demo;
-use crate::experiment::{Experiment, OptimizeOptions, Sharing};
-use crate::races::SearchOptions;
-use crate::run::OutputOptions;
-use crate::scenario::parameters::ParameterOptions;
-use crate::scenario::{NetworkOptions, Source};
-use crate::topology::LinksCommand;
-use crate::viewer::ViewOptions;
+use super::arguments::{
+    ClusterArguments, DebugArguments, LinksCommand, LiveArguments, OptimizeArguments, OutputArguments,
+    RaceArguments, ScenarioArguments, Source, SweepArguments, ViewArguments,
+};
+use super::flags::OfNetwork;
 
 /// A cycle-exact, bit-level emulator of wireless sensor networks
 #[derive(Parser)]
@@ -44,13 +40,11 @@ pub(super) enum Command {
         #[command(flatten)]
         source: Source,
         #[command(flatten)]
-        network: NetworkOptions,
+        network: ScenarioArguments<OfNetwork>,
         #[command(flatten)]
-        parameters: ParameterOptions,
+        output: OutputArguments,
         #[command(flatten)]
-        output: OutputOptions,
-        #[command(flatten)]
-        live: LiveOptions,
+        live: LiveArguments,
     },
     /// Watch and drive a network in a browser
     #[command(
@@ -64,15 +58,13 @@ pub(super) enum Command {
         #[arg(value_name = "IMAGE", required = true)]
         images: Vec<PathBuf>,
         #[command(flatten)]
-        viewer: ViewOptions,
+        viewer: ViewArguments,
         #[command(flatten)]
-        live: LiveOptions,
+        live: LiveArguments,
         #[command(flatten)]
-        network: NetworkOptions,
+        network: ScenarioArguments<OfNetwork>,
         #[command(flatten)]
-        parameters: ParameterOptions,
-        #[command(flatten)]
-        output: OutputOptions,
+        output: OutputArguments,
     },
     /// Run a network under avr-gdb, forwards and backwards
     #[command(
@@ -85,13 +77,11 @@ pub(super) enum Command {
         #[command(flatten)]
         source: Source,
         #[command(flatten)]
-        debugger: DebugOptions,
+        debugger: DebugArguments,
         #[command(flatten)]
-        network: NetworkOptions,
+        network: ScenarioArguments<OfNetwork>,
         #[command(flatten)]
-        parameters: ParameterOptions,
-        #[command(flatten)]
-        output: OutputOptions,
+        output: OutputArguments,
     },
     /// Search the timings that can happen for runs that go wrong, and explain them
     #[command(
@@ -109,13 +99,11 @@ pub(super) enum Command {
         #[arg(long)]
         json: bool,
         #[command(flatten)]
-        search: SearchOptions,
+        search: RaceArguments,
         #[command(flatten)]
-        sharing: Sharing,
+        cluster: ClusterArguments,
         #[command(flatten)]
-        network: NetworkOptions,
-        #[command(flatten)]
-        parameters: ParameterOptions,
+        network: ScenarioArguments<OfNetwork>,
     },
     /// Run a network many times over lists of values, and tabulate and plot what is measured
     #[command(
@@ -127,9 +115,9 @@ pub(super) enum Command {
     )]
     Sweep {
         #[command(flatten)]
-        experiment: Experiment,
+        sweep: SweepArguments,
         #[command(flatten)]
-        sharing: Sharing,
+        cluster: ClusterArguments,
     },
     /// Search lists of values for the point of least mean cost, one noisy run a step
     #[command(
@@ -141,26 +129,24 @@ pub(super) enum Command {
     )]
     Optimize {
         #[command(flatten)]
-        experiment: Experiment,
+        sweep: SweepArguments,
         #[command(flatten)]
-        search: OptimizeOptions,
+        search: OptimizeArguments,
     },
     /// Print a script that gives avr-gdb backtraces out of any interrupt handler
     #[command(after_help = "Example:\n  bitmote gdb-script > bitmote.gdb\n  avr-gdb -x bitmote.gdb app.elf")]
     GdbScript,
     /// Run a built-in scenario, with the options of run
-    #[command(args_override_self = true, after_help = demo::list())]
+    #[command(args_override_self = true, after_help = list_demos())]
     Demo {
         /// [default: radio]
         name: Option<String>,
         #[command(flatten)]
-        network: NetworkOptions,
+        network: ScenarioArguments<OfNetwork>,
         #[command(flatten)]
-        parameters: ParameterOptions,
+        output: OutputArguments,
         #[command(flatten)]
-        output: OutputOptions,
-        #[command(flatten)]
-        live: LiveOptions,
+        live: LiveArguments,
     },
     /// Generate, convert or draw a graph of links
     #[command(
@@ -194,4 +180,14 @@ pub(super) enum Command {
         /// An ELF, Intel HEX or S-record file, or builtin:NAME
         image: PathBuf,
     },
+}
+
+fn list_demos() -> String {
+    let describe = |(name, text): &(&str, &str)| {
+        format!("\n  {name:<16} {}", text.lines().next().unwrap_or_default().trim_start_matches("# "))
+    };
+    format!(
+        "Examples:\n  bitmote demo\n  bitmote demo surge --set fixed=1 --quiet\n\nDemos:{}",
+        DEMOS.iter().map(describe).collect::<String>()
+    )
 }

@@ -1,128 +1,134 @@
 //! From the command line to the job that it names, and to an exit status.
 
+mod arguments;
+mod flags;
 mod grammar;
+mod process;
 
 use std::io::Write;
-use std::path::PathBuf;
 use std::process::ExitCode;
 
+use arguments::{LiveArguments, OutputArguments, ScenarioArguments, Source};
+use bitmote_formats::{Failure, Supervisor};
+use bitmote_live::{gdb, viewer};
+use bitmote_run::Runner;
+use bitmote_scenario::{demos, file};
+use bitmote_search::races::RaceOptions;
 use clap::{CommandFactory, Parser};
+use flags::OfNetwork;
 use grammar::{Cli, Command};
 
-use crate::control::{LiveOptions, live};
-use crate::debug::{debug, print_gdb_script};
-use crate::experiment::{optimize, sweep};
-use crate::files::finish_printing;
-use crate::races::races;
-use crate::run::{OutputOptions, run};
-use crate::scenario::parameters::ParameterOptions;
-use crate::scenario::{Blueprint, NetworkOptions, Scenario, Source, starter};
-use crate::text::tell;
-use crate::topology::links;
-use crate::viewer::view;
-use crate::{Failure, demo, inspect, project, snapshot_file};
+use crate::commands::{init, inspect, project, run, search};
+use crate::status::{BAD_INPUT, DONE};
+use crate::terminal::{self, finish_printing, print_line, tell};
 
-pub(crate) const BAD_INPUT: u8 = 2;
+/// The one demo that is a search, and not a run.
+const RACE_DEMO: &str = "race";
 
 pub fn main() -> ExitCode {
     let command = Cli::parse().command;
-    let level = std::env::var("BITMOTE_LOG")
-        .ok()
-        .and_then(|level| level.parse().ok())
-        .unwrap_or(tracing::Level::WARN);
-    tracing_subscriber::fmt()
-        .with_max_level(level)
-        .with_writer(std::io::stderr)
-        .without_time()
-        .with_target(false)
-        .init();
-    execute(command).unwrap_or_else(|failure| {
+    process::start_logging();
+    let status = execute(command, &terminal::supervisor()).unwrap_or_else(|failure| {
         tell("error", failure);
-        ExitCode::from(BAD_INPUT)
-    })
+        BAD_INPUT
+    });
+    status.into()
 }
 
-fn execute(command: Command) -> Result<ExitCode, Failure> {
+fn execute(command: Command, supervisor: &Supervisor) -> Result<u8, Failure> {
     match command {
-        Command::Run { source, network, parameters, output, live } => {
-            start(source, network, &parameters, output, &live)
+        Command::Run { source, network, output, live } => start(source, network, output, live, supervisor),
+        Command::View { images, viewer, live, network, mut output } => {
+            let mut scenario = network.open(&images)?.resolve(supervisor)?;
+            scenario.inputs.extend_from_slice(&viewer.plugin);
+            let options = live.for_viewer(viewer::site(&viewer.plugin)?, output.json);
+            output.quiet = true;
+            process::cancel_on_ctrl_c(supervisor);
+            run::live(scenario, options, output.into(), supervisor)
         }
-        Command::View { images, viewer, live, network, parameters, output } => {
-            view(load(images, network, &parameters)?, &viewer, live, output)
+        Command::Debug { source, debugger, network, output } => {
+            let runner = open(source, network, supervisor)?;
+            process::cancel_on_ctrl_c(supervisor);
+            run::debug(runner, &debugger.into(), output.into())
         }
-        Command::Debug { source, debugger, network, parameters, output } => {
-            debug(open(source, network, &parameters)?, &debugger, output)
+        Command::Races { images, json, search, cluster, network } => {
+            let scenario = network.open(&images)?;
+            process::cancel_on_ctrl_c(supervisor);
+            search::races(&scenario, &search.into(), &cluster.into_options()?, json, supervisor)
         }
-        Command::Races { mut images, json, search, sharing, mut network, parameters } => {
-            parameters.apply(&mut images, &mut network)?;
-            races(&images, &network, &search, &sharing, json)
+        Command::Sweep { sweep, cluster } => {
+            let (options, scenario) = (sweep.options(), sweep.scenario.open(&sweep.images)?);
+            process::cancel_on_ctrl_c(supervisor);
+            search::sweep(&scenario, &options, &cluster.into_options()?, sweep.json, supervisor)
         }
-        Command::Sweep { experiment, sharing } => sweep(&experiment, &sharing),
-        Command::Optimize { experiment, search } => optimize(&experiment, &search),
-        Command::Demo { name, network, parameters, output, .. } if name.as_deref() == Some(demo::RACE) => {
-            demo::find_race(network, &parameters, &output)
+        Command::Optimize { sweep, search } => {
+            let scenario = sweep.scenario.open(&sweep.images)?;
+            process::cancel_on_ctrl_c(supervisor);
+            search::optimize(&scenario, &search.into_options(sweep.out), sweep.json, supervisor)
         }
-        Command::Demo { name, network, parameters, output, live } => start(
-            Source { images: vec![demo::source(name.as_deref())], resume: None },
-            network,
-            &parameters,
-            output,
-            &live,
-        ),
-        Command::Links(command) => links(&command).map(|()| ExitCode::SUCCESS),
-        Command::New { folder } => project::create(&folder).map(|()| ExitCode::SUCCESS),
+        Command::Demo { name, network, output, .. } if name.as_deref() == Some(RACE_DEMO) => {
+            find_demo_race(network, &output, supervisor)
+        }
+        Command::Demo { name, network, output, live } => {
+            let source = Source { images: vec![demos::source(name.as_deref())], resume: None };
+            start(source, network, output, live, supervisor)
+        }
+        Command::Links(command) => command.execute(supervisor).map(|()| DONE),
+        Command::New { folder } => project::create(&folder).map(|()| DONE),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "bitmote", &mut script);
-            finish_printing(std::io::stdout().write_all(&script)).map(|()| ExitCode::SUCCESS)
+            finish_printing(std::io::stdout().write_all(&script)).map(|()| DONE)
         }
-        Command::Init { file } => starter::init(&file).map(|()| ExitCode::SUCCESS),
-        Command::Schema => starter::print_schema().map(|()| ExitCode::SUCCESS),
-        Command::GdbScript => print_gdb_script().map(|()| ExitCode::SUCCESS),
-        Command::Inspect { image } => inspect::inspect(&image).map(|()| ExitCode::SUCCESS),
+        Command::Init { file } => init::init(&file).map(|()| DONE),
+        Command::Schema => print_line(format_args!("{:#}", file::schema())).map(|()| DONE),
+        Command::GdbScript => print_line(format_args!("python\n{}end", gdb::UNWINDER)).map(|()| DONE),
+        Command::Inspect { image } => inspect::inspect(&image).map(|()| DONE),
     }
 }
 
 fn start(
     source: Source,
-    network: NetworkOptions,
-    parameters: &ParameterOptions,
-    output: OutputOptions,
-    options: &LiveOptions,
-) -> Result<ExitCode, Failure> {
-    if !options.is_live()? {
-        run(open(source, network, parameters)?, &output)
+    network: ScenarioArguments<OfNetwork>,
+    output: OutputArguments,
+    live: LiveArguments,
+    supervisor: &Supervisor,
+) -> Result<u8, Failure> {
+    if !live.is_live()? {
+        let runner = open(source, network, supervisor)?;
+        process::cancel_on_ctrl_c(supervisor);
+        run::run(runner, output.into())
     } else if source.resume.is_some() {
-        Err(Failure::at(
-            "--resume",
-            "a live run starts from images or a scenario, so that it can be saved as one",
-        ))
+        Err(Failure::at("--resume", "a live run starts from images or a scenario, so that it can be saved as one"))
     } else {
-        live(load(source.images, network, parameters)?, options, output, None)
+        let scenario = network.open(&source.images)?.resolve(supervisor)?;
+        process::cancel_on_ctrl_c(supervisor);
+        run::live(scenario, live.into_options(output.json), output.into(), supervisor)
     }
 }
 
-fn open(source: Source, network: NetworkOptions, parameters: &ParameterOptions) -> Result<Scenario, Failure> {
+fn open(source: Source, network: ScenarioArguments<OfNetwork>, supervisor: &Supervisor) -> Result<Runner, Failure> {
     match source.resume {
-        Some(_) if !parameters.param.is_empty() => {
-            Err(Failure::at("--param", "a snapshot has no parameters"))
-        }
+        Some(_) if !network.param.is_empty() => Err(Failure::at("--param", "a snapshot has no parameters")),
         Some(path) => {
-            snapshot_file::blame_panics_on(&path);
-            Scenario::resume(&path, &network)
+            process::blame_panics_on(&path);
+            Runner::resume(&path, &network.flags.0, supervisor)
         }
-        None => Scenario::of(&load(source.images, network, parameters)?),
+        None => Runner::of(&network.open(&source.images)?.resolve(supervisor)?, supervisor),
     }
 }
 
-fn load(
-    mut sources: Vec<PathBuf>,
-    mut network: NetworkOptions,
-    parameters: &ParameterOptions,
-) -> Result<Blueprint, Failure> {
-    let named = sources.clone();
-    parameters.apply(&mut sources, &mut network)?;
-    let mut blueprint = Blueprint::load(&sources, &network)?;
-    blueprint.inputs.extend(named);
-    Ok(blueprint)
+fn find_demo_race(
+    network: ScenarioArguments<OfNetwork>,
+    output: &OutputArguments,
+    supervisor: &Supervisor,
+) -> Result<u8, Failure> {
+    if output.is_of_one_run() {
+        let cause = "this demo is a search of many runs; record one with `bitmote run` on its replay";
+        return Err(Failure::at(RACE_DEMO, cause));
+    }
+    let (scenario, mut options) = (network.open(&[demos::source(Some(RACE_DEMO))])?, RaceOptions::default());
+    options.out = Some(tempfile::Builder::new().prefix("bitmote-race-").tempdir().map_err(Failure::new)?.keep());
+    process::cancel_on_ctrl_c(supervisor);
+    search::races(&scenario, &options, &Default::default(), output.json, supervisor)
 }

@@ -5,11 +5,14 @@ mod firmware;
 mod snapshot;
 
 use bitmote_emulator::{Board, Firmware, MoteConfig, Network, Settings, Tick};
+use bitmote_formats::formula::{Formula, split_terms};
+use bitmote_formats::text::{access_site, code_location};
+use bitmote_formats::{Failure, Supervisor};
+use bitmote_run::Runner;
+use bitmote_scenario::value::{Expectation, Value};
+use bitmote_scenario::{ResolvedScenario, Scenario};
 
-use crate::scenario::file::{self, Description};
-use crate::scenario::formula::{Formula, split_terms};
-use crate::scenario::{Blueprint, Expectation};
-use crate::text::{access_site, code_location};
+use crate::terminal::{OutputMode, PrintOptions, Printer};
 
 pub type Target = fn(&[u8]);
 
@@ -21,13 +24,18 @@ pub const TARGETS: [(&str, Target); 9] = [
     ("expression", expression),
     ("snapshot", snapshot::snapshot),
     ("control", control),
-    ("serial", crate::serial::fuzz),
+    ("serial", bitmote_live::serial::fuzz),
     ("firmware", firmware::both_engines),
 ];
 
-fn blueprint(arguments: &str) -> Result<Blueprint, String> {
-    let Description { images, options } = file::parse(arguments.split(' ').map(String::from).collect())?;
-    Blueprint::load(&images, &options).map_err(|failure| failure.to_string())
+/// `line` is an image, and then pairs of a key and its value, all parted by blanks.
+fn resolve(line: &str) -> Result<ResolvedScenario, Failure> {
+    let words: Vec<_> = line.split(' ').collect();
+    let mut scenario = Scenario::new([words[0]]);
+    for [key, value] in words[1..].as_chunks().0 {
+        scenario.set(key, value)?;
+    }
+    scenario.resolve(&Supervisor::default())
 }
 
 fn image(bytes: &[u8]) {
@@ -53,7 +61,7 @@ fn image(bytes: &[u8]) {
 fn stabs(bytes: &[u8]) {
     let Some((&count, rest)) = bytes.split_first() else { return };
     let (entries, strings) = rest.split_at(rest.len().min(12 * usize::from(count)));
-    let image = crate::image::of_stabs(entries, strings);
+    let image = bitmote_formats::image::of_stabs(entries, strings);
     for line in &image.source_lines {
         assert!(line.line == 0 || image.source_at(line.address).is_some() || image.source_files.is_empty());
     }
@@ -66,10 +74,13 @@ fn expression(bytes: &[u8]) {
     if let Ok(formula) = Formula::new(&plain, &names.iter().map(String::as_str).collect::<Vec<_>>()) {
         formula.value(&vec![1.5; names.len()]);
     }
-    let _ = text.parse::<Expectation>().map(|expectation| expectation.breach(u64::MAX, 8));
+    let _ = Expectation::parse(&text).map(|expectation| expectation.breach(u64::MAX, 8));
 }
 
 fn control(bytes: &[u8]) {
-    let network = "builtin:count-to-leds --grid 1x2 --boot-spread 0s --for 20ms";
-    crate::control::fuzz(blueprint(network).expect("a built-in network"), bytes);
+    let scenario = resolve("builtin:count-to-leds grid 1x2 boot_spread 0s for 20ms").expect("a built-in network");
+    let mut runner = Runner::of(&scenario, &Supervisor::default()).expect("a built-in network");
+    let quiet = PrintOptions { quiet: true, ..PrintOptions::default() };
+    let printer = Printer::new(&mut runner, quiet, OutputMode::Driven { shares_stdout: false });
+    bitmote_live::control::fuzz(scenario, Box::new(printer), bytes);
 }

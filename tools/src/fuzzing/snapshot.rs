@@ -1,26 +1,29 @@
 //! Snapshots: any bytes, and good ones whose numbers have been changed behind the checksum.
 
+use std::ops::ControlFlow;
 use std::panic::AssertUnwindSafe;
 use std::sync::OnceLock;
 
 use bitmote_emulator::{Network, Ticks};
 use ciborium::Value;
+use bitmote_formats::Supervisor;
+use bitmote_run::Runner;
+use bitmote_run::snapshot::{self, StoredRun};
 
-use super::blueprint;
-use crate::scenario::Scenario;
-use crate::snapshot_file::{self, StoredRun};
+use super::resolve;
 
 /// Each is in mid-packet at its end.
-const NETWORKS: [&str; 3] = ["mica --for 260ms", "mica2 --for 326ms", "micaz --for 260700us"];
+const NETWORKS: [&str; 3] = ["mica for 260ms", "mica2 for 326ms", "micaz for 260700us"];
 
 fn samples() -> &'static [Value; 3] {
     static SAMPLES: OnceLock<[Value; 3]> = OnceLock::new();
     SAMPLES.get_or_init(|| {
         NETWORKS.map(|board| {
-            let line = format!("builtin:count-to-radio --grid 1x2 --boot 0=0s --boot 1=20ms --battery 9 --uart 1s=00 --board {board}");
-            let mut scenario = Scenario::of(&blueprint(&line).expect("a built-in network")).expect("likewise");
-            scenario.network.run_collecting(scenario.last_tick());
-            let mut value = Value::serialized(&StoredRun::of(&scenario, &scenario.tally)).expect("plain data");
+            let line = format!("builtin:count-to-radio grid 1x2 boot 0=0s boot 1=20ms battery 9 uart 1s=00 board {board}");
+            let runner = resolve(&line).and_then(|scenario| Runner::of(&scenario, &Supervisor::default()));
+            let mut runner = runner.expect("a built-in network");
+            runner.run_to_end(|_| ControlFlow::Continue(()));
+            let mut value = Value::serialized(&StoredRun::of(&runner)).expect("plain data");
             drop_debug_information(&mut value);
             value
         })
@@ -52,7 +55,7 @@ fn leaves<'a>(value: &'a mut Value, found: &mut Vec<&'a mut Value>) {
 
 /// After a byte that chooses a sample, each five bytes give a number's place, a shift and its new value.
 pub(super) fn snapshot(bytes: &[u8]) {
-    let _ = snapshot_file::parse(bytes);
+    let _ = snapshot::parse(bytes);
     let Some((&choice, changes)) = bytes.split_first() else { return };
     let (mut sample, mut found) = (samples()[usize::from(choice) % 3].clone(), Vec::new());
     leaves(&mut sample, &mut found);

@@ -1,0 +1,328 @@
+//! What a radio stack must not do: miss a clean packet or acknowledgement, send into a busy channel,
+//! or feed SPI too late.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
+
+use bitmote_emulator::tooling::{AirFormat, Observation, ProbeEvent, RadioMode};
+use bitmote_emulator::{Event, EventKind, Graph, MoteId, MoteView, Network, Tick, Ticks};
+use bitmote_scenario::PerMote;
+
+use super::{Check, Symptom};
+
+/// What can be asked of a radio and its stack.
+#[derive(Clone, Copy)]
+struct Rules {
+    format: AirFormat,
+    byte: Ticks,
+    /// A receiver that has locked on to a damaged packet may stay with it for a whole frame.
+    longest_frame: Ticks,
+    /// From a packet's last bit: when it must have been taken, and when its acknowledgement is over.
+    taken_within: Ticks,
+    ack_within: Ticks,
+    /// A carrier that has been on for this long, with no longer gap, must be heard.
+    heard_after: Ticks,
+    longest_gap: Ticks,
+    /// From the end of listening to the first bit sent.
+    turnaround: Ticks,
+}
+
+impl Rules {
+    fn of(format: AirFormat) -> Self {
+        let bytes = |count: u64| Ticks(count * 8 * format.bit_time().0);
+        // Firmware takes a CC2420's frame from a FIFO, when it has time.
+        let [longest_frame, taken_within, ack_within, heard_after, turnaround] = match format {
+            AirFormat::Mica => [130, 2, 10, 3, 1],
+            AirFormat::Mica2 => [40, 2, 24, 6, 2],
+            AirFormat::Ieee802154 => [133, 300, 30, 13, 7],
+        }
+        .map(bytes);
+        let (byte, longest_gap) = (bytes(1), Ticks(bytes(1).0 + format.bit_time().0));
+        Self { format, byte, longest_frame, taken_within, ack_within, heard_after, longest_gap, turnaround }
+    }
+
+    fn is_fed_by_spi(self) -> bool {
+        self.format != AirFormat::Ieee802154
+    }
+}
+
+/// Longer than the longest packet.
+const MEMORY: Ticks = Ticks::from_millis(175);
+/// Well above any usual threshold for a clear channel.
+const LOUD_GAIN_DB: f32 = -62.0;
+const BROADCAST: u16 = 0xFFFF;
+
+/// The ticks at which a level changed, lately.
+#[derive(Clone, Default)]
+struct Edges {
+    ticks: VecDeque<Tick>,
+    level: bool,
+}
+
+impl Edges {
+    fn set(&mut self, tick: Tick, level: bool) {
+        // Two changes within a tick are no edge.
+        if std::mem::replace(&mut self.level, level) != level
+            && self.ticks.pop_back_if(|last| *last == tick).is_none()
+        {
+            self.ticks.push_back(tick);
+        }
+        while self.ticks.pop_front_if(|oldest| *oldest + MEMORY < tick).is_some() {}
+    }
+
+    fn during(&self, span: Range<Tick>) -> impl DoubleEndedIterator<Item = Tick> {
+        let index_of = |tick| self.ticks.partition_point(|&edge| edge < tick);
+        self.ticks.range(index_of(span.start)..index_of(span.end.max(span.start))).copied()
+    }
+
+    fn level_before(&self, tick: Tick) -> bool {
+        self.level ^ (self.during(tick..Tick::NEVER).count() % 2 == 1)
+    }
+
+    fn is_active(&self, span: Range<Tick>) -> bool {
+        self.level_before(span.start) || self.during(span).next().is_some()
+    }
+}
+
+#[derive(Clone, Default)]
+struct Radio {
+    /// Now, and when it last listened.
+    kilohertz: u32,
+    listened_kilohertz: u32,
+    air: Edges,
+    sent: Edges,
+    /// The latest stretch of each, which ends at `NEVER` while it lasts.
+    listening: Range<Tick>,
+    sending: Range<Tick>,
+    began_on_busy_channel: bool,
+    last_sent: Option<Tick>,
+    last_received: Option<Tick>,
+    last_ack: Option<Tick>,
+    has_acknowledged: bool,
+    is_spi_loaded: bool,
+}
+
+#[derive(Clone)]
+struct Packet {
+    sender: MoteId,
+    span: Range<Tick>,
+    /// The motes that it was meant for and reached clean and alone.
+    reached: Vec<MoteId>,
+    destination: u16,
+    rules: Rules,
+}
+
+#[derive(Clone)]
+pub(super) struct RadioOracle {
+    graph: Arc<Graph>,
+    delay: Ticks,
+    radios: PerMote<Radio>,
+    rules: Arc<PerMote<Rules>>,
+    /// Packets yet to be judged, oldest first: whether taken, and then whether acknowledged.
+    arriving: VecDeque<Packet>,
+    awaiting_ack: VecDeque<Packet>,
+}
+
+impl RadioOracle {
+    pub fn new(network: &Network) -> Self {
+        let radio = |mote: MoteView| {
+            let kilohertz = mote.radio_kilohertz();
+            let is_listening = mote.radio().0 == RadioMode::Receive;
+            let listening = if is_listening { network.now()..Tick::NEVER } else { Range::default() };
+            Radio { listening, kilohertz, listened_kilohertz: kilohertz, ..Radio::default() }
+        };
+        let (graph, radios) = (Arc::new(network.graph().clone()), PerMote::of(network, radio));
+        Self {
+            graph,
+            delay: network.radio_delay(),
+            radios,
+            rules: PerMote::of(network, |mote| Rules::of(mote.firmware().board().air_format())).into(),
+            arriving: VecDeque::new(),
+            awaiting_ack: VecDeque::new(),
+        }
+    }
+
+    pub fn take(&mut self, event: &Event, found: &mut Vec<Symptom>) {
+        self.pass_time(event.tick, found);
+        let (radio, tick) = (&mut self.radios[event.mote], event.tick);
+        let rules = self.rules[event.mote];
+        let is_sending = radio.sending.contains(&tick) && rules.is_fed_by_spi();
+        match event.kind {
+            EventKind::PacketSent { ref bytes, .. } => self.take_packet(event, bytes, found),
+            EventKind::PacketReceived { .. } => radio.last_received = Some(tick),
+            EventKind::AckReceived => radio.last_ack = Some(tick),
+            EventKind::Halted => radio.listening.end = radio.listening.end.min(tick),
+            EventKind::Observed(Observation::Air(level)) => radio.air.set(tick, level),
+            EventKind::Observed(Observation::Radio(RadioMode::Receive)) => {
+                (radio.listening, radio.listened_kilohertz) = (tick..Tick::NEVER, radio.kilohertz)
+            }
+            EventKind::Observed(Observation::Radio(_)) => radio.listening.end = radio.listening.end.min(tick),
+            EventKind::Observed(Observation::Sending(level)) => {
+                radio.sent.set(tick, level == Some(true));
+                if level.is_none() {
+                    radio.sending.end = tick;
+                } else if radio.sending.end != Tick::NEVER {
+                    radio.sending = tick..Tick::NEVER;
+                    self.radios[event.mote].began_on_busy_channel =
+                        self.is_plainly_busy(event.mote, tick);
+                }
+            }
+            EventKind::Observed(Observation::Tuned(kilohertz)) => radio.kilohertz = kilohertz,
+            EventKind::Observed(Observation::Chip {
+                probe_event: ProbeEvent::SpiLoad { collides, .. },
+                ..
+            }) => {
+                radio.is_spi_loaded = true;
+                let text = "a byte for the air is written to SPI in mid-transfer, and is lost";
+                found.extend(
+                    (collides && is_sending)
+                        .then(|| Symptom::sudden(Check::SpiCollision, event, text.into())),
+                );
+            }
+            EventKind::Observed(Observation::Chip { probe_event: ProbeEvent::SpiByte, .. }) => {
+                let is_underrun = !std::mem::take(&mut radio.is_spi_loaded)
+                    && is_sending
+                    && radio.sending.start + rules.byte < tick;
+                let text = "SPI is not loaded in time, and sends a stale byte on the air";
+                found.extend(is_underrun.then(|| Symptom::sudden(Check::SpiUnderrun, event, text.into())));
+            }
+            _ => {}
+        }
+    }
+
+    fn take_packet(&mut self, event: &Event, bytes: &[u8], found: &mut Vec<Symptom>) {
+        let (sender, radio) = (event.mote, &mut self.radios[event.mote]);
+        let (span, rules) = (radio.sending.start..event.tick, self.rules[sender]);
+        radio.last_sent = Some(event.tick);
+        if std::mem::take(&mut radio.began_on_busy_channel) {
+            let text = "a packet is begun on a channel that has long been busy".into();
+            found.push(Symptom {
+                check: Check::BusyChannel,
+                mote: sender,
+                span: span.start - rules.heard_after - rules.byte..span.end + Ticks(1),
+                text,
+                blame: None,
+            });
+        }
+        let Some(destination) = rules.format.parse(bytes).and_then(|message| message.destination) else {
+            return;
+        };
+        // A receiver must have been listening to silence for a byte when a packet begins.
+        let (quiet_from, kilohertz) = (span.start - rules.byte, radio.kilohertz);
+        let is_reached = |&id: &MoteId| {
+            let radio = &self.radios[id];
+            let is_free = radio.last_sent.is_none_or(|own| own + rules.ack_within < span.start);
+            let last_whole =
+                radio.last_sent.max(radio.last_received).map_or(Tick(0), |end| end + rules.ack_within);
+            let may_be_locked = radio
+                .air
+                .is_active(last_whole.max(span.start - rules.longest_frame).min(quiet_from)..quiet_from);
+            is_free
+                && self.rules[id].format == rules.format
+                && rules.format.hears(radio.listened_kilohertz, kilohertz)
+                && (rules.format == AirFormat::Mica || self.is_alone(id, sender, quiet_from))
+                && !may_be_locked
+                && radio.listening.start <= quiet_from
+                && radio.listening.end >= span.end
+                && self.hears_only(id, sender, quiet_from..span.end)
+        };
+        let reached = self.addressees(sender, destination).filter(is_reached).collect();
+        self.arriving.push_back(Packet { sender, span, reached, destination, rules });
+    }
+
+    pub fn pass_time(&mut self, now: Tick, found: &mut Vec<Symptom>) {
+        while let Some(packet) = self
+            .arriving
+            .pop_front_if(|packet| packet.span.end + self.delay + packet.rules.taken_within <= now)
+        {
+            for &mote in packet.reached.iter().filter(|&&id| !self.has_taken(id, &packet)) {
+                let span = packet.span.start - packet.rules.byte
+                    ..packet.span.end + self.delay + packet.rules.taken_within;
+                let text = "a packet that arrives clean and alone is not taken".into();
+                found.push(Symptom { check: Check::MissedPacket, mote, span, text, blame: None });
+            }
+            self.awaiting_ack.push_back(packet);
+        }
+        while let Some(packet) =
+            self.awaiting_ack.pop_front_if(|packet| packet.span.end + packet.rules.ack_within <= now)
+        {
+            found.extend(self.missed_ack(&packet));
+        }
+    }
+
+    /// Only where one mote alone took the packet, and meant to answer, is the answer beyond doubt.
+    /// The symptom is given to both, since either may be at fault.
+    fn missed_ack(&mut self, packet: &Packet) -> Vec<Symptom> {
+        let after = packet.span.end..packet.span.end + packet.rules.ack_within;
+        let takers: Vec<_> = self
+            .addressees(packet.sender, packet.destination)
+            .filter(|&id| self.has_taken(id, packet))
+            .collect();
+        let [taker] = takers[..] else { return Vec::new() };
+        let radio = &mut self.radios[taker];
+        radio.has_acknowledged |= after.contains(&radio.sending.start) && after.contains(&radio.sending.end);
+        let sender = &self.radios[packet.sender];
+        let is_missed = packet.rules.is_fed_by_spi()
+            && self.radios[taker].has_acknowledged
+            && after.contains(&sender.listening.start)
+            && sender.last_ack.is_none_or(|ack| ack < after.start)
+            && self.graph.links_from(taker, packet.sender..packet.sender + 1).next().is_some()
+            && self.hears_only(packet.sender, taker, after.clone());
+        let text = "a packet is taken, but its acknowledgement is missed on a clean link";
+        let symptom = |mote| Symptom {
+            check: Check::MissedAck,
+            mote,
+            span: after.start - packet.rules.taken_within..after.end,
+            text: text.into(),
+            blame: None,
+        };
+        [taker, packet.sender].into_iter().filter(|_| is_missed).map(symptom).collect()
+    }
+
+    fn addressees(&self, sender: MoteId, destination: u16) -> impl Iterator<Item = MoteId> {
+        let hearers = self.graph.links_from(sender, self.radios.ids().span()).map(|link| link.to);
+        let is_addressed = move |id| destination == BROADCAST || id == MoteId::from(destination);
+        hearers.filter(move |&id| is_addressed(id) && self.radios.ids().contains(id))
+    }
+
+    fn has_taken(&self, id: MoteId, packet: &Packet) -> bool {
+        self.radios[id].last_received.is_some_and(|tick| tick + packet.rules.byte > packet.span.end)
+    }
+
+    /// Whether a mote that begins to send at `tick` has just listened to a carrier that it could not miss.
+    fn is_plainly_busy(&self, id: MoteId, tick: Tick) -> bool {
+        let (radio, rules) = (&self.radios[id], self.rules[id]);
+        let (since, until, gap) =
+            (tick - rules.heard_after, radio.listening.end.min(tick), rules.longest_gap);
+        if radio.listening.start + gap > since || until + rules.turnaround <= tick {
+            return false;
+        } else if rules.format == AirFormat::Mica {
+            return [since, since + gap, until - gap, until]
+                .into_iter()
+                .all(|end| radio.air.is_active(end - gap..end));
+        }
+        self.radios.iter().any(|(other, sender)| {
+            sender.sending.start <= since
+                && sender.sending.end > until
+                && rules.format.hears(radio.listened_kilohertz, sender.kilohertz)
+                && self.graph.links_from(other, id..id + 1).any(|link| link.gain_db >= LOUD_GAIN_DB)
+                && radio.air.is_active(since..until)
+        })
+    }
+
+    /// A carrier that sends zeros leaves the levels alone, but may have a receiver's clock.
+    fn is_alone(&self, id: MoteId, sender: MoteId, since: Tick) -> bool {
+        let mut others =
+            self.radios.iter().filter(|&(other, radio)| other != sender && radio.sending.end > since);
+        others.all(|(other, _)| self.graph.links_from(other, id..id + 1).next().is_none())
+    }
+
+    /// Whether the air at `id` during `span` was exactly what `sender` sent.
+    fn hears_only(&self, id: MoteId, sender: MoteId, span: Range<Tick>) -> bool {
+        let (air, sent) = (&self.radios[id].air, &self.radios[sender].sent);
+        let sent_span = span.start - self.delay..span.end - self.delay;
+        air.level_before(span.start) == sent.level_before(sent_span.start)
+            && air.during(span).eq(sent.during(sent_span).map(|edge| edge + self.delay))
+    }
+}

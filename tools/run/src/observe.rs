@@ -1,0 +1,40 @@
+//! What those who watch a run's events have in common.
+
+use std::ops::ControlFlow;
+
+use bitmote_emulator::tooling::{Observation, ProbeEvent};
+use bitmote_emulator::{Event, Network, Tick, Ticks};
+use bitmote_formats::Failure;
+
+use crate::{RunOutcome, Runner};
+
+/// Different bytes of a variable that are written this close together are one assignment.
+pub(crate) const ONE_ASSIGNMENT: Ticks = Ticks(16);
+
+/// Shows a run to a person. The libraries print nothing, so the command supplies one.
+pub trait Observer {
+    /// `events` are all those before `now` that it has not had. It breaks if there is no point in going on.
+    fn take(&mut self, events: &[Event], now: Tick) -> ControlFlow<()>;
+
+    /// The run stands still, so nothing should be held back.
+    fn pause(&mut self);
+
+    /// The run has given up its future, and goes on from where `network` stands.
+    fn rewind(&mut self, network: &Network);
+
+    /// Tells the result, and returns the status that a debugger is to hear.
+    fn finish(self: Box<Self>, runner: &Runner, outcome: RunOutcome) -> Result<u8, Failure>;
+}
+
+/// What a chip's probe saw, and until when it lasted.
+pub fn probe_event(event: &Event) -> Option<(ProbeEvent, Tick)> {
+    if let Observation::Chip { probe_event, until, .. } = event.observation()? {
+        Some((probe_event, until))
+    } else {
+        None
+    }
+}
+
+pub(crate) fn with_byte(value: u64, index: u16, byte: u8) -> u64 {
+    value & !(0xFF << (8 * index)) | u64::from(byte) << (8 * index)
+}

@@ -1,0 +1,186 @@
+//! `--vcd`: a value change dump, with one scope for each mote.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io;
+
+use bitmote_emulator::tooling::{Flow, Observation, Pin, Probe, ProbeEvent, RadioMode};
+use bitmote_emulator::{Event, MoteId, MoteView, TICKS_PER_SECOND, Tick};
+use vcd::{IdCode, TimescaleUnit, Value};
+use bitmote_formats::files::Writer;
+
+use super::Recorder;
+use super::variables::Watched;
+
+const NANOSECONDS_PER_TICK: u64 = 1_000_000_000 / TICKS_PER_SECOND;
+const LEGEND: &str =
+    "radio_mode: 0 sleep, 1 transmit, 2 receive, 3 idle. interrupt: the running vector, or 0.";
+
+#[derive(Clone, Copy, PartialEq)]
+enum Level {
+    Number(u64),
+    Floating,
+    Unknown,
+}
+
+struct Signal {
+    code: IdCode,
+    width: u32,
+    level: Level,
+}
+
+struct MoteSignals {
+    pins: Vec<(Pin, Signal)>,
+    radio_mode: Signal,
+    sending: Signal,
+    air: Signal,
+    interrupt: Signal,
+    /// The vectors of the handlers under way, innermost last.
+    handlers: Vec<u8>,
+}
+
+struct Dump {
+    out: vcd::Writer<Writer>,
+    written_at: Tick,
+}
+
+pub(super) struct Waveforms {
+    dump: Dump,
+    motes: BTreeMap<MoteId, MoteSignals>,
+    watched: Watched,
+    variables: BTreeMap<MoteId, Vec<Signal>>,
+}
+
+impl Dump {
+    fn declare(&mut self, name: &str, width: u32, level: Level) -> io::Result<Signal> {
+        let name = name.replace(|character: char| !character.is_ascii_alphanumeric(), "_");
+        Ok(Signal { code: self.out.add_wire(width, &name)?, width, level })
+    }
+
+    fn move_to(&mut self, tick: Tick) -> io::Result<()> {
+        if tick > self.written_at {
+            self.written_at = tick;
+            self.out.timestamp(tick.0.saturating_mul(NANOSECONDS_PER_TICK))?;
+        }
+        Ok(())
+    }
+
+    fn change(&mut self, tick: Tick, signal: &mut Signal, level: Level) -> io::Result<()> {
+        if std::mem::replace(&mut signal.level, level) == level {
+            return Ok(());
+        }
+        self.move_to(tick)?;
+        self.write(signal)
+    }
+
+    fn write(&mut self, signal: &Signal) -> io::Result<()> {
+        let bit = |index: u32| match signal.level {
+            Level::Number(number) => Value::from(number >> index & 1 != 0),
+            Level::Floating => Value::Z,
+            Level::Unknown => Value::X,
+        };
+        match signal.width {
+            1 => self.out.change_scalar(signal.code, bit(0)),
+            width => self.out.change_vector(signal.code, (0..width).rev().map(bit)),
+        }
+    }
+
+    fn declare_mote(&mut self, mote: &MoteView) -> io::Result<MoteSignals> {
+        let (mode, _) = mote.radio();
+        let radio_mode = self.declare("radio_mode", 2, Level::Number(mode as u64))?;
+        let sending = self.declare(
+            "sending",
+            1,
+            if mode == RadioMode::Transmit { Level::Unknown } else { Level::Floating },
+        )?;
+        let (air, interrupt) =
+            (self.declare("air", 1, Level::Unknown)?, self.declare("interrupt", 8, Level::Number(0))?);
+        let mut pins = Vec::new();
+        for (port, bit) in mote.firmware().board().description().pins() {
+            pins.push((Pin::new(port, bit), self.declare(&format!("P{port}{bit}"), 1, Level::Unknown)?));
+        }
+        Ok(MoteSignals { pins, radio_mode, sending, air, interrupt, handlers: Vec::new() })
+    }
+}
+
+impl Waveforms {
+    pub fn new(out: Writer, chosen: &[MoteView], watched: Watched, now: Tick) -> io::Result<Self> {
+        let mut dump = Dump { out: vcd::Writer::new(out), written_at: now };
+        dump.out.comment(LEGEND)?;
+        dump.out.timescale(1, TimescaleUnit::NS)?;
+        let chosen: BTreeMap<_, _> = chosen.iter().map(|mote| (mote.id(), mote)).collect();
+        let (mut motes, mut variables) = (BTreeMap::new(), BTreeMap::<_, Vec<_>>::new());
+        for &id in chosen.keys().chain(watched.0.keys()).collect::<BTreeSet<_>>() {
+            dump.out.add_module(&format!("mote{id}"))?;
+            if let Some(mote) = chosen.get(&id) {
+                motes.insert(id, dump.declare_mote(mote)?);
+            }
+            for variable in watched.0.get(&id).into_iter().flatten() {
+                let signal = dump.declare(
+                    &variable.name,
+                    8 * variable.addresses.len() as u32,
+                    Level::Number(variable.value),
+                )?;
+                variables.entry(id).or_default().push(signal);
+            }
+            dump.out.upscope()?;
+        }
+        dump.out.enddefinitions()?;
+        dump.out.timestamp(now.0.saturating_mul(NANOSECONDS_PER_TICK))?;
+        for mote in motes.values() {
+            let pins = mote.pins.iter().map(|(_, signal)| signal);
+            [&mote.radio_mode, &mote.sending, &mote.air, &mote.interrupt]
+                .into_iter()
+                .chain(pins)
+                .try_for_each(|signal| dump.write(signal))?;
+        }
+        variables.values().flatten().try_for_each(|signal| dump.write(signal))?;
+        Ok(Self { dump, motes, watched, variables })
+    }
+}
+
+impl Recorder for Waveforms {
+    fn probe(&self, id: MoteId) -> Probe {
+        let is_chosen = self.motes.contains_key(&id);
+        Probe { pins: is_chosen, air: is_chosen, flow: is_chosen, ..self.watched.probe(id) }
+    }
+
+    fn take(&mut self, event: &Event) -> io::Result<()> {
+        let mut change = |signal: &mut Signal, level| self.dump.change(event.tick, signal, level);
+        for (index, _, value) in self.watched.apply(event) {
+            change(&mut self.variables.entry(event.mote).or_default()[index], Level::Number(value))?;
+        }
+        let Some((observation, mote)) = event.observation().zip(self.motes.get_mut(&event.mote)) else {
+            return Ok(());
+        };
+        let bit = |level: bool| Level::Number(level.into());
+        match observation {
+            Observation::Radio(mode) => return change(&mut mote.radio_mode, Level::Number(mode as u64)),
+            Observation::Sending(level) => {
+                return change(&mut mote.sending, level.map_or(Level::Floating, bit));
+            }
+            Observation::Air(level) => return change(&mut mote.air, bit(level)),
+            Observation::Chip { probe_event: ProbeEvent::Pins { levels }, .. } => {
+                return mote
+                    .pins
+                    .iter_mut()
+                    .try_for_each(|(pin, signal)| change(signal, bit(pin.is_in(levels))));
+            }
+            Observation::Chip { probe_event: ProbeEvent::Interrupt { vector, .. }, .. } => {
+                mote.handlers.push(vector)
+            }
+            Observation::Chip {
+                probe_event: ProbeEvent::Executed { flow: Flow::InterruptReturn, .. },
+                ..
+            } => {
+                mote.handlers.pop();
+            }
+            Observation::Chip { .. } | Observation::Tuned(_) => return Ok(()),
+        }
+        change(&mut mote.interrupt, Level::Number(mote.handlers.last().copied().unwrap_or(0).into()))
+    }
+
+    fn finish(&mut self, end: Tick) -> io::Result<()> {
+        self.dump.move_to(end)?;
+        self.dump.out.flush()
+    }
+}

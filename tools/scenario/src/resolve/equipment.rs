@@ -1,0 +1,81 @@
+//! Gives each mote what the options say of it, apart from its timing.
+
+use std::collections::HashMap;
+
+use bitmote_emulator::{Error, MoteConfig, MoteId, Tick, Variable};
+use bitmote_formats::{Failure, Supervisor};
+
+use super::sensing;
+use crate::motes::find_variable;
+use crate::topology::Topology;
+use crate::value::Assignment;
+use crate::{Located, Motes, Options, Origin, PerMote};
+
+pub(super) fn equip(
+    motes: &mut PerMote<MoteConfig>,
+    options: &Options,
+    topology: &Topology,
+    supervisor: &Supervisor,
+) -> Result<(), Failure> {
+    for sensor in options.sensor.iter().filter(|sensor| sensor.to.at.is_none()) {
+        for_each(motes, sensor.motes, &sensor.origin, |_, mote| mote.set_sensor(sensor.target.0, sensor.to.sensor))?;
+    }
+    // A value for one mote wins over a value for all, in whichever order they are given.
+    let (for_all, for_one): (Vec<_>, Vec<_>) = options.set.iter().partition(|set| set.motes == Motes::All);
+    for set in for_all.into_iter().chain(for_one) {
+        assign(motes, set, |mote, variable| mote.set(variable, set.to))?;
+    }
+    let (for_all, for_one): (Vec<_>, Vec<_>) = options.battery.iter().partition(|battery| battery.motes == Motes::All);
+    for battery in for_all.into_iter().chain(for_one) {
+        for_each(motes, battery.motes, &battery.origin, |_, mote| mote.set_battery(battery.milliamp_hours))?;
+    }
+    plan_switches(motes, options)?;
+    for write in &options.write {
+        assign(motes, write, |mote, variable| mote.write_at(Tick(0) + write.to.at, variable, write.to.number))?;
+    }
+    sensing::connect(motes, options, topology, supervisor)
+}
+
+/// Applies `change` to the chosen motes, and blames `origin` for any error.
+pub(super) fn for_each(
+    motes: &mut PerMote<MoteConfig>,
+    chosen: Motes,
+    origin: &Origin,
+    mut change: impl FnMut(MoteId, &mut MoteConfig) -> Result<(), Error>,
+) -> Result<(), Failure> {
+    let mut ids = chosen.ids(motes.ids()).map_err(|cause| origin.fail(cause))?;
+    ids.try_for_each(|id| change(id, &mut motes[id])).map_err(|error| origin.fail(error))
+}
+
+/// Applies `change` to those of an assignment's motes that have its variable.
+fn assign<V>(
+    motes: &mut PerMote<MoteConfig>,
+    assignment: &Located<Assignment<String, V>>,
+    change: impl Fn(&mut MoteConfig, &Variable) -> Result<(), Error>,
+) -> Result<(), Failure> {
+    let ids = assignment.motes.ids(motes.ids()).map_err(|cause| assignment.fail(cause))?;
+    let variables = find_variable(ids.map(|id| (id, motes[id].firmware())), &assignment.target);
+    variables
+        .and_then(|variables| variables.iter().try_for_each(|(id, variable)| change(&mut motes[*id], variable)))
+        .map_err(|error| assignment.fail(error))
+}
+
+fn plan_switches(motes: &mut PerMote<MoteConfig>, options: &Options) -> Result<(), Failure> {
+    let mut first_off = HashMap::new();
+    for switch in &options.power_off {
+        for id in switch.motes.ids(motes.ids()).map_err(|cause| switch.fail(cause))? {
+            motes[id].power_off_at(Tick(0) + switch.to);
+            first_off.entry(id).and_modify(|first| *first = switch.to.min(*first)).or_insert(switch.to);
+        }
+    }
+    for switch in &options.power_on {
+        for id in switch.motes.ids(motes.ids()).map_err(|cause| switch.fail(cause))? {
+            if first_off.get(&id).is_none_or(|&off| off > switch.to) {
+                let key = switch.origin.name("boot");
+                return Err(switch.fail(format_args!("mote {id} has not been switched off by then; see {key}")));
+            }
+            motes[id].power_on_at(Tick(0) + switch.to);
+        }
+    }
+    Ok(())
+}

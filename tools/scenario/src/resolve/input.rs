@@ -1,0 +1,49 @@
+//! What reaches one mote from outside at a set time.
+
+use bitmote_emulator::tooling::{AirFormat, Stimulus};
+use bitmote_emulator::{Error, Firmware, MoteConfig, MoteId, Tick};
+
+use crate::value::{Assignment, Channel, TimedSensor};
+use crate::{Located, Motes, Options};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Input {
+    pub mote: MoteId,
+    pub at: Tick,
+    pub stimulus: Stimulus,
+}
+
+impl Input {
+    /// The limit on the bytes of all inputs of one run.
+    pub const MAX_BYTES: usize = 16 << 20;
+
+    /// Bytes for a UART go at the rate that the options give, or else at TinyOS's rate on that board.
+    pub fn uart(options: &Options, firmware: &Firmware, bytes: Vec<u8>) -> Stimulus {
+        let usual = if firmware.board().air_format() == AirFormat::Mica { 19_200 } else { 57_600 };
+        Stimulus::Uart { baud: options.baud.as_deref().copied().unwrap_or(usual), bytes }
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        match &self.stimulus {
+            Stimulus::Uart { bytes, .. } | Stimulus::Packet(bytes) => bytes,
+            Stimulus::Sensor(..) => &[],
+        }
+    }
+
+    /// Tries it on a mote of no network, to see whether it is valid.
+    pub fn check(&self, firmware: &Firmware) -> Result<(), Error> {
+        MoteConfig::new(firmware).add_input(self.at, &self.stimulus)
+    }
+
+    pub fn add_to(&self, options: &mut Options) {
+        let (motes, at) = (Motes::One(self.mote), self.at - Tick(0));
+        match self.stimulus.clone() {
+            Stimulus::Uart { bytes: to, .. } => options.uart.push(Located::call("uart", Assignment { motes, target: at, to })),
+            Stimulus::Packet(to) => options.inject.push(Located::call("inject", Assignment { motes, target: at, to })),
+            Stimulus::Sensor(channel, sensor) => {
+                let (target, to) = (Channel(channel), TimedSensor { sensor, at: Some(at) });
+                options.sensor.push(Located::call("sensor", Assignment { motes, target, to }));
+            }
+        }
+    }
+}

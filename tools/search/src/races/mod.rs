@@ -1,0 +1,117 @@
+//! Searches the timings that can happen for runs that go wrong, and explains them.
+
+mod access_trace;
+mod blame;
+mod case;
+mod causes;
+mod compare;
+mod finding;
+mod options;
+mod planner;
+mod report;
+mod search;
+mod shards;
+mod space;
+mod survey;
+mod trial;
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use bitmote_emulator::{Tick, Ticks};
+use bitmote_formats::{Failure, Supervisor};
+use bitmote_run::assertions::Assertions;
+use bitmote_run::checks::Check;
+use bitmote_scenario::{ResolvedScenario, Scenario};
+pub use options::RaceOptions;
+use report::{Folder, Report};
+pub use report::{Race, RaceReport};
+use search::Search;
+use shards::Shards;
+use space::Space;
+use trial::TrialRunner;
+
+use crate::batch::ClusterOptions;
+
+const DEFAULT_BUDGET: Duration = Duration::from_secs(20);
+const DEFAULT_DURATION: Ticks = Ticks::from_micros(2_000_000);
+/// The shares of the budget after which the search ends, and the analysis does.
+const SEARCH_SHARE: f64 = 0.7;
+const ANALYSIS_SHARE: f64 = 0.96;
+
+/// Runs a scenario under many timings, on all cores, and explains the runs that go wrong. It writes a replay
+/// of each race and a report to a folder.
+///
+/// If `supervisor` cancels the search, the report has what was found by then.
+pub fn find_races(scenario: &Scenario, options: &RaceOptions, supervisor: &Supervisor) -> Result<RaceReport, Failure> {
+    let report = find_races_on_cluster(scenario, options, &ClusterOptions::default(), supervisor)?;
+    report.ok_or_else(|| Failure::new("only a shard makes no report"))
+}
+
+/// Returns `None` for a shard, which only stores the verdicts of its trials.
+pub fn find_races_on_cluster(
+    scenario: &Scenario,
+    options: &RaceOptions,
+    cluster: &ClusterOptions,
+    supervisor: &Supervisor,
+) -> Result<Option<RaceReport>, Failure> {
+    let mut began = Instant::now();
+    options.check().map_err(Failure::new)?;
+    let mut scenario = scenario.resolve(supervisor)?;
+    let threads = scenario.settings.threads.or(std::thread::available_parallelism().ok());
+    let assertions = prepare(&mut scenario, options)?;
+    let space = Space::new(&scenario, options)?;
+    let folder = Folder::create(options.out.clone().unwrap_or("races".into()), &scenario)?;
+    let mut shards = Shards::new(&folder.path, folder.fingerprint(), options, cluster.shard);
+    if cluster.submits() {
+        cluster.run_array(&folder.path, &mut shards, supervisor)?;
+        began = Instant::now();
+    }
+    if let count @ 1.. = if cluster.shard.is_none() { shards.gather() } else { 0 } {
+        supervisor.inform("shards", format_args!("taking the verdicts of {count} trials from them"));
+    }
+
+    let has_own_end = options.offsets.is_some() || options.trials.is_some();
+    let budget = options.budget.or((!has_own_end).then_some(DEFAULT_BUDGET));
+    let runner_until = |share| TrialRunner {
+        scenario: &scenario,
+        assertions: &assertions,
+        supervisor,
+        threads: threads.map_or(1, NonZeroUsize::get),
+        deadline: budget.and_then(|budget| began.checked_add(budget.mul_f64(share))),
+    };
+    let search = Search::run(runner_until(SEARCH_SHARE), &space, &shards, options);
+    if let Some(shard) = cluster.shard {
+        if !supervisor.is_cancelled() {
+            let count = shards.store(shard)?;
+            let news = format!("{count} trials are stored; the command without --shard gathers them and reports");
+            supervisor.inform("shard", news);
+        }
+        return Ok(None);
+    }
+    let findings = finding::findings(runner_until(ANALYSIS_SHARE), &space, &search.causes);
+    let is_silenced = |finding: &finding::Finding| options.ignore.iter().any(|text| finding.summary.contains(text));
+    let (silenced, findings): (Vec<_>, Vec<_>) = findings.into_iter().partition(is_silenced);
+    if search.causes.trials == 0 && !supervisor.is_cancelled() {
+        let cause = "the time ran out before one run had ended; give more, or a shorter --for";
+        return Err(Failure::at("--budget", cause));
+    }
+    Report::new(&scenario, &space, options, &search, findings, silenced.len(), folder).publish().map(Some)
+}
+
+/// Makes a scenario fit for trials, which take one core each. Returns its assertions, with every check on.
+fn prepare(scenario: &mut ResolvedScenario, options: &RaceOptions) -> Result<Arc<Assertions>, Failure> {
+    scenario.settings.threads = Some(NonZeroUsize::MIN);
+    scenario.timing.end = Tick(0) + scenario.options.duration.as_deref().copied().unwrap_or(DEFAULT_DURATION);
+    let assertions = Assertions::resolve(&scenario.options, &scenario.network(&scenario.timing)?)?;
+    let motes_on = scenario.timing.motes_on().len();
+    if motes_on == 0 {
+        let cause = "every mote is switched off";
+        Err(scenario.options.off.last().map_or_else(|| Failure::new(cause), |off| off.fail(cause)))
+    } else if options.offsets.is_some() && (scenario.topology.ids.len(), motes_on) != (2, 2) {
+        Err(Failure::at("--offsets", "an exhaustive pass is for exactly two motes"))
+    } else {
+        Ok(Assertions { checks: Check::all().collect(), ..assertions }.into())
+    }
+}

@@ -1,0 +1,98 @@
+//! Sorts what a mote does into what follows its own clock and what follows the outside world, by
+//! running it twice with its boot moved. Only one of each kind can be brought together by timing.
+
+use std::collections::{BTreeMap, HashMap};
+
+use bitmote_emulator::{MoteId, Tick, Ticks};
+
+use super::access_trace::{AccessKind, Step, AccessTrace};
+
+/// Other work may delay a step by this much, and it still counts as the same step.
+const TOLERANCE: u64 = 2000;
+/// From one byte of a value to the next or to its update, and from a test to a sleep.
+const TIGHT: Ticks = Ticks(24);
+
+/// One instruction's act on one variable, or one interrupt, or one kind of radio event.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Site {
+    /// With the variable's first address.
+    pub kind: AccessKind,
+    pub instruction: u32,
+    pub handler: Option<u8>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Moment {
+    pub until: Tick,
+    /// When the interrupt that led to it was raised.
+    pub request: Tick,
+}
+
+#[derive(Default)]
+pub(super) struct Moments {
+    pub each: Vec<Moment>,
+    /// Whether the code goes straight on to touch the variable again, or to sleep.
+    pub is_tight: bool,
+}
+
+pub(super) struct Survey {
+    pub mote: MoteId,
+    pub first_variable: u16,
+    pub own: BTreeMap<Site, Moments>,
+    pub external: BTreeMap<Site, Moments>,
+}
+
+impl Survey {
+    /// `moved` is of the same run as `trace`, but for a later boot of this mote.
+    pub fn new(trace: &AccessTrace, moved: &AccessTrace) -> Self {
+        let mut in_moved: HashMap<Site, Vec<Tick>> = HashMap::new();
+        for step in &moved.steps {
+            site_of(moved, step)
+                .into_iter()
+                .for_each(|site| in_moved.entry(site).or_default().push(step.tick));
+        }
+        let first_variable = trace.variables.statics.start;
+        let mut survey =
+            Self { mote: trace.mote, first_variable, own: BTreeMap::new(), external: BTreeMap::new() };
+        for (index, step) in trace.steps.iter().enumerate() {
+            let Some((site, ticks)) = site_of(trace, step).and_then(|site| Some((site, in_moved.get(&site)?)))
+            else {
+                continue;
+            };
+            let [own, external] =
+                [step.tick + (moved.boot - trace.boot), step.tick].map(|tick| distance(ticks, tick));
+            let kind = match own.min(external) <= TOLERANCE {
+                true if 4 * own < external => &mut survey.own,
+                true if 4 * external < own => &mut survey.external,
+                _ => continue,
+            };
+            let moments = kind.entry(site).or_default();
+            moments.each.push(Moment { until: step.until(), request: step.context.request });
+            let mut soon = trace.steps[index + 1..].iter().take_while(|next| next.tick < step.tick + TIGHT);
+            moments.is_tight |= soon.any(|next| {
+                next.kind == AccessKind::Sleep
+                    || site_of(trace, next).is_some_and(|next| next.kind.address() == site.kind.address())
+            });
+        }
+        survey
+    }
+}
+
+fn site_of(trace: &AccessTrace, step: &Step) -> Option<Site> {
+    let start_of = |address| trace.variables.start_of(address);
+    let (kind, instruction, handler) = match step.kind {
+        AccessKind::Read(address) => (AccessKind::Read(start_of(address)), step.instruction, step.context.vector),
+        AccessKind::Rewrite(address) => (AccessKind::Rewrite(start_of(address)), step.instruction, step.context.vector),
+        AccessKind::Change(address) => (AccessKind::Change(start_of(address)), step.instruction, step.context.vector),
+        AccessKind::Enter(vector) => (step.kind, 0, Some(vector)),
+        AccessKind::PacketSent | AccessKind::PacketTaken | AccessKind::Carrier => (step.kind, 0, None),
+        AccessKind::Leave | AccessKind::Sleep => return None,
+    };
+    Some(Site { kind, instruction, handler })
+}
+
+fn distance(sorted: &[Tick], tick: Tick) -> u64 {
+    let after = sorted.partition_point(|&other| other < tick);
+    let neighbours = sorted.iter().skip(after.saturating_sub(1)).take(2);
+    neighbours.map(|other| other.0.abs_diff(tick.0)).min().unwrap_or(u64::MAX / 4)
+}

@@ -1,0 +1,145 @@
+//! The search for the point of least mean cost.
+
+use std::collections::btree_map::Entry;
+use std::path::PathBuf;
+
+use bitmote_formats::{Failure, Supervisor};
+use bitmote_scenario::Scenario;
+use bitmote_scenario::value::Axis;
+use serde_json::json;
+
+use super::batch::{Batch, jobs};
+use super::columns::{Columns, number};
+use super::folder::{Folder, Records};
+use super::plan::Plan;
+use super::report::{Conclusion, SweepReport, publish};
+use super::results::{Results, short, with_margin};
+use super::trial::{Record, Verdict};
+use super::walk::{ExitRule, Surface, Walk};
+use super::workers::Workers;
+use crate::batch::ClusterOptions;
+
+const EXHAUSTIVE_RUNS: u32 = 10;
+const MOST_RIVALS_NAMED: usize = 8;
+
+/// The command line's flags of the same names say what each does.
+pub struct OptimizeOptions {
+    pub out: Option<PathBuf>,
+    pub exhaustive: bool,
+    pub iterations: u32,
+    pub phi: f64,
+    pub precision: Option<f64>,
+    pub start: Vec<String>,
+}
+
+/// Returns the report and whether there is a best point, or `None` if it was cancelled.
+pub fn optimize(
+    scenario: &Scenario,
+    options: &OptimizeOptions,
+    supervisor: &Supervisor,
+) -> Result<Option<(SweepReport, bool)>, Failure> {
+    let plan = Plan::new(scenario, supervisor)?;
+    let columns = Columns::new(&plan)?;
+    let column = columns
+        .cost
+        .ok_or_else(|| Failure::at("--cost", "give the formula to make least, as in 'sum(joules)'"))?;
+    if plan.axes.is_empty() {
+        return Err(Failure::at("--vary", "give the values to search, as in period=100..900:100"));
+    } else if let Some(baseline) = plan.options.baseline.as_ref().filter(|_| !options.exhaustive) {
+        return Err(baseline.fail("it needs every point to be run; add --exhaustive"));
+    }
+    let (start, all) =
+        (start(&plan, options)?, options.exhaustive.then(|| jobs(&plan, EXHAUSTIVE_RUNS)).transpose()?);
+    let folder = Folder::open(options.out.clone().unwrap_or("optimize".into()), "optimize", &plan)?;
+    let rule = ExitRule { phi: options.phi, precision: options.precision.unwrap_or(0.0) };
+    let cost_of = |record: &Record, records: &Records| match record.verdict {
+        Verdict::Ok => number(&columns.cells(record, records)[column]),
+        _ => f64::NAN,
+    };
+
+    let mut surface = Surface::new(plan.grid.clone());
+    let (order, records) = if let Some(all) = all {
+        let mut batch = Batch::new(&plan, &folder, all);
+        let Some(records) = batch.complete(&ClusterOptions::default())? else { return Ok(None) };
+        batch.jobs.iter().for_each(|job| surface.add(job.0, cost_of(&records[job], &records)));
+        (batch.jobs, records)
+    } else {
+        let (workers, mut journal, mut records) =
+            (Workers::new(&plan, &folder), folder.journal(), folder.records()?);
+        let (mut walk, mut order, limit) =
+            (Walk::new(start, plan.seed(0, 0)), Vec::new(), options.iterations as usize);
+        supervisor.progress(records.len().min(limit), limit);
+        while order.len() < limit && !surface.is_settled(rule) {
+            let job = (walk.point, surface.runs[walk.point]);
+            if let Entry::Vacant(place) = records.entry(job) {
+                let Some(record) = workers.run(job, true)? else {
+                    supervisor.inform(
+                        "interrupted",
+                        format_args!("after {} runs; the same command goes on from them", order.len()),
+                    );
+                    return Ok(None);
+                };
+                journal.add(place.insert(record))?;
+            }
+            walk.step(&mut surface, cost_of(&records[&job], &records));
+            order.push(job);
+            supervisor.progress(order.len(), limit);
+        }
+        (order, records)
+    };
+
+    let results = Results::new(&columns, &records, &order);
+    let report = publish(&results, conclude(&results, &surface, rule, options), &folder)?;
+    Ok(Some((report, surface.best().is_some())))
+}
+
+fn start(plan: &Plan, options: &OptimizeOptions) -> Result<usize, Failure> {
+    let middles = plan.grid.sides.iter().map(|side| side / 2).enumerate().map(Ok);
+    let given = options.start.iter().map(|text| Axis::locate(&plan.axes, text));
+    let start = middles
+        .chain(given)
+        .try_fold(0, |point, place| place.map(|(axis, index)| plan.grid.with(point, axis, index)));
+    start.map_err(|cause| Failure::at("--start", cause))
+}
+
+fn conclude(results: &Results, surface: &Surface, rule: ExitRule, options: &OptimizeOptions) -> Conclusion {
+    let Some(best) = surface.best() else {
+        let lines = vec!["There is no best point: at each, a run failed or had no cost.".into()];
+        return Conclusion { lines, json: json!({"best": null}) };
+    };
+    let (cost, confidence, rivals) =
+        (&surface.costs[best], surface.confidence(best), surface.rivals(best, rule.phi));
+    let (ending, reason) = match (surface.is_settled(rule), rivals.is_empty()) {
+        _ if options.exhaustive => ("exhaustive", "every point was run"),
+        (true, true) => ("distinct", "the best point stands clear of all others tried"),
+        (true, false) => ("precision", "the best point and its rivals are known to the precision asked for"),
+        (false, _) => ("iterations", "the limit of --iterations was reached"),
+    };
+    let mut lines = vec![
+        format!(
+            "Best: {}, at a cost of {} over {} run(s).",
+            results.plan.label(best, 0),
+            with_margin(cost),
+            cost.count
+        ),
+        match confidence.is_nan() {
+            true => "Confidence: unknown, for want of runs.".into(),
+            false => format!("Confidence: {}% that no point tried is better.", short(100.0 * confidence, 2)),
+        },
+        format!("The search ended because {reason}."),
+    ];
+    let named: Vec<_> =
+        rivals.iter().take(MOST_RIVALS_NAMED).map(|&point| results.plan.label(point, 0)).collect();
+    let more = if named.len() < rivals.len() { "; and more" } else { "" };
+    lines
+        .extend((!rivals.is_empty()).then(|| format!("Not told apart from it: {}{more}.", named.join("; "))));
+    let json = json!({
+        "best": results.values_json(best),
+        "cost": cost.mean(),
+        "ci95": cost.margin(),
+        "confidence": confidence,
+        "rivals": Vec::from_iter(rivals.iter().map(|&point| results.values_json(point))),
+        "ending": ending,
+    });
+    Conclusion { lines, json }
+}

@@ -1,0 +1,8 @@
+//! The subcommands. Each calls the libraries, prints what they return, and gives an exit status.
+
+pub(crate) mod init;
+pub(crate) mod inspect;
+pub(crate) mod links;
+pub(crate) mod project;
+pub(crate) mod run;
+pub(crate) mod search;
