@@ -1,13 +1,14 @@
 //! Tables of currents: lines of `NAME value`, with bitmote's names or PowerTOSSIM's.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use bitmote_emulator::{Currents, Load};
 
-use crate::Failure;
-use crate::files::{decode_text, meaningful_lines, read_file};
-use crate::text::excerpt;
-use crate::values;
+use crate::files::{Source, meaningful_lines};
+use crate::table::{DecimalMarks, Separator, cells};
+use crate::text::{closest, excerpt};
+use crate::{Failure, Supervisor};
 
 const MAX_FILE_MEGABYTES: u64 = 1;
 const POWERTOSSIM_NAMES: [(&str, Load); 5] = [
@@ -17,40 +18,69 @@ const POWERTOSSIM_NAMES: [(&str, Load); 5] = [
     ("eeprom_write", Load::FlashBusy),
     ("sensor_board", Load::Board),
 ];
-/// How PowerTOSSIM's names begin that have no counterpart here.
-const UNUSED: [&str; 8] =
-    ["cpu_init", "cpu_freq", "led_init", "eeprom_read", "adc", "sensor_", "radio_tx_", "radio_default_power"];
+/// PowerTOSSIM's names that begin like these have no counterpart here.
+const UNUSED: &[&str] = &[
+    "cpu_init",
+    "cpu_freq",
+    "led_init",
+    "eeprom_read",
+    "eeprom_sync",
+    "eeprom_erase",
+    "adc",
+    "sensor_",
+    "radio_tx_",
+    "radio_default_power",
+];
 
-/// What the file leaves out keeps its default.
+/// A load that the file leaves out keeps its default. Warnings are dropped; [`load_with`] gives them.
 pub fn load(path: &Path) -> Result<Currents, Failure> {
-    let bytes = read_file(path, MAX_FILE_MEGABYTES)?;
-    let (text, mut currents, mut others) = (decode_text(&bytes), Currents::default(), Vec::new());
-    for (number, line) in meaningful_lines(&text) {
-        let fail = |cause: String| Failure::at_line(path.display(), number, cause);
-        let (name, value) = line
-            .split_once(char::is_whitespace)
-            .ok_or_else(|| fail(format!("expected a name and a number, but found {}", excerpt(line))))?;
-        let (name, value) = (name.to_lowercase(), values::number(value).map_err(fail)?);
+    load_with(path, &Supervisor::default())
+}
+
+pub fn load_with(path: &Path, supervisor: &Supervisor) -> Result<Currents, Failure> {
+    let source = Source::read(path, MAX_FILE_MEGABYTES, supervisor)?;
+    let (mut currents, mut given, mut marks) = (Currents::default(), HashMap::new(), DecimalMarks::default());
+    for (number, line) in meaningful_lines(&source.text) {
+        let fail = |cause: String| source.failure_at(number, cause);
+        let is_separator = |c: char| c.is_whitespace() || ",;:=\"".contains(c);
+        let line = line.trim_matches(is_separator);
+        let (name, cell) = match line.split_once(is_separator) {
+            Some((name, cell)) => (name.to_lowercase(), cell.trim_start_matches(is_separator)),
+            None if line.is_empty() => continue,
+            None => return Err(fail(format!("expected a name and a number, but found {}", excerpt(line)))),
+        };
+        let value = cells::number(cell).map_err(fail)?;
+        marks.see(number, cell, true);
         let names = || Load::ALL.iter().map(|&load| (load.name(), load)).chain(POWERTOSSIM_NAMES);
         match names().find(|&(known, _)| known == name) {
             _ if value < 0.0 => return Err(fail("a current is 0 or more".into())),
             Some((_, load)) => currents.set_milliamps(load, value),
             None if name == "voltage" => currents.volts = value,
-            None if UNUSED.iter().any(|start| name.starts_with(start)) => others.push((name, value)),
+            None if UNUSED.iter().any(|start| name.starts_with(start)) => {}
             None => {
-                let closest = crate::text::closest(&name, names().map(|(known, _)| known).chain(["voltage"]));
+                let closest = closest(
+                    cells::present(&name).map_err(fail)?,
+                    names().map(|(known, _)| known).chain(["voltage"]),
+                );
                 return Err(fail(format!("unknown name {}; did you mean `{closest}`?", excerpt(&name))));
             }
         }
+        if let Some((earlier, _)) = given.insert(name, (number, value)).filter(|&(_, old)| old != value) {
+            source.warn_at(number, format_args!("this replaces the value on line {earlier}"));
+        }
     }
-    if meaningful_lines(&text).next().is_none() {
-        return Err(Failure::at(path.display(), "it holds no currents"));
+    marks.check(&source, Separator::Blanks)?;
+    if given.is_empty() {
+        return Err(source.failure("it holds no currents"));
     }
     // PowerTOSSIM has a current for each setting of the transmit power, and names the usual one.
-    let other = |wanted: &str| others.iter().rfind(|(name, _)| name == wanted).map(|&(_, value)| value);
-    let setting = other("radio_default_power").map_or(0x0F, |setting| setting as u8);
-    if let Some(milliamps) = other(&format!("radio_tx_{setting:02x}")) {
+    let setting = given.get("radio_default_power").map_or(0x0F, |&(_, setting)| setting as u8);
+    let wanted = format!("radio_tx_{setting:02x}");
+    if let Some(&(_, milliamps)) = given.get(&wanted) {
         currents.set_milliamps(Load::RadioTransmit, milliamps);
+    } else if given.keys().any(|name| name.starts_with("radio_tx_")) {
+        source
+            .warn(format_args!("its currents for sending are not used, since `{wanted}` is not among them"));
     }
     Ok(currents)
 }

@@ -2,6 +2,7 @@
 //!
 //! This crate serves `bitmote`, which exports the stable part of it. The rest may change in any release.
 
+mod cooja;
 pub mod currents;
 mod failure;
 pub mod files;
@@ -11,6 +12,7 @@ pub mod links;
 pub mod positions;
 pub mod recording;
 mod supervisor;
+mod table;
 pub mod text;
 pub mod values;
 

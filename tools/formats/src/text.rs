@@ -46,13 +46,13 @@ pub fn function_name(image: &Image, address: u32) -> String {
     image.function_at(address).map_or_else(|| format!("{address:#06x}"), |function| function.name.clone())
 }
 
-/// As `main.c:12`.
+/// Gives a source line as `main.c:12`.
 pub fn source_line(image: &Image, address: u32) -> Option<String> {
     let (path, line) = image.source_at(address)?;
     Some(format!("{}:{line}", path.rsplit(['/', '\\']).next()?))
 }
 
-/// As `in main (main.c:12, 0x01a4)`, with as much of that as the image tells.
+/// Gives a location as `in main (main.c:12, 0x01a4)`, with as much of that as the image tells.
 pub fn code_location(image: &Image, address: u32) -> String {
     let line = source_line(image, address).map(|line| line + ", ").unwrap_or_default();
     match image.function_at(address) {
@@ -61,7 +61,8 @@ pub fn code_location(image: &Image, address: u32) -> String {
     }
 }
 
-/// As `main (main.c:12)`, or `wait in main (main.c:5)` if inlined; with the address where there is no line.
+/// Gives a site as `main (main.c:12)`, or as `wait in main (main.c:5)` if it is inlined.
+/// The address stands in where there is no line.
 pub fn access_site(image: &Image, address: u32) -> String {
     let line = source_line(image, address).unwrap_or_else(|| format!("{address:#06x}"));
     let inner = image.inlined_at(address).map(|inner| format!("{} in ", inner.name)).unwrap_or_default();
@@ -94,7 +95,7 @@ pub fn describe_packet(board: Board, bytes: &[u8]) -> String {
     format!("{}: {}", fields.into_iter().flatten().collect::<Vec<_>>().join(", "), hex(message.data, " "))
 }
 
-/// For the text and attributes of HTML and XML.
+/// Escapes a string for the text and attributes of HTML and XML.
 pub fn escape_markup(text: &str) -> String {
     [("&", "&amp;"), ("<", "&lt;"), (">", "&gt;"), ("\"", "&quot;")]
         .iter()

@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use flate2::read::MultiGzDecoder;
 
 use crate::Failure;
 
@@ -22,7 +23,7 @@ pub fn read_file(path: &Path, max_megabytes: u64) -> Result<Vec<u8>, Failure> {
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }
 
-/// Follows a byte-order mark, and knows UTF-16 without one by its zero bytes. Other text that is not
+/// The encoding is told by a byte-order mark, or for UTF-16 by its zero bytes. Other text that is not
 /// UTF-8 is read as Windows-1252: our formats are ASCII, so the guess only touches comments.
 pub fn decode_text(bytes: &[u8]) -> Cow<'_, str> {
     let is_mostly_zero = |first: usize| {
@@ -38,16 +39,22 @@ pub fn decode_text(bytes: &[u8]) -> Cow<'_, str> {
     guess.decode(bytes).0
 }
 
-/// Each line that holds anything, with its number, trimmed and without its `#` or `//` comment.
-/// A line that starts with `;` is a comment too. Lines end in LF, CRLF or CR.
-pub fn meaningful_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    // A stray byte-order mark comes from joining files, and Ctrl-Z from DOS.
-    let is_padding =
-        |character: char| character.is_whitespace() || matches!(character, '\u{FEFF}' | '\u{1A}' | '\0');
-    let lines = text.split('\n').flat_map(|line| line.trim_end_matches('\r').split('\r'));
-    (1..).zip(lines).filter_map(move |(number, line)| {
-        let end = [line.find('#'), line.find("//")].into_iter().flatten().min().unwrap_or(line.len());
-        let line = line[..end].trim_matches(is_padding);
-        (!line.is_empty() && !line.starts_with(';')).then_some((number, line))
-    })
+/// Reads a text file, which may be gzipped. The limit holds for the unpacked text too.
+pub fn read_text(path: &Path, max_megabytes: u64) -> Result<String, Failure> {
+    let mut bytes = read_file(path, max_megabytes)?;
+    let fail = |cause: String| Failure::at(path.display(), cause);
+    if bytes.starts_with(b"\x1F\x8B") {
+        let (limit, packed) = (max_megabytes << 20, std::mem::take(&mut bytes));
+        MultiGzDecoder::new(&packed[..])
+            .take(limit + 1)
+            .read_to_end(&mut bytes)
+            .map_err(|error| fail(format!("the gzip file is damaged or cut short ({error})")))?;
+        if bytes.len() as u64 > limit {
+            return Err(fail(format!("it unpacks to more than the limit of {max_megabytes} MB")));
+        }
+    }
+    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
+        return Err(fail("this is a workbook or a zip archive; save the table as CSV".into()));
+    }
+    Ok(decode_text(&bytes).into_owned())
 }

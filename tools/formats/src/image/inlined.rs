@@ -5,7 +5,8 @@ use gimli::{AttributeValue, Dwarf, EndianSlice, LittleEndian};
 
 use super::source_lines::name_of;
 
-/// Twice as many as flash has instructions. Entries can share a list, so there could be no end of them.
+/// The limit is twice the instructions that flash holds. Entries can share a list of ranges,
+/// so a small file could give any number of them.
 const MAX_RANGES: usize = 1 << 17;
 
 pub(super) fn read(dwarf: &Dwarf<EndianSlice<LittleEndian>>, inlined: &mut Vec<Symbol>) -> gimli::Result<()> {

@@ -24,7 +24,7 @@ pub fn locate(address: u64) -> Option<(Memory, u32)> {
     Some((memory, (address - start) as u32))
 }
 
-/// Fuses, lock bits and the signature, which a running chip does not look at.
+/// Whether the address is in the fuses, lock bits or signature, which a running chip does not look at.
 pub fn is_unused_memory(address: u64) -> bool {
     (FUSES..END).contains(&address)
 }

@@ -10,7 +10,7 @@ use crate::text::excerpt;
 
 enum Record {
     Data(u64, Vec<u8>),
-    /// Added to the addresses of the records that follow.
+    /// This is added to the addresses of the records that follow.
     Base(u64),
     /// How many data records came before.
     Count(u32),

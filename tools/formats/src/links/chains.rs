@@ -4,14 +4,15 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::Path;
 
-use bitmote_emulator::{TICKS_PER_SECOND, Ticks};
+use bitmote_emulator::Ticks;
 
-use crate::files::{Table, decode_text, meaningful_lines, read_file};
+use crate::files::{Source, meaningful_lines};
+use crate::table::{DecimalMarks, Separator, cells};
 use crate::text::excerpt;
 use crate::values;
 use crate::{Failure, Supervisor};
 
-const MAX_FILE_MEGABYTES: u64 = 256;
+pub(super) const MAX_FILE_MEGABYTES: u64 = 256;
 const HEADING: &str = "bitmote-link-model 1";
 /// Distances are kept in thousandths.
 const FINE: f64 = 1000.0;
@@ -19,7 +20,7 @@ const FINE: f64 = 1000.0;
 /// How often each quality came.
 type Counts = BTreeMap<u8, u64>;
 
-/// For each distance: the counts overall, under `None`, and after each quality.
+/// Each distance has its counts overall, under `None`, and its counts after each quality.
 #[derive(Clone, Default)]
 pub struct Chains {
     pub period: Ticks,
@@ -27,13 +28,13 @@ pub struct Chains {
 }
 
 impl Chains {
-    fn add(&mut self, distance: f64, before: Option<u8>, quality: u8, count: u64) {
+    pub(super) fn add(&mut self, distance: f64, before: Option<u8>, quality: u8, count: u64) {
         let chain = self.counts.entry((distance * FINE).round() as u64).or_default();
         let total = chain.entry(before).or_default().entry(quality).or_default();
         *total = total.saturating_add(count);
     }
 
-    /// From no measurement: good within 100 m, bad beyond 175 m, and mostly as it last was.
+    /// This model comes from no measurement. A link is good within 100 m, bad beyond 175 m, and mostly as it last was.
     pub fn synthetic() -> Self {
         let mut chains = Self { period: Ticks::from_seconds(256), ..Self::default() };
         for distance in (0..=40).map(|step| f64::from(step) * 5.0) {
@@ -57,53 +58,6 @@ impl Chains {
         chains
     }
 
-    /// A log has the columns time, distance and quality, and from and to if it is of several links.
-    pub fn learn(path: &Path, bin: Option<f64>, _supervisor: &Supervisor) -> Result<Self, Failure> {
-        let bytes = read_file(path, MAX_FILE_MEGABYTES)?;
-        let text = decode_text(&bytes);
-        let (table, mut entries) = (Table::new(&text, &["time", "distance", "quality"]), Vec::new());
-        if table.width() == 0 || table.rows.is_empty() {
-            return Err(Failure::at(
-                path.display(),
-                "a log needs a header that names time, distance and quality, and rows below it",
-            ));
-        }
-        for row in &table.rows {
-            let [time, distance, quality] =
-                ["time", "distance", "quality"].map(|name| table.number(path, row, name));
-            let fail = |cause| Failure::at_line(path.display(), row.0, cause);
-            let (distance, quality) =
-                (as_distance(distance?).map_err(fail)?, as_quality(quality?).map_err(fail)?);
-            let ends = ["from", "to"].map(|name| table.column(name).and_then(|column| row.1.get(column)));
-            entries.push((
-                (ends, distance.to_bits()),
-                time?,
-                bin.map_or(distance, |bin| (distance / bin).round() * bin),
-                quality,
-            ));
-        }
-        entries.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-        let (mut chains, mut gaps) = (Self::default(), Vec::new());
-        for (index, &(link, time, distance, quality)) in entries.iter().enumerate() {
-            chains.add(distance, None, quality, 1);
-            if let Some(&(_, earlier, _, before)) =
-                entries[..index].last().filter(|earlier| earlier.0 == link)
-            {
-                chains.add(distance, Some(before), quality, 1);
-                gaps.push(((time - earlier) * TICKS_PER_SECOND as f64).round() as u64);
-            }
-        }
-        gaps.sort_unstable();
-        let median = gaps.get(gaps.len() / 2).filter(|&&gap| gap > 0);
-        chains.period = Ticks(*median.ok_or_else(|| {
-            Failure::at(
-                path.display(),
-                "no link is followed over time; several links need the columns from and to",
-            )
-        })?);
-        Ok(chains)
-    }
-
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         writeln!(
             out,
@@ -123,9 +77,10 @@ impl Chains {
     }
 
     pub fn load(path: &Path) -> Result<Self, Failure> {
-        let bytes = read_file(path, MAX_FILE_MEGABYTES)?;
-        let (text, mut chains) = (decode_text(&bytes), Self::default());
-        let mut lines = meaningful_lines(&text);
+        let supervisor = Supervisor::default();
+        let source = Source::read(path, MAX_FILE_MEGABYTES, &supervisor)?;
+        let (mut chains, mut marks) = (Self::default(), DecimalMarks::default());
+        let mut lines = meaningful_lines(&source.text);
         if lines.next().is_none_or(|(_, line)| !line.split_whitespace().eq(HEADING.split(' '))) {
             return Err(Failure::at(
                 path.display(),
@@ -133,17 +88,18 @@ impl Chains {
             ));
         }
         for (number, line) in lines {
-            let quality = |text| values::number(text).and_then(as_quality);
+            line.split_whitespace().for_each(|word| marks.see(number, word, true));
+            let quality = |text| cells::number(text).and_then(as_quality);
             let mut take = || -> Result<(), String> {
                 match line.split_whitespace().collect::<Vec<_>>()[..] {
                     ["period", period] => chains.period = values::time(period)?,
                     [distance, before, after, count] => {
                         let before = (before != "start").then(|| quality(before)).transpose()?;
                         chains.add(
-                            as_distance(values::number(distance)?)?,
+                            as_distance(cells::number(distance)?)?,
                             before,
                             quality(after)?,
-                            values::positive(count)? as u64,
+                            as_count(cells::number(count)?)?,
                         );
                     }
                     _ => {
@@ -157,6 +113,7 @@ impl Chains {
             };
             take().map_err(|cause| Failure::at_line(path.display(), number, cause))?;
         }
+        marks.check(&source, Separator::Blanks)?;
         let is_whole = chains.period.0 > 0
             && !chains.counts.is_empty()
             && chains.counts.values().all(|chain| chain.contains_key(&None));
@@ -170,7 +127,8 @@ impl Chains {
         self.counts.keys().next_back().map_or(0.0, |&distance| distance as f64 / FINE)
     }
 
-    /// The quality after `before`, by the nearest distance known. A quality that was never seen there is followed as a start is.
+    /// Draws the quality after `before`, by the nearest distance known.
+    /// After a quality that was never seen there, the draw is that of a start.
     pub fn next(&self, distance: f64, before: Option<u8>, draw: f64) -> Option<u8> {
         let distance = (distance * FINE).round() as u64;
         let sides = self
@@ -190,12 +148,19 @@ impl Chains {
     }
 }
 
-fn as_distance(number: f64) -> Result<f64, String> {
+pub(super) fn as_distance(number: f64) -> Result<f64, String> {
     (number >= 0.0).then_some(number).ok_or_else(|| "a distance is 0 or more".into())
 }
 
-fn as_quality(number: f64) -> Result<u8, String> {
+pub(super) fn as_quality(number: f64) -> Result<u8, String> {
     Some(number as u8)
         .filter(|&whole| f64::from(whole) == number)
         .ok_or_else(|| format!("a quality is a whole number from 0 to 255, not {number}"))
+}
+
+fn as_count(number: f64) -> Result<u64, String> {
+    let is_count = number >= 1.0 && number.fract() == 0.0;
+    is_count
+        .then_some(number as u64)
+        .ok_or_else(|| format!("a count is a whole number above 0, not {number}"))
 }

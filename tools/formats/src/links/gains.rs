@@ -5,14 +5,15 @@ use std::path::Path;
 
 use bitmote_emulator::Link;
 
-use super::MAX_FILE_MEGABYTES;
+use super::columns::Columns;
 use super::loss::{NOISE, Rates};
+use super::{Entries, MAX_FILE_MEGABYTES, warn_of_repeats};
 use crate::Failure;
-use crate::files::{decode_text, meaningful_lines, read_file};
+use crate::files::{Source, meaningful_lines};
+use crate::table::{DecimalMarks, Separator, Table, cells};
 use crate::text::excerpt;
-use crate::values;
 
-/// In dBm, for a mote that the file gives none.
+/// The noise in dBm at a mote for which the file gives none.
 const DEFAULT_FLOOR: f64 = -98.0;
 /// A floor's uniform spread is taken in so many steps.
 const SPREAD_STEPS: i32 = 9;
@@ -20,51 +21,60 @@ const SPREAD_STEPS: i32 = 9;
 /// Levels of noise in dBm, each with its share of the time.
 type Noise = Vec<(f64, f64)>;
 
-/// Each link with its line. Senders are taken to send at 0 dBm, as in TOSSIM.
-pub(super) fn parse(path: &Path, text: &str, trace: Option<&Path>) -> Result<Vec<(usize, Link)>, Failure> {
+/// Whether the text starts with the word `gain` or `noise`.
+pub(super) fn has_keyword(text: &str) -> bool {
+    let word = text.split(|c: char| !c.is_alphanumeric()).next().unwrap_or_default();
+    word.eq_ignore_ascii_case("gain") || word.eq_ignore_ascii_case("noise")
+}
+
+/// Senders are taken to send at 0 dBm, as in TOSSIM.
+pub(super) fn read(table: &Table, columns: Columns, trace: Option<&Path>) -> Result<Entries, Failure> {
     let (mut gains, mut floors) = (Vec::new(), HashMap::new());
-    for (number, line) in meaningful_lines(text) {
-        let mut parse_line = || -> Result<(), String> {
-            let line = line.to_lowercase();
-            match line.split_whitespace().collect::<Vec<_>>()[..] {
-                ["noise", mote, floor, spread] => {
-                    floors.insert(
-                        values::mote_id(mote)?,
-                        spread_about(values::number(floor)?, values::number(spread)?),
-                    );
-                }
-                ["gain", from, to, gain] => {
-                    gains.push((number, values::mote_id(from)?, values::mote_id(to)?, values::number(gain)?))
-                }
-                // A bare line with a positive third number is likelier a bit error rate without its colons.
-                [from, to, gain] if gain.starts_with('-') => {
-                    gains.push((number, values::mote_id(from)?, values::mote_id(to)?, values::number(gain)?))
-                }
-                _ => {
-                    return Err(format!(
-                        "expected a gain, as in `gain 0 1 -60`, or a bit error rate, as in `0:1:0.001`, but found {}",
-                        excerpt(&line)
-                    ));
-                }
+    for row in table.rows() {
+        let (id, number) =
+            (|at| table.read(&row, at, cells::mote_id), |at| table.read(&row, at, cells::number));
+        match (&*row.fields[0].to_lowercase(), row.fields.len()) {
+            ("noise", 4) => drop(floors.insert(id(1)?, spread_about(number(2)?, number(3)?))),
+            ("gain", 4) => gains.push((row.line, (id(1)?, id(2)?), number(3)?)),
+            _ if table.has_header() => {
+                gains.push((row.line, columns.ends(table, &row)?, number(columns.value)?))
             }
-            Ok(())
-        };
-        parse_line().map_err(|cause| Failure::at_line(path.display(), number, cause))?;
+            // A bare line with a positive third number is likelier a ratio or a bit error rate.
+            (word, 3) if !has_keyword(word) && number(2)?.is_sign_negative() => {
+                gains.push((row.line, columns.ends(table, &row)?, number(2)?));
+            }
+            _ => {
+                let cause = format!(
+                    "expected `gain 0 1 -60`, `0 1 -60` or `noise 0 -98 4` in a file of gains, but found {}; \
+                     ratios, and bit error rates as in `0:1:0.001`, need a file of their own",
+                    excerpt(&row.fields.join(" "))
+                );
+                return Err(table.source.failure_at(row.line, cause));
+            }
+        }
     }
-    let (trace, quiet, rates) =
-        (trace.map(load_trace).transpose()?, vec![(DEFAULT_FLOOR, 1.0)], Rates::new());
-    let link = |(number, from, to, gain): (usize, _, _, f64)| {
+    // Lines of noise are wider than the header of a table of gains.
+    let whole = Table::without_header(table.source);
+    if floors.is_empty() { table } else { &whole }.check(&columns.all())?;
+    if table.has_header() {
+        let name = excerpt(table.headings()[columns.value].text);
+        table.source.note(format_args!("{name} is read as gains in dB, whose loss follows TOSSIM 2's curve"));
+    }
+    warn_of_repeats(table.source, gains.iter().map(|&(line, ends, _)| (line, ends)));
+
+    let trace = trace
+        .map(|path| load_trace(&Source::read(path, MAX_FILE_MEGABYTES, table.source.supervisor)?))
+        .transpose()?;
+    let (quiet, rates, mut entries) = (vec![(DEFAULT_FLOOR, 1.0)], Rates::new(), Entries::default());
+    for (line, (from, to), gain) in gains {
         let noise = trace.as_ref().or(floors.get(&to)).unwrap_or(&quiet);
-        let mut link = Link::new(
-            from,
-            to,
-            rates.for_delivery(noise.iter().map(|&(level, share)| share * delivery_at(gain - level)).sum()),
-        );
+        let delivery = noise.iter().map(|&(level, share)| share * delivery_at(gain - level)).sum();
+        let mut link = Link::new(from, to, rates.for_delivery(delivery));
         link.gain_db = gain as f32;
-        // What is lost in the noise disturbs nobody.
-        (link.bit_error_rate < NOISE).then_some((number, link))
-    };
-    Ok(gains.into_iter().filter_map(link).collect())
+        // A signal that is lost in the noise disturbs nobody.
+        entries.add(line, (from, to), (link.bit_error_rate < NOISE).then_some(link));
+    }
+    Ok(entries)
 }
 
 /// TOSSIM 2's fit of packet reception to the signal-to-noise ratio in dB.
@@ -79,14 +89,20 @@ fn spread_about(floor: f64, spread: f64) -> Noise {
         .collect()
 }
 
-/// To a tenth of a decibel.
-fn load_trace(path: &Path) -> Result<Noise, Failure> {
-    let (bytes, mut counts) = (read_file(path, MAX_FILE_MEGABYTES)?, BTreeMap::new());
-    for (number, line) in meaningful_lines(&decode_text(&bytes)) {
-        let level = values::number(line).map_err(|cause| Failure::at_line(path.display(), number, cause))?;
+/// Levels are kept to a tenth of a decibel.
+fn load_trace(source: &Source) -> Result<Noise, Failure> {
+    let (mut counts, mut marks) = (BTreeMap::new(), DecimalMarks::default());
+    for (line, text) in meaningful_lines(&source.text) {
+        let cell = text.trim_end_matches([',', ';']).trim_matches('"').trim();
+        let level = cells::number(cell).map_err(|cause| source.failure_at(line, cause))?;
+        marks.see(line, cell, true);
         *counts.entry((level.clamp(-200.0, 50.0) * 10.0).round() as i32).or_insert(0.0) += 1.0;
+    }
+    marks.check(source, Separator::Blanks)?;
+    if counts.keys().next().is_some_and(|&lowest| lowest >= 0) {
+        source.warn("levels of noise are in dBm, such as -98, but none here is below 0");
     }
     let total: f64 = counts.values().sum();
     let noise = counts.into_iter().map(|(tenths, count)| (f64::from(tenths) / 10.0, count / total)).collect();
-    (total > 0.0).then_some(noise).ok_or_else(|| Failure::at(path.display(), "it holds no levels of noise"))
+    (total > 0.0).then_some(noise).ok_or_else(|| source.failure("it holds no levels of noise"))
 }

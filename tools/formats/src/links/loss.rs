@@ -1,9 +1,9 @@
-//! Between packet loss and bit error rate. `libm` gives every host the same bits.
+//! Converts between packet loss and bit error rate. `libm` gives every host the same bits.
 
-/// A link that delivers nothing, yet still disturbs.
+/// The rate of a link that delivers nothing, yet still disturbs.
 pub const NOISE: f64 = 0.5;
 
-/// Of a full MICA frame: 9 start bits, then 36 bytes that each survive one error in 13 bits.
+/// The chance that a full MICA frame arrives. It has 9 start bits, then 36 bytes that each survive one error in 13 bits.
 pub fn delivery(bit_error_rate: f64) -> f64 {
     let good = |bits: f64| libm::pow(1.0 - bit_error_rate, bits);
     good(9.0) * libm::pow(good(8.0) + 8.0 * bit_error_rate * good(12.0), 36.0)
@@ -28,7 +28,7 @@ impl Rates {
                 let middle = low.midpoint(high);
                 if delivery(middle) > f64::from(step) / Self::STEPS { (middle, high) } else { (low, middle) }
             };
-            // Seven decimals, so that a link file holds a rate exactly.
+            // A rate has seven decimals, so that a link file holds a rate exactly.
             ((0..40).fold((0.0, NOISE), narrow).0 * 1e7).round() / 1e7
         };
         Self((0..=Self::STEPS as u32).map(invert).collect())

@@ -1,23 +1,46 @@
-//! TOSSIM's `.nss` files: entries `sender:receiver:bit error rate`.
-
-use std::path::Path;
+//! Bit error rates: TOSSIM's `.nss` entries `sender:receiver:rate`, or a table with a column of them.
 
 use bitmote_emulator::Link;
 
-use crate::Failure;
-use crate::files::meaningful_lines;
+use super::columns::Columns;
+use super::{Entries, warn_of_repeats};
+use crate::files::{Source, meaningful_lines};
+use crate::table::{Table, cells};
 use crate::text::excerpt;
-use crate::values;
+use crate::{Failure, values};
 
-/// Each link with its line.
-pub(super) fn parse(path: &Path, text: &str) -> Result<Vec<(usize, Link)>, Failure> {
+/// Whether the line starts with an id and a colon.
+pub(super) fn is_entry(line: &str) -> bool {
+    line.split_once(':').is_some_and(|(from, _)| values::mote_id(from).is_ok())
+}
+
+pub(super) fn read(source: &Source) -> Result<Entries, Failure> {
     let mut links = Vec::new();
-    for (number, line) in meaningful_lines(text) {
-        let entries = parse_line(line).map_err(|cause| Failure::at_line(path.display(), number, cause))?;
-        // Real files write a rate of 1 for "no link".
-        links.extend(entries.into_iter().filter(|link| link.bit_error_rate < 1.0).map(|link| (number, link)));
+    for (number, line) in meaningful_lines(&source.text) {
+        let entries = parse_line(line).map_err(|cause| source.failure_at(number, cause))?;
+        links.extend(entries.into_iter().map(|link| (number, link)));
     }
-    Ok(links)
+    Ok(entries_of(source, links))
+}
+
+pub(super) fn read_table(table: &Table, columns: Columns) -> Result<Entries, Failure> {
+    table.check(&columns.all())?;
+    let link = |row| {
+        let (from, to) = columns.ends(table, &row)?;
+        let rate = table.read(&row, columns.value, |cell| values::probability(cells::present(cell)?))?;
+        Ok((row.line, Link::new(from, to, rate)))
+    };
+    Ok(entries_of(table.source, table.rows().map(link).collect::<Result<_, _>>()?))
+}
+
+fn entries_of(source: &Source, links: Vec<(usize, Link)>) -> Entries {
+    warn_of_repeats(source, links.iter().map(|(line, link)| (*line, (link.from, link.to))));
+    let mut entries = Entries::default();
+    for (line, link) in links {
+        // Real files write a rate of 1 for "no link".
+        entries.add(line, (link.from, link.to), (link.bit_error_rate < 1.0).then_some(link));
+    }
+    entries
 }
 
 /// A line may hold several entries, and a space may stand for an entry's second colon.
@@ -39,7 +62,11 @@ fn parse_line(mut rest: &str) -> Result<Vec<Link>, String> {
         if rate.is_empty() || after_rate.starts_with(':') {
             return Err(malformed());
         }
-        links.push(Link::new(values::mote_id(from)?, values::mote_id(to)?, values::probability(rate)?));
+        links.push(Link::new(
+            cells::mote_id(from)?,
+            cells::mote_id(to)?,
+            values::probability(cells::present(rate)?)?,
+        ));
         rest = after_rate;
     }
     Ok(links)
