@@ -129,7 +129,8 @@ impl Reader<'_> {
             setting("interference_range")?.filter(|&interference| interference > range)
         {
             self.source.note(format_args!(
-                "its interference range of {interference} is not used; motes disturb each other only over links"
+                "its interference range of {interference} is not used; motes disturb each other only \
+                 over links"
             ));
         }
         for name in ["success_ratio_tx", "success_ratio_rx"] {

@@ -6,7 +6,6 @@ use bitmote_emulator::{Network, TICKS_PER_SECOND, Tick};
 
 use crate::files::Source;
 use crate::table::{Clock, Column, Layout, TIME, Table, cells};
-use crate::text::excerpt;
 use crate::{Failure, Supervisor};
 
 const MAX_FILE_MEGABYTES: u64 = 256;
@@ -67,9 +66,7 @@ fn read_columns(table: &Table, time: usize) -> Result<Vec<Sample>, Failure> {
     let value = match (table.column(&VALUE), &others[..]) {
         (Some(value), _) => value,
         (None, &[only]) => {
-            table
-                .source
-                .note(format_args!("the readings are taken from {}", excerpt(table.headings()[only].text)));
+            table.source.note(format_args!("the readings are taken from {}", table.name(only)));
             only
         }
         (None, _) => {

@@ -34,7 +34,8 @@ impl Chains {
         *total = total.saturating_add(count);
     }
 
-    /// This model comes from no measurement. A link is good within 100 m, bad beyond 175 m, and mostly as it last was.
+    /// This model comes from no measurement.
+    /// A link is good within 100 m, bad beyond 175 m, and mostly as it last was.
     pub fn synthetic() -> Self {
         let mut chains = Self { period: Ticks::from_seconds(256), ..Self::default() };
         for distance in (0..=40).map(|step| f64::from(step) * 5.0) {

@@ -28,7 +28,10 @@ pub(super) fn read(source: &Source, run_ids: &MoteIds) -> Result<Entries, Failur
         return Ok(of_edges(source, &edges));
     }
     let range = positions.range.ok_or_else(|| {
-        source.failure("its radio medium has neither a range nor edges; give the file as `--positions`, with `--range` or `--model`")
+        source.failure(
+            "its radio medium has neither a range nor edges; give the file as `--positions`, \
+         with `--range` or `--model`",
+        )
     })?;
     let count = positions.points.len();
     let in_order =
@@ -54,7 +57,10 @@ fn of_edges(source: &Source, edges: &[Edge]) -> Entries {
         weight: 1.0,
     });
     if !edges.is_empty() {
-        source.note(format_args!("its edges give delivery ratios; {CONVERSION}. A signal is taken for the gain, and LQI is not used"));
+        source.note(format_args!(
+            "its edges give delivery ratios; {CONVERSION}. A signal is taken for \
+         the gain, and LQI is not used"
+        ));
     }
     let mut pairs = std::collections::HashSet::new();
     if edges.iter().any(|edge| edge.channel.is_some() || !pairs.insert(edge.ends)) {

@@ -57,7 +57,7 @@ pub(super) fn read(table: &Table, columns: Columns, trace: Option<&Path>) -> Res
     let whole = Table::without_header(table.source);
     if floors.is_empty() { table } else { &whole }.check(&columns.all())?;
     if table.has_header() {
-        let name = excerpt(table.headings()[columns.value].text);
+        let name = table.name(columns.value);
         table.source.note(format_args!("{name} is read as gains in dB, whose loss follows TOSSIM 2's curve"));
     }
     warn_of_repeats(table.source, gains.iter().map(|&(line, ends, _)| (line, ends)));

@@ -3,7 +3,8 @@
 /// The rate of a link that delivers nothing, yet still disturbs.
 pub const NOISE: f64 = 0.5;
 
-/// The chance that a full MICA frame arrives. It has 9 start bits, then 36 bytes that each survive one error in 13 bits.
+/// The chance that a full MICA frame arrives.
+/// It has 9 start bits, then 36 bytes that each survive one error in 13 bits.
 pub fn delivery(bit_error_rate: f64) -> f64 {
     let good = |bits: f64| libm::pow(1.0 - bit_error_rate, bits);
     good(9.0) * libm::pow(good(8.0) + 8.0 * bit_error_rate * good(12.0), 36.0)

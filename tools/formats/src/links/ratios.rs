@@ -30,12 +30,8 @@ pub(super) fn read(
     let optional @ [channel, gain, sent] = [CHANNEL, GAIN, SENT].map(|column| table.column(&column));
     let used = columns.all().into_iter().chain(optional.into_iter().flatten());
     table.check(&Vec::from_iter(used.chain(clock.iter().flat_map(Clock::columns))))?;
-    if let Some(row) = table.rows().find(|row| !table.has_header() && row.fields.len() != 3) {
-        let hint = "a link is `from to ratio`, `gain from to dB` or `from:to:rate`, or a header such as `src,dst,pdr` names the columns";
-        return Err(match table.width {
-            3 => table.wrong_width(&row),
-            count => source.failure_at(row.line, format_args!("this line has {count} field(s); {hint}")),
-        });
+    if !table.has_header() {
+        check_shape(table)?;
     }
     let scale = Scale::of(table, columns.value)?;
     let names = if clock.is_some() { number_names(table, columns, ids) } else { BTreeMap::new() };
@@ -80,18 +76,38 @@ pub(super) fn read(
             .warn_at(line, format_args!("ignoring {} row(s) without a sender or a receiver", endless.len()));
     }
     if channels.len() > 1 {
-        source.note("a link is the same on all channels: it has the mean of the latest ratios of the channels that list it");
+        source.note(
+            "a link is the same on all channels: it has the mean of the latest ratios of the \
+         channels that list it",
+        );
     }
     if let Some(gain) = gain {
-        let name = excerpt(table.headings()[gain].text);
+        let name = table.name(gain);
         source.note(format_args!("{name} is taken for the gain from a sender at 0 dBm"));
     }
     if clock.is_some() {
-        source.note("the run starts at the earliest row; a link has its first ratio from then on, and each ratio holds until the next");
+        source.note(
+            "the run starts at the earliest row; a link has its first ratio from then on, and \
+         each ratio holds until the next",
+        );
     } else {
         check_pairs(source, &measurements)?;
     }
     Ok(trace::entries_of(measurements))
+}
+
+/// A file without a header comes here when it is in no other format, so the message lists them all.
+fn check_shape(table: &Table) -> Result<(), Failure> {
+    let is_link = |row: &Row| row.fields.len() == 3 && row.fields.iter().any(|cell| cells::is_number(cell));
+    if let Some(first) = table.rows().next().filter(|row| !is_link(row)) {
+        let cause = format!(
+            "expected `from to ratio`, `gain from to dB`, `from:to:rate` or a header such as \
+             `src,dst,pdr`, but found {}",
+            excerpt(&first.fields.join(" "))
+        );
+        return Err(table.source.failure_at(first.line, cause));
+    }
+    table.rows().find(|row| row.fields.len() != 3).map_or(Ok(()), |row| Err(table.wrong_width(&row)))
 }
 
 /// Returns the column and its cell, unless either is missing.
@@ -115,7 +131,8 @@ fn number_names<'a>(table: &Table<'a>, columns: Columns, ids: &MoteIds) -> BTree
         names.into_iter().map(|(_, name)| name).zip(ids.iter().chain(ids.span().end..=MoteId::MAX)).collect();
     if let (Some((first, first_id)), Some((last, last_id))) = (numbered.first(), numbered.last()) {
         table.source.note(format_args!(
-            "its {} motes have names, which are numbered in sorted order: {} is mote {first_id}, and {} is mote {last_id}",
+            "its {} motes have names, which are numbered in sorted order: {} is mote {first_id}, and {} \
+             is mote {last_id}",
             numbered.len(),
             excerpt(first),
             excerpt(last)

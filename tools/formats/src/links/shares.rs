@@ -32,7 +32,10 @@ impl Scale {
         if above <= below {
             return Ok(Self::Fractions);
         }
-        table.source.warn("its ratios go above 1, so all are taken for percentages; a `%` in the header or the cells confirms it");
+        table.source.warn(
+            "its ratios go above 1, so all are taken for percentages; a `%` in the header \
+         or the cells confirms it",
+        );
         Ok(Self::Percentages)
     }
 

@@ -38,10 +38,9 @@ struct Columns {
 
 pub(super) fn read(source: &Source) -> Result<Positions, Failure> {
     let table = Table::new(source, &LAYOUT);
-    let columns = Columns::of(&table);
-    let used: Vec<_> = columns.axes.into_iter().chain([columns.id]).flatten().collect();
-    table.check(&used)?;
-    let rows: Vec<_> = table.rows().collect();
+    let (mut columns, rows) = (Columns::of(&table), Vec::from_iter(table.rows()));
+    columns.id = columns.id.or_else(|| ids::guess_column(&table, &rows, &columns.axes));
+    table.check(&Vec::from_iter(columns.axes.into_iter().chain([columns.id]).flatten()))?;
     let hint = |failure: Failure| if table.has_header() { failure } else { failure.noting(NAME_THE_COLUMNS) };
     let mut points =
         rows.iter().map(|row| columns.point(&table, row)).collect::<Result<Vec<_>, _>>().map_err(hint)?;
@@ -49,14 +48,14 @@ pub(super) fn read(source: &Source) -> Result<Positions, Failure> {
     if columns.is_geographic {
         degrees::project(source, &mut points, rows.iter().map(|row| row.line))?;
     } else if degrees::seem_geographic(&points) {
-        source.warn("these look like degrees, but are read as lengths; name the columns `lat` and `lon` if they are degrees");
+        source.warn(
+            "these look like degrees, but are read as lengths; name the columns `lat` and `lon` \
+         if they are degrees",
+        );
     }
     let ids = match columns.id {
         Some(column) => ids::read(&table, &rows, column).map_err(hint)?,
-        None => {
-            ids::warn_if_unnamed(&table, &rows, &used);
-            Vec::new()
-        }
+        None => Vec::new(),
     };
     let positions = Positions::new(source, points, ids).map_err(hint)?;
     if !table.has_header() {

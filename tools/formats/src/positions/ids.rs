@@ -50,14 +50,19 @@ pub(super) fn read<'a>(
     Ok(Vec::new())
 }
 
-pub(super) fn warn_if_unnamed(table: &Table, rows: &[Row], used: &[usize]) {
-    let mut unused = (0..table.headings().len()).filter(|column| !used.contains(column));
-    if let Some(column) = unused.find(|&column| !rows.is_empty() && holds_ids(rows, column)) {
-        table.source.warn(format_args!(
-            "motes are numbered by row; if column {} holds their ids, name it `id`",
-            column + 1
-        ));
-    }
+/// Where no heading is known to mean ids, a first column that has a name and distinct whole numbers
+/// holds them.
+pub(super) fn guess_column(table: &Table, rows: &[Row], axes: &[Option<usize>]) -> Option<usize> {
+    let mut others = table.headings().iter().enumerate().filter(|&(column, _)| !axes.contains(&Some(column)));
+    let (column, heading) = others.find(|&(column, _)| !rows.is_empty() && holds_ids(rows, column))?;
+    // Data frames write their row numbers in a first column without a name.
+    let is_taken = column == 0 && !heading.text.is_empty();
+    let name = table.name(column);
+    table.source.warn(match is_taken {
+        true => format!("column {name} is taken for the motes' ids; name it `id` to confirm that"),
+        false => format!("motes are numbered by row; if column {name} holds their ids, name it `id`"),
+    });
+    is_taken.then_some(column)
 }
 
 fn holds_ids(rows: &[Row], column: usize) -> bool {

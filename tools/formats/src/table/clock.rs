@@ -9,7 +9,8 @@ use crate::Failure;
 use crate::text::excerpt;
 
 pub(crate) const TIME: Column = Column {
-    names: "time datetime timestamp seconds secs t ts elapsed date epoch unix millis milliseconds ms minutes hours",
+    names: "time datetime timestamp seconds secs t ts elapsed date epoch unix millis milliseconds ms \
+     minutes hours",
     affixes: "unix epoch posix utc local iso elapsed sim run sample s ms",
 };
 const DATE: Column = Column::named("date");
@@ -68,7 +69,8 @@ impl<'a> Clock<'a> {
         let stated = clock.stated_unit()?;
         if stated.is_none() && SERIAL_DATES.contains(&first) {
             let cause = format!(
-                "{start} may be a spreadsheet's count of days; save dates as 2004-02-28 13:05:00, or name the column `seconds`"
+                "{start} may be a spreadsheet's count of days; save dates as 2004-02-28 13:05:00, or \
+                 name the column `seconds`"
             );
             if table.headings()[time].key.contains("date") {
                 return Err(table.source.failure_at(row.line, cause));

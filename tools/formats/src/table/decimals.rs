@@ -42,7 +42,8 @@ impl<'a> DecimalMarks<'a> {
         }
     }
 
-    /// An unclear number is an error beside the other mark, and a warning where only the separator casts doubt.
+    /// An unclear number is an error beside the other mark, and a warning where only the separator
+    /// casts doubt.
     pub fn check(&self, source: &Source, separator: Separator) -> Result<(), Failure> {
         let marks = [
             ("point", self.point, "comma", self.comma, separator == Separator::Semicolon),

@@ -92,6 +92,12 @@ impl<'a> Table<'a> {
         self.header.as_ref()?.position(column)
     }
 
+    /// Names a column for a message, by its heading or else by its number.
+    pub fn name(&self, column: usize) -> String {
+        let heading = self.headings().get(column).filter(|heading| !heading.text.is_empty());
+        heading.map_or_else(|| (column + 1).to_string(), |heading| excerpt(heading.text))
+    }
+
     pub fn unit(&self, column: usize) -> &str {
         self.headings().get(column).map_or("", |heading| &heading.unit)
     }
@@ -116,15 +122,14 @@ impl<'a> Table<'a> {
     ) -> Result<T, Failure> {
         let Some(cell) = row.fields.get(column) else { return Err(self.wrong_width(row)) };
         parse(cell).map_err(|cause| {
-            let name =
-                self.headings().get(column).map_or((column + 1).to_string(), |heading| excerpt(heading.text));
+            let name = self.name(column);
             self.source.failure_at(row.line, format_args!("in column {name}, {cause}"))
         })
     }
 
     /// Checks what no single cell shows, and says what is left out. `used` holds the columns that are read.
     pub fn check(&self, used: &[usize]) -> Result<(), Failure> {
-        let mut marks = DecimalMarks::default();
+        let (mut marks, mut short) = (DecimalMarks::default(), None);
         for row in self.rows() {
             if self.has_header() && row.fields.len() > self.width {
                 return Err(self.wrong_width(&row));
@@ -134,9 +139,18 @@ impl<'a> Table<'a> {
             {
                 return Err(self.source.failure_at(row.line, "this is a row of totals; remove it"));
             }
+            if self.has_header() && self.separator == Separator::Blanks && row.fields.len() < self.width {
+                short = short.or(Some(row.line));
+            }
             for (column, cell) in row.fields.iter().enumerate() {
                 marks.see(row.line, cell, !self.has_header() || used.contains(&column));
             }
+        }
+        if let Some(line) = short.filter(|_| used.iter().all(|column| column + 1 < self.width)) {
+            self.source.warn_at(
+                line,
+                "this line is shorter than the header, so its last cells are taken to be the empty ones",
+            );
         }
         marks.check(self.source, self.separator)?;
         self.header.as_ref().map_or(Ok(()), |header| self.check_header(header, used))
@@ -155,7 +169,7 @@ impl<'a> Table<'a> {
                 .note(format_args!("the comment on line {} is taken for the header", header.line.number));
         }
         if !unused.is_empty() {
-            let names: Vec<_> = unused.iter().take(8).map(|(_, heading)| excerpt(heading.text)).collect();
+            let names: Vec<_> = unused.iter().take(8).map(|&(column, _)| self.name(column)).collect();
             let more = if unused.len() > names.len() { " and others" } else { "" };
             self.source.note(format_args!("these columns are not used: {}{more}", names.join(", ")));
         }

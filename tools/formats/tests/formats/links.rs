@@ -82,7 +82,8 @@ fn errors_name_the_line_and_the_cause() {
         ("0 1 200\n", 1, "from 0 to 100"),
         ("0 1 0.0\n1 0 0\n", 1, "gain 0 1 0"),
         ("0 1 0.9\n0 1 0.8\n", 2, "on line 1"),
-        ("0 1 0.9 7\n", 1, "4 field(s)"),
+        ("0 1 0.9 7\n", 1, "found `0 1 0.9 7`"),
+        ("a,b,c\n0,1,0.9\n", 1, "a header such as"),
         ("src,dst,etx\n0,1,1.5\n", 0, "name a column"),
         ("{\"location\": \"lab\"}\n", 0, "K7"),
     ] {

@@ -24,6 +24,7 @@ fn ids_are_kept_under_any_header() {
         "# x y coordinates\n7 1.5 -2\n1 0 4\n",
         "sep=;\nX and Y of the lab\nid;x;y\n-;m;m\n7;1,5;-2\nid;x;y\n1;0;4\n;;\n",
         "id x y room\n7 1.5 -2\n1 0 4 hall\n",
+        "Knoten;x;y\n7;1,5;-2\n1;0;4\n",
         "name x y\n7 1.5 -2\n1 0 4\n",
     ] {
         let positions = read(text, load).result.unwrap();
@@ -42,7 +43,7 @@ fn motes_without_ids_are_numbered_by_row() {
         ("sink 0 0 0\n5 1.5 -2 0\n", "numbered by row"),
         ("Survey 2\n\nY, X, Room\n0, 0, main hall\n-2, 1.5,\n,,\n", "not used: `Room`"),
         ("x,y,sensor\n0,0,1\n1.5,-2,1\n", "numbered by row"),
-        ("tag,x,y\n9,0,0\n4,1.5,-2\n", "name it `id`"),
+        ("x,y,tag\n0,0,9\n1.5,-2,4\n", "name it `id`"),
     ] {
         let positions = read(text, load).saying(phrase);
         assert_eq!(
@@ -58,6 +59,7 @@ fn doubtful_readings_are_told() {
     read("0 0 0\n10 0 0\n20 0 0\n", load).saying("taken for ids and not for x");
     read("id,x (ft),y (ft)\n1,0,0\n", load).saying("stay in `ft`");
     read("1 37.871 -122.26\n2 37.872 -122.25\n", load).saying("look like degrees");
+    read("id x y floor\n1 5 2\n", load).saying("shorter than the header");
     read("1,2\nx,y\n3,4\n", load).saying("input:1: numbers above the header");
 }
 
