@@ -73,3 +73,13 @@ def test_the_manuals_example_passes():
     example = {}
     exec(manual.split("```python")[1].split("```")[0], example)  # noqa: S102
     example["test_counts_stop_arriving_out_of_range"]()
+
+
+def test_motes_are_found_by_id():
+    with bitmote.start(*PAIR, grid="1x2", first_id=7, boot_spread="0s") as network:
+        network.run("1100ms")
+        assert [mote.id for mote in network] == [7, 8]
+        assert (network[8]["last_source"], network[-1].position) == (7, (1, 0, 0))
+        assert network.read("last_count")[network.index_of(8)] == 4
+        with pytest.raises(IndexError, match="no mote 0"):
+            network[0]

@@ -171,3 +171,16 @@ def test_a_thousand_motes_are_shown(view):
     page.locator("#mote-id").fill("1023")
     expect(page.get_by_label("TOS_LOCAL_ADDRESS", exact=True)).to_have_value("1023")
     expect(page.locator("#state")).to_have_text(re.compile("paused"))
+
+
+def test_motes_with_gaps_in_their_ids_are_shown_and_driven_by_id(view, tmp_path):
+    places = tmp_path / "places.csv"
+    places.write_text("node,x,y\n5,0,0\n70,1,0\n4000000000,2,0\n")
+    page, network = view("builtin:count-to-radio", "--positions", str(places), "--range", "1", "--paused")
+    network.run("2s")
+    expect(page.locator("#mote-id")).to_have_value("5")
+    for key in ["ArrowRight", "ArrowRight", "Shift+ArrowUp", "p"]:
+        page.locator("#map").press(key)
+    expect(page.locator("#mote-id")).to_have_value("4000000000")
+    until(lambda: not network[4_000_000_000].is_on)
+    assert [mote.position for mote in network] == [(0, 0, 0), (1, 0, 0), (2, -0.5, 0)]

@@ -41,6 +41,7 @@ impl<'a> Live<'a> {
             live.stderr.read_line(&mut line).unwrap();
             let words: Vec<_> = line.split([' ', ':', '\n']).collect();
             match words[..] {
+                ["note", ..] => {}
                 ["serial", .., place, _] => live.serial.push(place.into()),
                 ["control", .., port, "with", "token", token, _] => {
                     (live.port, live.token) = (port.parse().unwrap(), token.into())

@@ -1,7 +1,7 @@
 """A running network, and its motes."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,7 +26,9 @@ class Network:
         except Error:
             self._connection.close()
             raise
-        self.motes: Sequence[Mote] = tuple(Mote(self, number) for number in range(hello["motes"]))
+        self.motes: Sequence[Mote] = tuple(Mote(self, number) for number in hello.get("ids") or range(hello["motes"]))
+        """All motes, in order of id."""
+        self._indices = {mote.id: index for index, mote in enumerate(self.motes)}
 
     def __enter__(self) -> Self:
         return self
@@ -35,7 +37,22 @@ class Network:
         self.close()
 
     def __getitem__(self, number: int) -> "Mote":
+        """The mote with this id. A negative number counts from the last mote."""
+        if isinstance(number, int) and number >= 0:
+            return self.motes[self.index_of(number)]
         return self.motes[number]
+
+    def __iter__(self) -> Iterator["Mote"]:
+        return iter(self.motes)
+
+    def __reversed__(self) -> Iterator["Mote"]:
+        return reversed(self.motes)
+
+    def index_of(self, number: int) -> int:
+        """Where the mote with this id stands in `motes`, and in the list that `read` gives."""
+        if number not in self._indices:
+            raise IndexError(f"there is no mote {number}")
+        return self._indices[number]
 
     def __len__(self) -> int:
         return len(self.motes)
@@ -105,7 +122,7 @@ class Network:
         self.request("rewind", to=to, by=by)
 
     def read(self, variable: str, *, signed: bool = False) -> list[int | None]:
-        """A number of every mote, or None where it lacks the variable."""
+        """Every mote's value, in order of id, or None where it lacks the variable."""
         values = self.request("read", variable=variable, signed=signed)
         return [None if value is None else _number(variable, value) for value in values]
 
@@ -203,7 +220,7 @@ class Mote:
     @property
     def position(self) -> tuple[float, ...] | None:
         positions = self._network.request("positions")
-        return None if positions is None else tuple(positions[self.id])
+        return None if positions is None else tuple(positions[self._network.index_of(self.id)])
 
     def move(self, x: float, y: float, z: float = 0, *, at: Time | None = None) -> int:
         return self._change("move", to=[x, y, z], at=at)

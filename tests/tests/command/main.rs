@@ -6,7 +6,12 @@ mod control;
 mod energy;
 mod fuzzed;
 mod guards;
+mod ids;
 mod images;
+mod input_kinds;
+mod keys;
+mod layers;
+mod library;
 mod limits;
 mod links;
 mod manual;
@@ -20,6 +25,7 @@ mod serial;
 mod snapshots;
 mod source_lines;
 mod speed;
+mod stops;
 
 use bitmote_tests::test_dir::TestDir;
 

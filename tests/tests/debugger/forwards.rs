@@ -220,3 +220,15 @@ fn a_fault_is_a_signal_that_can_be_stepped_back_from() {
     );
     assert_eq!(server.finish().status, Some(1));
 }
+
+#[test]
+fn the_first_mote_is_debugged_whatever_its_id_and_the_run_ends_at_its_condition() {
+    let (dir, network) =
+        (dir(), format!("{PAIR} --first-id 3 --until 3:count==1").replace("--boot 0=", "--boot 3="));
+    let network = network.replace("--boot 1=", "--boot 4=");
+    let server = Server::start(&dir, &network);
+    let transcript = server.gdb("sender.elf", &["monitor time", "continue"]);
+    assert_shows(&transcript, &["mote 3 has run 0 cycles", "exited normally"]);
+    assert_eq!(dir.json(&format!("run {network}"))["outcome"], "stopped");
+    assert_undisturbed(&dir, server, &network);
+}

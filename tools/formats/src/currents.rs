@@ -32,12 +32,8 @@ const UNUSED: &[&str] = &[
     "radio_default_power",
 ];
 
-/// A load that the file leaves out keeps its default. Warnings are dropped; [`load_with`] gives them.
-pub fn load(path: &Path) -> Result<Currents, Failure> {
-    load_with(path, &Supervisor::default())
-}
-
-pub fn load_with(path: &Path, supervisor: &Supervisor) -> Result<Currents, Failure> {
+/// A load that the file leaves out keeps its default.
+pub fn load(path: &Path, supervisor: &Supervisor) -> Result<Currents, Failure> {
     let source = Source::read(path, MAX_FILE_MEGABYTES, supervisor)?;
     let (mut currents, mut given, mut marks) = (Currents::default(), HashMap::new(), DecimalMarks::default());
     for (number, line) in meaningful_lines(&source.text) {

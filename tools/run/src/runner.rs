@@ -100,7 +100,11 @@ impl Runner {
 
     /// Runs every tick before `until`, unless the run ends first or `observer` breaks. How a span of time is
     /// divided among calls does not change the result.
-    pub fn run_until(&mut self, until: Tick, mut observer: impl FnMut(Progress) -> ControlFlow<()>) -> RunOutcome {
+    pub fn run_until(
+        &mut self,
+        until: Tick,
+        mut observer: impl FnMut(Progress) -> ControlFlow<()>,
+    ) -> RunOutcome {
         let mut flow = ControlFlow::Continue(());
         loop {
             match self.ending() {
@@ -172,9 +176,14 @@ impl Runner {
         let network = network.map_err(|error| Failure::at(path.display(), error))?;
         let grouped = groups.iter().fold(0usize, |total, (_, count)| total.saturating_add(*count));
         let counted = counters.unpack(network.ids()).filter(|_| grouped == network.ids().len());
-        let (counters, uart_logs) = counted.ok_or_else(|| Failure::at(path.display(), Error::InconsistentSnapshot))?;
-        if let Some(duration) = options.duration.as_ref().filter(|duration| Tick(duration.0) < network.now()) {
-            let cause = format!("it counts from the start of the first run, and the snapshot is at {}", network.now());
+        let (counters, uart_logs) =
+            counted.ok_or_else(|| Failure::at(path.display(), Error::InconsistentSnapshot))?;
+        if let Some(duration) = options.duration.as_ref().filter(|duration| Tick(duration.0) < network.now())
+        {
+            let cause = format!(
+                "it counts from the start of the first run, and the snapshot is at {}",
+                network.now()
+            );
             return Err(duration.fail(cause));
         }
         let (assertions, end) = (Assertions::resolve(options, &network)?, options.duration.as_deref());
@@ -185,7 +194,12 @@ impl Runner {
         Ok(runner)
     }
 
-    fn assemble(network: Network, assertions: Arc<Assertions>, end: Option<Tick>, supervisor: &Supervisor) -> Self {
+    fn assemble(
+        network: Network,
+        assertions: Arc<Assertions>,
+        end: Option<Tick>,
+        supervisor: &Supervisor,
+    ) -> Self {
         let judge = Judge {
             counters: PerMote::of(&network, |_| Totals::default()),
             checker: Checker::new(&network, &assertions.checks, &assertions.invariants),

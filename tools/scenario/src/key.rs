@@ -200,7 +200,10 @@ impl<T: Value> Field for Vec<Located<T>> {
             };
             for index in groups.get(group).cloned().unwrap_or_default() {
                 self.extend(values().map(|mut item| {
-                    item.value.motes_mut().into_iter().for_each(|motes| *motes = Motes::One(ids.id_at(index)));
+                    item.value
+                        .motes_mut()
+                        .into_iter()
+                        .for_each(|motes| *motes = Motes::One(ids.id_at(index)));
                     item
                 }));
             }

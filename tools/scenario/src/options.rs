@@ -11,8 +11,8 @@ use bitmote_formats::{Failure, values};
 use crate::key::{Absorb, keys};
 use crate::topology::{Layout, Model, Move, Waypoints};
 use crate::value::{
-    Assignment, Axis, Battery, Channel, Check, Drift, Expectation, Flip, Grid, MoteValue, TimedLink, TimedSensor,
-    TimedValue, UartPattern, Verbatim,
+    Assignment, Axis, Battery, Channel, Check, Drift, Expectation, Flip, Grid, MoteValue, TimedLink,
+    TimedSensor, TimedValue, UartPattern, Verbatim,
 };
 use crate::{Key, Located, Motes, Section};
 
@@ -254,7 +254,9 @@ fn drop_batteries(later: &mut Options, earlier: &mut Options) {
 
 /// The same holds for a variable's initial value.
 fn drop_initial_values(later: &mut Options, earlier: &mut Options) {
-    earlier.set.retain(|old| !later.set.iter().any(|new| new.motes == Motes::All && new.target == old.target));
+    earlier
+        .set
+        .retain(|old| !later.set.iter().any(|new| new.motes == Motes::All && new.target == old.target));
 }
 
 /// An axis takes the place of an earlier one of its name.

@@ -12,7 +12,11 @@ pub enum Origin {
     Flag(&'static str),
     /// A library call or a live command.
     Call(&'static str),
-    File { key: &'static str, file: Arc<str>, line: usize },
+    File {
+        key: &'static str,
+        file: Arc<str>,
+        line: usize,
+    },
 }
 
 impl Origin {

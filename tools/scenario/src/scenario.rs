@@ -33,7 +33,11 @@ impl Scenario {
     /// Reads a scenario file, or `demo:NAME`.
     pub fn load(source: impl AsRef<Path>) -> Result<Self, Failure> {
         let path = source.as_ref();
-        Ok(Self { document: Document::read(path, &Parameters::new())?, path: Some(path.into()), ..Self::default() })
+        Ok(Self {
+            document: Document::read(path, &Parameters::new())?,
+            path: Some(path.into()),
+            ..Self::default()
+        })
     }
 
     /// Gives a key a value, as a flag of that name would: it replaces the file's value, or joins it if the key
@@ -43,7 +47,8 @@ impl Scenario {
         let (mut new, origin) = (Options::default(), Origin::Call(key.name));
         key.add_text(&mut new, &value.to_string(), &origin)?;
         let is_rival = |other: &&crate::Key<Options>| {
-            (key.conflicts.contains(&other.name) || other.conflicts.contains(&key.name)) && other.is_given(&self.own)
+            (key.conflicts.contains(&other.name) || other.conflicts.contains(&key.name))
+                && other.is_given(&self.own)
         };
         if let Some(rival) = crate::KEYS.iter().find(is_rival) {
             return Err(origin.fail(format_args!("it cannot be used with {}", origin.name(rival.name))));
@@ -73,7 +78,11 @@ impl Scenario {
 #[doc(hidden)]
 impl Scenario {
     /// `sources` are images, or one scenario file.
-    pub fn from_command_line(sources: &[PathBuf], parameters: Parameters, flags: Options) -> Result<Self, Failure> {
+    pub fn from_command_line(
+        sources: &[PathBuf],
+        parameters: Parameters,
+        flags: Options,
+    ) -> Result<Self, Failure> {
         let scenario = match sources.iter().find(|source| file::is_scenario(source)) {
             Some(path) if sources.len() > 1 => {
                 return Err(Failure::at(path.display(), "a scenario names its own images, so give it alone"));
@@ -81,7 +90,12 @@ impl Scenario {
             Some(path) => Self { path: Some(path.clone()), ..Self::default() },
             None => {
                 let mut scenario = Self::new(sources);
-                scenario.document.options.images.iter_mut().for_each(|image| image.origin = Origin::Flag("images"));
+                scenario
+                    .document
+                    .options
+                    .images
+                    .iter_mut()
+                    .for_each(|image| image.origin = Origin::Flag("images"));
                 scenario
             }
         };
@@ -99,7 +113,8 @@ impl Scenario {
         let Some(stray) = scenario.given_parameters.keys().find(|name| !known.contains_key(*name)) else {
             return Ok(scenario);
         };
-        let known = if known.is_empty() { "none".into() } else { Vec::from_iter(known.keys().cloned()).join(", ") };
+        let known =
+            if known.is_empty() { "none".into() } else { Vec::from_iter(known.keys().cloned()).join(", ") };
         Err(origin.fail(format_args!("the scenario has no parameter `{stray}`; it has {known}")))
     }
 
@@ -109,8 +124,10 @@ impl Scenario {
 
     /// The names of its file, or else of its images.
     pub fn title(&self) -> String {
-        let images = self.document.options.images.iter().map(|image| &image.value).filter(|_| self.path.is_none());
-        let names = self.path.iter().chain(images).map(|path| path.file_name().unwrap_or_default().to_string_lossy());
+        let images =
+            self.document.options.images.iter().map(|image| &image.value).filter(|_| self.path.is_none());
+        let names =
+            self.path.iter().chain(images).map(|path| path.file_name().unwrap_or_default().to_string_lossy());
         names.collect::<Vec<_>>().join(", ")
     }
 

@@ -50,9 +50,16 @@ struct Checked(&'static Key<Options>);
 impl TypedValueParser for Checked {
     type Value = OsString;
 
-    fn parse_ref(&self, command: &Command, arg: Option<&Arg>, value: &OsStr) -> Result<OsString, clap::Error> {
+    fn parse_ref(
+        &self,
+        command: &Command,
+        arg: Option<&Arg>,
+        value: &OsStr,
+    ) -> Result<OsString, clap::Error> {
         let key = self.0;
-        let check = move |text: OsString| key.add(&mut Options::default(), &text, &Origin::Flag(key.name)).map(|()| text);
+        let check = move |text: OsString| {
+            key.add(&mut Options::default(), &text, &Origin::Flag(key.name)).map(|()| text)
+        };
         OsStringValueParser::new().try_map(check).parse_ref(command, arg, value)
     }
 
@@ -82,7 +89,9 @@ fn flag(key: &'static Key<Options>) -> Arg {
 impl<S: Selection> clap::Args for Flags<S> {
     fn augment_args(command: Command) -> Command {
         let in_section = |section| KEYS.iter().filter(move |key| key.section == section && S::takes(key));
-        command.args([Section::Sweep, Section::Network, Section::Links].into_iter().flat_map(in_section).map(flag))
+        command.args(
+            [Section::Sweep, Section::Network, Section::Links].into_iter().flat_map(in_section).map(flag),
+        )
     }
 
     fn augment_args_for_update(command: Command) -> Command {

@@ -99,7 +99,10 @@ fn start(
         process::cancel_on_ctrl_c(supervisor);
         run::run(runner, output.into())
     } else if source.resume.is_some() {
-        Err(Failure::at("--resume", "a live run starts from images or a scenario, so that it can be saved as one"))
+        Err(Failure::at(
+            "--resume",
+            "a live run starts from images or a scenario, so that it can be saved as one",
+        ))
     } else {
         let scenario = network.open(&source.images)?.resolve(supervisor)?;
         process::cancel_on_ctrl_c(supervisor);
@@ -107,7 +110,11 @@ fn start(
     }
 }
 
-fn open(source: Source, network: ScenarioArguments<OfNetwork>, supervisor: &Supervisor) -> Result<Runner, Failure> {
+fn open(
+    source: Source,
+    network: ScenarioArguments<OfNetwork>,
+    supervisor: &Supervisor,
+) -> Result<Runner, Failure> {
     match source.resume {
         Some(_) if !network.param.is_empty() => Err(Failure::at("--param", "a snapshot has no parameters")),
         Some(path) => {
@@ -128,7 +135,8 @@ fn find_demo_race(
         return Err(Failure::at(RACE_DEMO, cause));
     }
     let (scenario, mut options) = (network.open(&[demos::source(Some(RACE_DEMO))])?, RaceOptions::default());
-    options.out = Some(tempfile::Builder::new().prefix("bitmote-race-").tempdir().map_err(Failure::new)?.keep());
+    options.out =
+        Some(tempfile::Builder::new().prefix("bitmote-race-").tempdir().map_err(Failure::new)?.keep());
     process::cancel_on_ctrl_c(supervisor);
     search::races(&scenario, &options, &Default::default(), output.json, supervisor)
 }

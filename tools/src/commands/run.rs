@@ -43,7 +43,11 @@ pub(crate) fn live(
     control::live(scenario, runner, options, files, Box::new(printer))
 }
 
-pub(crate) fn debug(mut runner: Runner, options: &DebugOptions, Output { print, files }: Output) -> Result<u8, Failure> {
+pub(crate) fn debug(
+    mut runner: Runner,
+    options: &DebugOptions,
+    Output { print, files }: Output,
+) -> Result<u8, Failure> {
     let printer = Printer::new(&mut runner, print, OutputMode::Driven { shares_stdout: false });
     gdb::debug(runner, options, files, Box::new(printer))
 }

@@ -45,7 +45,10 @@ fn print_sweep(report: &SweepReport, prints_json: bool) -> Result<(), Failure> {
     if prints_json { print_line(report.to_json()) } else { print_line(report) }?;
     if let Some(replay) = report.replays.first() {
         let (count, replay) = (report.failed_runs, replay.display());
-        tell("error", format_args!("the firmware failed in {count} run(s); see the first with `bitmote run {replay}`"));
+        tell(
+            "error",
+            format_args!("the firmware failed in {count} run(s); see the first with `bitmote run {replay}`"),
+        );
     }
     Ok(())
 }

@@ -43,7 +43,12 @@ pub(super) fn links(bytes: &[u8]) {
         4 => "grid 2x2 model markov for 3ticks link-period 1ticks learned ".into(),
         5 => "currents ".into(),
         6 => "sensor-file 1=".into(),
-        _ => return drop(Chains::learn(&path, None, &Supervisor::default()).map(|chains| chains.write(&mut std::io::sink()))),
+        _ => {
+            return drop(
+                Chains::learn(&path, None, &Supervisor::default())
+                    .map(|chains| chains.write(&mut std::io::sink())),
+            );
+        }
     };
     resolve(&format!("builtin:count-to-leds {option}{}", path.display())).iter().for_each(run_briefly);
 }
@@ -51,7 +56,8 @@ pub(super) fn links(bytes: &[u8]) {
 pub(super) fn scenario(bytes: &[u8]) {
     let (_folder, path) = written("first.toml", bytes);
     let Ok(mut options) = Scenario::load(path).map(|scenario| scenario.options()) else { return };
-    let motes = options.motes.iter().map(|count| count.value).chain(options.grid.as_ref().map(|grid| grid.places()));
+    let motes =
+        options.motes.iter().map(|count| count.value).chain(options.grid.as_ref().map(|grid| grid.places()));
     let is_small = motes.fold(0, usize::saturating_add) <= MOST_MOTES;
     let steps = options.sensor_step.iter().chain(&options.link_period);
     let shortest = steps.fold(400_000, |least, step| step.0.min(least));
@@ -60,7 +66,10 @@ pub(super) fn scenario(bytes: &[u8]) {
         return;
     }
     options.threads = None;
-    let Ok(resolved) = ResolvedScenario::new(options, &FirmwareCache::default(), &Supervisor::default()) else { return };
+    let Ok(resolved) = ResolvedScenario::new(options, &FirmwareCache::default(), &Supervisor::default())
+    else {
+        return;
+    };
     run_briefly(&resolved);
     // What has been read can be written, and reads back alike.
     let text = file::write(&resolved.options);

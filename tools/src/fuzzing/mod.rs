@@ -78,7 +78,8 @@ fn expression(bytes: &[u8]) {
 }
 
 fn control(bytes: &[u8]) {
-    let scenario = resolve("builtin:count-to-leds grid 1x2 boot_spread 0s for 20ms").expect("a built-in network");
+    let scenario =
+        resolve("builtin:count-to-leds grid 1x2 boot_spread 0s for 20ms").expect("a built-in network");
     let mut runner = Runner::of(&scenario, &Supervisor::default()).expect("a built-in network");
     let quiet = PrintOptions { quiet: true, ..PrintOptions::default() };
     let printer = Printer::new(&mut runner, quiet, OutputMode::Driven { shares_stdout: false });

@@ -5,10 +5,10 @@ use std::panic::AssertUnwindSafe;
 use std::sync::OnceLock;
 
 use bitmote_emulator::{Network, Ticks};
-use ciborium::Value;
 use bitmote_formats::Supervisor;
 use bitmote_run::Runner;
 use bitmote_run::snapshot::{self, StoredRun};
+use ciborium::Value;
 
 use super::resolve;
 
@@ -19,7 +19,9 @@ fn samples() -> &'static [Value; 3] {
     static SAMPLES: OnceLock<[Value; 3]> = OnceLock::new();
     SAMPLES.get_or_init(|| {
         NETWORKS.map(|board| {
-            let line = format!("builtin:count-to-radio grid 1x2 boot 0=0s boot 1=20ms battery 9 uart 1s=00 board {board}");
+            let line = format!(
+                "builtin:count-to-radio grid 1x2 boot 0=0s boot 1=20ms battery 9 uart 1s=00 board {board}"
+            );
             let runner = resolve(&line).and_then(|scenario| Runner::of(&scenario, &Supervisor::default()));
             let mut runner = runner.expect("a built-in network");
             runner.run_to_end(|_| ControlFlow::Continue(()));

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use bitmote_emulator::{Board, Event, EventKind, MoteId, Network, Tick, Ticks};
-use bitmote_scenario::PerMote;
 use bitmote_formats::text::{describe_packet, hex, printable};
+use bitmote_scenario::PerMote;
 
 /// LEDs share pins with the potentiometer, and flicker unseen while it is set.
 const SHORTEST_VISIBLE_LIGHT: Ticks = Ticks::from_micros(100);

@@ -48,7 +48,9 @@ pub(crate) fn print_line(text: impl Display) -> Result<(), Failure> {
 /// The result of writing to standard output. A reader that has gone away is no failure.
 pub(crate) fn finish_printing(result: io::Result<()>) -> Result<(), Failure> {
     match result {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(cannot_write(Path::new("standard output"), &error)),
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(cannot_write(Path::new("standard output"), &error))
+        }
         _ => Ok(()),
     }
 }

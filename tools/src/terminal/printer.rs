@@ -61,7 +61,8 @@ impl Printer {
             out: BufWriter::with_capacity(1 << 16, out),
             printed: Ok(()),
             options,
-            is_only_printed: mode == OutputMode::Straight { writes_files: false } && runner.assertions().is_empty(),
+            is_only_printed: mode == OutputMode::Straight { writes_files: false }
+                && runner.assertions().is_empty(),
             events: (!options.json && !options.quiet && !shares_stdout).then(|| EventPrinter::new(network)),
             bar: ProgressBar::new(runner.end(), is_straight),
             started: is_straight.then(|| (Instant::now(), network.now())),
@@ -79,7 +80,9 @@ impl Observer for Printer {
                 && self.warnings.insert((message.clone(), *address))
             {
                 let image = self.firmware[event.mote].image();
-                self.bar.suspend(|| tell("warning", describe_trouble(event.mote, event.tick, image, *address, message)));
+                self.bar.suspend(|| {
+                    tell("warning", describe_trouble(event.mote, event.tick, image, *address, message))
+                });
             }
         }
         if let Some(printer) = self.events.as_mut().filter(|_| self.printed.is_ok()) {
@@ -89,7 +92,11 @@ impl Observer for Printer {
             }
         }
         self.bar.show(now);
-        if self.printed.is_err() && self.is_only_printed { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if self.printed.is_err() && self.is_only_printed {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
     }
 
     fn pause(&mut self) {
@@ -113,7 +120,8 @@ impl Observer for Printer {
         finish_printing(printed.and_then(|()| self.out.flush()))?;
 
         // Ctrl-C is how a run with no set end is meant to finish.
-        if runner.supervisor().is_cancelled() && outcome == RunOutcome::Interrupted && runner.end().is_some() {
+        if runner.supervisor().is_cancelled() && outcome == RunOutcome::Interrupted && runner.end().is_some()
+        {
             let now = runner.network().now();
             tell("interrupted", format_args!("stopped at {now}; the output is whole up to there"));
             return Ok(CUT_SHORT);

@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 
 use bitmote_emulator::Work;
-use serde_json::{Value, json};
 use bitmote_formats::text::percent;
+use serde_json::{Value, json};
 
 pub(super) fn as_json(work: &Work) -> Value {
     json!({

@@ -77,9 +77,8 @@ impl Chains {
         Ok(())
     }
 
-    pub fn load(path: &Path) -> Result<Self, Failure> {
-        let supervisor = Supervisor::default();
-        let source = Source::read(path, MAX_FILE_MEGABYTES, &supervisor)?;
+    pub fn load(path: &Path, supervisor: &Supervisor) -> Result<Self, Failure> {
+        let source = Source::read(path, MAX_FILE_MEGABYTES, supervisor)?;
         let (mut chains, mut marks) = (Self::default(), DecimalMarks::default());
         let mut lines = meaningful_lines(&source.text);
         if lines.next().is_none_or(|(_, line)| !line.split_whitespace().eq(HEADING.split(' '))) {

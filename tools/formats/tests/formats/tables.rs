@@ -16,8 +16,8 @@ const POSITIONS: Reader = |path, supervisor| positions::load(path, supervisor).m
 const RECORDING: Reader = |path, supervisor| recording::load(path, supervisor).map(drop);
 const LINKS: Reader = |path, supervisor| links::load(path, None, &MoteIds::default(), supervisor).map(drop);
 const LOG: Reader = |path, supervisor| Chains::learn(path, None, supervisor).map(drop);
-const CURRENTS: Reader = |path, supervisor| currents::load_with(path, supervisor).map(drop);
-const MODEL: Reader = |path, _| Chains::load(path).map(drop);
+const CURRENTS: Reader = |path, supervisor| currents::load(path, supervisor).map(drop);
+const MODEL: Reader = |path, supervisor| Chains::load(path, supervisor).map(drop);
 const NOISE: Reader = |path, supervisor| {
     let gains = path.with_file_name("gains");
     std::fs::write(&gains, "0 1 -60").unwrap();

@@ -13,7 +13,11 @@ use super::commands::mote_of;
 use super::protocol::{Command, Hex, Time};
 
 /// Returns the tick at which a command takes effect, and its action, unless all is already as it asks.
-pub(super) fn action_of(command: Command, network: &Network, options: &Options) -> Result<(Tick, Option<Action>), Failure> {
+pub(super) fn action_of(
+    command: Command,
+    network: &Network,
+    options: &Options,
+) -> Result<(Tick, Option<Action>), Failure> {
     let when = |mote, at: Option<Time>, earliest: Tick| match at.map(Time::tick) {
         Some(at) if at < network.now() => Err(Failure::new("that time is past; rewind first")),
         at => mote_of(network, mote).map(|_| at.unwrap_or(earliest).max(earliest)),

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bitmote_emulator::{Event, Tick};
+use bitmote_run::record::events;
 use serde_json::{Value, json};
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
-use bitmote_run::record::events;
 
 use super::protocol::{Command, Filter};
 

@@ -1,10 +1,10 @@
 //! Carrying out a request.
 
 use bitmote_emulator::{MoteId, MoteView, Network, Tick};
+use bitmote_formats::Failure;
 use bitmote_run::RunOutcome;
 use bitmote_scenario::motes::no_such_mote;
 use serde_json::{Value, json};
-use bitmote_formats::Failure;
 
 use super::client::{ClientId, Ticket};
 use super::goal::Goal;

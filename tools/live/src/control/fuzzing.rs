@@ -34,7 +34,8 @@ pub fn fuzz(scenario: ResolvedScenario, observer: Box<dyn Observer>, bytes: &[u8
 }
 
 fn open(scenario: ResolvedScenario, observer: Box<dyn Observer>) -> Result<Session, Failure> {
-    let (runner, control) = (Runner::of(&scenario, &Supervisor::default())?, Some(([127, 0, 0, 1], 0).into()));
+    let (runner, control) =
+        (Runner::of(&scenario, &Supervisor::default())?, Some(([127, 0, 0, 1], 0).into()));
     let options = LiveOptions { paused: true, control, ..LiveOptions::default() };
     let ports = Ports::open(Default::default(), runner.network(), runner.supervisor())?;
     let replay = ReplayableRun::new(runner, Default::default(), observer, Checkpoints::ByWallTime)?;

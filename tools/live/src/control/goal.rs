@@ -3,9 +3,9 @@
 use bitmote_emulator::tooling::{Probe, ProbeEvent};
 use bitmote_emulator::{Event, MoteId, Network, Tick, Ticks};
 use bitmote_formats::Failure;
+use bitmote_run::assertions::Stops;
 use bitmote_run::observe::probe_event;
 use bitmote_run::replay::Probes;
-use bitmote_run::assertions::Stops;
 use bitmote_scenario::value::Value;
 use bitmote_scenario::{Located, Options};
 

@@ -4,9 +4,9 @@ use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::ops::Range;
 
 use bitmote_emulator::{Event, EventKind, MoteId, Network, Tick, Ticks};
-use serde_json::{Value, json};
 use bitmote_formats::Failure;
 use bitmote_formats::text::hex;
+use serde_json::{Value, json};
 
 const MAX_PACKET_MEMORY: usize = 64 << 20;
 const UART_TAIL: usize = 2048;

@@ -46,7 +46,8 @@ pub fn live(
     observer: Box<dyn Observer>,
 ) -> Result<u8, Failure> {
     let supervisor = runner.supervisor().clone();
-    let record = options.record.as_deref().map(|path| Outputs::new(&runner.inputs).create(path)).transpose()?;
+    let record =
+        options.record.as_deref().map(|path| Outputs::new(&runner.inputs).create(path)).transpose()?;
     runner.inputs.extend(options.record.clone());
     let ports = Ports::open(std::mem::take(&mut options.serial), runner.network(), &supervisor)?;
     let replay = ReplayableRun::new(runner, files, observer, Checkpoints::ByWallTime)?;

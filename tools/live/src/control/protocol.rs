@@ -1,11 +1,11 @@
 //! The requests of the control protocol. Within a version, commands and fields are only ever added.
 
 use bitmote_emulator::{Event, EventKind, MoteId, Network, Tick, Ticks};
+use bitmote_formats::text::{closest, excerpt};
+use bitmote_formats::values;
+use bitmote_run::record::events;
 use serde::Deserialize;
 use serde_json::Value;
-use bitmote_run::record::events;
-use bitmote_formats::values;
-use bitmote_formats::text::{closest, excerpt};
 
 pub(super) const VERSION: u64 = 1;
 pub(super) const MAX_MESSAGE_BYTES: usize = 256 << 10;

@@ -1,12 +1,12 @@
 //! Answers about the network as it stands.
 
 use bitmote_emulator::{Error, Image, Memory, MoteId, MoteView, Network, Sensor, Symbol, TICKS_PER_SECOND};
-use serde_json::{Value, json};
 use bitmote_formats::Failure;
-use bitmote_formats::text::{code_location, hex};
-use bitmote_run::{Runner, energy};
-use bitmote_run::replay::ActionLog;
 use bitmote_formats::links::loss::delivery;
+use bitmote_formats::text::{code_location, hex};
+use bitmote_run::replay::ActionLog;
+use bitmote_run::{Runner, energy};
+use serde_json::{Value, json};
 
 use super::commands::mote_of;
 use super::protocol::VERSION;

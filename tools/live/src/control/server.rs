@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use bitmote_formats::Failure;
 use crossbeam::channel::Sender;
 use futures_util::{SinkExt, StreamExt, future};
 use serde_json::{Value, json};
@@ -15,7 +16,6 @@ use tokio::time::timeout;
 use tokio_tungstenite::WebSocketStream;
 use tokio_tungstenite::tungstenite::protocol::{Role, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{Error, Message};
-use bitmote_formats::Failure;
 
 use super::client::{ClientId, Inbound, Outbox, Ticket};
 use super::guard::Guard;

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use bitmote_emulator::{Event, Tick, Ticks};
+use bitmote_formats::Failure;
 use bitmote_run::RunOutcome;
+use bitmote_run::record::events;
+use bitmote_run::replay::{Action, ActionLog, ReplayableRun};
 use bitmote_scenario::resolve::Input;
 use crossbeam::channel::Receiver;
 use serde_json::{Value, json};
-use bitmote_formats::Failure;
-use bitmote_run::record::events;
-use bitmote_run::replay::{Action, ActionLog, ReplayableRun};
 
 use super::LiveOptions;
 use super::client::{Client, ClientId, Inbound};
@@ -165,8 +165,7 @@ impl Session {
         });
         let now = self.replay.now();
         self.next_beat = if now >= allowed { began + BEAT } else { began };
-        events
-            .retain(|event| event.tick < now || self.replay.ending() == Some(RunOutcome::AllHalted));
+        events.retain(|event| event.tick < now || self.replay.ending() == Some(RunOutcome::AllHalted));
         goal.stops.take(&events);
         let cause = events.iter().find(|event| goal.stop_for(event).is_some());
         let is_met = now == look && goal.stops.is_met(self.replay.network());

@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use bitmote_emulator::tooling::{Flow, Observation, Probe, ProbeEvent};
 use bitmote_emulator::{Event, Firmware, MoteId, Tick, Ticks};
-use serde::Serialize;
-use serde_json::{Value, json};
 use bitmote_formats::Failure;
 use bitmote_formats::text::vector_name;
 use bitmote_run::replay::ReplayableRun;
+use serde::Serialize;
+use serde_json::{Value, json};
 
 use super::queries::RADIO_MODES;
 

@@ -49,7 +49,8 @@ impl DebugOptions {
             [first] => (first..=u16::MAX).take(motes).collect(),
             _ => self.ports.clone(),
         };
-        let mismatch = || Failure::at("--port", "needs one port for each mote, or the first of a run of ports");
+        let mismatch =
+            || Failure::at("--port", "needs one port for each mote, or the first of a run of ports");
         (ports.len() == motes).then_some(ports).ok_or_else(mismatch)
     }
 }
@@ -90,7 +91,11 @@ pub fn debug(
 }
 
 /// Returns when the run is over.
-fn serve(sessions: &mut [GdbSession], replay: &RefCell<ReplayableRun>, messages: &Receiver<(usize, Message)>) -> RunOutcome {
+fn serve(
+    sessions: &mut [GdbSession],
+    replay: &RefCell<ReplayableRun>,
+    messages: &Receiver<(usize, Message)>,
+) -> RunOutcome {
     loop {
         let may_move = |sessions: &[GdbSession]| !sessions.iter().any(GdbSession::holds_network);
         let first = if may_move(sessions) { None } else { messages.recv_timeout(WAIT).ok() };
@@ -99,7 +104,9 @@ fn serve(sessions: &mut [GdbSession], replay: &RefCell<ReplayableRun>, messages:
             sessions[index].receive(message);
             if !was_running && sessions[index].state() == SessionState::Running {
                 replay.borrow_mut().start_slowly();
-                if let Some(port) = sessions.iter().find(|session| session.holds_network()).map(GdbSession::port) {
+                if let Some(port) =
+                    sessions.iter().find(|session| session.holds_network()).map(GdbSession::port)
+                {
                     sessions[index]
                         .say(&format!("The network is held until the GDB on port {port} lets it run."));
                 }
@@ -125,12 +132,15 @@ fn take_turn(sessions: &mut [GdbSession], replay: &RefCell<ReplayableRun>) -> Op
     let ending = replay.borrow().ending();
     if let Some(outcome) = ending {
         // A fault is a stop like any other, once. Going on from it ends the run.
-        let is_told =
-            outcome == RunOutcome::Fault && sessions.iter_mut().filter_map(GdbSession::report_fault).count() > 0;
+        let is_told = outcome == RunOutcome::Fault
+            && sessions.iter_mut().filter_map(GdbSession::report_fault).count() > 0;
         return (!is_told).then_some(outcome);
     }
-    let mut searches: Vec<_> =
-        sessions.iter_mut().enumerate().filter_map(|(index, session)| Some((index, session.search()?))).collect();
+    let mut searches: Vec<_> = sessions
+        .iter_mut()
+        .enumerate()
+        .filter_map(|(index, session)| Some((index, session.search()?)))
+        .collect();
     let stops = stops::search_forwards(&mut replay.borrow_mut(), &mut searches);
     for (index, stop) in stops {
         sessions[index].report(stop);

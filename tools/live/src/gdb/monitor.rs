@@ -6,10 +6,10 @@ use std::path::Path;
 
 use bitmote_emulator::tooling::{AirFormat, Edit, RadioMode};
 use bitmote_emulator::{Memory, MoteView, Tick, Ticks};
-use gdbstub::target::ext::breakpoints::WatchKind;
 use bitmote_formats::image::RAM;
-use bitmote_formats::values;
 use bitmote_formats::text::{code_location, excerpt, vector_name};
+use bitmote_formats::values;
+use gdbstub::target::ext::breakpoints::WatchKind;
 
 use super::stops::{Cause, Goals, Origin, Search, Stop};
 use super::target::MoteTarget;
@@ -187,8 +187,7 @@ fn data_range(mote: &MoteView, place: &str) -> Result<Range<u16>, String> {
 fn find_writer(target: &MoteTarget, place: &str) -> Result<String, String> {
     let (replay, id) = (&mut *target.replay.borrow_mut(), target.focus);
     let watchpoints = vec![(data_range(&replay.mote(id), place)?, WatchKind::Write)];
-    let (goals, now) =
-        (Goals { motes: BTreeSet::from([id]), watchpoints, ..Goals::default() }, replay.now());
+    let (goals, now) = (Goals { motes: BTreeSet::from([id]), watchpoints, ..Goals::default() }, replay.now());
     let nudged = replay.nudged.clone();
     let origin = Origin { tick: now, reported: BTreeSet::new(), nudged: nudged.clone() };
     let mut search = Search::new(goals, origin, id, false).backwards();

@@ -8,13 +8,13 @@ use std::rc::Rc;
 
 use bitmote_emulator::MoteId;
 use bitmote_emulator::tooling::FaultKind;
+use bitmote_formats::image::RAM;
+use bitmote_formats::text::{describe_packet, excerpt, hex, printable, vector_name};
+use bitmote_run::replay::ReplayableRun;
 use gdbstub::common::Signal;
 use gdbstub::stub::state_machine::GdbStubStateMachine as Machine;
 use gdbstub::stub::{DisconnectReason, GdbStubBuilder, MultiThreadStopReason as Reason};
 use gdbstub::target::ext::base::reverse_exec::ReplayLogPosition;
-use bitmote_formats::image::RAM;
-use bitmote_formats::text::{describe_packet, excerpt, hex, printable, vector_name};
-use bitmote_run::replay::ReplayableRun;
 
 use super::framing::{Frame, Framer, MAX_PACKET_BYTES, check_write_length, frame};
 use super::port::Message;

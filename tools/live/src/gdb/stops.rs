@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use bitmote_emulator::tooling::{Flow, Observation, Probe, ProbeEvent};
 use bitmote_emulator::{Event, EventKind, MoteId, Tick, Ticks};
-use gdbstub::target::ext::breakpoints::WatchKind;
 use bitmote_run::observe::probe_event;
 use bitmote_run::replay::{Probes, ReplayableRun};
+use gdbstub::target::ext::breakpoints::WatchKind;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Goals {

@@ -7,6 +7,9 @@ use std::rc::Rc;
 
 use bitmote_emulator::tooling::Edit;
 use bitmote_emulator::{Memory, MoteId, Tick};
+use bitmote_formats::image::locate;
+use bitmote_formats::text::printable;
+use bitmote_run::replay::ReplayableRun;
 use gdbstub::common::{Signal, Tid};
 use gdbstub::target::ext::base::BaseOps;
 use gdbstub::target::ext::base::multithread::*;
@@ -15,9 +18,6 @@ use gdbstub::target::ext::breakpoints::*;
 use gdbstub::target::ext::monitor_cmd::{ConsoleOutput, MonitorCmd, MonitorCmdOps};
 use gdbstub::target::ext::thread_extra_info::{ThreadExtraInfo, ThreadExtraInfoOps};
 use gdbstub::target::{Target, TargetError, TargetResult};
-use bitmote_formats::image::locate;
-use bitmote_formats::text::printable;
-use bitmote_run::replay::ReplayableRun;
 
 use super::avr::{self, Avr, Registers};
 use super::monitor;

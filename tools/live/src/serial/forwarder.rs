@@ -34,11 +34,17 @@ pub(super) struct Forwarder {
 }
 
 impl Forwarder {
-    pub fn listen(port: u16, chosen: Option<Dialect>, board: Board, supervisor: Supervisor) -> Result<(Self, SocketAddr), Failure> {
+    pub fn listen(
+        port: u16,
+        chosen: Option<Dialect>,
+        board: Board,
+        supervisor: Supervisor,
+    ) -> Result<(Self, SocketAddr), Failure> {
         let (hub, dialect) = (Hub::new(), Arc::new(chosen.map(OnceLock::from).unwrap_or_default()));
         let known = Arc::clone(&dialect);
-        let address =
-            hub.listen("--serial-forwarder", port, move |stream, hub| serve(stream, hub, &known, board, &supervisor))?;
+        let address = hub.listen("--serial-forwarder", port, move |stream, hub| {
+            serve(stream, hub, &known, board, &supervisor)
+        })?;
         let deframer = Deframer::default();
         Ok((
             Self { hub, dialect, deframer, owed: VecDeque::new(), token: 0, next_packet_at: Tick(0) },
@@ -108,7 +114,12 @@ fn read_array<const N: usize>(stream: &mut TcpStream) -> io::Result<[u8; N]> {
 }
 
 /// Both ends greet at once: `T!` in 1.x, which a platform's number follows, and `U ` in 2.x.
-fn shake_hands(stream: &mut TcpStream, known: &OnceLock<Dialect>, board: Board, supervisor: &Supervisor) -> io::Result<Dialect> {
+fn shake_hands(
+    stream: &mut TcpStream,
+    known: &OnceLock<Dialect>,
+    board: Board,
+    supervisor: &Supervisor,
+) -> io::Result<Dialect> {
     let mut first = [0];
     let deadline = Instant::now() + GREETING_WAIT;
     stream.set_read_timeout(Some(GREETING_WAIT / 100))?;
@@ -122,7 +133,10 @@ fn shake_hands(stream: &mut TcpStream, known: &OnceLock<Dialect>, board: Board, 
     let [family, version] = read_array(stream)?;
     if family != greeting[0] {
         let own = if dialect == Dialect::Two { "2.x" } else { "1.x" };
-        supervisor.inform("warning", format_args!("a SerialForwarder client was refused: it does not speak TinyOS {own}"));
+        supervisor.inform(
+            "warning",
+            format_args!("a SerialForwarder client was refused: it does not speak TinyOS {own}"),
+        );
         return Err(io::ErrorKind::InvalidData.into());
     } else if dialect != Dialect::Two && version >= b'!' {
         let platform: u32 = if board == Board::Micaz { 3 } else { 1 };

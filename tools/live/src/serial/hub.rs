@@ -6,8 +6,8 @@ use std::net::{SocketAddr, TcpStream};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crossbeam::channel::{Receiver, Sender, bounded, unbounded};
 use bitmote_formats::Failure;
+use crossbeam::channel::{Receiver, Sender, bounded, unbounded};
 
 use crate::listen::bind;
 

@@ -10,14 +10,14 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use bitmote_emulator::{Event, EventKind, MoteId, MoteView, Network, Tick};
-use forwarder::Forwarder;
-#[cfg(feature = "fuzzing")]
-pub use framing::fuzz;
-pub use framing::Dialect;
-use hub::Hub;
-pub use options::{Console, Place, SerialOptions};
 use bitmote_formats::{Failure, Supervisor};
 use bitmote_scenario::motes::index_of;
+use forwarder::Forwarder;
+pub use framing::Dialect;
+#[cfg(feature = "fuzzing")]
+pub use framing::fuzz;
+use hub::Hub;
+pub use options::{Console, Place, SerialOptions};
 
 /// UCR or UCSR0B, and its RXEN, which are alike on both chips.
 const UART_CONTROL: usize = 0x2A;
@@ -35,13 +35,18 @@ enum Port {
 pub(crate) struct Ports(BTreeMap<MoteId, Vec<Port>>);
 
 impl Ports {
-    pub fn open(mut options: SerialOptions, network: &Network, supervisor: &Supervisor) -> Result<Self, Failure> {
+    pub fn open(
+        mut options: SerialOptions,
+        network: &Network,
+        supervisor: &Supervisor,
+    ) -> Result<Self, Failure> {
         let mut ports = Self(BTreeMap::new());
         for &(id, place) in &options.places {
             index_of(network.ids(), id).map_err(|cause| Failure::at("--serial", cause))?;
             let (port, name) = match place {
                 Place::Stdio => {
-                    let taken = || Failure::at("--serial", "stdio is for one mote, and does not go with --json");
+                    let taken =
+                        || Failure::at("--serial", "stdio is for one mote, and does not go with --json");
                     let console = options.console.take().ok_or_else(taken)?;
                     let output = console.output;
                     (Port::Stdio(terminal::stdio(console), output), "standard input and output".into())
@@ -59,7 +64,8 @@ impl Ports {
         }
         for &(id, port) in &options.forwarders {
             index_of(network.ids(), id).map_err(|cause| Failure::at("--serial-forwarder", cause))?;
-            let board = network.mote(id).map_or(bitmote_emulator::Board::Mica, |mote| mote.firmware().board());
+            let board =
+                network.mote(id).map_or(bitmote_emulator::Board::Mica, |mote| mote.firmware().board());
             let (forwarder, address) = Forwarder::listen(port, options.dialect, board, supervisor.clone())?;
             supervisor.inform("serial", format_args!("mote {id}'s SerialForwarder is at {address}"));
             ports.0.entry(id).or_default().push(Port::Forwarder(forwarder));
@@ -95,8 +101,7 @@ impl Ports {
     pub fn poll(&mut self, network: &Network, free_by: Tick) -> Vec<(MoteId, Vec<u8>)> {
         let listens = |mote: MoteView| mote.is_on() && mote.data_space()[UART_CONTROL] & RECEIVER_ON != 0;
         let is_ready = |mote: MoteView| mote.uart_free_at() <= free_by && listens(mote);
-        let ready =
-            self.0.iter_mut().filter(|&(&id, _)| network.mote(id).is_some_and(is_ready));
+        let ready = self.0.iter_mut().filter(|&(&id, _)| network.mote(id).is_some_and(is_ready));
         let next = |port: &mut Port| match port {
             Port::Bytes(hub) | Port::Stdio(hub, _) => hub.receive(),
             Port::Forwarder(forwarder) => forwarder.next_bytes(network.now()),

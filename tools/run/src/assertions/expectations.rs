@@ -37,7 +37,10 @@ impl Expectations {
         let resolve_one = |expectation: &Located<Expectation>| {
             let ids = expectation.subject.motes().ids(network.ids());
             let variables = ids.and_then(|ids| variables_named(network, ids, &expectation.symbol));
-            Ok(Condition { variables: variables.map_err(|cause| expectation.fail(cause))?, expectation: expectation.clone() })
+            Ok(Condition {
+                variables: variables.map_err(|cause| expectation.fail(cause))?,
+                expectation: expectation.clone(),
+            })
         };
         expectations.iter().map(resolve_one).collect::<Result<_, _>>().map(Self)
     }
@@ -58,7 +61,8 @@ impl Expectations {
 
     pub(super) fn check_watchable(&self) -> Result<(), Failure> {
         let unwatchable = self.each().find(|(expectation, _, variable)| {
-            !matches!(expectation.subject, Subject::Mote(_) | Subject::All) || variable.symbol().memory != Memory::Ram
+            !matches!(expectation.subject, Subject::Mote(_) | Subject::All)
+                || variable.symbol().memory != Memory::Ram
         });
         let cause = "an invariant is about a variable in RAM, of one mote or of all";
         unwatchable.map_or(Ok(()), |(expectation, ..)| Err(expectation.fail(cause)))
@@ -73,9 +77,11 @@ impl Expectations {
         let mut unmet = Vec::new();
         for Condition { expectation, variables } in &self.0 {
             let asked: Vec<_> = variables.iter().filter_map(read).collect();
-            let breaches = asked.iter().filter_map(|&(id, value, size)| Some((id, expectation.breach(value, size)?)));
+            let breaches =
+                asked.iter().filter_map(|&(id, value, size)| Some((id, expectation.breach(value, size)?)));
             let values: Vec<_> = breaches.collect();
-            if !values.is_empty() && !expectation.subject.is_content(asked.len() - values.len(), asked.len()) {
+            if !values.is_empty() && !expectation.subject.is_content(asked.len() - values.len(), asked.len())
+            {
                 unmet.push(Unmet { expectation, values });
             }
         }

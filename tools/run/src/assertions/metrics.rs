@@ -42,7 +42,9 @@ impl Term {
     fn new(formula::Term { gatherer, inside }: &formula::Term, network: &Network) -> Result<Self, String> {
         match *gatherer {
             "lifetime" => values::probability(inside).map(Self::Lifetime),
-            _ => quantities(*gatherer == "mote", inside, network).map(|found| Self::Gathered(gatherer, found)),
+            _ => {
+                quantities(*gatherer == "mote", inside, network).map(|found| Self::Gathered(gatherer, found))
+            }
         }
     }
 }
@@ -78,7 +80,8 @@ impl Metric {
     /// `text` is `NAME=FORMULA`.
     pub(super) fn new(text: &Located<String>, network: &Network) -> Result<Self, Failure> {
         let parts = text.split_once('=').filter(|(name, _)| !name.trim().is_empty());
-        let (name, rest) = parts.ok_or_else(|| text.fail("expected NAME=FORMULA, as in 'load=sum(packets_sent) / seconds'"))?;
+        let (name, rest) = parts
+            .ok_or_else(|| text.fail("expected NAME=FORMULA, as in 'load=sum(packets_sent) / seconds'"))?;
         let fail = |cause: String| text.fail(format_args!("{}: {cause}", name.trim()));
         let (plain, terms) = split_terms(rest);
         let names: Vec<_> =
@@ -95,7 +98,9 @@ impl Metric {
     pub fn value(&self, network: &Network, counters: &RunCounters) -> f64 {
         let read = |(id, quantity): &(MoteId, Quantity)| match (network.mote(*id), quantity) {
             (Some(mote), Quantity::Counted(reading)) => reading(&mote, &counters[*id]),
-            (Some(mote), Quantity::Stored(variable)) => mote.read(variable).map_or(f64::NAN, |value| value as f64),
+            (Some(mote), Quantity::Stored(variable)) => {
+                mote.read(variable).map_or(f64::NAN, |value| value as f64)
+            }
             (None, _) => f64::NAN,
         };
         let terms = self.terms.iter().map(|term| match term {

@@ -29,7 +29,11 @@ impl Assertions {
             expectations: Expectations::resolve(&options.expect, network)?,
             invariants,
             checks: options.check.iter().map(|check| check.value).collect(),
-            metrics: options.metric.iter().map(|text| Metric::new(text, network)).collect::<Result<_, _>>()?,
+            metrics: options
+                .metric
+                .iter()
+                .map(|text| Metric::new(text, network))
+                .collect::<Result<_, _>>()?,
             stops: Stops::new(options, network)?,
         })
     }

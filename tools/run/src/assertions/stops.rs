@@ -61,9 +61,9 @@ impl Stops {
     /// A mote's variables mean nothing until its start-up code has run.
     pub fn is_met(&self, network: &Network) -> bool {
         let has_started = |id| {
-            network.mote(id).is_some_and(|mote| {
-                mote.boot_time() + STEP <= network.now() || mote.boot_time() == OFF
-            })
+            network
+                .mote(id)
+                .is_some_and(|mote| mote.boot_time() + STEP <= network.now() || mote.boot_time() == OFF)
         };
         let may_ask = !self.conditions.is_empty() && self.conditions.each().all(|(_, id, _)| has_started(id));
         self.has_matched || may_ask && self.conditions.unmet(network).len() < self.conditions.len()

@@ -7,9 +7,9 @@ use bitmote_emulator::{Event, MoteId, Network, Tick, Ticks, Variable};
 use bitmote_scenario::Located;
 use bitmote_scenario::value::Expectation;
 
-use super::{Blame, Check, BlamedAccess, LEAD_UP, Symptom};
-use crate::observe::{ONE_ASSIGNMENT, probe_event, with_byte};
+use super::{Blame, BlamedAccess, Check, LEAD_UP, Symptom};
 use crate::assertions::Expectations;
+use crate::observe::{ONE_ASSIGNMENT, probe_event, with_byte};
 
 #[derive(Clone)]
 struct Guarded {
@@ -82,8 +82,11 @@ impl Guarded {
     fn close(&mut self) -> Option<Symptom> {
         let (tick, instruction, _) = self.open.take()?;
         let value = self.condition.breach(self.value, self.addresses.len() as u32)?;
-        let accesses =
-            vec![BlamedAccess { what: format!("sets {} to {value}", self.condition.symbol), instruction, tick }];
+        let accesses = vec![BlamedAccess {
+            what: format!("sets {} to {value}", self.condition.symbol),
+            instruction,
+            tick,
+        }];
         Some(Symptom {
             check: Check::Invariant,
             mote: self.mote,

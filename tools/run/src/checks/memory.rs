@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use bitmote_emulator::tooling::{Flow, Probe, ProbeEvent};
 use bitmote_emulator::{Event, EventKind, MoteId, MoteView, Tick, Ticks};
 
-use super::{Blame, Check, BlamedAccess, Symptom, Variables};
+use super::{Blame, BlamedAccess, Check, Symptom, Variables};
 use crate::observe::probe_event;
 
 /// In ticks of the interrupted code's own time: between the bytes of one value, between the halves

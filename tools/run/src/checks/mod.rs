@@ -12,16 +12,16 @@ use std::sync::Arc;
 
 use bitmote_emulator::tooling::{Probe, ProbeEvent};
 use bitmote_emulator::{Event, EventKind, Firmware, MoteId, MoteView, Network, Tick, Ticks};
+use bitmote_formats::text::{access_site, vector_name};
 use bitmote_scenario::PerMote;
 pub use bitmote_scenario::value::Check;
 use invariants::Invariants;
 use memory::MemoryOracle;
 use radio::RadioOracle;
 pub use variables::Variables;
-use bitmote_formats::text::{access_site, vector_name};
 
-use crate::observe::probe_event;
 use crate::assertions::Expectations;
+use crate::observe::probe_event;
 
 /// So much of the time before a sudden symptom may hold its cause.
 const LEAD_UP: Ticks = Ticks(4000);
@@ -124,7 +124,12 @@ impl Checker {
 
     pub fn describe_symptoms(&self) -> impl Iterator<Item = String> {
         self.symptoms.iter().map(|symptom @ Symptom { mote, span, .. }| {
-            format!("mote {mote} by {} (tick {}): {}", span.end, span.end.0, symptom.describe(&self.firmware[*mote]))
+            format!(
+                "mote {mote} by {} (tick {}): {}",
+                span.end,
+                span.end.0,
+                symptom.describe(&self.firmware[*mote])
+            )
         })
     }
 

@@ -164,8 +164,7 @@ impl RadioOracle {
                     radio.sending.end = tick;
                 } else if radio.sending.end != Tick::NEVER {
                     radio.sending = tick..Tick::NEVER;
-                    self.radios[event.mote].began_on_busy_channel =
-                        self.is_plainly_busy(event.mote, tick);
+                    self.radios[event.mote].began_on_busy_channel = self.is_plainly_busy(event.mote, tick);
                 }
             }
             EventKind::Observed(Observation::Tuned(kilohertz)) => radio.kilohertz = kilohertz,

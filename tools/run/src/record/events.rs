@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 
 use bitmote_emulator::{Event, EventKind, Tick};
-use serde::Serialize;
 use bitmote_formats::files::Writer;
 use bitmote_formats::text::hex;
+use serde::Serialize;
 
 use super::Recorder;
 

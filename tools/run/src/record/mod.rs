@@ -60,7 +60,8 @@ pub struct Recording {
 impl Recording {
     /// Opens the files, and sets the probes that they need. They record from where the run stands.
     pub fn new(options: &RecordOptions, runner: &mut Runner) -> Result<Self, Failure> {
-        let (network, supervisor, mut outputs) = (runner.network(), runner.supervisor(), Outputs::new(&runner.inputs));
+        let (network, supervisor, mut outputs) =
+            (runner.network(), runner.supervisor(), Outputs::new(&runner.inputs));
         for &id in &options.only {
             index_of(network.ids(), id).map_err(|cause| Failure::at("--only", cause))?;
         }

@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use bitmote_emulator::tooling::AirFormat;
 use bitmote_emulator::{Event, EventKind, MoteView, Network, TICKS_PER_SECOND, Tick};
+use bitmote_formats::Supervisor;
+use bitmote_formats::files::Writer;
+use bitmote_scenario::PerMote;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 use pcap_file::{DataLink, Endianness};
-use bitmote_formats::files::Writer;
-use bitmote_formats::Supervisor;
-use bitmote_scenario::PerMote;
 
 use super::Recorder;
 
@@ -30,10 +30,7 @@ impl Capture {
         let datalink = if has_standard { DataLink::IEEE802_15_4 } else { DataLink::USER0 };
         let header = PcapHeader { datalink, endianness: Endianness::Little, ..PcapHeader::default() };
         let out = PcapWriter::with_header(out, header).map_err(io::Error::other)?;
-        Ok(Self {
-            out,
-            is_captured: PerMote::of(network, |mote| is_standard(mote) == has_standard),
-        })
+        Ok(Self { out, is_captured: PerMote::of(network, |mote| is_standard(mote) == has_standard) })
     }
 }
 

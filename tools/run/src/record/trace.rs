@@ -8,8 +8,8 @@ use bitmote_emulator::{Event, Firmware, MoteId, MoteView, Tick};
 use bitmote_formats::files::Writer;
 use bitmote_formats::text::{function_name, printable, source_line, vector_name};
 
-use super::call_stack::{CallStack, is_real_call};
 use super::Recorder;
+use super::call_stack::{CallStack, is_real_call};
 use crate::observe::probe_event;
 
 #[derive(Clone, Copy, PartialEq)]

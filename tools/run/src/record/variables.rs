@@ -6,10 +6,10 @@ use std::ops::Range;
 
 use bitmote_emulator::tooling::{Probe, ProbeEvent};
 use bitmote_emulator::{Event, Memory, MoteId, Network, TICKS_PER_SECOND, Tick};
+use bitmote_formats::files::Writer;
 use bitmote_formats::text::spreadsheet_cell;
 use bitmote_formats::{Failure, values};
 use bitmote_scenario::Motes;
-use bitmote_formats::files::Writer;
 
 use super::Recorder;
 use crate::assertions::variables_named;

@@ -5,8 +5,8 @@ use std::io;
 
 use bitmote_emulator::tooling::{Flow, Observation, Pin, Probe, ProbeEvent, RadioMode};
 use bitmote_emulator::{Event, MoteId, MoteView, TICKS_PER_SECOND, Tick};
-use vcd::{IdCode, TimescaleUnit, Value};
 use bitmote_formats::files::Writer;
+use vcd::{IdCode, TimescaleUnit, Value};
 
 use super::Recorder;
 use super::variables::Watched;

@@ -67,17 +67,21 @@ impl ActionLog {
         match action {
             _ if self.actions.len() == MAX_ACTIONS || self.input_bytes > Input::MAX_BYTES - LARGEST_INPUT => {
                 let megabytes = Input::MAX_BYTES >> 20;
-                Err(Failure::new(format_args!("one run takes at most {MAX_ACTIONS} changes and {megabytes} MB of input")))
+                Err(Failure::new(format_args!(
+                    "one run takes at most {MAX_ACTIONS} changes and {megabytes} MB of input"
+                )))
             }
             Action::Input(input) => input.check(self.scenario.firmware(input.mote)).map_err(Failure::new),
             Action::Write { mote, at, variable, value } => {
                 let firmware = self.scenario.firmware(*mote);
                 let variable = firmware.image().variable(variable);
-                variable.and_then(|variable| MoteConfig::new(firmware).write_at(*at, &variable, *value)).map_err(Failure::new)
+                variable
+                    .and_then(|variable| MoteConfig::new(firmware).write_at(*at, &variable, *value))
+                    .map_err(Failure::new)
             }
-            Action::Move(_) if !self.can_move() => {
-                Err(Failure::new("motes can be moved only with --grid, --layout or --positions, and no --links"))
-            }
+            Action::Move(_) if !self.can_move() => Err(Failure::new(
+                "motes can be moved only with --grid, --layout or --positions, and no --links",
+            )),
             _ => Ok(()),
         }
     }
@@ -92,7 +96,8 @@ impl ActionLog {
             return self.plan_afresh(network).and(Err(failure));
         }
         // A sensor's formula may depend on where its mote stands.
-        let moves_sensors = matches!(action, Action::Move(_)) && !self.scenario.options.sensor_formula.is_empty();
+        let moves_sensors =
+            matches!(action, Action::Move(_)) && !self.scenario.options.sensor_formula.is_empty();
         self.actions.push((network.now(), action));
         match moves_sensors.then(|| self.plan_motes(&self.options(Tick::NEVER), network)) {
             Some(Err(failure)) => {
@@ -105,11 +110,15 @@ impl ActionLog {
 
     fn apply(&mut self, action: &Action, network: &mut Network) -> Result<(), Failure> {
         match *action {
-            Action::Input(ref input) => network.add_input(input.mote, input.at, &input.stimulus).map_err(Failure::new)?,
+            Action::Input(ref input) => {
+                network.add_input(input.mote, input.at, &input.stimulus).map_err(Failure::new)?
+            }
             Action::Power { mote, at, is_on } => network.add_switch(mote, at, is_on),
             Action::Write { mote, at, ref variable, value } => {
                 let variable = self.scenario.firmware(mote).image().variable(variable);
-                variable.and_then(|variable| network.add_write(mote, at, &variable, value)).map_err(Failure::new)?;
+                variable
+                    .and_then(|variable| network.add_write(mote, at, &variable, value))
+                    .map_err(Failure::new)?;
             }
             Action::Link(link) => {
                 network.amend_links(&[], &[link.change()]).map_err(Failure::new)?;
@@ -129,7 +138,8 @@ impl ActionLog {
         }
         let Some(links) = &mut self.model_links else { return Ok(()) };
         let changes = if let Some(Amendment { mut withdrawn, mut added }) = links.add_move(step)? {
-            let is_of_model = |change: &LinkChange| !self.named_changes.contains_key(&(change.ends(), change.at()));
+            let is_of_model =
+                |change: &LinkChange| !self.named_changes.contains_key(&(change.ends(), change.at()));
             [&mut withdrawn, &mut added].into_iter().for_each(|changes| changes.retain(is_of_model));
             network.amend_links(&withdrawn, &added).map_err(Failure::new)?;
             added

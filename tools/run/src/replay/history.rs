@@ -17,8 +17,7 @@ pub(super) struct History {
 impl History {
     /// The first checkpoint is kept for good.
     pub fn new(first: Checkpoint, bytes_each: usize) -> Self {
-        let capacity =
-            (MEMORY_BYTES / bytes_each).clamp(*CHECKPOINTS.start(), *CHECKPOINTS.end());
+        let capacity = (MEMORY_BYTES / bytes_each).clamp(*CHECKPOINTS.start(), *CHECKPOINTS.end());
         Self { checkpoints: BTreeMap::from([(first.tick(), first)]), capacity }
     }
 

@@ -314,7 +314,8 @@ impl ReplayableRun {
             let later_edits = &self.edits[self.edits.partition_point(|&(tick, ..)| tick <= from)..];
             let next_edit = later_edits.first().map_or(Tick::NEVER, |&(tick, ..)| tick);
             self.runner.run_until(until.min(next_edit), |progress| {
-                self.unsent.extend(progress.events.iter().filter(|event| event.tick >= self.furthest).cloned());
+                self.unsent
+                    .extend(progress.events.iter().filter(|event| event.tick >= self.furthest).cloned());
                 flow = observer(progress.events, progress.now);
                 flow
             });
@@ -329,7 +330,8 @@ impl ReplayableRun {
         // When the last mote halts, the events of that very tick are final too.
         let reached = self.now() + Ticks((self.ending() == Some(RunOutcome::AllHalted)).into());
         if reached > self.furthest {
-            self.has_failed |= self.recording.as_mut().is_ok_and(|recording| recording.take(&self.unsent).is_break());
+            self.has_failed |=
+                self.recording.as_mut().is_ok_and(|recording| recording.take(&self.unsent).is_break());
             self.furthest = reached;
         }
         if let Some(observer) = self.observer.as_mut().filter(|_| reached > self.observed_until) {

@@ -59,7 +59,8 @@ impl Reader {
     }
 
     pub fn parse<'a>(&self, text: &'a str) -> Result<DeTable<'a>, Failure> {
-        let fail = |error: toml::de::Error| self.fail(error.span().map_or(0, |span| span.start), error.message());
+        let fail =
+            |error: toml::de::Error| self.fail(error.span().map_or(0, |span| span.start), error.message());
         DeTable::parse(text).map(Spanned::into_inner).map_err(fail)
     }
 
@@ -78,7 +79,8 @@ impl Reader {
     /// The tables `[[name]]`.
     pub fn tables(&self, top: &DeTable, name: &str) -> Result<Vec<Table>, Failure> {
         let Some((key, value)) = top.get_key_value(name) else { return Ok(Vec::new()) };
-        let misshapen = || self.fail(key.span().start, format_args!("each `{name}` is a table, headed [[{name}]]"));
+        let misshapen =
+            || self.fail(key.span().start, format_args!("each `{name}` is a table, headed [[{name}]]"));
         let read = |item: &Spanned<DeValue>| {
             let entries = self.entries(item.get_ref().as_table().ok_or_else(misshapen)?)?;
             Ok(Table { offset: item.span().start, entries })
@@ -133,6 +135,9 @@ impl Reader {
         if entry.values.len() > 1 && !key.is_list() {
             return Err(self.fail(entry.offset, format_args!("`{}` takes one value", key.name)));
         }
-        entry.values.iter().try_for_each(|(offset, text)| key.add_text(options, text, &self.origin(key.name, *offset)))
+        entry
+            .values
+            .iter()
+            .try_for_each(|(offset, text)| key.add_text(options, text, &self.origin(key.name, *offset)))
     }
 }

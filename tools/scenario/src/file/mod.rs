@@ -42,7 +42,11 @@ impl Document {
     pub fn read(path: &Path, given: &Parameters) -> Result<Self, Failure> {
         let document = Self::read_at_depth(path, given, 0)?;
         if document.options.images.is_empty() {
-            return Err(Failure::at_line(path.display(), 1, "a scenario needs `images = [...]` or a [[group]]"));
+            return Err(Failure::at_line(
+                path.display(),
+                1,
+                "a scenario needs `images = [...]` or a [[group]]",
+            ));
         }
         Ok(document)
     }
@@ -62,10 +66,13 @@ impl Document {
         }
         let base = match top.remove_entry("base").map(|(key, base)| (key.span().start, base.into_inner())) {
             None => Self::default(),
-            Some((at, _)) if depth == MAX_BASES => return Err(reader.fail(at, "the bases go round in a circle")),
+            Some((at, _)) if depth == MAX_BASES => {
+                return Err(reader.fail(at, "the bases go round in a circle"));
+            }
             Some((_, DeValue::String(base))) => {
                 let base = Path::new(&*base);
-                let base = if demos::name_in(base).is_some() { base.into() } else { path.with_file_name(base) };
+                let base =
+                    if demos::name_in(base).is_some() { base.into() } else { path.with_file_name(base) };
                 let given = given.clone().into_iter().chain(parameters.clone()).collect();
                 Self::read_at_depth(&base, &given, depth + 1)?
             }
@@ -100,16 +107,31 @@ fn check_version(reader: &Reader, top: &mut DeTable) -> Result<(), Failure> {
 }
 
 /// The plain keys come first, and then the tables that stand for more of them.
-fn read_network(reader: &Reader, top: &DeTable, options: &mut Options, base: &Options) -> Result<(), Failure> {
+fn read_network(
+    reader: &Reader,
+    top: &DeTable,
+    options: &mut Options,
+    base: &Options,
+) -> Result<(), Failure> {
     let groups = reader.tables(top, "group")?;
     for pair in top.iter().filter(|(key, _)| !TABLES.contains(&&**key.get_ref())) {
         let entry @ Entry { key, offset, .. } = &reader.entry(pair)?;
         if !groups.is_empty() && ["images", "motes"].contains(&&**key) {
-            return Err(reader.fail(*offset, format_args!("`{key}` and [[group]] say the same thing; keep one")));
+            return Err(
+                reader.fail(*offset, format_args!("`{key}` and [[group]] say the same thing; keep one"))
+            );
         }
-        reader.add(options, entry, |key| key.section != Section::Sweep, &[&TABLES[..], &["base"]].concat())?;
+        reader.add(
+            options,
+            entry,
+            |key| key.section != Section::Sweep,
+            &[&TABLES[..], &["base"]].concat(),
+        )?;
     }
     tables::read_groups(reader, &groups, options, base)?;
-    reader.tables(top, "timeline")?.iter().try_for_each(|table| tables::read_timeline(reader, table, options))?;
+    reader
+        .tables(top, "timeline")?
+        .iter()
+        .try_for_each(|table| tables::read_timeline(reader, table, options))?;
     tables::read_metrics(reader, &reader.table(top, "metrics")?, options)
 }

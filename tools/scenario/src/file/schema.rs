@@ -12,7 +12,11 @@ fn plain() -> Value {
 
 fn properties(is_wanted: impl Fn(&Key<Options>) -> bool) -> Map<String, Value> {
     let property = |key: &Key<Options>| {
-        let kind = if key.value_name == "BOOL" { json!("boolean") } else { json!(["string", "number", "array", "object"]) };
+        let kind = if key.value_name == "BOOL" {
+            json!("boolean")
+        } else {
+            json!(["string", "number", "array", "object"])
+        };
         let schema = json!({"description": key.help(), "type": kind, "items": plain(), "additionalProperties": plain()});
         (key.name.into(), schema)
     };

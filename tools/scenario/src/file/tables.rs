@@ -14,7 +14,11 @@ pub(super) const TABLES: [&str; 5] = ["group", "timeline", "metrics", "parameter
 pub(super) const GROUP_KEYS: [&str; 3] = ["image", "count", "board"];
 
 /// The one value of a table's key, if the table has the key.
-fn single<T: Value>(reader: &Reader, table: &Table, key: &'static str) -> Result<Option<Located<T>>, Failure> {
+fn single<T: Value>(
+    reader: &Reader,
+    table: &Table,
+    key: &'static str,
+) -> Result<Option<Located<T>>, Failure> {
     let Some(entry) = table.entries.iter().find(|entry| entry.key == key) else { return Ok(None) };
     let [(offset, text)] = &entry.values[..] else {
         return Err(reader.fail(entry.offset, format_args!("this table needs one `{key}`")));
@@ -25,19 +29,28 @@ fn single<T: Value>(reader: &Reader, table: &Table, key: &'static str) -> Result
 }
 
 fn required<T: Value>(reader: &Reader, table: &Table, key: &'static str) -> Result<Located<T>, Failure> {
-    single(reader, table, key)?.ok_or_else(|| reader.fail(table.offset, format_args!("this table needs one `{key}`")))
+    single(reader, table, key)?
+        .ok_or_else(|| reader.fail(table.offset, format_args!("this table needs one `{key}`")))
 }
 
-pub(super) fn read_groups(reader: &Reader, groups: &[Table], options: &mut Options, base: &Options) -> Result<(), Failure> {
+pub(super) fn read_groups(
+    reader: &Reader,
+    groups: &[Table],
+    options: &mut Options,
+    base: &Options,
+) -> Result<(), Failure> {
     let (mut boards, mut total) = (Vec::new(), 0usize);
     for (index, group) in groups.iter().enumerate() {
         read_settings(reader, group, index, options)?;
         options.images.push(required(reader, group, "image")?);
         let count = single(reader, group, "count")?;
-        let count = count.unwrap_or_else(|| Located { value: 1, origin: reader.origin("count", group.offset) });
+        let count =
+            count.unwrap_or_else(|| Located { value: 1, origin: reader.origin("count", group.offset) });
         total = total.saturating_add(*count);
         if total > Network::MAX_MOTES {
-            return Err(count.fail(format_args!("all groups together have at most {} motes", Network::MAX_MOTES)));
+            return Err(
+                count.fail(format_args!("all groups together have at most {} motes", Network::MAX_MOTES))
+            );
         }
         options.motes.push(count);
         boards.push(single::<Option<Board>>(reader, group, "board")?);
@@ -51,7 +64,11 @@ pub(super) fn read_groups(reader: &Reader, groups: &[Table], options: &mut Optio
         return Err(options.board[0].fail("it needs one board for all groups, or one for each"));
     }
     let board_of = |(index, own): (usize, Option<_>)| {
-        let shared = if shared.len() == groups.len() { shared.get(index) } else { shared.first().filter(|_| shared.len() == 1) };
+        let shared = if shared.len() == groups.len() {
+            shared.get(index)
+        } else {
+            shared.first().filter(|_| shared.len() == 1)
+        };
         let automatic = || Located { value: None, origin: reader.origin("board", groups[index].offset) };
         own.or(shared.cloned()).unwrap_or_else(automatic)
     };
@@ -64,7 +81,8 @@ fn read_settings(reader: &Reader, group: &Table, index: usize, options: &mut Opt
     for entry in group.entries.iter().filter(|entry| !GROUP_KEYS.contains(&&*entry.key)) {
         let key = reader.key_of(entry, |key| key.is_in_group, &GROUP_KEYS)?;
         for (offset, text) in &entry.values {
-            let (origin, for_one) = (reader.origin(key.name, *offset), format!("0{}{text}", key.id_separator()));
+            let (origin, for_one) =
+                (reader.origin(key.name, *offset), format!("0{}{text}", key.id_separator()));
             key.add(options, for_one.as_ref(), &origin).map_err(|cause| invalid(text, &cause, &origin))?;
             (key.field_mut)(options).give_last_to_group(index);
         }
@@ -74,7 +92,8 @@ fn read_settings(reader: &Reader, group: &Table, index: usize, options: &mut Opt
 
 pub(super) fn read_timeline(reader: &Reader, table: &Table, options: &mut Options) -> Result<(), Failure> {
     let actions = table.entries.iter().filter(|entry| entry.key != "at");
-    let actions = actions.map(|entry| Ok((entry, reader.key_of(entry, |key| key.in_timeline.is_some(), &["at"])?)));
+    let actions =
+        actions.map(|entry| Ok((entry, reader.key_of(entry, |key| key.in_timeline.is_some(), &["at"])?)));
     let actions = actions.collect::<Result<Vec<_>, Failure>>()?;
     required::<Ticks>(reader, table, "at")?;
     let at = required::<String>(reader, table, "at")?;

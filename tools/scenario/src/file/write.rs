@@ -10,7 +10,8 @@ pub fn write(options: &Options) -> String {
     let mut text = format!("version = {VERSION}\n");
     for key in KEYS.iter().filter(|key| key.is_written && key.is_given(options)) {
         let field = (key.field)(options);
-        let value = if field.is_list() { Value::from(field.texts()) } else { Value::from(field.texts().concat()) };
+        let value =
+            if field.is_list() { Value::from(field.texts()) } else { Value::from(field.texts().concat()) };
         text += &format!("{} = {value}\n", key.name);
     }
     text

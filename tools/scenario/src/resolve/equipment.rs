@@ -18,20 +18,25 @@ pub(super) fn equip(
     supervisor: &Supervisor,
 ) -> Result<(), Failure> {
     for sensor in options.sensor.iter().filter(|sensor| sensor.to.at.is_none()) {
-        for_each(motes, sensor.motes, &sensor.origin, |_, mote| mote.set_sensor(sensor.target.0, sensor.to.sensor))?;
+        for_each(motes, sensor.motes, &sensor.origin, |_, mote| {
+            mote.set_sensor(sensor.target.0, sensor.to.sensor)
+        })?;
     }
     // A value for one mote wins over a value for all, in whichever order they are given.
     let (for_all, for_one): (Vec<_>, Vec<_>) = options.set.iter().partition(|set| set.motes == Motes::All);
     for set in for_all.into_iter().chain(for_one) {
         assign(motes, set, |mote, variable| mote.set(variable, set.to))?;
     }
-    let (for_all, for_one): (Vec<_>, Vec<_>) = options.battery.iter().partition(|battery| battery.motes == Motes::All);
+    let (for_all, for_one): (Vec<_>, Vec<_>) =
+        options.battery.iter().partition(|battery| battery.motes == Motes::All);
     for battery in for_all.into_iter().chain(for_one) {
         for_each(motes, battery.motes, &battery.origin, |_, mote| mote.set_battery(battery.milliamp_hours))?;
     }
     plan_switches(motes, options)?;
     for write in &options.write {
-        assign(motes, write, |mote, variable| mote.write_at(Tick(0) + write.to.at, variable, write.to.number))?;
+        assign(motes, write, |mote, variable| {
+            mote.write_at(Tick(0) + write.to.at, variable, write.to.number)
+        })?;
     }
     sensing::connect(motes, options, topology, supervisor)
 }
@@ -56,7 +61,9 @@ fn assign<V>(
     let ids = assignment.motes.ids(motes.ids()).map_err(|cause| assignment.fail(cause))?;
     let variables = find_variable(ids.map(|id| (id, motes[id].firmware())), &assignment.target);
     variables
-        .and_then(|variables| variables.iter().try_for_each(|(id, variable)| change(&mut motes[*id], variable)))
+        .and_then(|variables| {
+            variables.iter().try_for_each(|(id, variable)| change(&mut motes[*id], variable))
+        })
         .map_err(|error| assignment.fail(error))
 }
 
@@ -72,7 +79,9 @@ fn plan_switches(motes: &mut PerMote<MoteConfig>, options: &Options) -> Result<(
         for id in switch.motes.ids(motes.ids()).map_err(|cause| switch.fail(cause))? {
             if first_off.get(&id).is_none_or(|&off| off > switch.to) {
                 let key = switch.origin.name("boot");
-                return Err(switch.fail(format_args!("mote {id} has not been switched off by then; see {key}")));
+                return Err(
+                    switch.fail(format_args!("mote {id} has not been switched off by then; see {key}"))
+                );
             }
             motes[id].power_on_at(Tick(0) + switch.to);
         }

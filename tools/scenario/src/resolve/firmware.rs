@@ -25,7 +25,11 @@ impl FirmwareCache {
 }
 
 /// Returns one firmware for each image.
-pub(super) fn load(options: &Options, cache: &FirmwareCache, supervisor: &Supervisor) -> Result<Vec<Firmware>, Failure> {
+pub(super) fn load(
+    options: &Options,
+    cache: &FirmwareCache,
+    supervisor: &Supervisor,
+) -> Result<Vec<Firmware>, Failure> {
     let Options { images, board: boards, .. } = options;
     if boards.len() > 1 && boards.len() != images.len() {
         return Err(boards[0].fail("needs one board for all images, or one for each"));
@@ -35,7 +39,8 @@ pub(super) fn load(options: &Options, cache: &FirmwareCache, supervisor: &Superv
     let only_named = named.next().filter(|&first| named.all(|other| other == first));
     let mut loaded: Vec<Firmware> = Vec::new();
     for (index, path) in images.iter().enumerate() {
-        let twin = (0..index).find(|&earlier| *images[earlier] == **path && board_of(earlier) == board_of(index));
+        let twin =
+            (0..index).find(|&earlier| *images[earlier] == **path && board_of(earlier) == board_of(index));
         if let Some(earlier) = twin {
             loaded.push(loaded[earlier].clone());
             continue;

@@ -38,8 +38,12 @@ impl Input {
     pub fn add_to(&self, options: &mut Options) {
         let (motes, at) = (Motes::One(self.mote), self.at - Tick(0));
         match self.stimulus.clone() {
-            Stimulus::Uart { bytes: to, .. } => options.uart.push(Located::call("uart", Assignment { motes, target: at, to })),
-            Stimulus::Packet(to) => options.inject.push(Located::call("inject", Assignment { motes, target: at, to })),
+            Stimulus::Uart { bytes: to, .. } => {
+                options.uart.push(Located::call("uart", Assignment { motes, target: at, to }))
+            }
+            Stimulus::Packet(to) => {
+                options.inject.push(Located::call("inject", Assignment { motes, target: at, to }))
+            }
             Stimulus::Sensor(channel, sensor) => {
                 let (target, to) = (Channel(channel), TimedSensor { sensor, at: Some(at) });
                 options.sensor.push(Located::call("sensor", Assignment { motes, target, to }));

@@ -33,7 +33,10 @@ pub(super) fn check(options: &Options, motes: usize) -> Result<(), Failure> {
 }
 
 /// The origin of the amount that takes the sum above `limit`.
-fn first_above<'a>(limit: usize, mut amounts: impl Iterator<Item = (usize, &'a Origin)>) -> Option<&'a Origin> {
+fn first_above<'a>(
+    limit: usize,
+    mut amounts: impl Iterator<Item = (usize, &'a Origin)>,
+) -> Option<&'a Origin> {
     let mut sum = 0usize;
     amounts.find_map(|(amount, origin)| {
         sum = sum.saturating_add(amount);
@@ -48,7 +51,9 @@ fn check_memory(options: &Options, motes: usize) -> Result<(), Failure> {
         std::hint::black_box(&probe);
         return Ok(());
     }
-    let cause = format!("{motes} motes need about {} MB of memory, which this process cannot have", bytes >> 20);
-    let origin = options.motes.first().map(|count| &count.origin).or(options.grid.as_ref().map(|grid| &grid.origin));
+    let cause =
+        format!("{motes} motes need about {} MB of memory, which this process cannot have", bytes >> 20);
+    let origin =
+        options.motes.first().map(|count| &count.origin).or(options.grid.as_ref().map(|grid| &grid.origin));
     Err(origin.map_or_else(|| Failure::new(&cause), |origin| origin.fail(&cause)))
 }

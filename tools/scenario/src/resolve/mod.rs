@@ -38,18 +38,29 @@ pub struct ResolvedScenario {
 }
 
 impl ResolvedScenario {
-    pub fn new(mut options: Options, cache: &FirmwareCache, supervisor: &Supervisor) -> Result<Self, Failure> {
+    pub fn new(
+        mut options: Options,
+        cache: &FirmwareCache,
+        supervisor: &Supervisor,
+    ) -> Result<Self, Failure> {
         let (topology, counts) = number_motes(&mut options, supervisor)?;
         limits::check(&options, topology.ids.len())?;
         let firmware = firmware::load(&options, cache, supervisor)?;
-        let mut each = firmware.iter().zip(&counts).flat_map(|(firmware, &count)| std::iter::repeat_n(firmware, count));
-        let mut motes = PerMote::from_fn(&topology.ids, |id| config_of(id, each.next().expect("a count of all motes")));
+        let mut each =
+            firmware.iter().zip(&counts).flat_map(|(firmware, &count)| std::iter::repeat_n(firmware, count));
+        let mut motes =
+            PerMote::from_fn(&topology.ids, |id| config_of(id, each.next().expect("a count of all motes")));
         equip(&mut motes, &options, &topology, supervisor)?;
 
         let mut settings = Settings::default();
         settings.seed = topology.seed();
         topology.connect(&options, &mut settings)?;
-        settings.currents = options.currents.as_ref().map(|path| currents::load(path)).transpose()?.unwrap_or_default();
+        settings.currents = options
+            .currents
+            .as_ref()
+            .map(|path| currents::load(path, supervisor))
+            .transpose()?
+            .unwrap_or_default();
         settings.boot_spread = options.boot_spread.as_deref().copied().unwrap_or(settings.boot_spread);
         settings.engine = options.engine.as_deref().copied().unwrap_or_default();
         settings.threads = options.threads.as_deref().copied();
@@ -70,7 +81,9 @@ impl ResolvedScenario {
         let applied = timing.apply(&mut settings, &mut motes);
         applied.and_then(|()| Network::new(settings, motes.into_values())).map_err(|error| {
             match (&error, &self.options.radio_delay) {
-                (Error::BadRadioDelay { .. }, Some(delay)) if delay.value == timing.radio_delay => delay.fail(error),
+                (Error::BadRadioDelay { .. }, Some(delay)) if delay.value == timing.radio_delay => {
+                    delay.fail(error)
+                }
                 _ => Failure::new(error),
             }
         })

@@ -21,7 +21,8 @@ struct Samples(u64);
 impl Samples {
     fn add(&mut self, each: u64, motes: usize, origin: &Origin) -> Result<(), Failure> {
         self.0 = self.0.saturating_add(each.saturating_mul(motes as u64));
-        let too_many = || origin.fail(format_args!("that is over {MAX_SAMPLES} samples, for all motes together"));
+        let too_many =
+            || origin.fail(format_args!("that is over {MAX_SAMPLES} samples, for all motes together"));
         (self.0 <= MAX_SAMPLES).then_some(()).ok_or_else(too_many)
     }
 }
@@ -38,7 +39,9 @@ pub(super) fn connect(
         samples.add(recording.len() as u64, file.motes.count_among(topology.ids.len()), &file.origin)?;
         for_each(motes, file.motes, &file.origin, |_, mote| {
             let mut readings = recording.iter();
-            readings.try_for_each(|&(at, reading)| mote.change_sensor(at, file.target.0, Sensor::Constant(reading)))
+            readings.try_for_each(|&(at, reading)| {
+                mote.change_sensor(at, file.target.0, Sensor::Constant(reading))
+            })
         })?;
     }
     let mut formulas = options.sensor_formula.iter();
@@ -55,7 +58,8 @@ fn follow_formula(
     let formula = Formula::new(&given.to, &NAMES).map_err(|cause| given.fail(cause))?;
     let indices = given.motes.indices(&topology.ids).map_err(|cause| given.fail(cause))?;
     let is_placed = (2..NAMES.len()).any(|slot| formula.uses(slot));
-    let [grid, layout, positions, duration] = ["grid", "layout", "positions", "for"].map(|key| given.origin.name(key));
+    let [grid, layout, positions, duration] =
+        ["grid", "layout", "positions", "for"].map(|key| given.origin.name(key));
     let mut motion = if is_placed { topology.motion(options)? } else { None };
     if is_placed && motion.is_none() {
         return Err(given.fail(format_args!("x, y and z need {grid}, {layout} or {positions}")));
@@ -72,7 +76,8 @@ fn follow_formula(
     for at in (0..=end.0 / step.0).map(|count| Tick(count * step.0)) {
         let places = motion.as_mut().map(|motion| motion.places_at(at));
         for (index, last) in indices.clone().zip(&mut last_readings) {
-            let (id, [x, y, z]) = (topology.ids.id_at(index), places.as_ref().map_or([0.0; 3], |places| places[index]));
+            let (id, [x, y, z]) =
+                (topology.ids.id_at(index), places.as_ref().map_or([0.0; 3], |places| places[index]));
             let value = formula.value(&[at.seconds(), id.into(), x, y, z]);
             if value.is_nan() {
                 return Err(given.fail(format_args!("it has no value for mote {id} at {at}")));

@@ -26,7 +26,11 @@ pub struct Timing {
 }
 
 impl Timing {
-    pub(super) fn new(options: &Options, settings: &Settings, motes: &PerMote<MoteConfig>) -> Result<Self, Failure> {
+    pub(super) fn new(
+        options: &Options,
+        settings: &Settings,
+        motes: &PerMote<MoteConfig>,
+    ) -> Result<Self, Failure> {
         let ids = motes.ids();
         let chosen = |motes: Motes, origin: &Origin| motes.ids(ids).map_err(|cause| origin.fail(cause));
         let mut boots = PerMote::from_fn(ids, |id| settings.random_boot(id));
@@ -40,7 +44,9 @@ impl Timing {
         for drift in &options.drift {
             for id in chosen(drift.motes, &drift.origin)? {
                 let [cpu, watch] = drift.to.0;
-                MoteConfig::new(motes[id].firmware()).set_drift(cpu, watch).map_err(|error| drift.fail(error))?;
+                MoteConfig::new(motes[id].firmware())
+                    .set_drift(cpu, watch)
+                    .map_err(|error| drift.fail(error))?;
                 drifts[id] = drift.to.0;
             }
         }
@@ -57,7 +63,11 @@ impl Timing {
         })
     }
 
-    pub(super) fn apply(&self, settings: &mut Settings, motes: &mut PerMote<MoteConfig>) -> Result<(), Error> {
+    pub(super) fn apply(
+        &self,
+        settings: &mut Settings,
+        motes: &mut PerMote<MoteConfig>,
+    ) -> Result<(), Error> {
         settings.radio_delay = self.radio_delay;
         let bit_of = |id: MoteId| motes[id].firmware().board().air_format().bit_time();
         let bit_flip = |&Flip { from, to, at }: &Flip| BitFlip::new(from, to, at..at + bit_of(from));
@@ -81,8 +91,10 @@ impl Timing {
     pub fn first_difference(&self, other: &Timing) -> Tick {
         let differs = |&id: &MoteId| (self.boots[id], self.drifts[id]) != (other.boots[id], other.drifts[id]);
         let boots = self.boots.ids().iter().filter(differs).map(|id| self.boots[id].min(other.boots[id]));
-        let inputs = self.inputs.iter().zip(&other.inputs).filter(|(a, b)| a != b).map(|(a, b)| a.at.min(b.at));
-        let flips = self.flips.iter().chain(&other.flips).filter(|_| self.flips != other.flips).map(|flip| flip.at);
+        let inputs =
+            self.inputs.iter().zip(&other.inputs).filter(|(a, b)| a != b).map(|(a, b)| a.at.min(b.at));
+        let flips =
+            self.flips.iter().chain(&other.flips).filter(|_| self.flips != other.flips).map(|flip| flip.at);
         let delay = (self.radio_delay != other.radio_delay).then_some(Tick(0));
         boots.chain(inputs).chain(flips).chain(delay).min().unwrap_or(Tick::NEVER)
     }
@@ -90,10 +102,12 @@ impl Timing {
     /// Writes this timing into `options`, in place of theirs.
     pub fn write_into(&self, options: &mut Options) {
         let (off, on): (Vec<_>, Vec<_>) = self.boots.iter().partition(|&(_, &boot)| boot == OFF);
-        options.boot = on.iter().map(|&(id, &boot)| Located::call("boot", MoteValue::new(id, boot - Tick(0)))).collect();
+        options.boot =
+            on.iter().map(|&(id, &boot)| Located::call("boot", MoteValue::new(id, boot - Tick(0)))).collect();
         options.off = off.iter().map(|&(id, _)| Located::call("off", id)).collect();
         let drifts = self.drifts.iter().filter(|&(_, &drift)| drift != [0; 2]);
-        options.drift = drifts.map(|(id, &drift)| Located::call("drift", MoteValue::new(id, Drift(drift)))).collect();
+        options.drift =
+            drifts.map(|(id, &drift)| Located::call("drift", MoteValue::new(id, Drift(drift)))).collect();
         options.radio_delay = Some(Located::call("radio_delay", self.radio_delay));
         options.duration = Some(Located::call("for", self.end - Tick(0)));
         options.flip = self.flips.iter().map(|&flip| Located::call("flip", flip)).collect();
@@ -118,7 +132,9 @@ fn inputs(options: &Options, motes: &PerMote<MoteConfig>) -> Result<Vec<Input>, 
         Ok::<_, Failure>(())
     };
     for uart in &options.uart {
-        add(uart.motes, uart.target, &uart.origin, &|firmware| Input::uart(options, firmware, uart.to.clone()))?;
+        add(uart.motes, uart.target, &uart.origin, &|firmware| {
+            Input::uart(options, firmware, uart.to.clone())
+        })?;
     }
     for packet in &options.inject {
         add(packet.motes, packet.target, &packet.origin, &|_| Stimulus::Packet(packet.to.clone()))?;

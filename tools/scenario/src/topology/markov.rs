@@ -4,10 +4,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use bitmote_emulator::{Link, MoteId, Pair, RadioModel};
-use bitmote_formats::links::Chains;
 use bitmote_formats::links::loss::Rates;
-
-use super::model::with_free_space_gain;
+use bitmote_formats::links::{Chains, with_free_space_gain};
 
 #[derive(Clone)]
 pub(super) struct Markov {

@@ -51,11 +51,14 @@ impl Topology {
         let motes = count(places.map(|(places, _)| places))?;
         if !(1..=Network::MAX_MOTES).contains(&motes) {
             let cause = format!("a network has from 1 to {} motes, not {motes}", Network::MAX_MOTES);
-            let origin = options.motes.first().map(|count| &count.origin).or(places.map(|(_, origin)| origin));
+            let origin =
+                options.motes.first().map(|count| &count.origin).or(places.map(|(_, origin)| origin));
             return Err(origin.map_or_else(|| Failure::new(&cause), |origin| origin.fail(&cause)));
         } else if let Some((places, origin)) = places.filter(|&(places, _)| places != motes) {
             let key = origin.name("motes");
-            return Err(origin.fail(format_args!("it has {places} places, but there are {motes} motes; see {key}")));
+            return Err(
+                origin.fail(format_args!("it has {places} places, but there are {motes} motes; see {key}"))
+            );
         }
         let ids = choose_ids(options, listed.as_ref(), motes)?;
         let seed = options.seed.as_deref().copied().unwrap_or(Settings::default().seed);
@@ -97,7 +100,10 @@ impl Topology {
             settings.graph = Graph::cell(ber).map_err(Failure::new)?;
         }
         for link in &options.link {
-            [link.from, link.to].iter().try_for_each(|&id| index_of(&self.ids, id).map(drop)).map_err(|cause| link.fail(cause))?;
+            [link.from, link.to]
+                .iter()
+                .try_for_each(|&id| index_of(&self.ids, id).map(drop))
+                .map_err(|cause| link.fail(cause))?;
             settings.link_changes.push(link.change());
         }
         Ok(())
@@ -106,7 +112,11 @@ impl Topology {
     /// The links of such a grid follow from a rule, and need no list.
     fn is_plain_grid(&self, options: &Options) -> bool {
         let Options { layout, spacing, model, .. } = options;
-        layout.is_none() && spacing.is_none() && model.is_none() && !options.has_motion() && self.ids.are_indices()
+        layout.is_none()
+            && spacing.is_none()
+            && model.is_none()
+            && !options.has_motion()
+            && self.ids.are_indices()
     }
 
     /// Returns `None` if the motes stand nowhere, or if a file gives the links.
@@ -116,15 +126,22 @@ impl Topology {
         if let Some(ber) = options.ber.as_ref().filter(|_| model != Model::Disc) {
             return Err(ber.fail("this model sets each link's own"));
         }
-        let load_chains = || options.learned.as_ref().map_or(Ok(Chains::synthetic()), |path| Chains::load(path));
+        let load_chains = || {
+            options
+                .learned
+                .as_ref()
+                .map_or(Ok(Chains::synthetic()), |path| Chains::load(path, &self.supervisor))
+        };
         let mut chains = (model == Model::Markov).then(load_chains).transpose()?;
         let chosen_period = options.link_period.as_deref().copied();
-        let mut period = options.waypoint.as_ref().map(|walk| (chosen_period.unwrap_or(DEFAULT_PERIOD), &walk.origin));
+        let mut period =
+            options.waypoint.as_ref().map(|walk| (chosen_period.unwrap_or(DEFAULT_PERIOD), &walk.origin));
         if let Some((chains, model)) = chains.as_mut().zip(options.model.as_ref()) {
             chains.period = chosen_period.unwrap_or(chains.period);
             period = period.or(Some((chains.period, &model.origin)));
         }
-        let periods = period.map(|(period, origin)| Ok((period, self.count_periods(options, period, origin)?)));
+        let periods =
+            period.map(|(period, origin)| Ok((period, self.count_periods(options, period, origin)?)));
         let ber = options.ber.as_deref().copied().unwrap_or(0.0);
         let model = model.build(self.range_of(options, model)?, ber, chains);
         let origin = options.model.as_ref().map(|model| model.origin.clone());
@@ -139,14 +156,17 @@ impl Topology {
         if periods.saturating_mul(self.ids.len() as u64) > MAX_PLACINGS {
             let origin = options.link_period.as_ref().map_or(origin, |period| &period.origin);
             let key = origin.name("link_period");
-            return Err(origin.fail(format_args!("motes times periods may be at most {MAX_PLACINGS}; give a longer {key}")));
+            return Err(origin.fail(format_args!(
+                "motes times periods may be at most {MAX_PLACINGS}; give a longer {key}"
+            )));
         }
         Ok(periods)
     }
 
     fn range_of(&self, options: &Options, model: Model) -> Result<f64, Failure> {
         let random = options.layout.as_ref().filter(|layout| matches!(layout.value, Layout::Random { .. }));
-        let irregular = options.positions.as_ref().map(|path| &path.origin).or(random.map(|layout| &layout.origin));
+        let irregular =
+            options.positions.as_ref().map(|path| &path.origin).or(random.map(|layout| &layout.origin));
         match (&options.range, irregular) {
             (Some(range), _) if !model.has_range() => Err(range.fail("this model has its own")),
             (Some(range), _) if range.value < 0.0 => Err(range.fail("a range is a distance of 0 or more")),
@@ -193,7 +213,8 @@ fn check_links(options: &Options, has_places: bool) -> Result<(), Failure> {
     } else if let Some(noise) = options.noise.as_ref().filter(|_| !has_file) {
         Err(noise.fail(format_args!("it needs a gain file, given with {}", noise.origin.name("links"))))
     } else if let Some(origin) = of_places.into_iter().flatten().find(|_| has_file || !has_places) {
-        let [grid, layout, positions, links] = ["grid", "layout", "positions", "links"].map(|key| origin.name(key));
+        let [grid, layout, positions, links] =
+            ["grid", "layout", "positions", "links"].map(|key| origin.name(key));
         Err(origin.fail(format_args!("it needs {grid}, {layout} or {positions}, and no {links}")))
     } else {
         Ok(())
@@ -206,9 +227,11 @@ fn choose_ids(options: &Options, listed: Option<&Positions>, motes: usize) -> Re
             Err(first.fail(format_args!("the file of positions already numbers the motes {ids}")))
         }
         (Some(ids), _) => Ok(ids.clone()),
-        (None, first) => MoteIds::counting_from(first.as_deref().copied().unwrap_or(0), motes).ok_or_else(|| {
-            let cause = format!("the last mote's id would be above {}", MoteIds::MAX);
-            first.as_ref().map_or_else(|| Failure::new(&cause), |first| first.fail(&cause))
-        }),
+        (None, first) => {
+            MoteIds::counting_from(first.as_deref().copied().unwrap_or(0), motes).ok_or_else(|| {
+                let cause = format!("the last mote's id would be above {}", MoteIds::MAX);
+                first.as_ref().map_or_else(|| Failure::new(&cause), |first| first.fail(&cause))
+            })
+        }
     }
 }

@@ -3,8 +3,8 @@
 use std::str::FromStr;
 
 use bitmote_emulator::{Link, Pair, RadioModel};
-use bitmote_formats::links::Chains;
 use bitmote_formats::links::loss::{NOISE, Rates};
+use bitmote_formats::links::{Chains, with_free_space_gain};
 use bitmote_formats::values;
 
 use super::markov::Markov;
@@ -113,13 +113,6 @@ impl FromStr for Model {
             _ => Err("the models are disc, empirical, ascent:A..B, shadowing:EXPONENT,SIGMA, prowler, prowler-sinr and markov".into()),
         }
     }
-}
-
-/// Signal strength falls with the square of the distance beyond 1.
-pub(super) fn with_free_space_gain(pair: &Pair, bit_error_rate: f64) -> Link {
-    let mut link = Link::new(pair.from, pair.to, bit_error_rate);
-    link.gain_db -= 20.0 * libm::log10(pair.distance.max(1.0)) as f32;
-    link
 }
 
 #[derive(Clone)]

@@ -76,7 +76,8 @@ impl ModelLinks {
     fn first_frame(&self) -> Result<(Cursor, Graph), GraphError> {
         let (mut model, mut motion) = (self.model.clone(), self.motion.clone());
         let places = motion.places_at(Tick(0));
-        let (tracker, graph) = LinkTracker::start(model.as_model(), motion.ids().clone(), self.seed, Tick(0), places)?;
+        let (tracker, graph) =
+            LinkTracker::start(model.as_model(), motion.ids().clone(), self.seed, Tick(0), places)?;
         Ok((Cursor { model, motion, tracker, periods: self.periods, frame: Tick(0) }, graph))
     }
 
@@ -97,7 +98,11 @@ impl ModelLinks {
         amendment.map_err(|error| self.blame(error))
     }
 
-    fn amend(&mut self, latest: Option<(Cursor, Vec<LinkChange>)>, step: &Move) -> Result<Amendment, GraphError> {
+    fn amend(
+        &mut self,
+        latest: Option<(Cursor, Vec<LinkChange>)>,
+        step: &Move,
+    ) -> Result<Amendment, GraphError> {
         let (mut cursor, known) = match latest {
             Some((cursor, changes)) => (cursor, Some(changes)),
             None => (self.first_frame()?.0, None),

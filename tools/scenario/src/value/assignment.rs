@@ -42,7 +42,8 @@ pub struct Assignment<T, V> {
 
 impl<T: Target, V: Value> Value for Assignment<T, V> {
     fn parse(text: &str) -> Result<Self, String> {
-        let (left, to) = text.split_once('=').filter(|(left, _)| !left.trim().is_empty()).ok_or(T::EXPECTED)?;
+        let (left, to) =
+            text.split_once('=').filter(|(left, _)| !left.trim().is_empty()).ok_or(T::EXPECTED)?;
         let (id, target) = values::for_mote(left)?;
         Ok(Self { motes: id.into(), target: T::parse(target)?, to: V::parse(to.trim())? })
     }
@@ -50,7 +51,8 @@ impl<T: Target, V: Value> Value for Assignment<T, V> {
     fn write(&self) -> String {
         let target = self.target.write();
         // A colon in the target would be taken for the end of an id.
-        let all = if self.motes == Motes::All && (target.contains(':') || target.is_empty()) { "all:" } else { "" };
+        let all =
+            if self.motes == Motes::All && (target.contains(':') || target.is_empty()) { "all:" } else { "" };
         format!("{all}{}{target}={}", prefix(self.motes, ':'), self.to.write())
     }
 
@@ -78,7 +80,8 @@ impl<V> MoteValue<V> {
 
 impl<V: Value> Value for MoteValue<V> {
     fn parse(text: &str) -> Result<Self, String> {
-        let (id, to) = text.split_once('=').ok_or("expected a mote and `=` first: ID=TIME, or ID=PPM for drift")?;
+        let (id, to) =
+            text.split_once('=').ok_or("expected a mote and `=` first: ID=TIME, or ID=PPM for drift")?;
         Ok(Self::new(values::mote_id(id)?, V::parse(to)?))
     }
 
@@ -139,7 +142,8 @@ impl Value for TimedSensor {
     }
 
     fn write(&self) -> String {
-        let reading = if let Sensor::Constant(reading) = self.sensor { reading.to_string() } else { "random".into() };
+        let reading =
+            if let Sensor::Constant(reading) = self.sensor { reading.to_string() } else { "random".into() };
         reading + &self.at.map(|at| format!("@{}", at.write())).unwrap_or_default()
     }
 }
@@ -153,7 +157,8 @@ pub struct TimedValue {
 
 impl Value for TimedValue {
     fn parse(text: &str) -> Result<Self, String> {
-        let (number, at) = text.rsplit_once('@').ok_or("expected [ID:]SYMBOL=VALUE@TIME, as in 1:period=250@10s")?;
+        let (number, at) =
+            text.rsplit_once('@').ok_or("expected [ID:]SYMBOL=VALUE@TIME, as in 1:period=250@10s")?;
         Ok(Self { number: values::integer(number)?, at: values::time(at)? })
     }
 

@@ -101,4 +101,3 @@ impl Expectation {
         if is_signed { i128::from(unsigned) << unused_bits >> unused_bits } else { unsigned.into() }
     }
 }
-

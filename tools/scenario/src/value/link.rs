@@ -51,7 +51,8 @@ impl FromStr for TimedLink {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let parts = text.split_once('=').and_then(|(ends, rest)| ends.split_once(':').zip(rest.split_once('@')));
+        let parts =
+            text.split_once('=').and_then(|(ends, rest)| ends.split_once(':').zip(rest.split_once('@')));
         let ((from, to), (rate, at)) =
             parts.ok_or("expected FROM:TO=RATE@TIME or FROM:TO=off@TIME, as in 0:1=0.01@30s")?;
         Ok(Self {

@@ -154,7 +154,8 @@ impl Grid {
 impl Value for Grid {
     fn parse(text: &str) -> Result<Self, String> {
         let side = |side: &str| side.trim().parse().ok().filter(|&side| side > 0);
-        let sides = text.split_once(['x', 'X', '×']).and_then(|(rows, columns)| side(rows).zip(side(columns)));
+        let sides =
+            text.split_once(['x', 'X', '×']).and_then(|(rows, columns)| side(rows).zip(side(columns)));
         let (rows, columns) = sides.ok_or("a grid is its rows and columns, as in 32x32")?;
         Ok(Self { rows, columns })
     }

@@ -10,7 +10,6 @@ use std::time::Duration;
 use bitmote_formats::files::make_folder;
 use bitmote_formats::{Failure, Supervisor};
 
-
 const DEFAULT_TASKS: usize = 16;
 /// An array is given up after so many submissions in a row that finish nothing.
 const FRUITLESS_SUBMISSIONS: u32 = 3;
@@ -70,7 +69,12 @@ impl ClusterOptions {
     }
 
     /// Returns once nothing is missing, or once it is cancelled. Tasks log to `folder`, which all nodes must see.
-    pub(crate) fn run_array(&self, folder: &Path, work: &mut dyn Work, supervisor: &Supervisor) -> Result<(), Failure> {
+    pub(crate) fn run_array(
+        &self,
+        folder: &Path,
+        work: &mut dyn Work,
+        supervisor: &Supervisor,
+    ) -> Result<(), Failure> {
         let options = shlex::split(self.slurm.as_deref().unwrap_or_default());
         let options = options.ok_or_else(|| Failure::at("--slurm", "a quote is not closed"))?;
         let (logs, shards) = (folder.join("slurm"), self.tasks.map_or(DEFAULT_TASKS, |tasks| tasks as usize));
@@ -101,7 +105,8 @@ impl ClusterOptions {
             let tasks: Vec<_> = (0..shards).filter(|&shard| missing[shard] > 0).collect();
             let job = array.submit(&tasks)?;
             let again = if before == usize::MAX { "" } else { " again" };
-            supervisor.inform("slurm", format_args!("submitted {} task(s){again}, as job {job}", tasks.len()));
+            supervisor
+                .inform("slurm", format_args!("submitted {} task(s){again}, as job {job}", tasks.len()));
             before = left;
             array.wait(work)?;
         }
@@ -131,7 +136,8 @@ impl Array<'_> {
     }
 
     fn script(&self) -> Result<String, Failure> {
-        let lost = |error| Failure::at("--slurm", format_args!("cannot tell where this command runs: {error}"));
+        let lost =
+            |error| Failure::at("--slurm", format_args!("cannot tell where this command runs: {error}"));
         let quote = |word: &OsString| {
             let quoted = word.to_str().and_then(|word| shlex::try_quote(word).ok());
             quoted.map(String::from).ok_or_else(|| Failure::at("--slurm", "paths and options must be UTF-8"))
@@ -147,7 +153,9 @@ impl Array<'_> {
         let (name, mut failures) = (self.name.replace("--job-name", "--name"), 0);
         for asked in 1.. {
             match call(Command::new("squeue").args(["--me", "--noheader", "--format=%i", &name]), "") {
-                _ if self.supervisor.is_cancelled() => return call(Command::new("scancel").arg(&name), "").map(drop),
+                _ if self.supervisor.is_cancelled() => {
+                    return call(Command::new("scancel").arg(&name), "").map(drop);
+                }
                 Ok(jobs) if jobs.is_empty() => break,
                 Ok(_) => failures = 0,
                 Err(failure) if asked == 1 || failures == FAILED_QUERIES => return Err(failure),

@@ -31,7 +31,8 @@ impl Inputs {
         }
         for input in options.files() {
             if let Entry::Vacant(entry) = self.files.entry(input.clone()) {
-                let (bytes, name) = (read_file(&input, MAX_MEGABYTES)?, input.file_name().unwrap_or_default());
+                let (bytes, name) =
+                    (read_file(&input, MAX_MEGABYTES)?, input.file_name().unwrap_or_default());
                 let copy = format!("{:08x}-{}", xxh3_64(&bytes) as u32, name.to_string_lossy());
                 self.hashes.insert(xxh3_64(&bytes));
                 entry.insert((copy.into(), bytes));

@@ -6,7 +6,7 @@ use bitmote_emulator::tooling::{Flow, Observation, Probe, ProbeEvent};
 use bitmote_emulator::{Event, EventKind, MoteId, Tick, Ticks};
 use bitmote_run::checks::Variables;
 use bitmote_run::observe::probe_event;
-use bitmote_scenario::{Timing};
+use bitmote_scenario::Timing;
 
 use super::trial::{TrialRun, TrialRunner, Verdict};
 
@@ -89,7 +89,12 @@ struct Recorder {
 
 impl AccessTrace {
     /// Also returns the verdict of the whole run, with the mote watched during `span`.
-    pub fn record(runner: TrialRunner, timing: &Timing, mote: MoteId, span: Range<Tick>) -> Option<(Self, Verdict)> {
+    pub fn record(
+        runner: TrialRunner,
+        timing: &Timing,
+        mote: MoteId,
+        span: Range<Tick>,
+    ) -> Option<(Self, Verdict)> {
         let mut run = runner.begin(timing)?;
         run.run_to(span.start, |_| {})?;
         let trace = Self::record_from(&mut run, mote, span.end)?;
@@ -108,7 +113,13 @@ impl AccessTrace {
         let variables = Variables::of(view.firmware());
         let (reads, writes) = (variables.with_registers(), variables.with_registers());
         let mut recorder = Recorder {
-            trace: AccessTrace { mote, boot: view.boot_time(), variables, steps: Vec::new(), air: Vec::new() },
+            trace: AccessTrace {
+                mote,
+                boot: view.boot_time(),
+                variables,
+                steps: Vec::new(),
+                air: Vec::new(),
+            },
             memory: view.data_space(),
             current: Context::default(),
             interrupted: Vec::new(),
@@ -134,8 +145,12 @@ impl Recorder {
         }
         let Some((seen, until)) = probe_event(event) else {
             match event.kind {
-                EventKind::PacketSent { .. } => self.note(event.tick..event.tick, 0, AccessKind::PacketSent, 0),
-                EventKind::PacketReceived { .. } => self.note(event.tick..event.tick, 0, AccessKind::PacketTaken, 0),
+                EventKind::PacketSent { .. } => {
+                    self.note(event.tick..event.tick, 0, AccessKind::PacketSent, 0)
+                }
+                EventKind::PacketReceived { .. } => {
+                    self.note(event.tick..event.tick, 0, AccessKind::PacketTaken, 0)
+                }
                 EventKind::Observed(Observation::Air(level)) => self.hear(event.tick, level),
                 _ => {}
             }

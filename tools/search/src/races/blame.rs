@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 
 use bitmote_emulator::tooling::Edit;
 use bitmote_emulator::{EventKind, MoteId, Tick, Ticks};
-use bitmote_run::Checkpoint;
-use bitmote_run::checks::{Blame, Check, BlamedAccess, Symptom};
 use bitmote_formats::text::{access_site, function_name, source_line, vector_name};
-use bitmote_scenario::resolve::{BIT};
-use bitmote_scenario::{Timing};
+use bitmote_run::Checkpoint;
+use bitmote_run::checks::{Blame, BlamedAccess, Check, Symptom};
+use bitmote_scenario::Timing;
+use bitmote_scenario::resolve::BIT;
 
+use super::access_trace::{AccessKind, AccessTrace, Step};
 use super::trial::{TrialRun, TrialRunner, Verdict};
-use super::access_trace::{AccessKind, Step, AccessTrace};
 
 /// So long before a symptom's span, the trace begins.
 const RUN_UP: Ticks = Ticks(2000);
@@ -153,8 +153,9 @@ fn harmful_write(
                 .chain([all])
         })
         .collect();
-    let busyness =
-        |vector| trace.steps.iter().filter(|step| Some(step.kind) == Option::map(vector, AccessKind::Enter)).count();
+    let busyness = |vector| {
+        trace.steps.iter().filter(|step| Some(step.kind) == Option::map(vector, AccessKind::Enter)).count()
+    };
     suspects.sort_by_cached_key(|writes| busyness(writes[0].0.context.vector));
     for writes in suspects.into_iter().take(MAX_UNDOINGS) {
         run.go_back(start);
@@ -195,7 +196,12 @@ fn harmful_write(
 }
 
 /// The longest that an interrupt was kept waiting, and by which code.
-fn longest_wait(runner: TrialRunner, trace: &AccessTrace, symptom: &Symptom, least: Ticks) -> Option<(Ticks, Culprit)> {
+fn longest_wait(
+    runner: TrialRunner,
+    trace: &AccessTrace,
+    symptom: &Symptom,
+    least: Ticks,
+) -> Option<(Ticks, Culprit)> {
     let entries = trace.steps.iter().enumerate().filter(|(_, step)| {
         matches!(step.kind, AccessKind::Enter(_))
             && step.context.request < symptom.span.end
@@ -223,7 +229,11 @@ fn longest_wait(runner: TrialRunner, trace: &AccessTrace, symptom: &Symptom, lea
         access(trace, trace.steps.get(index + 1)?, "runs late and "),
     ];
     let blame = Blame { subject: "interrupts held off".into(), accesses };
-    let culprit =
-        Culprit { mote: trace.mote, blame, evidence: "no interrupt waited longer just then", is_exact: false };
+    let culprit = Culprit {
+        mote: trace.mote,
+        blame,
+        evidence: "no interrupt waited longer just then",
+        is_exact: false,
+    };
     (wait > least).then_some((wait, culprit))
 }

@@ -2,12 +2,12 @@
 
 use bitmote_emulator::{MoteId, Tick, Ticks};
 use bitmote_run::checks::{Check, Symptom};
-use bitmote_scenario::resolve::{OFF};
-use bitmote_scenario::{Timing};
+use bitmote_scenario::Timing;
+use bitmote_scenario::resolve::OFF;
 
-use super::trial::{TrialRunner, Watch};
-use super::space::{later, moved};
 use super::access_trace::LONGEST_TRACE;
+use super::space::{later, moved};
+use super::trial::{TrialRunner, Watch};
 
 /// A symptom may move by this much more than the timing did.
 const SLACK: Ticks = Ticks(8000);
@@ -101,8 +101,11 @@ impl Case {
             let count = DENSITY_SAMPLES.min(last - first + 1);
             let samples: Vec<_> =
                 (0..count).map(|index| first + (last - first + 1) * index / count).collect();
-            let results: Vec<_> =
-                runner.each(&samples, |&offset| self.fails_at(runner, offset)).into_iter().flatten().collect();
+            let results: Vec<_> = runner
+                .each(&samples, |&offset| self.fails_at(runner, offset))
+                .into_iter()
+                .flatten()
+                .collect();
             window.density =
                 results.iter().filter(|&&fails| fails).count().max(1) as f64 / results.len().max(1) as f64;
         }
@@ -168,8 +171,7 @@ impl Case {
         spare.retain(|id| ![self.mote, self.symptom.mote].contains(id));
         let mut groups = vec![&spare[..]];
         while let Some(group) = groups.pop() {
-            let switch_off =
-                |timing: &mut Timing| group.iter().for_each(|&id| timing.boots[id] = OFF);
+            let switch_off = |timing: &mut Timing| group.iter().for_each(|&id| timing.boots[id] = OFF);
             if !self.try_change(runner, passing, switch_off)? && group.len() > 1 {
                 groups.extend(<[_; 2]>::from(group.split_at(group.len() / 2)));
             }
@@ -182,7 +184,8 @@ impl Case {
             self.try_change(runner, passing, |timing| drop(timing.inputs.remove(index)))?;
         }
 
-        let times = self.timing.boots.values().iter().copied().chain(self.timing.inputs.iter().map(|input| input.at));
+        let times =
+            self.timing.boots.values().iter().copied().chain(self.timing.inputs.iter().map(|input| input.at));
         let idle = times.chain(self.timing.flips.iter().map(|flip| flip.at)).min()? - Tick(0);
         let timing = moved(&self.timing, self.mote, -(idle.0 as i64), -(idle.0 as i64));
         let mut sooner = Case { timing: Timing { end: timing.end - idle, ..timing }, ..self.clone() };

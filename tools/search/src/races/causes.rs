@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bitmote_emulator::MoteId;
 use bitmote_run::checks::{Check, Symptom};
-use bitmote_scenario::{Timing};
+use bitmote_scenario::Timing;
 
-use super::planner::Target;
 use super::blame::{self, Culprit, LONG_WAIT};
 use super::case::Case;
+use super::planner::Target;
 use super::trial::{TrialRunner, Verdict};
 
 /// So many runs with one symptom are examined: of those aimed alike, and in one batch.

@@ -4,14 +4,14 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 
 use bitmote_emulator::{MoteId, Tick, Ticks};
-use bitmote_run::checks::{Blame, Check, BlamedAccess};
 use bitmote_formats::text::vector_name;
-use bitmote_scenario::{Timing};
+use bitmote_run::checks::{Blame, BlamedAccess, Check};
+use bitmote_scenario::Timing;
 
+use super::access_trace::{AccessKind, AccessTrace, LONGEST_TRACE, Step};
 use super::blame::{self, Culprit, LONG_WAIT, access};
 use super::case::{Case, Window};
 use super::trial::{TrialRunner, Verdict};
-use super::access_trace::{AccessKind, LONGEST_TRACE, Step, AccessTrace};
 
 /// So long after the failing run's end, the passing ones are still followed.
 const RUN_OUT: Ticks = Ticks(20_000);
@@ -37,7 +37,8 @@ fn on_mote(runner: TrialRunner, case: &Case, window: &Window, mote: MoteId) -> O
         AccessTrace::record(runner, &timing, mote, start.max(timing.end - LONGEST_TRACE)..timing.end)
     };
     let offsets: Vec<_> = borders.iter().flat_map(|&(failing, passing)| [failing, passing]).collect();
-    let runs: Vec<(AccessTrace, Verdict)> = runner.each(&offsets, record).into_iter().collect::<Option<_>>()?;
+    let runs: Vec<(AccessTrace, Verdict)> =
+        runner.each(&offsets, record).into_iter().collect::<Option<_>>()?;
     let ((trace, verdict), offset) = (runs.first()?, offsets[0]);
 
     // An oracle's symptom that only the failing run has is the likeliest link in the chain.
@@ -67,8 +68,10 @@ fn on_mote(runner: TrialRunner, case: &Case, window: &Window, mote: MoteId) -> O
             .iter()
             .zip(["", "interrupts and ", "goes on and "])
             .map(|(step, manner)| access(trace, step, manner));
-        let blame =
-            Blame { subject: trace.variables.name_of(steps[1].kind.address()?), accesses: accesses.collect() };
+        let blame = Blame {
+            subject: trace.variables.name_of(steps[1].kind.address()?),
+            accesses: accesses.collect(),
+        };
         Some(Culprit::exact(mote, blame, "the passing runs on either side never have these in this order"))
     };
     let by_landing = || landing(runner, &runs).filter(|_| !is_of_radio);
@@ -95,7 +98,8 @@ fn intrusions(trace: &AccessTrace) -> BTreeMap<(u32, u32), Vec<&Step>> {
         {
             found.entry((change.instruction, step.instruction)).or_insert_with(|| vec![first, change, step]);
         }
-        if let Some(&change) = last_change.get(&address).filter(|_| trace.variables.statics.contains(&address))
+        if let Some(&change) =
+            last_change.get(&address).filter(|_| trace.variables.statics.contains(&address))
             && step.kind == AccessKind::Read(address)
             && change.context.depth < step.context.depth
             && under_way[usize::from(change.context.depth)] == change.context.serial
@@ -130,9 +134,14 @@ fn landing(runner: TrialRunner, runs: &[(AccessTrace, Verdict)]) -> Option<Culpr
 }
 
 /// The access before the interrupt, the handler's first, and the access after it.
-fn first_landing<'a>(failing: &'a AccessTrace, passing: &'a AccessTrace) -> Option<(&'a AccessTrace, [&'a Step; 3])> {
+fn first_landing<'a>(
+    failing: &'a AccessTrace,
+    passing: &'a AccessTrace,
+) -> Option<(&'a AccessTrace, [&'a Step; 3])> {
     let outline = |step: &Step| (step.context.vector, step.kind.address().map(|_| step.instruction));
-    let code_of = |trace: &'a AccessTrace| trace.steps.iter().enumerate().filter(|(_, step)| step.kind != AccessKind::Carrier);
+    let code_of = |trace: &'a AccessTrace| {
+        trace.steps.iter().enumerate().filter(|(_, step)| step.kind != AccessKind::Carrier)
+    };
     let mut pairs = code_of(failing).zip(code_of(passing));
     let ((parting, own), (_, other)) = pairs.find(|((_, a), (_, b))| outline(a) != outline(b))?;
     let is_entry = |step: &Step| matches!(step.kind, AccessKind::Enter(_));

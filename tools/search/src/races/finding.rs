@@ -2,15 +2,15 @@
 
 use bitmote_emulator::{Tick, Ticks};
 use bitmote_run::checks::Check;
-use bitmote_scenario::{Timing};
+use bitmote_scenario::Timing;
 
+use super::access_trace::{AccessTrace, LONGEST_TRACE};
 use super::blame::{self, ANY_WAIT, Culprit, LONG_WAIT};
 use super::case::{Case, Window};
 use super::causes::{Cause, Causes};
 use super::compare;
-use super::trial::{TrialRunner, Watch};
 use super::space::Space;
-use super::access_trace::{LONGEST_TRACE, AccessTrace};
+use super::trial::{TrialRunner, Watch};
 
 /// A timeline shows so much before the first access and after the last.
 const AROUND_ACCESSES: Ticks = Ticks(1200);
@@ -49,7 +49,8 @@ pub(super) fn findings(runner: TrialRunner, space: &Space, causes: &Causes) -> V
         if twin.is_none() {
             let mut finding = Finding::new(cause, causes);
             // What is left undone for want of time stays as the search found it.
-            let _ = finding.analyse(if index + 1 < ranked.len() { runner.sharing_time() } else { runner }, space);
+            let _ =
+                finding.analyse(if index + 1 < ranked.len() { runner.sharing_time() } else { runner }, space);
             // With nothing to blame, it is taken for a sequel of a graver symptom of the same run.
             let sequel_of =
                 findings.iter().position(|known| finding.culprit.is_none() && known.trial == cause.trial);
@@ -121,14 +122,14 @@ impl Finding {
         self.culprit = culprit.or(self.culprit.take());
         self.passing = nearest_passing(&window).map(|passing| uncut.at_offset(passing));
 
-        let accesses = self.culprit.iter().flat_map(|culprit| &culprit.blame.accesses).map(|access| access.tick);
+        let accesses =
+            self.culprit.iter().flat_map(|culprit| &culprit.blame.accesses).map(|access| access.tick);
         let (first, last) =
             accesses.clone().min().zip(accesses.max()).unwrap_or((symptom.span.start, symptom.span.end));
         let mote = self.culprit.as_ref().map_or(symptom.mote, |culprit| culprit.mote);
         let failing = uncut.at_offset(offset.unwrap_or(0));
         for timing in [&failing].into_iter().chain(&self.passing) {
-            let in_this_run =
-                |tick: Tick| timing.boots[mote] + (tick - failing.boots[mote]);
+            let in_this_run = |tick: Tick| timing.boots[mote] + (tick - failing.boots[mote]);
             let span = in_this_run(first) - AROUND_ACCESSES..in_this_run(last) + AROUND_ACCESSES;
             self.traces.push(AccessTrace::excerpt(runner, timing, mote, span)?);
         }

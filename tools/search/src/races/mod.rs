@@ -44,7 +44,11 @@ const ANALYSIS_SHARE: f64 = 0.96;
 /// of each race and a report to a folder.
 ///
 /// If `supervisor` cancels the search, the report has what was found by then.
-pub fn find_races(scenario: &Scenario, options: &RaceOptions, supervisor: &Supervisor) -> Result<RaceReport, Failure> {
+pub fn find_races(
+    scenario: &Scenario,
+    options: &RaceOptions,
+    supervisor: &Supervisor,
+) -> Result<RaceReport, Failure> {
     let report = find_races_on_cluster(scenario, options, &ClusterOptions::default(), supervisor)?;
     report.ok_or_else(|| Failure::new("only a shard makes no report"))
 }
@@ -85,13 +89,15 @@ pub fn find_races_on_cluster(
     if let Some(shard) = cluster.shard {
         if !supervisor.is_cancelled() {
             let count = shards.store(shard)?;
-            let news = format!("{count} trials are stored; the command without --shard gathers them and reports");
+            let news =
+                format!("{count} trials are stored; the command without --shard gathers them and reports");
             supervisor.inform("shard", news);
         }
         return Ok(None);
     }
     let findings = finding::findings(runner_until(ANALYSIS_SHARE), &space, &search.causes);
-    let is_silenced = |finding: &finding::Finding| options.ignore.iter().any(|text| finding.summary.contains(text));
+    let is_silenced =
+        |finding: &finding::Finding| options.ignore.iter().any(|text| finding.summary.contains(text));
     let (silenced, findings): (Vec<_>, Vec<_>) = findings.into_iter().partition(is_silenced);
     if search.causes.trials == 0 && !supervisor.is_cancelled() {
         let cause = "the time ran out before one run had ended; give more, or a shorter --for";

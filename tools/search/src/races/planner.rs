@@ -7,9 +7,9 @@ use bitmote_emulator::tooling::Key;
 use bitmote_emulator::{MoteId, Tick, Ticks};
 use bitmote_scenario::{ResolvedScenario, Timing};
 
+use super::access_trace::AccessKind;
 use super::space::{Space, later, pick, within};
 use super::survey::{Moment, Moments, Site, Survey};
-use super::access_trace::AccessKind;
 
 /// A target with this many tries has had the exact alignments.
 const WELL_TRIED: u32 = 3;
@@ -60,10 +60,12 @@ impl TrialPlanner {
             }
         }
         let (mut directed_trials, mut draws) = (Vec::new(), 0..);
-        while let Some(Reverse((turn, target, index))) = queue.pop().filter(|_| directed_trials.len() < count) {
+        while let Some(Reverse((turn, target, index))) = queue.pop().filter(|_| directed_trials.len() < count)
+        {
             let (weight, tries) = self.targets.entry(target).or_default();
             let mut keys = draws.by_ref().take(PICKS_OF_MOMENTS as usize).map(|draw| key.with(draw));
-            if let Some(directed) = keys.find_map(|key| direct(space, base, &surveys[index], target, *tries, key))
+            if let Some(directed) =
+                keys.find_map(|key| direct(space, base, &surveys[index], target, *tries, key))
             {
                 directed_trials.push(directed);
                 queue.push(Reverse((turn + *weight, target, index)));
@@ -92,12 +94,15 @@ fn weight(survey: &Survey, own: Site, external: Site) -> Option<u32> {
     let is_tight = is_tight(own, &survey.own[&own]) || is_tight(external, &survey.external[&external]);
     let can_preempt = own.handler.or(external.handler).is_some();
     match (own.kind, external.kind) {
-        (AccessKind::Change(a) | AccessKind::Rewrite(a), AccessKind::Change(b)) | (AccessKind::Change(a), AccessKind::Rewrite(b))
+        (AccessKind::Change(a) | AccessKind::Rewrite(a), AccessKind::Change(b))
+        | (AccessKind::Change(a), AccessKind::Rewrite(b))
             if a == b && can_preempt =>
         {
             Some(if a < survey.first_variable { 4 } else { 1 })
         }
-        (AccessKind::Change(a), AccessKind::Read(b)) | (AccessKind::Read(a), AccessKind::Change(b)) if a == b && can_preempt => {
+        (AccessKind::Change(a), AccessKind::Read(b)) | (AccessKind::Read(a), AccessKind::Change(b))
+            if a == b && can_preempt =>
+        {
             Some(if is_tight { 1 } else { 2 })
         }
         // A peripheral keeps running while any handler delays the code that sets it up.
@@ -108,8 +113,12 @@ fn weight(survey: &Survey, own: Site, external: Site) -> Option<u32> {
             Some(if own.handler.and(external.handler).is_none() { 4 } else { 16 })
         }
         // A mote that listens only briefly has no external steps until a carrier is aimed at it.
-        (AccessKind::Read(_) | AccessKind::Change(_) | AccessKind::Enter(_), AccessKind::Carrier) => Some(if is_tight { 8 } else { 16 }),
-        (AccessKind::Enter(_) | AccessKind::PacketSent, AccessKind::Enter(_) | AccessKind::PacketTaken) => Some(4),
+        (AccessKind::Read(_) | AccessKind::Change(_) | AccessKind::Enter(_), AccessKind::Carrier) => {
+            Some(if is_tight { 8 } else { 16 })
+        }
+        (AccessKind::Enter(_) | AccessKind::PacketSent, AccessKind::Enter(_) | AccessKind::PacketTaken) => {
+            Some(4)
+        }
         _ => None,
     }
 }
@@ -146,7 +155,9 @@ fn direct(
         (_, handler) => handler.is_some(),
     };
     let by = match external_interrupts {
-        _ if external_site.kind == AccessKind::Carrier => gap(external.until + CAPTURE_DELAY, own.until) - lead,
+        _ if external_site.kind == AccessKind::Carrier => {
+            gap(external.until + CAPTURE_DELAY, own.until) - lead
+        }
         true => gap(external.request, own.until) - lead,
         false => gap(external.until, if own_site.handler.is_some() { own.request } else { own.until }) + lead,
     };

@@ -4,16 +4,16 @@ use std::ops::RangeInclusive;
 
 use bitmote_emulator::tooling::Key;
 use bitmote_emulator::{Tick, Ticks};
-use bitmote_scenario::{Timing};
+use bitmote_scenario::Timing;
 
 use super::RaceOptions;
-use super::planner::{TrialPlanner, DirectedTrial};
+use super::access_trace::{AccessTrace, LONGEST_TRACE};
 use super::causes::{Causes, Trial};
-use super::trial::{Baseline, TrialRunner, Verdict, Watch};
+use super::planner::{DirectedTrial, TrialPlanner};
 use super::shards::Shards;
 use super::space::{Space, moved, pick};
 use super::survey::Survey;
-use super::access_trace::{LONGEST_TRACE, AccessTrace};
+use super::trial::{Baseline, TrialRunner, Verdict, Watch};
 
 const RANDOM_PER_ROUND: u64 = 12;
 const AIMED_PER_ROUND: usize = 96;
@@ -39,7 +39,12 @@ pub(super) struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub fn run(runner: TrialRunner<'a>, space: &'a Space, shards: &'a Shards, options: &'a RaceOptions) -> Self {
+    pub fn run(
+        runner: TrialRunner<'a>,
+        space: &'a Space,
+        shards: &'a Shards,
+        options: &'a RaceOptions,
+    ) -> Self {
         let mut search = Self {
             runner,
             space,
@@ -96,8 +101,11 @@ impl<'a> Search<'a> {
         self.take(vec![Some(Trial::blind(base.clone(), verdict))])?;
         let surveys = self.survey(&base, round, key.with(1))?;
         self.blind(&self.random_timings(round, key.with(2), RANDOM_PER_ROUND), false)?;
-        let directed_trials = self.planner.aim(runner.scenario, self.space, &base, &surveys, AIMED_PER_ROUND, key.with(3));
-        directed_trials.chunks(BATCH as usize / 2).try_for_each(|directed_trials| self.run_directed(directed_trials, &baseline))?;
+        let directed_trials =
+            self.planner.aim(runner.scenario, self.space, &base, &surveys, AIMED_PER_ROUND, key.with(3));
+        directed_trials
+            .chunks(BATCH as usize / 2)
+            .try_for_each(|directed_trials| self.run_directed(directed_trials, &baseline))?;
         let flips = (0..FLIPS_PER_ROUND).filter(|_| self.space.bit_errors);
         let flipped: Vec<_> = flips
             .filter_map(|index| Space::with_bit_error(&base, &packets, &takers, key.with(4).with(index)))
@@ -122,7 +130,8 @@ impl<'a> Search<'a> {
         let surveyed = runner.each(&chosen, |&mote| {
             let (trace, verdict) = AccessTrace::record(runner, base, mote, start..start + LONGEST_TRACE)?;
             let twin = Timing { end: base.end + Ticks(shift), ..moved(base, mote, shift as i64, 0) };
-            let twin = AccessTrace::excerpt(runner, &twin, mote, start..start + LONGEST_TRACE + Ticks(shift))?;
+            let twin =
+                AccessTrace::excerpt(runner, &twin, mote, start..start + LONGEST_TRACE + Ticks(shift))?;
             Some((
                 Survey::new(&trace, &twin),
                 Some(Trial { is_random: false, ..Trial::blind(base.clone(), verdict) }),
@@ -135,7 +144,10 @@ impl<'a> Search<'a> {
     fn run_directed(&mut self, directed_trials: &[DirectedTrial], baseline: &Baseline) -> Option<()> {
         let runner = self.runner;
         self.take(runner.each(directed_trials, |directed| {
-            let watch = Watch { motes: vec![directed.mote], span: directed.at - AROUND_AIM..directed.at + AROUND_AIM };
+            let watch = Watch {
+                motes: vec![directed.mote],
+                span: directed.at - AROUND_AIM..directed.at + AROUND_AIM,
+            };
             let verdict = self.trial(&directed.timing, &watch, Some(baseline))?;
             Some(Trial {
                 timing: directed.timing.clone(),
@@ -172,7 +184,11 @@ impl<'a> Search<'a> {
         let nominal = &self.runner.scenario.timing;
         let at_offset = |offset: i64| {
             let mut timing = nominal.clone();
-            timing.boots.iter_mut().zip([-offset, offset]).for_each(|((_, boot), at)| *boot = Tick(at.max(0) as u64));
+            timing
+                .boots
+                .iter_mut()
+                .zip([-offset, offset])
+                .for_each(|((_, boot), at)| *boot = Tick(at.max(0) as u64));
             timing
         };
         for first in offsets.clone().step_by(BATCH as usize) {

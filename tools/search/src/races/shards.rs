@@ -10,11 +10,11 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 use bitmote_emulator::{MoteId, Tick};
+use bitmote_formats::Failure;
+use bitmote_formats::files::{Outputs, make_folder};
+use bitmote_run::checks::{Check, Symptom};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
-use bitmote_formats::Failure;
-use bitmote_run::checks::{Check, Symptom};
-use bitmote_formats::files::{Outputs, make_folder};
 
 use super::RaceOptions;
 use super::trial::Verdict;

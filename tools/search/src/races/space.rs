@@ -149,8 +149,11 @@ pub(super) fn moved(timing: &Timing, mote: MoteId, own: i64, others: i64) -> Tim
     for (id, boot) in timing.boots.iter_mut().filter(|(_, boot)| **boot != OFF) {
         *boot = later(*boot, if id == mote { own } else { others });
     }
-    let times =
-        timing.inputs.iter_mut().map(|input| &mut input.at).chain(timing.flips.iter_mut().map(|flip| &mut flip.at));
+    let times = timing
+        .inputs
+        .iter_mut()
+        .map(|input| &mut input.at)
+        .chain(timing.flips.iter_mut().map(|flip| &mut flip.at));
     times.for_each(|at| *at = later(*at, others));
     timing
 }

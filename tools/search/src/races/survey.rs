@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use bitmote_emulator::{MoteId, Tick, Ticks};
 
-use super::access_trace::{AccessKind, Step, AccessTrace};
+use super::access_trace::{AccessKind, AccessTrace, Step};
 
 /// Other work may delay a step by this much, and it still counts as the same step.
 const TOLERANCE: u64 = 2000;
@@ -55,7 +55,8 @@ impl Survey {
         let mut survey =
             Self { mote: trace.mote, first_variable, own: BTreeMap::new(), external: BTreeMap::new() };
         for (index, step) in trace.steps.iter().enumerate() {
-            let Some((site, ticks)) = site_of(trace, step).and_then(|site| Some((site, in_moved.get(&site)?)))
+            let Some((site, ticks)) =
+                site_of(trace, step).and_then(|site| Some((site, in_moved.get(&site)?)))
             else {
                 continue;
             };
@@ -81,9 +82,15 @@ impl Survey {
 fn site_of(trace: &AccessTrace, step: &Step) -> Option<Site> {
     let start_of = |address| trace.variables.start_of(address);
     let (kind, instruction, handler) = match step.kind {
-        AccessKind::Read(address) => (AccessKind::Read(start_of(address)), step.instruction, step.context.vector),
-        AccessKind::Rewrite(address) => (AccessKind::Rewrite(start_of(address)), step.instruction, step.context.vector),
-        AccessKind::Change(address) => (AccessKind::Change(start_of(address)), step.instruction, step.context.vector),
+        AccessKind::Read(address) => {
+            (AccessKind::Read(start_of(address)), step.instruction, step.context.vector)
+        }
+        AccessKind::Rewrite(address) => {
+            (AccessKind::Rewrite(start_of(address)), step.instruction, step.context.vector)
+        }
+        AccessKind::Change(address) => {
+            (AccessKind::Change(start_of(address)), step.instruction, step.context.vector)
+        }
         AccessKind::Enter(vector) => (step.kind, 0, Some(vector)),
         AccessKind::PacketSent | AccessKind::PacketTaken | AccessKind::Carrier => (step.kind, 0, None),
         AccessKind::Leave | AccessKind::Sleep => return None,

@@ -92,8 +92,7 @@ impl<'a> TrialRunner<'a> {
 
     pub fn baseline(self, timing: &Timing) -> Option<(Baseline, Verdict)> {
         let (mut run, mut checkpoints) = (self.begin(timing)?, Vec::new());
-        let count =
-            MAX_CHECKPOINTS.min((CHECKPOINT_BYTES / run.runner.checkpoint_bytes()) as u64);
+        let count = MAX_CHECKPOINTS.min((CHECKPOINT_BYTES / run.runner.checkpoint_bytes()) as u64);
         for index in 1..count {
             run.run_to(Tick(timing.end.0 / count * index), |_| {})?;
             checkpoints.extend(run.runner.ending().is_none().then(|| run.runner.checkpoint()));

@@ -21,7 +21,11 @@ pub(super) fn jobs(plan: &Plan, default_runs: u32) -> Result<Vec<(usize, u32)>, 
     let (points, runs) = (plan.grid.points(), plan.options.runs.as_deref().copied().unwrap_or(default_runs));
     if points.saturating_mul(runs as usize) > MAX_RUNS {
         let cause = format!("a sweep has at most {MAX_RUNS} runs in all");
-        return Err(plan.options.runs.as_ref().map_or_else(|| Failure::new(&cause), |runs| runs.fail(&cause)));
+        return Err(plan
+            .options
+            .runs
+            .as_ref()
+            .map_or_else(|| Failure::new(&cause), |runs| runs.fail(&cause)));
     }
     Ok((0..points).flat_map(|point| (0..runs).map(move |run| (point, run))).collect())
 }

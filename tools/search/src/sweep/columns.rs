@@ -1,10 +1,10 @@
 //! The numbers of a row: what was measured, and what is worked out from that.
 
-use bitmote_scenario::value::axis::{self, Axis};
 use bitmote_formats::Failure;
-use bitmote_scenario::Located;
-use bitmote_formats::text::closest;
 use bitmote_formats::formula::{Formula, split_terms};
+use bitmote_formats::text::closest;
+use bitmote_scenario::Located;
+use bitmote_scenario::value::axis::{self, Axis};
 
 use super::folder::Records;
 use super::plan::{Plan, split_list};
@@ -29,7 +29,8 @@ pub(super) struct Columns<'a> {
 impl<'a> Columns<'a> {
     pub fn new(plan: &'a Plan) -> Result<Self, Failure> {
         let options = &plan.options;
-        let locate = |text: &Located<String>| Axis::locate(&plan.axes, text).map_err(|cause| text.fail(cause));
+        let locate =
+            |text: &Located<String>| Axis::locate(&plan.axes, text).map_err(|cause| text.fail(cause));
         let baseline = options.baseline.as_ref().map(locate).transpose()?;
         let mut names: Vec<_> = plan.measures.iter().map(|measure| measure.name.clone()).collect();
         let axes = || plan.axes.iter().map(|axis| axis.name.clone());
@@ -39,7 +40,9 @@ impl<'a> Columns<'a> {
 
         let (mut derived, mut cost) = (Vec::new(), None);
         let asked = options.derive.iter().map(|given| (given, given.split_once('='), false));
-        for (given, parts, is_cost) in asked.chain(options.cost.iter().map(|given| (given, Some((COST, given.as_str())), true))) {
+        for (given, parts, is_cost) in
+            asked.chain(options.cost.iter().map(|given| (given, Some((COST, given.as_str())), true)))
+        {
             let (name, text) = parts.ok_or_else(|| given.fail("expected NAME=FORMULA"))?;
             if is_cost {
                 cost = Some(names.iter().position(|name| name == text.trim()).unwrap_or(names.len()));
@@ -70,9 +73,10 @@ impl<'a> Columns<'a> {
         };
         let plots = match &options.plot[..] {
             [] => (0..names.len()).map(|column| vec![column]).collect(),
-            lists => {
-                lists.iter().map(|list| split_list(list).map(|name| column(list, name)).collect()).collect::<Result<_, _>>()?
-            }
+            lists => lists
+                .iter()
+                .map(|list| split_list(list).map(|name| column(list, name)).collect())
+                .collect::<Result<_, _>>()?,
         };
         Ok(Self { plan, names, derived, baseline, cost, plots })
     }

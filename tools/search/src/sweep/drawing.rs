@@ -3,10 +3,10 @@
 use std::error::Error;
 use std::ops::Range;
 
+use bitmote_formats::text::printable;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
-use bitmote_formats::text::printable;
 
 use super::results::short;
 

@@ -43,9 +43,14 @@ pub struct SweepOptions {
 ///
 /// A run in which the firmware fails is counted in the report. If `supervisor` cancels the sweep, the result
 /// is an error, and the finished runs stay in the folder.
-pub fn sweep(scenario: &Scenario, options: &SweepOptions, supervisor: &Supervisor) -> Result<SweepReport, Failure> {
+pub fn sweep(
+    scenario: &Scenario,
+    options: &SweepOptions,
+    supervisor: &Supervisor,
+) -> Result<SweepReport, Failure> {
     let report = sweep_on_cluster(scenario, options, &ClusterOptions::default(), supervisor)?;
-    report.ok_or_else(|| Failure::new("the sweep was cancelled; the same call goes on from its finished runs"))
+    report
+        .ok_or_else(|| Failure::new("the sweep was cancelled; the same call goes on from its finished runs"))
 }
 
 /// Returns `None` if runs are still missing, because it was cancelled or is one shard of several.

@@ -58,7 +58,10 @@ impl Plan {
         if let Some(axis) = options.vary.last().filter(|_| grid.points() > MAX_POINTS) {
             return Err(axis.fail(format_args!("a sweep has at most {MAX_POINTS} points")));
         }
-        let targets = options.vary.iter().map(|axis| target(axis, scenario, &options).map_err(|cause| axis.fail(cause)));
+        let targets = options
+            .vary
+            .iter()
+            .map(|axis| target(axis, scenario, &options).map_err(|cause| axis.fail(cause)));
         let targets = targets.collect::<Result<Vec<_>, _>>()?;
         let mut plan = Self {
             measures: measures(&options)?,
@@ -84,7 +87,8 @@ impl Plan {
     fn vary(&self, scenario: &Scenario, targets: &[Target], point: usize) -> Result<Options, Failure> {
         let chosen = || self.options.vary.iter().zip(targets).zip(self.values(point));
         let parameters = chosen().filter(|((_, target), _)| matches!(target, Target::Parameter));
-        let parameters: Parameters = parameters.map(|((axis, _), value)| (axis.name.clone(), value.into())).collect();
+        let parameters: Parameters =
+            parameters.map(|((axis, _), value)| (axis.name.clone(), value.into())).collect();
         let mut options = match self.options.vary.first().filter(|_| !parameters.is_empty()) {
             Some(axis) => scenario.with_parameters(parameters, &axis.origin)?.options(),
             None => self.options.clone(),
@@ -92,8 +96,11 @@ impl Plan {
         for ((axis, target), value) in chosen() {
             let Target::Key(key, lead) = target else { continue };
             let mut change = Options::default();
-            let values = if key.section == Section::Images { value.split(',').collect() } else { vec![value] };
-            values.iter().try_for_each(|value| key.add_text(&mut change, &format!("{lead}{value}"), &axis.origin))?;
+            let values =
+                if key.section == Section::Images { value.split(',').collect() } else { vec![value] };
+            values
+                .iter()
+                .try_for_each(|value| key.add_text(&mut change, &format!("{lead}{value}"), &axis.origin))?;
             options = change.over(options);
         }
         Ok(options)
@@ -102,8 +109,14 @@ impl Plan {
     /// Adds what is measured, and sees that the options can be run.
     fn complete(&self, mut options: Options) -> Result<ResolvedScenario, Failure> {
         let metrics = metric_names(&options);
-        let formulas = self.measures.iter().filter(|measure| measure.variable.is_none() && !metrics.contains(&*measure.name));
-        let as_metric = |measure: &Measure| Located { value: format!("{0}={0}", measure.name), origin: measure.origin.clone() };
+        let formulas = self
+            .measures
+            .iter()
+            .filter(|measure| measure.variable.is_none() && !metrics.contains(&*measure.name));
+        let as_metric = |measure: &Measure| Located {
+            value: format!("{0}={0}", measure.name),
+            origin: measure.origin.clone(),
+        };
         options.metric.extend(formulas.map(as_metric).collect::<Vec<_>>());
         if let Some(every) = &self.options.every
             && options.duration.as_deref().is_none_or(|duration| duration.0 / every.0 > MAX_SAMPLES)
@@ -116,7 +129,8 @@ impl Plan {
         for Measure { variable, origin, .. } in &self.measures {
             let Some((id, symbol)) = variable else { continue };
             let ids = Motes::One(*id).ids(runner.network().ids());
-            ids.and_then(|ids| variables_named(runner.network(), ids, symbol)).map_err(|cause| origin.fail(cause))?;
+            ids.and_then(|ids| variables_named(runner.network(), ids, symbol))
+                .map_err(|cause| origin.fail(cause))?;
         }
         Ok(scenario)
     }
@@ -141,7 +155,12 @@ impl Plan {
 
     /// Every point has the same seeds, so that points differ by chance as little as they can.
     pub fn seed(&self, point: usize, run: u32) -> u64 {
-        self.points[point].seed.as_deref().copied().unwrap_or(Settings::default().seed).wrapping_add(run.into())
+        self.points[point]
+            .seed
+            .as_deref()
+            .copied()
+            .unwrap_or(Settings::default().seed)
+            .wrapping_add(run.into())
     }
 
     fn has_new_layouts(&self) -> bool {
@@ -160,7 +179,8 @@ impl Plan {
     /// A hash of all that decides what the runs give.
     pub fn fingerprint(&self) -> u64 {
         let measures: Vec<_> = self.measures.iter().map(|measure| &measure.name).collect();
-        let settings = serde_json::json!([measures, self.every.map(|every| every.0), self.has_new_layouts()]).to_string();
+        let settings = serde_json::json!([measures, self.every.map(|every| every.0), self.has_new_layouts()])
+            .to_string();
         xxhash_rust::xxh3::xxh3_64_with_seed(settings.as_bytes(), self.inputs.fingerprint(&self.points))
     }
 }
@@ -176,10 +196,17 @@ fn target(axis: &Axis, scenario: &Scenario, options: &Options) -> Result<Target,
         images.any(|image| image.variable(name).is_ok())
     };
     let key_of = |name: &str| Options::key(name, |key| key.section != Section::Sweep, &[]);
-    Ok(match key_of(&name.trim_start_matches(OPTION_PREFIX).replace('-', "_")).ok().filter(|_| !is_variable()) {
-        Some(key) => Target::Key(key, mote.map(|id| format!("{id}{}", key.id_separator())).unwrap_or_default()),
-        None => Target::Key(key_of("set")?, format!("{}=", axis.name)),
-    })
+    Ok(
+        match key_of(&name.trim_start_matches(OPTION_PREFIX).replace('-', "_"))
+            .ok()
+            .filter(|_| !is_variable())
+        {
+            Some(key) => {
+                Target::Key(key, mote.map(|id| format!("{id}{}", key.id_separator())).unwrap_or_default())
+            }
+            None => Target::Key(key_of("set")?, format!("{}=", axis.name)),
+        },
+    )
 }
 
 fn metric_names(options: &Options) -> BTreeSet<&str> {
@@ -200,9 +227,11 @@ pub(super) fn split_list(text: &str) -> impl Iterator<Item = &str> {
 /// columns.
 fn measures(options: &Options) -> Result<Vec<Measure>, Failure> {
     let (metrics, unasked) = (metric_names(options), Origin::Call("measure"));
-    let asked = options.measure.iter().flat_map(|list| split_list(list).map(|name| (name.to_string(), &list.origin)));
+    let asked =
+        options.measure.iter().flat_map(|list| split_list(list).map(|name| (name.to_string(), &list.origin)));
     let formulas = options.cost.iter().chain(&options.derive);
-    let terms = formulas.flat_map(|text| split_terms(text).1.into_iter().map(|term| (term.name(), &text.origin)));
+    let terms =
+        formulas.flat_map(|text| split_terms(text).1.into_iter().map(|term| (term.name(), &text.origin)));
     let mut measures: Vec<Measure> = Vec::new();
     for (name, origin) in asked.chain(metrics.iter().map(|name| (name.to_string(), &unasked))).chain(terms) {
         let hint = "expected ID:SYMBOL, a metric's name, or a formula such as sum(SYMBOL)";
@@ -218,7 +247,11 @@ fn measures(options: &Options) -> Result<Vec<Measure>, Failure> {
     }
     if measures.is_empty() {
         let usual = ["sum(packets_sent)", "sum(packets_received)"];
-        measures.extend(usual.map(|name| Measure { name: name.into(), variable: None, origin: unasked.clone() }));
+        measures.extend(usual.map(|name| Measure {
+            name: name.into(),
+            variable: None,
+            origin: unasked.clone(),
+        }));
     }
     Ok(measures)
 }

@@ -88,7 +88,11 @@ fn points(results: &Results) -> Vec<SweepPoint> {
     results.points.iter().enumerate().filter(|(_, point)| point.runs > 0).map(describe).collect()
 }
 
-pub(super) fn publish(results: &Results, conclusion: Conclusion, folder: &Folder) -> Result<SweepReport, Failure> {
+pub(super) fn publish(
+    results: &Results,
+    conclusion: Conclusion,
+    folder: &Folder,
+) -> Result<SweepReport, Failure> {
     folder.write(RESULTS, &csv(&results.runs()))?;
     folder.write(SUMMARY, &csv(&results.summary()))?;
     if results.plan.every.is_some() {

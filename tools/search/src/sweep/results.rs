@@ -110,11 +110,7 @@ impl<'a> Results<'a> {
 
     pub fn values_json(&self, point: usize) -> Map<String, Value> {
         let value = |text: &str| text.parse().map_or(text.into(), Value::Number);
-        self.plan.axes
-            .iter()
-            .map(|axis| axis.name.clone())
-            .zip(self.plan.values(point).map(value))
-            .collect()
+        self.plan.axes.iter().map(|axis| axis.name.clone()).zip(self.plan.values(point).map(value)).collect()
     }
 
     pub fn points_json(&self) -> Vec<Value> {

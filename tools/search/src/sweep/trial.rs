@@ -43,11 +43,18 @@ pub(super) fn format_number(number: f64) -> String {
 }
 
 /// Returns `None` if it was cancelled.
-pub(super) fn run(plan: &Plan, scenario: &ResolvedScenario, point: usize, run: u32) -> Result<Option<Record>, Failure> {
+pub(super) fn run(
+    plan: &Plan,
+    scenario: &ResolvedScenario,
+    point: usize,
+    run: u32,
+) -> Result<Option<Record>, Failure> {
     let (mut runner, mut series) = (Runner::of(scenario, &plan.supervisor)?, Vec::new());
-    let heed_cancel = || if plan.supervisor.is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+    let heed_cancel =
+        || if plan.supervisor.is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
     while runner.ending().is_none() {
-        let sample = plan.every.map_or(Tick::NEVER, |every| Tick(every.0.saturating_mul(series.len() as u64 + 1)));
+        let sample =
+            plan.every.map_or(Tick::NEVER, |every| Tick(every.0.saturating_mul(series.len() as u64 + 1)));
         match runner.run_until(sample, |_| heed_cancel()) {
             RunOutcome::Interrupted => return Ok(None),
             RunOutcome::TimeUp | RunOutcome::Stopped if runner.network().now() == sample => {

@@ -36,7 +36,13 @@ impl<'a> Workers<'a> {
 
     /// Makes the runs on all cores. A run that cannot be made does not stop the others; a full disk does.
     pub fn run_all(&self, jobs: &[(usize, u32)], done: usize) -> Result<(), Failure> {
-        let cores = self.plan.options_of(0, 0).threads.as_deref().copied().or(std::thread::available_parallelism().ok());
+        let cores = self
+            .plan
+            .options_of(0, 0)
+            .threads
+            .as_deref()
+            .copied()
+            .or(std::thread::available_parallelism().ok());
         let workers = cores.map_or(1, NonZeroUsize::get).min(jobs.len());
         let (next, (sender, receiver)) = (AtomicUsize::new(0), mpsc::channel());
         std::thread::scope(|scope| {

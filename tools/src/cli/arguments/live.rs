@@ -49,12 +49,22 @@ impl LiveArguments {
         if self.paused && self.control.is_none() {
             return Err(Failure::at("--paused", "it needs --control, or nothing could start the run"));
         }
-        let has_ports = self.control.is_some() || !self.serial.serial.is_empty() || !self.serial.serial_forwarder.is_empty();
-        Ok(has_ports || self.quit_with_stdin || self.real_time || self.pace.is_some() || self.record.is_some())
+        let has_ports = self.control.is_some()
+            || !self.serial.serial.is_empty()
+            || !self.serial.serial_forwarder.is_empty();
+        Ok(has_ports
+            || self.quit_with_stdin
+            || self.real_time
+            || self.pace.is_some()
+            || self.record.is_some())
     }
 
     pub fn into_options(self, prints_json: bool) -> LiveOptions {
-        let console = || Console { input: Box::new(io::stdin()), is_typed: io::stdin().is_terminal(), output: print_uart };
+        let console = || Console {
+            input: Box::new(io::stdin()),
+            is_typed: io::stdin().is_terminal(),
+            output: print_uart,
+        };
         let dialect = self.serial.dialect.map(|name| match name {
             DialectName::One => Dialect::One,
             DialectName::OneUnframed => Dialect::OneUnframed,
@@ -79,7 +89,12 @@ impl LiveArguments {
     /// The viewer runs in real time on any free port, unless the flags say otherwise.
     pub fn for_viewer(self, site: Site, prints_json: bool) -> LiveOptions {
         let (options, anywhere) = (self.into_options(prints_json), (Ipv4Addr::LOCALHOST, 0).into());
-        LiveOptions { pace: options.pace.or(Some(1.0)), control: options.control.or(Some(anywhere)), site: Some(site), ..options }
+        LiveOptions {
+            pace: options.pace.or(Some(1.0)),
+            control: options.control.or(Some(anywhere)),
+            site: Some(site),
+            ..options
+        }
     }
 }
 

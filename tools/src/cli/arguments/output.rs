@@ -88,10 +88,23 @@ struct RecordArguments {
 
 impl From<OutputArguments> for Output {
     fn from(OutputArguments { json, quiet, energy, stats, save, record }: OutputArguments) -> Self {
-        let RecordArguments { events, pcap, vcd, csv, watch, trace, call_trace, profile, folded, only } = record;
+        let RecordArguments { events, pcap, vcd, csv, watch, trace, call_trace, profile, folded, only } =
+            record;
         Self {
             print: PrintOptions { json, quiet, energy, stats },
-            files: RecordOptions { save, events, pcap, vcd, csv, watch, trace, call_trace, profile, folded, only },
+            files: RecordOptions {
+                save,
+                events,
+                pcap,
+                vcd,
+                csv,
+                watch,
+                trace,
+                call_trace,
+                profile,
+                folded,
+                only,
+            },
         }
     }
 }

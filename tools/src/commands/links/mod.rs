@@ -29,7 +29,12 @@ pub(crate) struct LinksJob {
     pub out: Option<PathBuf>,
 }
 
-pub(crate) fn learn(log: &Path, bin: Option<f64>, out: Option<&Path>, supervisor: &Supervisor) -> Result<(), Failure> {
+pub(crate) fn learn(
+    log: &Path,
+    bin: Option<f64>,
+    out: Option<&Path>,
+    supervisor: &Supervisor,
+) -> Result<(), Failure> {
     let chains = Chains::learn(log, bin, supervisor)?;
     publish(out, &[log.into()], |out| chains.write(out))
 }
@@ -57,9 +62,12 @@ pub(crate) fn write(form: Form, job: LinksJob, supervisor: &Supervisor) -> Resul
         supervisor.note("these links change during a run; they are given as they are before any change");
     }
     let links = ids.iter().flat_map(|from| settings.graph.links_from(from, ids.span()));
-    let mut links = links.filter(|link| ids.contains(link.to) && options.model().is_none_or(|model| model.is_heard(link)));
+    let mut links = links
+        .filter(|link| ids.contains(link.to) && options.model().is_none_or(|model| model.is_heard(link)));
     publish(out.as_deref(), &inputs, |out| match form {
-        Form::Drawing => drawing::draw(out, ids, &points.unwrap_or_else(|| drawing::circle(ids.len())), links),
+        Form::Drawing => {
+            drawing::draw(out, ids, &points.unwrap_or_else(|| drawing::circle(ids.len())), links)
+        }
         _ => links.try_for_each(|link| writeln!(out, "{}:{}:{}", link.from, link.to, link.bit_error_rate)),
     })
 }

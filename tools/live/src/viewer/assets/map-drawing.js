@@ -51,24 +51,24 @@ function fill(context, path, fillStyle) {
  * @param {Context} context
  * @param {Scene} scene
  * @param {import("./model.js").Link[][]} links */
-export function drawLinks(context, { points, radius }, links) {
-  const shown = links.flat().filter((link) => link.delivery >= FAINTEST);
+export function drawLinks(context, { ids, points, radius }, links) {
+  const shown = ids.flatMap((id) => links[id]).filter((link) => link.delivery >= FAINTEST);
   const paths = QUALITIES.map(() => new Path2D());
   for (const { from, to, delivery } of shown) {
     line(paths[Math.min(paths.length - 1, Math.floor(delivery * paths.length))], points[from], points[to], 0.5);
   }
   const isThin = shown.length > CROWD || radius < DETAILED;
-  context.globalAlpha = shown.length > 10 * links.length ? 0.55 : 1;
+  context.globalAlpha = shown.length > 10 * ids.length ? 0.55 : 1;
   paths.forEach((path, index) => stroke(context, path, QUALITIES[index], isThin ? 1 : 1.4));
 }
 
 /** @param {Context} context
  * @param {Scene} scene
  * @param {Model} model */
-export function drawPackets(context, { points, radius }, { packets, links, states, tick }) {
+export function drawPackets(context, { ids, points, radius }, { packets, links, states, tick }) {
   const [flying, heard, dots, crosses] = [0, 1, 2, 3].map(() => new Path2D());
   const isDetailed = radius >= DETAILED;
-  const senders = states.radio.flatMap((mode, id) => (mode === TRANSMITTING ? [id] : []));
+  const senders = ids.filter((id) => states.radio[id] === TRANSMITTING);
   for (const { from, to } of senders
     .flatMap((id) => links[id])
     .filter((link) => link.delivery > 0.2)
@@ -96,10 +96,11 @@ export function drawPackets(context, { points, radius }, { packets, links, state
 /** An arrow from each mote to the one whose number it holds.
  * @param {Context} context
  * @param {Scene} scene
- * @param {any[]} parents */
-export function drawTree(context, { points, radius }, parents) {
+ * @param {any[]} parents in the order of the ids */
+export function drawTree(context, { ids, points, radius }, parents) {
   const [edges, heads] = [new Path2D(), new Path2D()];
-  parents.forEach((parent, id) => {
+  parents.forEach((parent, index) => {
+    const id = ids[index];
     if (parent === id || typeof parent !== "number" || !points[parent]) return;
     const [[x, y], [toX, toY]] = [points[id], points[parent]];
     const [angle, size] = [Math.atan2(y - toY, x - toX), Math.max(4, radius * 0.6)];
@@ -116,13 +117,13 @@ export function drawTree(context, { points, radius }, parents) {
 /** @param {Context} context
  * @param {Scene} scene
  * @param {Model} model */
-export function drawMotes(context, { points, radius }, { states, selected }) {
+export function drawMotes(context, { ids, points, radius }, { states, selected }) {
   const [live, dead, sending, dark, chosen] = [0, 1, 2, 3, 4].map(() => new Path2D());
   const [lit, isDetailed] = [LEDS.map(() => new Path2D()), radius >= DETAILED];
   const { clientWidth, clientHeight } = context.canvas;
-  const shown = [...points.entries()].filter(
-    ([, [x, y]]) => x > -radius && y > -radius && x < clientWidth + radius && y < clientHeight + radius,
-  );
+  const shown = ids
+    .map((id) => /** @type {const} */ ([id, points[id]]))
+    .filter(([, [x, y]]) => x > -radius && y > -radius && x < clientWidth + radius && y < clientHeight + radius);
   for (const [id, [x, y]] of shown) {
     const body = !states.on[id] ? dead : states.radio[id] === TRANSMITTING ? sending : live;
     if (isDetailed) circle(body, [x, y], radius);

@@ -4,7 +4,8 @@ import { blank, find, make, onKeys, painter, part } from "./dom.js";
 import { drawLinks, drawMotes, drawPackets, drawTree } from "./map-drawing.js";
 
 /** @typedef {import("./model.js").Model} Model */
-/** Each mote's place on the canvas, and a mote's radius. @typedef {{points: number[][], radius: number}} Scene */
+/** The motes' ids, each one's place on the canvas by its id, and a mote's radius.
+ * @typedef {{ids: number[], points: number[][], radius: number}} Scene */
 /** @typedef {(context: CanvasRenderingContext2D, scene: Scene) => void} Draw */
 
 const MARGIN = 62;
@@ -71,7 +72,7 @@ export class MapView {
   }
 
   #fit() {
-    const { positions } = this.#model;
+    const positions = this.#model.ids.map((id) => this.#model.positions[id]);
     const [least, most] = [Math.min, Math.max].map((pick) =>
       [0, 1].map((axis) => positions.reduce((found, place) => pick(found, place[axis]), positions[0][axis])),
     );
@@ -110,10 +111,11 @@ export class MapView {
   /** @returns {Scene} */
   #scene() {
     const [projection, carried] = [this.#projection(), this.#carried];
-    const points = this.#model.positions.map((place, id) =>
-      this.#toCanvas(id === carried?.id ? carried.place : place, projection),
+    const { ids, positions } = this.#model;
+    const points = this.#model.byId((id) =>
+      this.#toCanvas(id === carried?.id ? carried.place : positions[id], projection),
     );
-    return { points, radius: Math.max(2, Math.min(19, 0.3 * this.#world.spacing * projection.scale)) };
+    return { ids, points, radius: Math.max(2, Math.min(19, 0.3 * this.#world.spacing * projection.scale)) };
   }
 
   #draw() {
@@ -158,8 +160,8 @@ export class MapView {
   /** @param {PointerEvent} event
    * @returns {number} -1 if there is none */
   #moteAt({ offsetX, offsetY }) {
-    const { points, radius } = this.#scene();
-    return points.findLastIndex(([x, y]) => Math.hypot(x - offsetX, y - offsetY) <= radius + 2);
+    const { ids, points, radius } = this.#scene();
+    return ids.findLast((id) => Math.hypot(points[id][0] - offsetX, points[id][1] - offsetY) <= radius + 2) ?? -1;
   }
 
   /** Drags a mote, or else the map.
@@ -202,7 +204,7 @@ export class MapView {
     if (this.#model.network.movable) {
       await this.#model.act("move", { mote: id, to: place.map((along) => Number(along.toPrecision(6))) });
     } else {
-      this.#model.positions = this.#model.positions.with(id, place);
+      this.#model.positions = this.#model.byId((other) => (other === id ? place : this.#model.positions[other]));
       this.#model.complain("Only the picture has changed: this network's links do not come from positions.");
       this.redraw();
     }
@@ -219,12 +221,12 @@ export class MapView {
 
   /** @param {number[]} way */
   #selectTowards([across, down]) {
-    const { selected, positions } = this.#model;
-    const costs = positions.map(([x, y]) => {
-      const [dx, dy] = [x - positions[selected][0], y - positions[selected][1]];
+    const { ids, selected, positions } = this.#model;
+    const costs = this.#model.byId((id) => {
+      const [dx, dy] = [0, 1].map((axis) => positions[id][axis] - positions[selected][axis]);
       const ahead = dx * across + dy * down;
       return ahead > 0 ? ahead + 3 * Math.abs(dx * down - dy * across) : Infinity;
     });
-    this.#model.select(costs.reduce((best, cost, id) => (cost < costs[best] ? id : best), selected));
+    this.#model.select(ids.reduce((best, id) => (costs[id] < costs[best] ? id : best), selected));
   }
 }

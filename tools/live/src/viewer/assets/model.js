@@ -42,10 +42,32 @@ export class Model {
   #messageTimer = 0;
 
   /** @param {import("./client.js").Client} client
-   * @param {{motes: number, images: Image[], movable: boolean}} network */
+   * @param {{motes: number, ids: ?number[], images: Image[], movable: boolean}} network */
   constructor(client, network) {
     this.client = client;
     this.network = network;
+    /** The motes' ids, which may have gaps. Every list of the model is indexed by id. */
+    this.ids = network.ids ?? Array.from({ length: network.motes }, (_, id) => id);
+    this.selected = this.ids[0];
+  }
+
+  /** Makes a list that is indexed by id, with holes where there is no mote.
+   * @template T
+   * @param {(id: number, index: number) => T} value
+   * @returns {T[]} */
+  byId(value) {
+    /** @type {T[]} */
+    const values = [];
+    this.ids.forEach((id, index) => (values[id] = value(id, index)));
+    return values;
+  }
+
+  /** Indexes by id a list that the protocol gave in the motes' order.
+   * @template T
+   * @param {T[]} list
+   * @returns {T[]} */
+  spread(list) {
+    return this.network.ids ? this.byId((_, index) => list[index]) : list;
   }
 
   /** @param {string} command
@@ -83,7 +105,7 @@ export class Model {
 
   /** @param {number} id */
   select(id) {
-    if (!Number.isInteger(id) || id < 0 || id >= this.network.motes) return;
+    if (!this.ids.includes(id)) return;
     this.selected = id;
     this.touch();
   }
@@ -135,15 +157,16 @@ export class Model {
 
   /** @param {boolean} [isForced] */
   async refresh(isForced = true) {
-    const [{ tick, result: status }, states] = await Promise.all([this.client.send("status"), this.ask("states")]);
+    const [{ tick, result: status }, listed] = await Promise.all([this.client.send("status"), this.ask("states")]);
     const layout = `${status.layout} ${this.#hasAllLinks || this.selected}`;
-    const before = JSON.stringify([this.tick, this.status, this.states.on, this.#layout]);
-    if (!isForced && before === JSON.stringify([tick, status, states.on, layout])) return;
+    const before = JSON.stringify([this.tick, this.status, this.ids.map((id) => this.states.on[id]), this.#layout]);
+    if (!isForced && before === JSON.stringify([tick, status, listed.on, layout])) return;
     const span = { from: Math.max(0, tick - this.afterglow), to: tick, limit: 600 };
     const [packets] = await Promise.all([
       this.ask("packets", span),
       layout !== this.#layout && this.#fetchLayout(layout),
     ]);
+    const states = { on: this.spread(listed.on), leds: this.spread(listed.leds), radio: this.spread(listed.radio) };
     Object.assign(this, { tick, status, states, packets });
     this.touch();
   }
@@ -155,13 +178,12 @@ export class Model {
     const all = this.#hasAllLinks ? await this.ask("links").catch(() => null) : null;
     this.#hasAllLinks = all !== null;
     const [links, positions] = [all ?? (await this.ask("links", { mote: this.selected })), await this.ask("positions")];
-    const count = this.network.motes;
-    this.links = Array.from({ length: count }, () => []);
+    this.links = this.byId(() => /** @type {Link[]} */ ([]));
     for (const link of links) this.links[link.from].push(link);
-    if (positions) this.positions = positions;
+    if (positions) this.positions = this.spread(positions);
     else if (this.positions.length === 0) {
-      const angle = (2 * Math.PI) / count;
-      this.positions = this.links.map((_, id) => [-Math.cos(id * angle) / angle, -Math.sin(id * angle) / angle]);
+      const angle = (2 * Math.PI) / this.ids.length;
+      this.positions = this.byId((_, index) => [-Math.cos(index * angle) / angle, -Math.sin(index * angle) / angle]);
     }
   }
 }

@@ -11,7 +11,7 @@ const RADIO = { sleep: "radio asleep", transmit: "sending", receive: "listening"
 /** @param {Model} model */
 export function startMotePanel(model) {
   const [id, line] = [field("mote-id"), field("uart-line")];
-  id.max = String(model.network.motes - 1);
+  [id.min, id.max] = [model.ids[0], model.ids.at(-1)].map(String);
   id.oninput = () => model.select(id.valueAsNumber);
   part("power").onclick = () => model.act("power", { mote: model.selected, on: !model.states.on[model.selected] });
   line.onkeydown = ({ key }) => {

@@ -8,9 +8,9 @@ use std::io::{self, Write};
 
 use bitmote_emulator::tooling::{Flow, Observation, Probe, ProbeEvent};
 use bitmote_emulator::{Event, EventKind, Firmware, MoteId, MoteView, TICKS_PER_SECOND, Tick};
-use tree::{CallTree, NodeId};
 use bitmote_formats::files::Writer;
 use bitmote_formats::text::{function_name, vector_name};
+use tree::{CallTree, NodeId};
 
 use super::Recorder;
 use super::call_stack::{CallStack, is_real_call};

@@ -4,7 +4,7 @@ use bitmote_emulator::{Firmware, Tick};
 use bitmote_formats::text::{access_site, escape_markup, vector_name};
 
 use super::{Entry, Report};
-use crate::races::access_trace::{AccessKind, Step, AccessTrace};
+use crate::races::access_trace::{AccessKind, AccessTrace, Step};
 
 const STYLE: &str = include_str!("report.css");
 const CHART_WIDTH: f64 = 500.0;
@@ -15,7 +15,8 @@ const MAX_ROWS: usize = 80;
 pub(super) fn page(report: &Report) -> String {
     let races: String =
         (1..).zip(&report.races).map(|(number, race)| section(report, number, race)).collect();
-    let coverage: String = report.coverage.iter().map(|line| format!("<p>{}</p>\n", escape_markup(line))).collect();
+    let coverage: String =
+        report.coverage.iter().map(|line| format!("<p>{}</p>\n", escape_markup(line))).collect();
     let images: Vec<_> = report
         .scenario
         .groups
@@ -33,8 +34,11 @@ pub(super) fn page(report: &Report) -> String {
 
 fn section(report: &Report, number: usize, race: &Entry) -> String {
     let finding = &race.finding;
-    let facts: String =
-        race.facts.iter().map(|(label, fact)| format!("<dt>{label}</dt><dd>{}</dd>", escape_markup(fact))).collect();
+    let facts: String = race
+        .facts
+        .iter()
+        .map(|(label, fact)| format!("<dt>{label}</dt><dd>{}</dd>", escape_markup(fact)))
+        .collect();
     let blamed: Vec<_> = finding
         .culprit
         .iter()
@@ -139,7 +143,8 @@ fn table(trace: &AccessTrace, firmware: &Firmware, blamed: &[u32]) -> String {
             AccessKind::PacketTaken => "a packet has been taken".into(),
             AccessKind::Carrier => "a carrier comes on".into(),
         };
-        let is_code = !matches!(step.kind, AccessKind::PacketSent | AccessKind::PacketTaken | AccessKind::Carrier);
+        let is_code =
+            !matches!(step.kind, AccessKind::PacketSent | AccessKind::PacketTaken | AccessKind::Carrier);
         let site = if is_code { access_site(firmware.image(), step.instruction) } else { String::new() };
         let class = [(step.context.vector.is_some(), "handler "), (is_blamed(step, blamed), "blamed")]
             .map(|(is_so, class)| if is_so { class } else { "" });

@@ -8,12 +8,12 @@ use std::fmt;
 use std::path::PathBuf;
 
 use bitmote_emulator::{MoteId, Tick};
+use bitmote_formats::Failure;
+use bitmote_formats::text::printable;
+use bitmote_run::checks::Check;
+use bitmote_scenario::{ResolvedScenario, Timing};
 pub(super) use folder::Folder;
 use serde_json::json;
-use bitmote_formats::Failure;
-use bitmote_run::checks::Check;
-use bitmote_formats::text::printable;
-use bitmote_scenario::{ResolvedScenario, Timing};
 
 use super::RaceOptions;
 use super::finding::Finding;
@@ -118,14 +118,7 @@ impl<'a> Report<'a> {
             }
         };
         let coverage = coverage(scenario.timing.end, space, options, search, silenced);
-        Self {
-            scenario,
-            search,
-            races: findings.into_iter().map(race).collect(),
-            silenced,
-            coverage,
-            folder,
-        }
+        Self { scenario, search, races: findings.into_iter().map(race).collect(), silenced, coverage, folder }
     }
 
     fn has_findings(&self) -> bool {
@@ -287,7 +280,8 @@ fn coverage(
     search: &Search,
     silenced: usize,
 ) -> Vec<String> {
-    let (trials, (tried, known), varied) = (search.causes.trials, search.planner.coverage(), space.describe());
+    let (trials, (tried, known), varied) =
+        (search.causes.trials, search.planner.coverage(), space.describe());
     let mut lines = vec![match &options.offsets {
         Some(offsets) => {
             let (first, last) = (offsets.start(), offsets.start() + trials as i64 - 1);
