@@ -5,13 +5,13 @@
 //! they run on by formula and only bound the jump.
 
 use crate::cpu::{Cpu, Interpreter};
-use crate::peripherals::{Activity, MAX_TIMERS, Peripherals, Unit};
+use crate::peripherals::{Activity, MAX_TIMERS, PeripheralId, Peripherals};
 use crate::{Cycle, PinSet, SLEEP_MODES};
 
 /// A repeat is not looked for when an input changes sooner than this.
 const WORTHWHILE_CYCLES: u64 = 900;
 /// The longest period looked for, in interrupts.
-const MAX_PATIENCE: u32 = 128;
+const MAX_COMPARISONS: u32 = 128;
 /// How long a loop is followed in search of its period.
 const SPIN_SEARCH_CYCLES: u64 = 512;
 /// The wait before searching a busy CPU for a spin loop. It doubles after each failure.
@@ -91,11 +91,11 @@ pub(crate) struct Detector {
     cpu: Box<Cpu>,
     io: Option<Peripherals>,
     is_anchored: bool,
-    last_look: Cycle,
+    last_check: Cycle,
     /// The inputs are restless until this.
-    next_look: Cycle,
-    looks: u32,
-    patience: u32,
+    next_check: Cycle,
+    comparisons: u32,
+    comparison_limit: u32,
 }
 
 impl Detector {
@@ -104,16 +104,16 @@ impl Detector {
             cpu: Box::new(Cpu::new()),
             io: None,
             is_anchored: false,
-            last_look: Cycle(0),
-            next_look: Cycle(0),
-            looks: 0,
-            patience: 0,
+            last_check: Cycle(0),
+            next_check: Cycle(0),
+            comparisons: 0,
+            comparison_limit: 0,
         }
     }
 
     pub fn forget(&mut self, now: Cycle) {
         self.is_anchored = false;
-        (self.last_look, self.next_look) = (now, now);
+        (self.last_check, self.next_check) = (now, now);
     }
 
     /// Looks at a chip that is about to take an interrupt.
@@ -126,13 +126,16 @@ impl Detector {
             if let Some(repeat) = self.compare(machine) {
                 return Some(repeat);
             }
-            self.looks += 1;
-            if self.looks < self.patience {
+            self.comparisons += 1;
+            if self.comparisons < self.comparison_limit {
                 return None;
             }
         }
-        self.patience =
-            if self.is_anchored { (self.patience + 1 + self.patience / 4).min(MAX_PATIENCE) } else { 1 };
+        self.comparison_limit = if self.is_anchored {
+            (self.comparison_limit + 1 + self.comparison_limit / 4).min(MAX_COMPARISONS)
+        } else {
+            1
+        };
         self.anchor(machine);
         None
     }
@@ -168,18 +171,18 @@ impl Detector {
     #[inline]
     fn has_been_quiet(&mut self, machine: &mut Interpreter) -> bool {
         let (now, bus) = (machine.cpu.registers.cycles, &mut machine.bus);
-        if now < self.next_look || bus.io.schedule.lazy.clocks_spi() {
+        if now < self.next_check || bus.io.schedule.lazy.clocks_spi() {
             self.is_anchored = false;
             return false;
         }
         bus.advance(now);
-        let since = std::mem::replace(&mut self.last_look, now);
+        let since = std::mem::replace(&mut self.last_check, now);
         self.is_anchored &= !bus.activity.is_disturbed && bus.io.pins.has_settled(since);
         let mut change =
             bus.board.next_change(if self.is_anchored { since } else { now }.previous(), PinSet::MAX);
         if change <= now + WORTHWHILE_CYCLES {
             change = bus.board.next_lull(change, WORTHWHILE_CYCLES);
-            (self.is_anchored, self.next_look) = (false, change + 1);
+            (self.is_anchored, self.next_check) = (false, change + 1);
             return false;
         }
         !std::mem::take(&mut bus.activity.is_disturbed) && bus.io.pins.has_settled(now)
@@ -192,7 +195,7 @@ impl Detector {
         self.cpu.copy_from(machine.cpu);
         self.io = Some(*machine.bus.io);
         self.is_anchored = true;
-        self.looks = 0;
+        self.comparisons = 0;
     }
 
     fn compare(&self, machine: &mut Interpreter) -> Option<Repeat> {
@@ -215,7 +218,7 @@ impl Detector {
                 is_same &= timer.repeats(before);
                 continue;
             }
-            horizon = horizon.min(io.schedule.due[Unit::timer(index) as usize]);
+            horizon = horizon.min(io.schedule.due[PeripheralId::timer(index) as usize]);
             if activity.used_timer_flags {
                 is_same &=
                     (timer.flags(), timer.enabled_interrupts) == (before.flags(), before.enabled_interrupts);

@@ -2,7 +2,7 @@
 
 use crate::chip::SleepMode;
 use crate::cpu::{Cpu, Interpreter};
-use crate::peripherals::{Bus, Concern, FlashCommand, Power, Unit};
+use crate::peripherals::{Bus, FlashCommand, PeripheralId, Power, Warning};
 use crate::repeat::{Detector, Repeat};
 use crate::{Board, Cycle, Mcu, Program};
 
@@ -33,7 +33,7 @@ pub struct Effort {
 }
 
 /// Until when a chip is quiet after a run, or what an SPM asked for in mid-run.
-type Stretch = Result<Cycle, (FlashCommand, u32)>;
+type RunResult = Result<Cycle, (FlashCommand, u32)>;
 
 enum Step {
     Instructions,
@@ -63,14 +63,14 @@ impl Mcu {
         });
     }
 
-    /// Calls `stretch` with the program now in flash, and again after each SPM that cuts it short.
+    /// Calls `run_once` with the program now in flash, and again after each SPM that cuts it short.
     #[inline]
-    fn run(&mut self, shared: &Program, mut stretch: impl FnMut(&mut Self, &Program) -> Stretch) -> Cycle {
+    fn run(&mut self, shared: &Program, mut run_once: impl FnMut(&mut Self, &Program) -> RunResult) -> Cycle {
         loop {
             let own = self.own_flash.clone();
             let result = match &own {
-                None => stretch(self, shared),
-                Some(own) => stretch(self, &own.program(shared)),
+                None => run_once(self, shared),
+                Some(own) => run_once(self, &own.program(shared)),
             };
             match result {
                 Ok(quiet_until) => return quiet_until,
@@ -102,7 +102,7 @@ impl Mcu {
         until: Cycle,
         may_lag: bool,
         accelerator: &mut Accelerator,
-    ) -> Stretch {
+    ) -> RunResult {
         let bus = Bus::new(program, &mut self.io, &mut self.eeprom, board);
         let machine = &mut Interpreter::new(&mut self.cpu, bus, program, &self.patches);
         begin_run(machine, true);
@@ -113,7 +113,7 @@ impl Mcu {
         let mut found = self.parked.take();
         // The board may have learnt of an event since the chip was parked.
         if let Some(repeat) = &mut found {
-            repeat.horizon = repeat.horizon.min(machine.bus.io.schedule.due[Unit::Board as usize]);
+            repeat.horizon = repeat.horizon.min(machine.bus.io.schedule.due[PeripheralId::Board as usize]);
         }
         let quiet_until = loop {
             if let Some(repeat) = found.take() {
@@ -142,7 +142,7 @@ impl Mcu {
                         machine.enter_interrupt();
                     }
                 }
-                Step::Done => break next_stirring(&machine.bus, until),
+                Step::Done => break next_activity(&machine.bus, until),
             }
         };
         let (after, effort) = (counts(machine.cpu), &mut accelerator.effort);
@@ -164,12 +164,12 @@ fn begin_run(machine: &mut Interpreter, allows_lazy_edges: bool) {
     }
     let probes_pins = machine.bus.probes_pins();
     machine.bus.attach(allows_lazy_edges && !probes_pins);
-    machine.bus.sight_requests();
+    machine.bus.report_requests();
     if probes_pins {
-        machine.bus.sight_pins_at_start();
+        machine.bus.report_pins_at_start();
     }
     if machine.bus.io.fuses.has_compatibility_mode {
-        machine.bus.warn_at(Cycle(0), 0, Concern::CompatibilityFuse);
+        machine.bus.warn_at(Cycle(0), 0, Warning::CompatibilityFuse);
     }
 }
 
@@ -195,7 +195,7 @@ fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
             }
             Power::Awake => {
                 registers.limit = until;
-                bus.tighten(registers);
+                bus.update_cpu_deadline(registers);
                 let is_pending = bus.io.schedule.requests != 0
                     && registers.interrupts_enabled()
                     && !bus.io.vector_move_unlock.is_set();
@@ -240,7 +240,7 @@ fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
 }
 
 /// The first cycle at which a chip that has been run to `until` may act without an input changing.
-fn next_stirring(bus: &Bus, until: Cycle) -> Cycle {
+fn next_activity(bus: &Bus, until: Cycle) -> Cycle {
     let schedule = &bus.io.schedule;
     match bus.io.power {
         Power::Halted(_) | Power::Faulted(_) => Cycle::NEVER,

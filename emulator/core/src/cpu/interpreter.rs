@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Cpu, Flag, Instruction, Machine, Op, Value, execute};
 use crate::chip::{IO_START, RAMPZ, Register, SPH, SPL, SREG};
-use crate::peripherals::{Access, Bus, Concern, FlashCommand, access};
+use crate::peripherals::{Access, Bus, FlashCommand, Warning, access};
 use crate::{FaultKind, Program};
 
 /// Cycles from accepting an interrupt to the first instruction at its vector.
@@ -74,7 +74,7 @@ impl<'a> Interpreter<'a> {
         let (instructions, mut pc) = (self.program.instructions(), self.cpu.registers.pc);
         loop {
             let jumped =
-                self.carry_out(instructions.get(usize::from(pc)).unwrap_or(&Instruction::ERASED), pc);
+                self.execute_at(instructions.get(usize::from(pc)).unwrap_or(&Instruction::ERASED), pc);
             if STOPS_AT_JUMP && jumped || self.cpu.registers.cycles >= self.cpu.registers.limit {
                 return;
             }
@@ -86,11 +86,11 @@ impl<'a> Interpreter<'a> {
     #[inline(always)]
     pub(super) fn interpret_one(&mut self) -> bool {
         let pc = self.cpu.registers.pc;
-        self.carry_out(&self.program.instruction(pc), pc)
+        self.execute_at(&self.program.instruction(pc), pc)
     }
 
     #[inline(always)]
-    fn carry_out(&mut self, &instruction: &Instruction, pc: u16) -> bool {
+    fn execute_at(&mut self, &instruction: &Instruction, pc: u16) -> bool {
         self.next_pc = pc.wrapping_add(instruction.words.into());
         self.cost = instruction.cycles;
         self.jumped = false;
@@ -162,7 +162,7 @@ impl<'a> Interpreter<'a> {
         } else if self.program.chip.is_io(address) {
             self.access(access::reader, address, 0, at)
         } else {
-            self.bus.warn_at(at, pc, Concern::BeyondRam(address));
+            self.bus.warn_at(at, pc, Warning::BeyondRam(address));
             0
         }
     }
@@ -179,7 +179,7 @@ impl<'a> Interpreter<'a> {
             _ if self.program.chip.is_io(address) => {
                 self.cost += self.access(access::writer, address, byte, at);
             }
-            _ => self.bus.warn_at(at, pc, Concern::BeyondRam(address)),
+            _ => self.bus.warn_at(at, pc, Warning::BeyondRam(address)),
         }
     }
 

@@ -44,7 +44,7 @@ pub(crate) trait Machine: Sized {
 
     #[inline(always)]
     fn flag(&mut self, flag: Flag) -> Val<Self> {
-        flag.cooked(self.raw_flag(flag))
+        flag.bit_of(self.raw_flag(flag))
     }
 
     #[inline(always)]

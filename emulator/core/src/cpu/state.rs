@@ -36,7 +36,7 @@ impl Flag {
     }
 
     #[inline(always)]
-    pub fn cooked<W: Word>(self, raw: Value<W>) -> Value<W> {
+    pub fn bit_of<W: Word>(self, raw: Value<W>) -> Value<W> {
         if self == Flag::Z { (raw & 0xFF).compare(Operator::Equal, 0) } else { raw.bit(self.position()) }
     }
 
@@ -172,7 +172,7 @@ impl Registers {
     }
 
     pub fn sreg(&self) -> u8 {
-        let bit = |flag: Flag| flag.cooked(Value(u32::from(self.raw_flags[flag as usize]))).0 << flag as u32;
+        let bit = |flag: Flag| flag.bit_of(Value(u32::from(self.raw_flags[flag as usize]))).0 << flag as u32;
         Flag::ALL.into_iter().fold(0, |sreg, flag| sreg | bit(flag) as u8)
     }
 

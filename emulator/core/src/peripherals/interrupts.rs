@@ -1,7 +1,7 @@
 //! Taking an interrupt: when the CPU must look for one, which flag it clears, and where its vector is.
 
 use super::schedule::set_bits;
-use super::{Bus, TimedBit, Unit};
+use super::{Bus, PeripheralId, TimedBit};
 use crate::Cycle;
 use crate::cpu::Registers;
 
@@ -41,22 +41,22 @@ impl Bus<'_> {
         let (chip, io) = (self.chip, &mut *self.io);
         if let Some(index) = chip.uarts.iter().position(|spec| spec.first_vector + 2 == vector) {
             io.uarts[index].acknowledge_transmit_complete();
-            self.refresh(Unit::uart(index));
+            self.refresh(PeripheralId::uart(index));
         } else if vector == chip.adc.vector {
             io.adc.acknowledge();
-            self.refresh(Unit::Adc);
+            self.refresh(PeripheralId::Adc);
         } else if vector == chip.comparator.vector {
             io.comparator.acknowledge();
-            self.refresh(Unit::Pins);
+            self.refresh(PeripheralId::Pins);
         } else if (1..=8).contains(&vector) {
             io.external.acknowledge(vector - 1);
-            self.refresh(Unit::Pins);
+            self.refresh(PeripheralId::Pins);
         }
     }
 
     /// Lowers the CPU's limit to the first cycle at which it may have to leave its program.
     #[inline]
-    pub fn tighten(&self, registers: &mut Registers) {
+    pub fn update_cpu_deadline(&self, registers: &mut Registers) {
         let schedule = &self.io.schedule;
         registers.interrupt_limit = if schedule.requests != 0 { Cycle(0) } else { schedule.next_event };
         registers.limit = registers.limit.min(self.io.watchdog.expires());
@@ -75,6 +75,6 @@ impl Bus<'_> {
         } else if byte & IVCE != 0 {
             io.vector_move_unlock.set(at);
         }
-        self.refresh(Unit::TimedBits);
+        self.refresh(PeripheralId::TimedBits);
     }
 }

@@ -5,7 +5,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::spi::Spi;
-use super::{Bus, Unit};
+use super::{Bus, PeripheralId};
 use crate::chip::SpiRegister;
 use crate::{BitTimes, Cycle, PinSet};
 
@@ -81,10 +81,10 @@ impl Bus<'_> {
             Some(allowed) if allowed != allows_lazy_edges => self.propagate(now),
             Some(_) => {
                 self.plan_captures(now);
-                self.refresh(Unit::Pins);
+                self.refresh(PeripheralId::Pins);
             }
         }
-        self.refresh(Unit::Board);
+        self.refresh(PeripheralId::Board);
     }
 
     pub(super) fn plan_lazy_edges(&mut self, at: Cycle) {
@@ -96,11 +96,11 @@ impl Bus<'_> {
                 self.sync_timer(timer, at);
                 self.refresh_timer(timer);
             }
-            self.refresh(Unit::Spi);
+            self.refresh(PeripheralId::Spi);
         }
         let ends = if is_allowed { self.find_master_byte() } else { None };
         if std::mem::replace(&mut self.io.schedule.lazy.master_byte_ends, ends) != ends {
-            self.refresh(Unit::Spi);
+            self.refresh(PeripheralId::Spi);
         }
         let timers = self.io.timers.iter().zip(self.chip.timers);
         let quiet = timers.filter(|(timer, _)| is_allowed && timer.captures_quietly());

@@ -1,6 +1,6 @@
 //! An SPI master's byte as one event in place of sixteen, where nothing on the chip sees its edges.
 
-use super::{Bus, Unit};
+use super::{Bus, PeripheralId};
 use crate::Cycle;
 use crate::chip::SpiRegister;
 
@@ -30,13 +30,13 @@ impl Bus<'_> {
         if drive != self.io.pins.drive && self.set_drive(drive, at)
             || self.io.schedule.lazy.is_allowed != Some(true)
         {
-            return self.changed(Unit::Spi, at);
+            return self.propagate_and_reschedule(PeripheralId::Spi, at);
         }
         self.io.schedule.lazy.master_byte_ends = self.find_master_byte();
         if self.io.schedule.lazy.master_byte_ends.is_none() {
             self.propagate(at);
         }
-        self.refresh(Unit::Spi);
+        self.refresh(PeripheralId::Spi);
     }
 
     /// Works through the edges up to and including `to`.
@@ -55,8 +55,8 @@ impl Bus<'_> {
                 let notice = spi.finish_master_byte(received, last);
                 clock.put(&mut pins.drive.high, false);
                 pins.drive.shift(spi.output, last);
-                self.refresh(Unit::Board);
-                self.has_stirred_pins = self.is_stirred_by(answered);
+                self.refresh(PeripheralId::Board);
+                self.inputs_dirty = self.notices_change_in(answered);
                 return self.notify(last, Some(notice));
             }
         }
@@ -68,7 +68,7 @@ impl Bus<'_> {
             let mut drive = self.io.pins.drive;
             clock.put(&mut drive.high, self.io.spi.clock_level());
             drive.shift(self.io.spi.output, self.io.spi.bit_began);
-            self.has_stirred_pins |= self.set_drive(drive, at);
+            self.inputs_dirty |= self.set_drive(drive, at);
         }
     }
 }

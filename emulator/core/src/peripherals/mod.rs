@@ -29,14 +29,14 @@ mod watchdog;
 pub(crate) use access::Access;
 pub use eeprom::EepromCells;
 pub(crate) use power::Power;
-pub(crate) use schedule::Unit;
+pub(crate) use schedule::PeripheralId;
 pub(crate) use spm::FlashCommand;
 use std::ops::Range;
 use timed_bit::TimedBit;
 
 use serde::{Deserialize, Serialize};
 pub(crate) use timer::flag as timer_flag;
-pub(crate) use warnings::Concern;
+pub(crate) use warnings::Warning;
 
 use crate::chip::{Chip, Fuses};
 use crate::{Board, Cycle, Notice, Probe, ProbeEvent, Program, Ratio, Wiring};
@@ -170,9 +170,9 @@ pub(crate) struct Bus<'a> {
     pub activity: Activity,
     pub probe: Option<&'a Probe>,
     /// The requests last told to the probe.
-    sighted_requests: Option<u64>,
+    reported_requests: Option<u64>,
     /// A lazy byte has ended in a way that a watched input may show.
-    has_stirred_pins: bool,
+    inputs_dirty: bool,
     /// How many rounds of events in a row have not moved time on.
     stalls: u32,
 }
@@ -194,24 +194,24 @@ impl<'a> Bus<'a> {
             board,
             activity,
             probe,
-            sighted_requests: None,
-            has_stirred_pins: false,
+            reported_requests: None,
+            inputs_dirty: false,
             stalls: 0,
         }
     }
 
     /// Tells the board what the probe saw. That is an output, so no repeat can pass over it.
-    pub fn sight(&mut self, during: Range<Cycle>, probe_event: ProbeEvent) {
+    pub fn emit_probe_event(&mut self, during: Range<Cycle>, probe_event: ProbeEvent) {
         self.notify(during.start, Some(Notice::Seen { probe_event, until: during.end }));
     }
 
     #[inline]
-    pub fn sight_requests(&mut self) {
+    pub fn report_requests(&mut self) {
         let (requests, at) = (self.io.schedule.requests, self.io.schedule.now);
         if self.probe.is_some_and(|probe| probe.flow)
-            && self.sighted_requests.replace(requests) != Some(requests)
+            && self.reported_requests.replace(requests) != Some(requests)
         {
-            self.sight(at..at, ProbeEvent::Requests(requests));
+            self.emit_probe_event(at..at, ProbeEvent::Requests(requests));
         }
     }
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::adc::BANDGAP_MICROVOLTS;
 use super::registers::byte_of;
-use super::{Bus, COMPARATOR_TIMER, Unit};
+use super::{Bus, COMPARATOR_TIMER, PeripheralId};
 use crate::chip::{TWI_CLOCK, TWI_DATA};
 use crate::{Analog, Cycle, Drive, Pin, PinSet, ProbeEvent};
 
@@ -87,7 +87,7 @@ impl Bus<'_> {
 
     /// Whether any unit could notice that the board has changed these inputs.
     #[inline]
-    pub(super) fn is_stirred_by(&self, inputs: PinSet) -> bool {
+    pub(super) fn notices_change_in(&self, inputs: PinSet) -> bool {
         inputs & (self.io.pins.watched | self.chip.spi.clock.mask()) != 0 || self.probes_pins()
     }
 
@@ -120,9 +120,9 @@ impl Bus<'_> {
         let pins = &mut self.io.pins;
         pins.plain &= !pins.watched | pins.direction & self.chip.spi.select.mask_if(self.io.spi.is_master());
         self.plan_lazy_edges(at);
-        self.refresh(Unit::Pins);
+        self.refresh(PeripheralId::Pins);
         if self.probes_pins() && self.io.pins.levels != levels_before {
-            self.sight(at..at, ProbeEvent::Pins { levels: self.io.pins.levels });
+            self.emit_probe_event(at..at, ProbeEvent::Pins { levels: self.io.pins.levels });
         }
     }
 
@@ -132,11 +132,11 @@ impl Bus<'_> {
     }
 
     /// The levels of unwatched pins may be out of date until a probe watches them.
-    pub fn sight_pins_at_start(&mut self) {
+    pub fn report_pins_at_start(&mut self) {
         let now = self.io.schedule.now;
         let (fresh, pins) = (self.levels_at(now), &mut self.io.pins);
         pins.levels = pins.levels & pins.watched | fresh & !pins.watched;
-        self.sight(now..now, ProbeEvent::Pins { levels: self.io.pins.levels });
+        self.emit_probe_event(now..now, ProbeEvent::Pins { levels: self.io.pins.levels });
     }
 
     /// Returns whether a unit could notice the board's answer.
@@ -149,12 +149,12 @@ impl Bus<'_> {
         let mut answered = 0;
         if (changed | reclocked) & self.sensed != 0 {
             answered = self.board.drive(at, &drive);
-            self.refresh(Unit::Board);
+            self.refresh(PeripheralId::Board);
         }
         if changed & (self.chip.comparator.positive.mask() | self.chip.comparator.negative.mask()) != 0 {
             self.compare_analog_inputs(at);
         }
-        self.is_stirred_by(answered)
+        self.notices_change_in(answered)
     }
 
     /// "Alternate Port Functions": the ports, then the units that override them, then the wires.
@@ -252,7 +252,7 @@ impl Bus<'_> {
                 && self.has_io_clock()
             {
                 self.io.uarts[index].sense_falling_edge(at);
-                self.refresh(Unit::uart(index));
+                self.refresh(PeripheralId::uart(index));
             }
         }
     }
@@ -279,7 +279,7 @@ impl Bus<'_> {
             return false;
         };
         self.notify(at, notice);
-        self.refresh(Unit::Spi);
+        self.refresh(PeripheralId::Spi);
         true
     }
 

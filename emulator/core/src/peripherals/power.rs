@@ -2,13 +2,20 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Bus, CRYSTAL_TIMER, Concern, Unit};
+use super::{Bus, CRYSTAL_TIMER, PeripheralId, Warning};
 use crate::chip::{SPM_VECTOR, SleepMode};
 use crate::{Cycle, Fault, FaultKind, Notice};
 
 const SE: u8 = 0x20;
-const IO_CLOCKED: [Unit; 7] =
-    [Unit::Timer1, Unit::Timer2, Unit::Timer3, Unit::Spi, Unit::Uart0, Unit::Uart1, Unit::Twi];
+const IO_CLOCKED: [PeripheralId; 7] = [
+    PeripheralId::Timer1,
+    PeripheralId::Timer2,
+    PeripheralId::Timer3,
+    PeripheralId::Spi,
+    PeripheralId::Uart0,
+    PeripheralId::Uart1,
+    PeripheralId::Twi,
+];
 /// "Standby Mode": the oscillator keeps running, so waking is quick.
 const STANDBY_START_UP_CYCLES: u64 = 6;
 
@@ -49,7 +56,7 @@ impl Power {
 impl Bus<'_> {
     #[inline]
     pub(super) fn has_io_clock(&self) -> bool {
-        !self.io.schedule.is_frozen(Unit::Spi)
+        !self.io.schedule.is_frozen(PeripheralId::Spi)
     }
 
     pub fn fault(&mut self, kind: FaultKind, at: Cycle, pc: u16) {
@@ -82,7 +89,7 @@ impl Bus<'_> {
             return;
         }
         let mode = self.io.chosen_sleep_mode(self.chip).unwrap_or_else(|| {
-            self.warn_at(at, pc, Concern::ReservedSleepMode);
+            self.warn_at(at, pc, Warning::ReservedSleepMode);
             SleepMode::Idle
         });
         self.io.power = Power::Asleep { mode, since: at };
@@ -101,28 +108,28 @@ impl Bus<'_> {
         self.advance(at);
         self.activity.is_disturbed = true;
         self.io.adc.request_conversion(&self.chip.adc, at);
-        self.refresh(Unit::Adc);
+        self.refresh(PeripheralId::Adc);
     }
 
-    /// "Active Clock Domains and Wake Up Sources". `hopeful_pc` is the SLEEP, if it expects to wake.
-    fn stop_clocks(&mut self, mode: SleepMode, at: Cycle, hopeful_pc: Option<u16>) {
+    /// "Active Clock Domains and Wake Up Sources". `waking_pc` is the SLEEP, if it expects to wake.
+    fn stop_clocks(&mut self, mode: SleepMode, at: Cycle, waking_pc: Option<u16>) {
         self.settle(at);
         self.sync_timers(at);
         self.activity.is_disturbed = true;
         let keeps_crystal = self.keeps_crystal(mode);
-        let mut frozen = IO_CLOCKED.into_iter().map(Unit::bit).sum();
+        let mut frozen = IO_CLOCKED.into_iter().map(PeripheralId::bit).sum();
         if !keeps_crystal {
-            frozen |= Unit::timer(CRYSTAL_TIMER).bit();
+            frozen |= PeripheralId::timer(CRYSTAL_TIMER).bit();
         }
         if mode == SleepMode::NoiseReduction {
             self.io.adc.request_conversion(&self.chip.adc, at);
         } else {
-            frozen |= Unit::Adc.bit();
+            frozen |= PeripheralId::Adc.bit();
             let timer = &mut self.io.timers[CRYSTAL_TIMER];
             let is_awaited = timer.enabled_interrupts != 0;
             let lost = keeps_crystal.then(|| self.io.crystal.enter_power_save(timer, at)).flatten();
-            if let (Some(lost), Some(pc), true) = (lost, hopeful_pc, is_awaited) {
-                self.warn_at(at, pc, Concern::LostWakeUp(lost));
+            if let (Some(lost), Some(pc), true) = (lost, waking_pc, is_awaited) {
+                self.warn_at(at, pc, Warning::LostWakeUp(lost));
             }
         }
         self.io.schedule.frozen = frozen;
@@ -172,14 +179,14 @@ impl Bus<'_> {
         self.sync_timers(at);
         let io = &mut *self.io;
         for (index, timer) in io.timers.iter_mut().enumerate() {
-            if io.schedule.is_frozen(Unit::timer(index)) {
+            if io.schedule.is_frozen(PeripheralId::timer(index)) {
                 timer.resume(at);
             }
         }
         io.spi.next_edge += stopped_for;
         io.twi.next_step += stopped_for;
         io.uarts.iter_mut().for_each(|uart| uart.delay(stopped_for));
-        if io.schedule.is_frozen(Unit::Adc) {
+        if io.schedule.is_frozen(PeripheralId::Adc) {
             io.adc.delay(stopped_for);
             if keeps_crystal {
                 let was_woken_by_timer = io.schedule.requests & timer_vectors != 0;

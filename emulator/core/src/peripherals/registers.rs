@@ -3,7 +3,7 @@
 use super::interrupts::IVCE;
 use super::spi::SPIE;
 use super::timer::flag::CAPTURE;
-use super::{Bus, COMPARATOR_TIMER, CRYSTAL_TIMER, Concern, Unit, spm, uart};
+use super::{Bus, COMPARATOR_TIMER, CRYSTAL_TIMER, PeripheralId, Warning, spm, uart};
 use crate::chip::{Register, SpiRegister, TimerRegister, UartRegister};
 use crate::cpu::Registers;
 use crate::{Cycle, PinSet};
@@ -30,8 +30,8 @@ impl Bus<'_> {
         self.advance(at);
         match role {
             Register::Pin(_) | Register::Spi(SpiRegister::Data) => self.catch_up_shift_clock(at),
-            Register::Unmodelled(_) => self.warn_at(at, pc, Concern::UnmodelledRegister(address)),
-            Register::Reserved => self.warn_at(at, pc, Concern::ReservedAddress(address)),
+            Register::Unmodelled(_) => self.warn_at(at, pc, Warning::UnmodelledRegister(address)),
+            Register::Reserved => self.warn_at(at, pc, Warning::ReservedAddress(address)),
             _ => {}
         }
         self.read(role, at)
@@ -58,7 +58,7 @@ impl Bus<'_> {
         self.catch_up_shift_clock(at);
         let is_load = matches!(role, Register::Spi(SpiRegister::Data));
         if is_load && self.probes_hazards() {
-            self.sight_spi_load(at, pc);
+            self.report_spi_load(at, pc);
         }
         let mut stall = 0;
         if is_load && self.io.schedule.lazy.clocks_slave() {
@@ -70,15 +70,15 @@ impl Bus<'_> {
         } else {
             stall = self.write_any(registers, address, byte, at, pc);
         }
-        self.tighten(registers);
+        self.update_cpu_deadline(registers);
         stall
     }
 
     fn write_any(&mut self, registers: &mut Registers, address: u16, byte: u8, at: Cycle, pc: u16) -> u8 {
         let spec = self.chip.register(address);
         self.catch_up_captures(at);
-        if let Some(concern) = concern_about_write(spec.role, address, byte, spec.writable) {
-            self.warn_at(at, pc, concern);
+        if let Some(warning) = warning_about_write(spec.role, address, byte, spec.writable) {
+            self.warn_at(at, pc, warning);
         }
         let was_moving_vectors = self.io.vector_move_unlock.is_set();
         let stall = self.write(spec.role, byte & spec.writable, at);
@@ -100,7 +100,7 @@ impl Bus<'_> {
             Register::Port(port) => byte_of(io.pins.port, port),
             Register::Timer(index, register) => self.read_timer(index.into(), register, at),
             Register::TimerFlags(bank) => {
-                self.use_timer_flags(at);
+                self.sync_and_mark_timer_flags(at);
                 self.gather_timer_bits(bank, |timer| timer.flags())
             }
             Register::TimerMask(bank) => self.gather_timer_bits(bank, |timer| timer.enabled_interrupts),
@@ -112,7 +112,7 @@ impl Bus<'_> {
             }
             Register::Uart(index, register) => {
                 let byte = io.uarts[usize::from(index)].read(register);
-                self.refresh(Unit::uart(index.into()));
+                self.refresh(PeripheralId::uart(index.into()));
                 byte
             }
             Register::Adc(register) => io.adc.read(register),
@@ -144,57 +144,57 @@ impl Bus<'_> {
                 self.write_timer_bits(bank, matches!(register, Register::TimerMask(_)), byte, at);
             }
             Register::CrystalStatus => {
-                self.use_timer(CRYSTAL_TIMER, at);
+                self.sync_and_mark_timer(CRYSTAL_TIMER, at);
                 self.io.crystal.write_status(&mut self.io.timers[CRYSTAL_TIMER], byte, at);
-                self.changed(Unit::timer(CRYSTAL_TIMER), at);
+                self.propagate_and_reschedule(PeripheralId::timer(CRYSTAL_TIMER), at);
             }
             // SPIE moves no pin.
             Register::Spi(register @ SpiRegister::Control) if (io.spi.read(register) ^ byte) & !SPIE == 0 => {
                 io.spi.write(register, byte, at);
-                self.refresh(Unit::Spi);
+                self.refresh(PeripheralId::Spi);
             }
             Register::Spi(register) => {
                 let notice = io.spi.write(register, byte, at);
                 self.notify(at, notice);
-                self.changed(Unit::Spi, at);
+                self.propagate_and_reschedule(PeripheralId::Spi, at);
             }
             Register::Uart(index, register) => {
                 io.uarts[usize::from(index)].write(&chip.uarts[usize::from(index)], register, byte, at);
-                self.changed(Unit::uart(index.into()), at);
+                self.propagate_and_reschedule(PeripheralId::uart(index.into()), at);
             }
             Register::Adc(register) => {
                 io.adc.write(&chip.adc, register, byte, at);
-                self.refresh(Unit::Adc);
+                self.refresh(PeripheralId::Adc);
             }
             Register::Eeprom(register) => {
                 let stall = io.eeprom.write(self.eeprom_cells, register, byte, at);
                 io.spm.has_lost_buffer |= io.eeprom.is_writing();
-                self.refresh(Unit::Eeprom);
+                self.refresh(PeripheralId::Eeprom);
                 return stall;
             }
             Register::External(register) => {
                 io.external.write(register, byte);
-                self.refresh(Unit::Pins);
+                self.refresh(PeripheralId::Pins);
             }
             Register::Twi(register) => {
                 io.twi.write(register, byte, at);
-                self.changed(Unit::Twi, at);
+                self.propagate_and_reschedule(PeripheralId::Twi, at);
             }
             Register::SelfProgramming => {
                 io.spm.write(byte, at);
-                self.refresh(Unit::Spm);
+                self.refresh(PeripheralId::Spm);
             }
             Register::Comparator => {
                 io.comparator.write(byte);
                 self.compare_analog_inputs(at);
-                self.use_timer(COMPARATOR_TIMER, at);
+                self.sync_and_mark_timer(COMPARATOR_TIMER, at);
                 self.sense_capture_input(COMPARATOR_TIMER, at);
-                self.changed(Unit::timer(COMPARATOR_TIMER), at);
+                self.propagate_and_reschedule(PeripheralId::timer(COMPARATOR_TIMER), at);
             }
             Register::Watchdog => {
                 io.watchdog.write(byte, at);
                 self.activity.is_disturbed = true;
-                self.refresh(Unit::TimedBits);
+                self.refresh(PeripheralId::TimedBits);
             }
             Register::McuControl => self.write_mcu_control(byte, at),
             // A reset flag is cleared by writing zero to it.
@@ -204,7 +204,7 @@ impl Bus<'_> {
         0
     }
 
-    pub(super) fn changed(&mut self, unit: Unit, at: Cycle) {
+    pub(super) fn propagate_and_reschedule(&mut self, unit: PeripheralId, at: Cycle) {
         self.propagate(at);
         self.refresh(unit);
     }
@@ -212,7 +212,7 @@ impl Bus<'_> {
     #[inline(always)]
     fn read_timer(&mut self, index: usize, register: TimerRegister, at: Cycle) -> u8 {
         if matches!(register, TimerRegister::CountLow | TimerRegister::CaptureLow) {
-            self.use_timer(index, at);
+            self.sync_and_mark_timer(index, at);
             if self.io.schedule.timer_boundaries[index] <= at {
                 self.refresh_timer(index);
             }
@@ -223,13 +223,13 @@ impl Bus<'_> {
 
     fn write_timer(&mut self, index: usize, register: TimerRegister, byte: u8, at: Cycle) {
         let spec = &self.chip.timers[index];
-        let timer = self.use_timer(index, at);
+        let timer = self.sync_and_mark_timer(index, at);
         if timer.is_on_crystal() {
             self.io.crystal.write(&mut self.io.timers[index], register, byte, at);
-            self.refresh(Unit::Crystal);
+            self.refresh(PeripheralId::Crystal);
         } else {
             timer.write(spec, register, byte);
-            self.use_timer(index, at);
+            self.sync_and_mark_timer(index, at);
             let is_control =
                 matches!(register, TimerRegister::ControlA | TimerRegister::ControlB | TimerRegister::Force);
             // A count or a compare value moves no pin by itself, but it may move a shift clock.
@@ -240,7 +240,7 @@ impl Bus<'_> {
         }
     }
 
-    fn use_timer_flags(&mut self, at: Cycle) {
+    fn sync_and_mark_timer_flags(&mut self, at: Cycle) {
         self.activity.used_timer_flags = true;
         self.catch_up_captures(at);
         for index in 0..self.chip.timers.len() {
@@ -262,7 +262,7 @@ impl Bus<'_> {
 
     /// A mask bit takes the value written. A flag is cleared by a one.
     fn write_timer_bits(&mut self, bank: u8, is_mask: bool, byte: u8, at: Cycle) {
-        self.use_timer_flags(at);
+        self.sync_and_mark_timer_flags(at);
         let mut changed_masks = 0;
         for (bit, source) in self.chip.timer_flag_banks[usize::from(bank)].into_iter().enumerate() {
             let Some((index, flag)) = source else { continue };
@@ -285,7 +285,7 @@ impl Bus<'_> {
         for index in 0..self.chip.timers.len() {
             if byte & if index == CRYSTAL_TIMER { PSR0 } else { PSR321 } != 0 {
                 self.activity.is_disturbed = true;
-                self.use_timer(index, at).reset_prescaler();
+                self.sync_and_mark_timer(index, at).reset_prescaler();
                 self.refresh_timer(index);
             }
         }
@@ -299,11 +299,11 @@ pub(super) fn byte_of(pins: PinSet, port: u8) -> u8 {
 }
 
 #[inline]
-fn concern_about_write(register: Register, address: u16, byte: u8, writable: u8) -> Option<Concern> {
+fn warning_about_write(register: Register, address: u16, byte: u8, writable: u8) -> Option<Warning> {
     let kept = byte & writable;
     let feature = match register {
-        Register::Reserved => return Some(Concern::ReservedAddress(address)),
-        Register::Unmodelled(_) => return (byte != 0).then_some(Concern::UnmodelledRegister(address)),
+        Register::Reserved => return Some(Warning::ReservedAddress(address)),
+        Register::Unmodelled(_) => return (byte != 0).then_some(Warning::UnmodelledRegister(address)),
         Register::McuControl if kept & SRE != 0 => "external memory",
         Register::SpecialFunction if kept & TSM != 0 => "timer synchronisation mode",
         Register::SpecialFunction if kept & ACME != 0 => "the comparator's multiplexer",
@@ -311,5 +311,5 @@ fn concern_about_write(register: Register, address: u16, byte: u8, writable: u8)
         Register::SelfProgramming if spm::touches_lock_bits(kept) => "access to lock bits and fuses",
         _ => return None,
     };
-    Some(Concern::UnmodelledFeature(address, feature))
+    Some(Warning::UnmodelledFeature(address, feature))
 }

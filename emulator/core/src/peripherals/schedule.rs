@@ -10,7 +10,7 @@ use crate::{Cycle, Notice, PinSet, ProbeEvent};
 
 /// Units due in the same cycle run in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Unit {
+pub(crate) enum PeripheralId {
     Timer0,
     Timer1,
     Timer2,
@@ -29,9 +29,9 @@ pub(crate) enum Unit {
     Spm,
 }
 
-impl Unit {
-    pub const ALL: [Unit; 15] = {
-        use Unit::*;
+impl PeripheralId {
+    pub const ALL: [PeripheralId; 15] = {
+        use PeripheralId::*;
         [
             Timer0, Timer1, Timer2, Timer3, Crystal, Spi, Uart0, Uart1, Adc, Eeprom, TimedBits, Board, Pins,
             Twi, Spm,
@@ -39,13 +39,13 @@ impl Unit {
     };
 
     #[inline]
-    pub fn timer(index: usize) -> Unit {
+    pub fn timer(index: usize) -> PeripheralId {
         Self::ALL[index]
     }
 
     #[inline]
-    pub fn uart(index: usize) -> Unit {
-        Self::ALL[Unit::Uart0 as usize + index]
+    pub fn uart(index: usize) -> PeripheralId {
+        Self::ALL[PeripheralId::Uart0 as usize + index]
     }
 
     #[inline]
@@ -60,7 +60,7 @@ pub(crate) struct Schedule {
     /// Every unit has run up to and including this cycle.
     pub now: Cycle,
     #[serde(deserialize_with = "deadlines")]
-    pub due: [Cycle; Unit::ALL.len()],
+    pub due: [Cycle; PeripheralId::ALL.len()],
     pub next_event: Cycle,
     /// One bit for each unit that is due at all.
     scheduled: u16,
@@ -75,7 +75,9 @@ pub(crate) struct Schedule {
     pub lazy: LazyEdges,
 }
 
-fn deadlines<'de, D: serde::Deserializer<'de>>(stored: D) -> Result<[Cycle; Unit::ALL.len()], D::Error> {
+fn deadlines<'de, D: serde::Deserializer<'de>>(
+    stored: D,
+) -> Result<[Cycle; PeripheralId::ALL.len()], D::Error> {
     crate::padded(stored, Cycle::NEVER)
 }
 
@@ -83,7 +85,7 @@ impl Schedule {
     pub(super) fn new(now: Cycle) -> Self {
         Self {
             now,
-            due: [Cycle::NEVER; Unit::ALL.len()],
+            due: [Cycle::NEVER; PeripheralId::ALL.len()],
             next_event: Cycle::NEVER,
             scheduled: 0,
             timer_boundaries: [Cycle::NEVER; MAX_TIMERS],
@@ -95,12 +97,12 @@ impl Schedule {
     }
 
     #[inline]
-    pub(super) fn is_frozen(&self, unit: Unit) -> bool {
+    pub(super) fn is_frozen(&self, unit: PeripheralId) -> bool {
         self.frozen & unit.bit() != 0
     }
 
     #[inline]
-    pub(super) fn set_due(&mut self, unit: Unit, at: Cycle) {
+    pub(super) fn set_due(&mut self, unit: PeripheralId, at: Cycle) {
         let at = if self.is_frozen(unit) { Cycle::NEVER } else { at };
         let before = std::mem::replace(&mut self.due[unit as usize], at);
         self.scheduled = self.scheduled & !unit.bit() | if at == Cycle::NEVER { 0 } else { unit.bit() };
@@ -167,9 +169,9 @@ impl Bus<'_> {
         self.activity.is_disturbed |= units >> MAX_TIMERS != 0;
         self.catch_up_shift_clock(at);
         let mut may_move_pins = false;
-        for unit in set_bits(units).map(|unit| Unit::ALL[unit]) {
+        for unit in set_bits(units).map(|unit| PeripheralId::ALL[unit]) {
             // The pins settle before the board acts, as they have when edges come in a batch.
-            if unit == Unit::Board && (may_move_pins || units & Unit::Pins.bit() != 0) {
+            if unit == PeripheralId::Board && (may_move_pins || units & PeripheralId::Pins.bit() != 0) {
                 self.propagate(at);
             }
             may_move_pins |= self.run_unit(unit, at);
@@ -178,7 +180,7 @@ impl Bus<'_> {
         if may_move_pins {
             self.propagate(at);
         }
-        self.sight_requests();
+        self.report_requests();
     }
 
     /// The commonest event by far: a timer that only counts to its compare value and clears.
@@ -192,71 +194,71 @@ impl Bus<'_> {
         schedule.timer_requests[index] = flag::COMPARE_A;
         schedule.requests |= 1 << self.chip.timers[index].vectors[1];
         schedule.timer_boundaries[index] = at + period;
-        schedule.set_due(Unit::timer(index), at + period);
+        schedule.set_due(PeripheralId::timer(index), at + period);
         true
     }
 
     /// Returns whether a pin may have changed.
     #[inline]
-    fn run_unit(&mut self, unit: Unit, at: Cycle) -> bool {
+    fn run_unit(&mut self, unit: PeripheralId, at: Cycle) -> bool {
         match unit {
-            Unit::Timer0 | Unit::Timer1 | Unit::Timer2 | Unit::Timer3 => {
+            PeripheralId::Timer0 | PeripheralId::Timer1 | PeripheralId::Timer2 | PeripheralId::Timer3 => {
                 if self.probes_hazards() {
-                    self.sight_lost_timer_interrupts(unit as usize, at);
+                    self.report_lost_timer_interrupts(unit as usize, at);
                 }
-                let timer = self.use_timer(unit as usize, at);
+                let timer = self.sync_and_mark_timer(unit as usize, at);
                 if timer.capture_settles() <= at {
                     timer.accept_capture_edge(at);
                 }
                 return timer.has_outputs();
             }
-            Unit::Crystal => {
+            PeripheralId::Crystal => {
                 self.sync_timer(CRYSTAL_TIMER, at);
                 let io = &mut *self.io;
                 io.crystal.run(&mut io.timers[CRYSTAL_TIMER], &self.chip.timers[CRYSTAL_TIMER], at);
                 self.refresh_timer(CRYSTAL_TIMER);
             }
             // A lazy clock has completed the byte.
-            Unit::Spi if self.io.spi.next_edge > at => return std::mem::take(&mut self.has_stirred_pins),
-            Unit::Spi => {
+            PeripheralId::Spi if self.io.spi.next_edge > at => return std::mem::take(&mut self.inputs_dirty),
+            PeripheralId::Spi => {
                 let input = self.chip.spi.miso.is_in(self.levels_at(at));
                 let notice = self.io.spi.edge(input, at);
                 self.notify(at, notice);
             }
-            Unit::Uart0 | Unit::Uart1 => {
-                let index = unit as usize - Unit::Uart0 as usize;
+            PeripheralId::Uart0 | PeripheralId::Uart1 => {
+                let index = unit as usize - PeripheralId::Uart0 as usize;
                 let spec = &self.chip.uarts[index];
                 let input = spec.receive_pin.is_in(self.levels_at(at));
                 let was_overrun = self.io.uarts[index].is_overrun();
                 let sent = self.io.uarts[index].run(spec, input, at);
                 if self.probes_hazards() && !was_overrun && self.io.uarts[index].is_overrun() {
-                    self.sight(at..at, ProbeEvent::LostInterrupt { vector: spec.first_vector });
+                    self.emit_probe_event(at..at, ProbeEvent::LostInterrupt { vector: spec.first_vector });
                 }
                 self.notify(at, sent.map(|byte| Notice::UartSent { port: index as u8, byte }));
             }
-            Unit::Adc => {
+            PeripheralId::Adc => {
                 self.io.adc.run(&self.chip.adc, self.board, at);
                 return false;
             }
-            Unit::Eeprom => {
+            PeripheralId::Eeprom => {
                 self.io.eeprom.run(at);
                 return false;
             }
-            Unit::TimedBits => {
+            PeripheralId::TimedBits => {
                 self.io.watchdog.unlock.expire(at);
                 self.io.vector_move_unlock.expire(at);
                 return false;
             }
-            Unit::Board => {
+            PeripheralId::Board => {
                 let changed = self.board.advance(at);
-                return self.is_stirred_by(changed);
+                return self.notices_change_in(changed);
             }
-            Unit::Pins => {}
-            Unit::Twi => {
+            PeripheralId::Pins => {}
+            PeripheralId::Twi => {
                 let levels = self.levels_at(at);
                 self.io.twi.run(TWI_CLOCK.is_in(levels), TWI_DATA.is_in(levels), at);
             }
-            Unit::Spm => {
+            PeripheralId::Spm => {
                 self.io.spm.finish();
                 return false;
             }
@@ -266,43 +268,43 @@ impl Bus<'_> {
 
     /// Works out again when `unit` is due and which interrupts it requests.
     #[inline(always)]
-    pub fn refresh(&mut self, unit: Unit) {
+    pub fn refresh(&mut self, unit: PeripheralId) {
         let (chip, io) = (self.chip, &mut *self.io);
         let schedule = &mut io.schedule;
         let due = match unit {
-            Unit::Timer0 | Unit::Timer1 | Unit::Timer2 | Unit::Timer3 => {
+            PeripheralId::Timer0 | PeripheralId::Timer1 | PeripheralId::Timer2 | PeripheralId::Timer3 => {
                 return self.refresh_timer(unit as usize);
             }
-            Unit::Crystal => io.crystal.next_event(),
-            Unit::Spi => {
+            PeripheralId::Crystal => io.crystal.next_event(),
+            PeripheralId::Spi => {
                 schedule.request(chip.spi.vector, 1, io.spi.requests_interrupt().into());
                 schedule.lazy.completion(&io.spi)
             }
-            Unit::Uart0 | Unit::Uart1 => {
-                let index = unit as usize - Unit::Uart0 as usize;
+            PeripheralId::Uart0 | PeripheralId::Uart1 => {
+                let index = unit as usize - PeripheralId::Uart0 as usize;
                 let Some(spec) = chip.uarts.get(index) else { return };
                 schedule.request(spec.first_vector, 3, io.uarts[index].requests());
                 io.uarts[index].next_event()
             }
-            Unit::Adc => {
+            PeripheralId::Adc => {
                 schedule.request(chip.adc.vector, 1, io.adc.requests_interrupt().into());
                 io.adc.next_event()
             }
-            Unit::Eeprom => {
+            PeripheralId::Eeprom => {
                 schedule.request(chip.eeprom.vector, 1, io.eeprom.requests_interrupt().into());
                 io.eeprom.next_event()
             }
-            Unit::TimedBits => io.watchdog.unlock.expires().min(io.vector_move_unlock.expires()),
-            Unit::Board => self.board.next_event(),
-            Unit::Twi => {
+            PeripheralId::TimedBits => io.watchdog.unlock.expires().min(io.vector_move_unlock.expires()),
+            PeripheralId::Board => self.board.next_event(),
+            PeripheralId::Twi => {
                 schedule.request(TWI_VECTOR, 1, io.twi.requests_interrupt().into());
                 io.twi.next_step
             }
-            Unit::Spm => {
+            PeripheralId::Spm => {
                 schedule.request(SPM_VECTOR, 1, io.spm.requests_interrupt().into());
                 io.spm.next_event()
             }
-            Unit::Pins => {
+            PeripheralId::Pins => {
                 schedule.request(1, 8, io.external.requests());
                 schedule.request(chip.comparator.vector, 1, io.comparator.requests_interrupt().into());
                 let probed = if self.probe.is_some_and(|probe| probe.pins) { PinSet::MAX } else { 0 };
@@ -325,11 +327,11 @@ impl Bus<'_> {
         let is_lazy_clock = || schedule.lazy.clocking_timer() == Some(index);
         let is_watched = timer.enabled_interrupts != 0 || timer.has_outputs() && !is_lazy_clock();
         let due = timer.capture_settles().min(if is_watched { boundary } else { Cycle::NEVER });
-        schedule.set_due(Unit::timer(index), due);
+        schedule.set_due(PeripheralId::timer(index), due);
     }
 
     pub fn refresh_all(&mut self) {
-        Unit::ALL.into_iter().for_each(|unit| self.refresh(unit));
+        PeripheralId::ALL.into_iter().for_each(|unit| self.refresh(unit));
     }
 
     /// Only a wide timer captures.
@@ -338,7 +340,7 @@ impl Bus<'_> {
         if self.chip.timers[index].is_wide {
             self.catch_up_captures(at);
         }
-        if self.io.schedule.is_frozen(Unit::timer(index)) {
+        if self.io.schedule.is_frozen(PeripheralId::timer(index)) {
         } else if at < self.io.schedule.timer_boundaries[index] {
             self.io.timers[index].count_on(at);
         } else {
@@ -352,7 +354,7 @@ impl Bus<'_> {
 
     /// The timer, up to date, for something that depends on its count.
     #[inline(always)]
-    pub(super) fn use_timer(&mut self, index: usize, at: Cycle) -> &mut super::timer::Timer {
+    pub(super) fn sync_and_mark_timer(&mut self, index: usize, at: Cycle) -> &mut super::timer::Timer {
         self.sync_timer(index, at);
         self.activity.timers_used |= 1 << index;
         self.activity.prescale_mask |= self.io.timers[index].prescale() - 1;
@@ -367,7 +369,7 @@ impl Bus<'_> {
                 return self.board.notice(at, notice);
             };
             if self.probes_hazards() {
-                self.sight_spi_byte(at);
+                self.report_spi_byte(at);
             }
             self.board.spi_byte(at, sent, received);
         }

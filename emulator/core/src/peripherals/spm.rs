@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Bus, Concern, TimedBit, Unit};
+use super::{Bus, PeripheralId, TimedBit, Warning};
 use crate::Cycle;
 
 const SPMIE: u8 = 0x80;
@@ -76,7 +76,7 @@ impl Bus<'_> {
     pub fn store_program(&mut self, address: u32, at: Cycle, pc: u16) -> Option<(FlashCommand, Cycle)> {
         self.advance(at);
         if pc < self.io.fuses.boot_start {
-            self.warn_at(at, pc, Concern::SpmOutsideBootSection);
+            self.warn_at(at, pc, Warning::SpmOutsideBootSection);
             return None;
         }
         // "EEPROM Write Prevents Writing to SPMCSR".
@@ -100,7 +100,7 @@ impl Bus<'_> {
             if address < NRWW_START { spm.control |= RWWSB } else { resumes = spm.ends }
         }
         self.activity.is_disturbed = true;
-        self.refresh(Unit::Spm);
+        self.refresh(PeripheralId::Spm);
         Some((command, resumes))
     }
 }

@@ -102,7 +102,7 @@ impl Twi {
             TwiRegister::Control => {
                 self.control = byte & !TWINT | self.control & (TWWC | TWINT & !byte);
                 if !self.is_enabled() {
-                    self.let_go();
+                    self.release_bus();
                 } else if self.control & TWINT == 0 && self.next_step == Cycle::NEVER {
                     self.begin(at);
                 }
@@ -110,7 +110,7 @@ impl Twi {
         }
     }
 
-    fn let_go(&mut self) {
+    fn release_bus(&mut self) {
         (self.owns_bus, self.pulls_clock, self.pulls_data, self.next_step) =
             (false, false, false, Cycle::NEVER);
     }
@@ -160,14 +160,14 @@ impl Twi {
                 self.finish(status);
             }
             (Job::Stop, 2) => {
-                self.let_go();
+                self.release_bus();
                 self.begin(at);
             }
             (_, step) if step % 2 == 1 => self.pulls_clock = false,
             (Job::Byte(status), 18) => self.finish(status + if data { NOT_ACKNOWLEDGED } else { 0 }),
             (job, _) if job != Job::Byte(DATA_RECEIVED) && !self.pulls_data && !data => {
                 self.finish(ARBITRATION_LOST);
-                self.let_go();
+                self.release_bus();
             }
             _ => {
                 self.data = self.data << 1 | u8::from(data);
@@ -184,7 +184,7 @@ impl Twi {
         self.control |= TWINT;
     }
 
-    /// "Bit Rate Generator Unit": a period is 16 + 2 TWBR 4^TWPS cycles.
+    /// "Bit Rate Generator PeripheralId": a period is 16 + 2 TWBR 4^TWPS cycles.
     fn half_period(&self) -> u64 {
         8 + (u64::from(self.bit_rate) << (2 * self.prescaler))
     }
