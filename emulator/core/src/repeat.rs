@@ -31,7 +31,7 @@ pub(crate) struct Repeat {
 impl Repeat {
     /// The first cycle at which an input is known to change.
     pub fn next_input_change(machine: &mut Interpreter) -> Cycle {
-        machine.bus.board.next_change(machine.cpu.registers.cycles.previous(), PinSet::MAX)
+        machine.bus.context.board.next_change(machine.cpu.registers.cycles.previous(), PinSet::MAX)
     }
 
     /// Jumps as many periods as end before `input_change` and the horizon, and by `until`.
@@ -49,7 +49,7 @@ impl Repeat {
         }
         for index in (0..MAX_TIMERS).filter(|index| self.timers_used >> index & 1 != 0) {
             bus.io.timers[index].repeat_after(cycles);
-            bus.refresh_timer(index);
+            bus.timer_bank().reschedule(index);
         }
         machine.cpu.slept.iter_mut().zip(self.slept).for_each(|(total, each)| *total += periods * each);
         [self.instructions, self.period - self.slept.iter().sum::<u64>()].map(|each| periods * each)
@@ -145,7 +145,7 @@ impl Detector {
         let registers = &mut machine.cpu.registers;
         registers.limit = registers.limit.min(registers.cycles + SPIN_SEARCH_CYCLES);
         self.forget(registers.cycles);
-        machine.bus.activity.is_disturbed = false;
+        machine.bus.context.activity.is_disturbed = false;
         let mut head = None;
         let repeat = loop {
             machine.interpret(|pc| head.is_none_or(|head| head == pc));
@@ -177,21 +177,21 @@ impl Detector {
         }
         bus.advance(now);
         let since = std::mem::replace(&mut self.last_check, now);
-        self.is_anchored &= !bus.activity.is_disturbed && bus.io.pins.has_settled(since);
+        self.is_anchored &= !bus.context.activity.is_disturbed && bus.io.pins.has_settled(since);
         let mut change =
-            bus.board.next_change(if self.is_anchored { since } else { now }.previous(), PinSet::MAX);
+            bus.context.board.next_change(if self.is_anchored { since } else { now }.previous(), PinSet::MAX);
         if change <= now + WORTHWHILE_CYCLES {
-            change = bus.board.next_lull(change, WORTHWHILE_CYCLES);
+            change = bus.context.board.next_lull(change, WORTHWHILE_CYCLES);
             (self.is_anchored, self.next_check) = (false, change + 1);
             return false;
         }
-        !std::mem::take(&mut bus.activity.is_disturbed) && bus.io.pins.has_settled(now)
+        !std::mem::take(&mut bus.context.activity.is_disturbed) && bus.io.pins.has_settled(now)
     }
 
     fn anchor(&mut self, machine: &mut Interpreter) {
         machine.bus.settle(machine.cpu.registers.cycles);
-        machine.bus.sync_timers(machine.cpu.registers.cycles);
-        machine.bus.activity = Activity::default();
+        machine.bus.timer_bank().sync_all(machine.cpu.registers.cycles);
+        machine.bus.context.activity = Activity::default();
         self.cpu.copy_from(machine.cpu);
         self.io = Some(*machine.bus.io);
         self.is_anchored = true;
@@ -202,8 +202,8 @@ impl Detector {
         let earlier = self.io.as_ref().filter(|_| machine.cpu.repeats(&self.cpu))?;
         let now = machine.cpu.registers.cycles;
         let period = now - self.cpu.registers.cycles;
-        machine.bus.sync_timers(now);
-        let (io, activity) = (&*machine.bus.io, machine.bus.activity);
+        machine.bus.timer_bank().sync_all(now);
+        let (io, activity) = (&*machine.bus.io, machine.bus.context.activity);
         if period == 0 || period & activity.prescale_mask != 0 || !io.has_same_settings(earlier) {
             return None;
         }

@@ -162,14 +162,14 @@ fn begin_run(machine: &mut Interpreter, allows_lazy_edges: bool) {
     if machine.bus.io.power.has_stopped() {
         return;
     }
-    let probes_pins = machine.bus.probes_pins();
+    let probes_pins = machine.bus.context.probes_pins();
     machine.bus.attach(allows_lazy_edges && !probes_pins);
-    machine.bus.report_requests();
+    machine.bus.context.report_requests(&machine.bus.io.schedule);
     if probes_pins {
-        machine.bus.report_pins_at_start();
+        machine.bus.io.pins.report_levels(&mut machine.bus.context, machine.bus.io.schedule.now);
     }
     if machine.bus.io.fuses.has_compatibility_mode {
-        machine.bus.warn_at(Cycle(0), 0, Warning::CompatibilityFuse);
+        machine.bus.warn(Cycle(0), 0, Warning::CompatibilityFuse);
     }
 }
 
@@ -195,7 +195,7 @@ fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
             }
             Power::Awake => {
                 registers.limit = until;
-                bus.update_cpu_deadline(registers);
+                bus.io.update_cpu_deadline(registers);
                 let is_pending = bus.io.schedule.requests != 0
                     && registers.interrupts_enabled()
                     && !bus.io.vector_move_unlock.is_set();
@@ -205,12 +205,14 @@ fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
                     Step::Instructions
                 };
             }
-            Power::Asleep { mode: SleepMode::Idle, .. } if bus.is_woken(SleepMode::Idle) => {
+            Power::Asleep { mode: SleepMode::Idle, .. }
+                if bus.io.is_woken(bus.context.chip, SleepMode::Idle) =>
+            {
                 bus.io.power = Power::Awake;
-                registers.cycles += bus.chip.wake_cycles;
+                registers.cycles += bus.context.chip.wake_cycles;
             }
-            Power::Asleep { mode, since } if bus.is_woken(mode) => {
-                bus.io.power = Power::Waking { mode, since, ready: now + bus.start_up_cycles(mode) };
+            Power::Asleep { mode, since } if bus.io.is_woken(bus.context.chip, mode) => {
+                bus.io.power = Power::Waking { mode, since, ready: now + bus.io.start_up_cycles(mode) };
             }
             Power::Asleep { mode, .. } => {
                 registers.cycles = next_event;
@@ -221,10 +223,10 @@ fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
                 slept[mode as usize] += registers.cycles - now;
             }
             Power::Waking { mode, since, .. } => {
-                bus.restart_clocks(mode, since, now);
-                registers.cycles += bus.chip.wake_cycles;
+                bus.wake(mode, since, now);
+                registers.cycles += bus.context.chip.wake_cycles;
             }
-            _ if bus.is_sending() => {
+            _ if bus.io.is_sending() || bus.context.board.is_busy() => {
                 bus.settle(next_event);
                 if next_event == until {
                     return Step::Done;
@@ -244,7 +246,9 @@ fn next_activity(bus: &Bus, until: Cycle) -> Cycle {
     let schedule = &bus.io.schedule;
     match bus.io.power {
         Power::Halted(_) | Power::Faulted(_) => Cycle::NEVER,
-        Power::Asleep { mode, .. } if !bus.is_woken(mode) && !schedule.lazy.clocks_spi() => {
+        Power::Asleep { mode, .. }
+            if !bus.io.is_woken(bus.context.chip, mode) && !schedule.lazy.clocks_spi() =>
+        {
             schedule.next_event.min(bus.io.watchdog.expires())
         }
         _ => until,

@@ -49,7 +49,7 @@ impl<'a> Interpreter<'a> {
     #[inline]
     pub fn interpret(&mut self, stops_at: impl Fn(u16) -> bool) {
         loop {
-            match self.bus.probe {
+            match self.bus.context.probe {
                 None => self.interpret_plainly::<true>(),
                 Some(probe) => self.observe_to_jump(probe),
             }
@@ -62,7 +62,7 @@ impl<'a> Interpreter<'a> {
 
     /// The same as [`Self::interpret`] with no address to stop at.
     pub fn interpret_to_limit(&mut self) {
-        match self.bus.probe {
+        match self.bus.context.probe {
             None => self.interpret_plainly::<false>(),
             Some(_) => self.interpret(|_| false),
         }
@@ -113,7 +113,7 @@ impl<'a> Interpreter<'a> {
         registers.previous_pc = pc;
         registers.pc = address;
         registers.cycles += INTERRUPT_ENTRY_CYCLES.into();
-        if let Some(probe) = self.bus.probe {
+        if let Some(probe) = self.bus.context.probe {
             self.observe_interrupt(probe, vector, pc, start);
         }
     }
@@ -162,7 +162,7 @@ impl<'a> Interpreter<'a> {
         } else if self.program.chip.is_io(address) {
             self.access(access::reader, address, 0, at)
         } else {
-            self.bus.warn_at(at, pc, Warning::BeyondRam(address));
+            self.bus.warn(at, pc, Warning::BeyondRam(address));
             0
         }
     }
@@ -179,7 +179,7 @@ impl<'a> Interpreter<'a> {
             _ if self.program.chip.is_io(address) => {
                 self.cost += self.access(access::writer, address, byte, at);
             }
-            _ => self.bus.warn_at(at, pc, Warning::BeyondRam(address)),
+            _ => self.bus.warn(at, pc, Warning::BeyondRam(address)),
         }
     }
 
@@ -340,7 +340,7 @@ impl Machine for Interpreter<'_> {
 
     #[inline(always)]
     fn spin_if(&mut self, condition: Value<u32>) {
-        if condition.0 != 0 && !self.cpu.registers.interrupts_enabled() && self.bus.halt_unless_watched() {
+        if condition.0 != 0 && !self.cpu.registers.interrupts_enabled() && self.bus.io.halt_unless_watched() {
             self.stop();
         }
     }

@@ -69,7 +69,7 @@ impl Interpreter<'_> {
                     sp: registers.sp,
                     flow,
                 };
-                self.bus.emit_probe_event(start..registers.cycles, probe_event);
+                self.bus.context.emit_probe_event(start..registers.cycles, probe_event);
             }
             self.report_accesses(probe, accesses, pc, start);
             if has_jumped || self.cpu.registers.cycles >= self.cpu.registers.limit {
@@ -82,7 +82,7 @@ impl Interpreter<'_> {
     pub(super) fn observe_interrupt(&mut self, probe: &Probe, vector: u8, pc: u16, start: Cycle) {
         let Registers { sp, cycles, .. } = self.cpu.registers;
         if probe.flow || probe.interrupts >> vector & 1 != 0 {
-            self.bus.emit_probe_event(
+            self.bus.context.emit_probe_event(
                 start..cycles,
                 ProbeEvent::Interrupt { vector, from: u32::from(pc) * 2, sp },
             );
@@ -95,12 +95,12 @@ impl Interpreter<'_> {
         for (touched, watched, is_write) in [(read, &probe.reads, false), (written, &probe.writes, true)] {
             for address in touched.filter(|address| watched.iter().any(|range| range.contains(address))) {
                 let value = self.cpu.data.get(usize::from(address)).copied().unwrap_or(0);
-                self.bus.emit_probe_event(
+                self.bus.context.emit_probe_event(
                     start..end,
                     ProbeEvent::Access { address, is_write, value, instruction: u32::from(pc) * 2 },
                 );
             }
         }
-        self.bus.report_requests();
+        self.bus.context.report_requests(&self.bus.io.schedule);
     }
 }

@@ -17,7 +17,7 @@ macro_rules! specialised {
             $kind => {
                 extern "C-unwind" fn access(registers: &mut Registers, bus: &mut Bus<'_>, at: Cycle, place: u32, byte: u32) -> u32 {
                     let (address, pc) = (place as u16, (place >> 16) as u16);
-                    let role = bus.chip.register(address).role;
+                    let role = bus.context.chip.register(address).role;
                     if matches!(role, $kind) { bus.$method(registers, role, address, byte as u8, at, pc).into() } else { 0 }
                 }
                 access

@@ -2,6 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::adc::BANDGAP_MICROVOLTS;
+use super::context::Context;
+use crate::{Analog, Cycle, Drive, Pin};
+
 const ACD: u8 = 0x80;
 const ACBG: u8 = 0x40;
 const ACO: u8 = 0x20;
@@ -24,10 +28,6 @@ impl Comparator {
         self.status &= !ACI;
     }
 
-    pub fn uses_bandgap(self) -> bool {
-        self.status & ACBG != 0
-    }
-
     /// The output, if it stands in for Timer 1's capture pin.
     #[inline]
     pub fn capture_input(self) -> Option<bool> {
@@ -42,7 +42,22 @@ impl Comparator {
         self.status = byte & !(ACO | ACI) | self.status & (ACO | ACI & !byte);
     }
 
-    pub fn compare(&mut self, positive: u32, negative: u32) {
+    /// Compares the two inputs. A pin that the chip drives is at ground or at the supply voltage.
+    pub fn sense(&mut self, context: &mut Context, drive: &Drive, at: Cycle) {
+        let spec = &context.chip.comparator;
+        let mut microvolts = |pin: Pin, input: Analog| match pin.is_in(drive.output) {
+            true => context.wiring.supply_microvolts * u32::from(pin.is_in(drive.high)),
+            false => context.board.microvolts(at, input),
+        };
+        let positive = match self.status & ACBG != 0 {
+            true => BANDGAP_MICROVOLTS,
+            false => microvolts(spec.positive, Analog::ComparatorPositive),
+        };
+        let negative = microvolts(spec.negative, Analog::ComparatorNegative);
+        self.compare(positive, negative);
+    }
+
+    fn compare(&mut self, positive: u32, negative: u32) {
         let output = self.status & ACD == 0 && positive > negative;
         if output == (self.status & ACO != 0) {
             return;

@@ -1,80 +1,104 @@
 //! Taking an interrupt: when the CPU must look for one, which flag it clears, and where its vector is.
 
-use super::schedule::set_bits;
-use super::{Bus, PeripheralId, TimedBit};
+use super::adc::Adc;
+use super::comparator::Comparator;
+use super::context::Context;
+use super::external::ExternalInterrupts;
+use super::schedule::{PeripheralId, Schedule, set_bits};
+use super::spi::Spi;
+use super::timer::Timer;
+use super::uart::Uart;
+use super::{MAX_TIMERS, Peripherals, TimedBit};
 use crate::Cycle;
 use crate::cpu::Registers;
 
 const IVSEL: u8 = 0x02;
-pub(super) const IVCE: u8 = 0x01;
+const IVCE: u8 = 0x01;
 
-impl Bus<'_> {
-    /// Takes the pending interrupt with the lowest vector, clears its flag if hardware does, and
-    /// returns its number and word address.
-    pub fn acknowledge_interrupt(&mut self) -> (u8, u16) {
-        let (chip, io) = (self.chip, &mut *self.io);
-        let vector = io.schedule.requests.trailing_zeros() as u8;
-        let base = if io.mcu_control & IVSEL != 0 { io.fuses.boot_start } else { 0 };
+/// The peripherals with a flag that hardware clears when their interrupt is taken.
+pub(super) struct InterruptFlags<'b, 'a> {
+    pub context: &'b mut Context<'a>,
+    pub schedule: &'b mut Schedule,
+    pub timers: &'b mut [Timer; MAX_TIMERS],
+    pub spi: &'b mut Spi,
+    pub uarts: &'b mut [Uart; 2],
+    pub adc: &'b mut Adc,
+    pub comparator: &'b mut Comparator,
+    pub external: &'b mut ExternalInterrupts,
+}
+
+impl InterruptFlags<'_, '_> {
+    /// Clears the flag behind `vector`. Returns the peripheral that must then be rescheduled, if any.
+    #[inline(always)]
+    pub fn acknowledge(self, vector: u8) -> Option<PeripheralId> {
+        let (chip, schedule) = (self.context.chip, self.schedule);
         let timer = || {
-            let requesting = |index: usize| {
-                set_bits(io.schedule.timer_requests[index].into()).map(move |flag| (index, flag))
-            };
+            let requesting =
+                |index: usize| set_bits(schedule.timer_requests[index].into()).map(move |flag| (index, flag));
             (0..chip.timers.len())
                 .flat_map(requesting)
                 .find(|&(index, flag)| chip.timers[index].vectors[flag] == vector)
         };
         if vector == chip.spi.vector {
-            io.spi.acknowledge();
-            io.schedule.request(vector, 1, 0);
+            self.spi.acknowledge();
+            schedule.request(vector, 1, 0);
+            None
         } else if let Some((index, flag)) = timer() {
-            io.timers[index].clear_flags(1 << flag);
-            io.schedule.timer_requests[index] &= !(1 << flag);
-            io.schedule.request(vector, 1, 0);
-            self.activity.timers_used |= 1 << index;
-        } else {
-            self.acknowledge_other(vector);
-        }
-        (vector, base + u16::from(vector) * 2)
-    }
-
-    fn acknowledge_other(&mut self, vector: u8) {
-        let (chip, io) = (self.chip, &mut *self.io);
-        if let Some(index) = chip.uarts.iter().position(|spec| spec.first_vector + 2 == vector) {
-            io.uarts[index].acknowledge_transmit_complete();
-            self.refresh(PeripheralId::uart(index));
+            self.timers[index].clear_flags(1 << flag);
+            schedule.timer_requests[index] &= !(1 << flag);
+            schedule.request(vector, 1, 0);
+            self.context.activity.timers_used |= 1 << index;
+            None
+        } else if let Some(index) = chip.uarts.iter().position(|spec| spec.first_vector + 2 == vector) {
+            self.uarts[index].acknowledge_transmit_complete();
+            Some(PeripheralId::uart(index))
         } else if vector == chip.adc.vector {
-            io.adc.acknowledge();
-            self.refresh(PeripheralId::Adc);
+            self.adc.acknowledge();
+            Some(PeripheralId::Adc)
         } else if vector == chip.comparator.vector {
-            io.comparator.acknowledge();
-            self.refresh(PeripheralId::Pins);
+            self.comparator.acknowledge();
+            Some(PeripheralId::Pins)
         } else if (1..=8).contains(&vector) {
-            io.external.acknowledge(vector - 1);
-            self.refresh(PeripheralId::Pins);
+            self.external.acknowledge(vector - 1);
+            Some(PeripheralId::Pins)
+        } else {
+            None
         }
+    }
+}
+
+impl Peripherals {
+    /// The word address of a vector.
+    #[inline]
+    pub(super) fn vector_address(&self, vector: u8) -> u16 {
+        u16::from(vector) * 2 + if self.mcu_control & IVSEL != 0 { self.fuses.boot_start } else { 0 }
     }
 
     /// Lowers the CPU's limit to the first cycle at which it may have to leave its program.
     #[inline]
     pub fn update_cpu_deadline(&self, registers: &mut Registers) {
-        let schedule = &self.io.schedule;
-        registers.interrupt_limit = if schedule.requests != 0 { Cycle(0) } else { schedule.next_event };
-        registers.limit = registers.limit.min(self.io.watchdog.expires());
+        registers.interrupt_limit =
+            if self.schedule.requests != 0 { Cycle(0) } else { self.schedule.next_event };
+        registers.limit = registers.limit.min(self.watchdog.expires());
         if registers.interrupts_enabled() {
             registers.limit = registers.limit.min(registers.interrupt_limit);
         }
     }
 
+    #[inline]
+    pub(super) fn read_mcu_control(&self) -> u8 {
+        self.mcu_control | if self.vector_move_unlock.is_set() { IVCE } else { 0 }
+    }
+
     /// "Moving Interrupts Between Application and Boot Space": IVSEL changes only just after IVCE is set.
     pub(super) fn write_mcu_control(&mut self, byte: u8, at: Cycle) {
-        let io = &mut *self.io;
-        let moves_vectors = io.vector_move_unlock.is_set() && byte & IVCE == 0;
-        io.mcu_control = byte & !(IVSEL | IVCE) | IVSEL & if moves_vectors { byte } else { io.mcu_control };
+        let moves_vectors = self.vector_move_unlock.is_set() && byte & IVCE == 0;
+        self.mcu_control =
+            byte & !(IVSEL | IVCE) | IVSEL & if moves_vectors { byte } else { self.mcu_control };
         if moves_vectors {
-            io.vector_move_unlock = TimedBit::CLEAR;
+            self.vector_move_unlock = TimedBit::CLEAR;
         } else if byte & IVCE != 0 {
-            io.vector_move_unlock.set(at);
+            self.vector_move_unlock.set(at);
         }
-        self.refresh(PeripheralId::TimedBits);
     }
 }

@@ -1,18 +1,33 @@
 //! The on-chip peripherals and what joins them.
 //!
-//! Nothing here is ticked. Each unit says when it is next due, and [`Bus`] runs units in order of
-//! time when the CPU touches a register or may have to take an interrupt.
+//! Nothing here is ticked. Each peripheral says when it is next due, and [`Bus`] runs them in order of
+//! time when the CPU accesses a register or may have to take an interrupt.
+//!
+//! [`Peripherals`] is the state. Work that spans several peripherals belongs to a view, which borrows
+//! only the fields that it needs. No view can reach the bus: it returns what the bus must do next.
+//!
+//! | View | Job |
+//! |---|---|
+//! | `Context` | The chip's tables, the board, notices and probe events |
+//! | `TimerBank` | Brings timers up to date; their shared flags and masks; input capture |
+//! | `LazySpi` | Works through SPI's clock edges in a batch |
+//! | `PinLogic` | Works out what the chip drives, and gives edges to the peripherals that watch for them |
+//! | `InterruptFlags` | Clears the flag of an interrupt that is taken |
+//! | `ClockDomains` | Stops and restarts clocks around a deep sleep |
 
 pub(crate) mod access;
 mod adc;
+mod bus;
 mod comparator;
+mod context;
+mod cpu_calls;
 mod crystal;
 mod eeprom;
 mod external;
-mod hazards;
 mod interrupts;
 mod lazy_edges;
-mod lazy_master;
+mod lazy_spi;
+mod pin_logic;
 mod pins;
 mod power;
 mod registers;
@@ -21,25 +36,26 @@ mod spi;
 mod spm;
 mod timed_bit;
 mod timer;
+mod timer_bank;
 mod twi;
 mod uart;
 mod warnings;
 mod watchdog;
 
 pub(crate) use access::Access;
+pub(crate) use bus::Bus;
+pub(crate) use context::Activity;
 pub use eeprom::EepromCells;
 pub(crate) use power::Power;
 pub(crate) use schedule::PeripheralId;
-pub(crate) use spm::FlashCommand;
-use std::ops::Range;
-use timed_bit::TimedBit;
-
 use serde::{Deserialize, Serialize};
+pub(crate) use spm::FlashCommand;
+use timed_bit::TimedBit;
 pub(crate) use timer::flag as timer_flag;
 pub(crate) use warnings::Warning;
 
 use crate::chip::{Chip, Fuses};
-use crate::{Board, Cycle, Notice, Probe, ProbeEvent, Program, Ratio, Wiring};
+use crate::{Cycle, Ratio};
 
 pub(crate) const MAX_TIMERS: usize = 4;
 /// The timer that can run on the watch crystal, and the one that the comparator can trigger.
@@ -142,76 +158,5 @@ impl Peripherals {
     /// Whether all but the clocked units stand as in `other`.
     pub fn has_same_settings(&self, other: &Self) -> bool {
         Self { timers: other.timers, watchdog: other.watchdog, schedule: other.schedule, ..*self } == *other
-    }
-}
-
-/// What the peripherals have done since repeat detection last asked.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Activity {
-    /// An output changed, or a unit other than a timer acted.
-    pub is_disturbed: bool,
-    /// One bit for each timer that was touched or came due.
-    pub timers_used: u8,
-    /// The longest prescale among those timers, less one.
-    pub prescale_mask: u64,
-    /// The flags or masks of all timers were touched.
-    pub used_timer_flags: bool,
-    pub kicked_watchdog: bool,
-}
-
-/// The peripherals joined to a board for the length of one run.
-pub(crate) struct Bus<'a> {
-    pub chip: &'static Chip,
-    pub io: &'a mut Peripherals,
-    eeprom_cells: &'a mut EepromCells,
-    pub board: &'a mut dyn Board,
-    wiring: &'static Wiring,
-    sensed: crate::PinSet,
-    pub activity: Activity,
-    pub probe: Option<&'a Probe>,
-    /// The requests last told to the probe.
-    reported_requests: Option<u64>,
-    /// A lazy byte has ended in a way that a watched input may show.
-    inputs_dirty: bool,
-    /// How many rounds of events in a row have not moved time on.
-    stalls: u32,
-}
-
-impl<'a> Bus<'a> {
-    pub fn new(
-        program: &'a Program,
-        io: &'a mut Peripherals,
-        eeprom_cells: &'a mut EepromCells,
-        board: &'a mut dyn Board,
-    ) -> Self {
-        let (chip, probe, activity) = (program.chip, program.probe(), Activity::default());
-        Self {
-            chip,
-            io,
-            eeprom_cells,
-            wiring: board.wiring(),
-            sensed: board.sensed(),
-            board,
-            activity,
-            probe,
-            reported_requests: None,
-            inputs_dirty: false,
-            stalls: 0,
-        }
-    }
-
-    /// Tells the board what the probe saw. That is an output, so no repeat can pass over it.
-    pub fn emit_probe_event(&mut self, during: Range<Cycle>, probe_event: ProbeEvent) {
-        self.notify(during.start, Some(Notice::Seen { probe_event, until: during.end }));
-    }
-
-    #[inline]
-    pub fn report_requests(&mut self) {
-        let (requests, at) = (self.io.schedule.requests, self.io.schedule.now);
-        if self.probe.is_some_and(|probe| probe.flow)
-            && self.reported_requests.replace(requests) != Some(requests)
-        {
-            self.emit_probe_event(at..at, ProbeEvent::Requests(requests));
-        }
     }
 }

@@ -1,19 +1,17 @@
-//! Reads and writes of I/O registers, each handed to its unit.
+//! Reads and writes of I/O registers, each handed to its peripheral.
 
-use super::interrupts::IVCE;
+use super::pins::byte_of;
 use super::spi::SPIE;
-use super::timer::flag::CAPTURE;
+use super::timer_bank::{PSR0, PSR321};
 use super::{Bus, COMPARATOR_TIMER, CRYSTAL_TIMER, PeripheralId, Warning, spm, uart};
 use crate::chip::{Register, SpiRegister, TimerRegister, UartRegister};
 use crate::cpu::Registers;
-use crate::{Cycle, PinSet};
+use crate::{Cycle, PinSet, ProbeEvent};
 
 const SRE: u8 = 0x80;
 const JTD: u8 = 0x80;
 const TSM: u8 = 0x80;
 const ACME: u8 = 0x08;
-const PSR0: u8 = 0x02;
-const PSR321: u8 = 0x01;
 
 impl Bus<'_> {
     /// No read makes anything due sooner, so the CPU's limit can stay.
@@ -29,9 +27,9 @@ impl Bus<'_> {
     ) -> u8 {
         self.advance(at);
         match role {
-            Register::Pin(_) | Register::Spi(SpiRegister::Data) => self.catch_up_shift_clock(at),
-            Register::Unmodelled(_) => self.warn_at(at, pc, Warning::UnmodelledRegister(address)),
-            Register::Reserved => self.warn_at(at, pc, Warning::ReservedAddress(address)),
+            Register::Pin(_) | Register::Spi(SpiRegister::Data) => self.lazy_spi().catch_up(at),
+            Register::Unmodelled(_) => self.warn(at, pc, Warning::UnmodelledRegister(address)),
+            Register::Reserved => self.warn(at, pc, Warning::ReservedAddress(address)),
             _ => {}
         }
         self.read(role, at)
@@ -55,30 +53,31 @@ impl Bus<'_> {
         {
             return 0;
         }
-        self.catch_up_shift_clock(at);
+        self.lazy_spi().catch_up(at);
         let is_load = matches!(role, Register::Spi(SpiRegister::Data));
-        if is_load && self.probes_hazards() {
-            self.report_spi_load(at, pc);
+        if is_load && self.context.probes_hazards() {
+            let (instruction, collides) = (u32::from(pc) * 2, self.io.spi.is_busy());
+            self.context.emit_probe_event(at..at, ProbeEvent::SpiLoad { instruction, collides });
         }
         let mut stall = 0;
         if is_load && self.io.schedule.lazy.clocks_slave() {
-            self.load_clocked_slave(byte, at);
+            self.lazy_spi().load_clocked_slave(byte, at);
         } else if is_load && self.io.spi.is_master() {
             self.load_master(byte, at);
         } else if let Register::Port(port) = role {
-            self.write_port(port, byte & self.chip.register(address).writable, at);
+            self.write_port(port, byte & self.context.chip.register(address).writable, at);
         } else {
             stall = self.write_any(registers, address, byte, at, pc);
         }
-        self.update_cpu_deadline(registers);
+        self.io.update_cpu_deadline(registers);
         stall
     }
 
     fn write_any(&mut self, registers: &mut Registers, address: u16, byte: u8, at: Cycle, pc: u16) -> u8 {
-        let spec = self.chip.register(address);
-        self.catch_up_captures(at);
+        let spec = self.context.chip.register(address);
+        self.timer_bank().catch_up_captures(at);
         if let Some(warning) = warning_about_write(spec.role, address, byte, spec.writable) {
-            self.warn_at(at, pc, warning);
+            self.warn(at, pc, warning);
         }
         let was_moving_vectors = self.io.vector_move_unlock.is_set();
         let stall = self.write(spec.role, byte & spec.writable, at);
@@ -95,24 +94,21 @@ impl Bus<'_> {
         match role {
             Register::Reserved | Register::Cpu => 0,
             Register::Unmodelled(slot) => io.unmodelled[usize::from(slot)],
-            Register::Pin(port) => byte_of(self.synchronised_levels(at), port),
+            Register::Pin(port) => byte_of(io.pins.synchronised_levels(&mut self.context, at), port),
             Register::Direction(port) => byte_of(io.pins.direction, port),
             Register::Port(port) => byte_of(io.pins.port, port),
             Register::Timer(index, register) => self.read_timer(index.into(), register, at),
-            Register::TimerFlags(bank) => {
-                self.sync_and_mark_timer_flags(at);
-                self.gather_timer_bits(bank, |timer| timer.flags())
-            }
-            Register::TimerMask(bank) => self.gather_timer_bits(bank, |timer| timer.enabled_interrupts),
+            Register::TimerFlags(bank) => self.timer_bank().read_flags(bank, at),
+            Register::TimerMask(bank) => self.timer_bank().read_mask(bank),
             Register::CrystalStatus => io.crystal.status(&io.timers[CRYSTAL_TIMER]),
             Register::Spi(register) => {
                 let byte = io.spi.read(register);
-                io.schedule.request(self.chip.spi.vector, 1, io.spi.requests_interrupt().into());
+                io.schedule.update_spi_request(self.context.chip, &io.spi);
                 byte
             }
             Register::Uart(index, register) => {
                 let byte = io.uarts[usize::from(index)].read(register);
-                self.refresh(PeripheralId::uart(index.into()));
+                self.reschedule(PeripheralId::uart(index.into()));
                 byte
             }
             Register::Adc(register) => io.adc.read(register),
@@ -122,14 +118,14 @@ impl Bus<'_> {
             Register::SelfProgramming => io.spm.read(),
             Register::Comparator => io.comparator.read(),
             Register::Watchdog => io.watchdog.read(),
-            Register::McuControl => io.mcu_control | if io.vector_move_unlock.is_set() { IVCE } else { 0 },
+            Register::McuControl => io.read_mcu_control(),
             Register::ResetStatus => io.reset_status,
             Register::SpecialFunction => io.special_function,
         }
     }
 
     fn write(&mut self, register: Register, byte: u8, at: Cycle) -> u8 {
-        let (chip, io) = (self.chip, &mut *self.io);
+        let (chip, io) = (self.context.chip, &mut *self.io);
         match register {
             Register::Reserved | Register::Cpu | Register::Pin(_) => {}
             Register::Unmodelled(slot) => io.unmodelled[usize::from(slot)] = byte,
@@ -141,21 +137,24 @@ impl Bus<'_> {
             }
             Register::Timer(index, register) => self.write_timer(index.into(), register, byte, at),
             Register::TimerFlags(bank) | Register::TimerMask(bank) => {
-                self.write_timer_bits(bank, matches!(register, Register::TimerMask(_)), byte, at);
+                // Whether a capture can be lazy depends on its interrupt mask.
+                if self.timer_bank().write_bits(bank, matches!(register, Register::TimerMask(_)), byte, at) {
+                    self.propagate(at);
+                }
             }
             Register::CrystalStatus => {
-                self.sync_and_mark_timer(CRYSTAL_TIMER, at);
+                self.timer_bank().sync_and_mark(CRYSTAL_TIMER, at);
                 self.io.crystal.write_status(&mut self.io.timers[CRYSTAL_TIMER], byte, at);
                 self.propagate_and_reschedule(PeripheralId::timer(CRYSTAL_TIMER), at);
             }
             // SPIE moves no pin.
             Register::Spi(register @ SpiRegister::Control) if (io.spi.read(register) ^ byte) & !SPIE == 0 => {
                 io.spi.write(register, byte, at);
-                self.refresh(PeripheralId::Spi);
+                self.reschedule(PeripheralId::Spi);
             }
             Register::Spi(register) => {
                 let notice = io.spi.write(register, byte, at);
-                self.notify(at, notice);
+                self.context.notify_spi(at, notice, &io.schedule);
                 self.propagate_and_reschedule(PeripheralId::Spi, at);
             }
             Register::Uart(index, register) => {
@@ -164,17 +163,17 @@ impl Bus<'_> {
             }
             Register::Adc(register) => {
                 io.adc.write(&chip.adc, register, byte, at);
-                self.refresh(PeripheralId::Adc);
+                self.reschedule(PeripheralId::Adc);
             }
             Register::Eeprom(register) => {
                 let stall = io.eeprom.write(self.eeprom_cells, register, byte, at);
                 io.spm.has_lost_buffer |= io.eeprom.is_writing();
-                self.refresh(PeripheralId::Eeprom);
+                self.reschedule(PeripheralId::Eeprom);
                 return stall;
             }
             Register::External(register) => {
                 io.external.write(register, byte);
-                self.refresh(PeripheralId::Pins);
+                self.reschedule(PeripheralId::Pins);
             }
             Register::Twi(register) => {
                 io.twi.write(register, byte, at);
@@ -182,39 +181,62 @@ impl Bus<'_> {
             }
             Register::SelfProgramming => {
                 io.spm.write(byte, at);
-                self.refresh(PeripheralId::Spm);
+                self.reschedule(PeripheralId::Spm);
             }
             Register::Comparator => {
                 io.comparator.write(byte);
-                self.compare_analog_inputs(at);
-                self.sync_and_mark_timer(COMPARATOR_TIMER, at);
-                self.sense_capture_input(COMPARATOR_TIMER, at);
+                self.pin_logic().compare_analog_inputs(at);
+                self.timer_bank().sync_and_mark(COMPARATOR_TIMER, at);
+                self.timer_bank().sense_capture_input(COMPARATOR_TIMER, at);
                 self.propagate_and_reschedule(PeripheralId::timer(COMPARATOR_TIMER), at);
             }
             Register::Watchdog => {
                 io.watchdog.write(byte, at);
-                self.activity.is_disturbed = true;
-                self.refresh(PeripheralId::TimedBits);
+                self.context.activity.is_disturbed = true;
+                self.reschedule(PeripheralId::TimedBits);
             }
-            Register::McuControl => self.write_mcu_control(byte, at),
+            Register::McuControl => {
+                io.write_mcu_control(byte, at);
+                self.reschedule(PeripheralId::TimedBits);
+            }
             // A reset flag is cleared by writing zero to it.
             Register::ResetStatus => io.reset_status = io.reset_status & byte & !JTD | byte & JTD,
-            Register::SpecialFunction => self.write_special_function(byte, at),
+            Register::SpecialFunction => {
+                io.special_function = byte & !(PSR0 | PSR321);
+                self.timer_bank().reset_prescalers(byte, at);
+                self.propagate(at);
+            }
         }
         0
     }
 
-    pub(super) fn propagate_and_reschedule(&mut self, unit: PeripheralId, at: Cycle) {
+    fn write_port(&mut self, port: u8, byte: u8, at: Cycle) {
+        self.timer_bank().catch_up_captures(at);
+        if self.io.pins.write_port(&mut self.context, &mut self.io.schedule, port, byte, at) {
+            self.propagate(at);
+        }
+    }
+
+    /// Writes the SPDR of a master.
+    fn load_master(&mut self, byte: u8, at: Cycle) {
+        self.timer_bank().catch_up_captures(at);
+        if self.lazy_spi().load_master(byte, at) {
+            self.propagate(at);
+        }
+        self.reschedule(PeripheralId::Spi);
+    }
+
+    fn propagate_and_reschedule(&mut self, id: PeripheralId, at: Cycle) {
         self.propagate(at);
-        self.refresh(unit);
+        self.reschedule(id);
     }
 
     #[inline(always)]
     fn read_timer(&mut self, index: usize, register: TimerRegister, at: Cycle) -> u8 {
         if matches!(register, TimerRegister::CountLow | TimerRegister::CaptureLow) {
-            self.sync_and_mark_timer(index, at);
+            self.timer_bank().sync_and_mark(index, at);
             if self.io.schedule.timer_boundaries[index] <= at {
-                self.refresh_timer(index);
+                self.timer_bank().reschedule(index);
             }
         }
         let timer = &mut self.io.timers[index];
@@ -222,80 +244,24 @@ impl Bus<'_> {
     }
 
     fn write_timer(&mut self, index: usize, register: TimerRegister, byte: u8, at: Cycle) {
-        let spec = &self.chip.timers[index];
-        let timer = self.sync_and_mark_timer(index, at);
+        let spec = &self.context.chip.timers[index];
+        self.timer_bank().sync_and_mark(index, at);
+        let timer = &mut self.io.timers[index];
         if timer.is_on_crystal() {
-            self.io.crystal.write(&mut self.io.timers[index], register, byte, at);
-            self.refresh(PeripheralId::Crystal);
+            self.io.crystal.write(timer, register, byte, at);
+            self.reschedule(PeripheralId::Crystal);
         } else {
             timer.write(spec, register, byte);
-            self.sync_and_mark_timer(index, at);
+            self.timer_bank().sync_and_mark(index, at);
             let is_control =
                 matches!(register, TimerRegister::ControlA | TimerRegister::ControlB | TimerRegister::Force);
             // A count or a compare value moves no pin by itself, but it may move a shift clock.
             if is_control || self.io.spi.is_selected() {
                 self.propagate(at);
             }
-            self.refresh_timer(index);
+            self.timer_bank().reschedule(index);
         }
     }
-
-    fn sync_and_mark_timer_flags(&mut self, at: Cycle) {
-        self.activity.used_timer_flags = true;
-        self.catch_up_captures(at);
-        for index in 0..self.chip.timers.len() {
-            if self.io.schedule.timer_boundaries[index] <= at {
-                self.sync_timer(index, at);
-                self.refresh_timer(index);
-            }
-        }
-    }
-
-    fn gather_timer_bits(&self, bank: u8, bits_of: impl Fn(&super::timer::Timer) -> u8) -> u8 {
-        let bits = self.io.timers.each_ref().map(bits_of);
-        let sources = self.chip.timer_flag_banks[usize::from(bank)].iter().enumerate();
-        sources.fold(0, |byte, (bit, source)| {
-            let (index, flag) = source.unwrap_or_default();
-            byte | u8::from(bits[usize::from(index) % bits.len()] & flag != 0) << bit
-        })
-    }
-
-    /// A mask bit takes the value written. A flag is cleared by a one.
-    fn write_timer_bits(&mut self, bank: u8, is_mask: bool, byte: u8, at: Cycle) {
-        self.sync_and_mark_timer_flags(at);
-        let mut changed_masks = 0;
-        for (bit, source) in self.chip.timer_flag_banks[usize::from(bank)].into_iter().enumerate() {
-            let Some((index, flag)) = source else { continue };
-            let (timer, written) = (&mut self.io.timers[usize::from(index)], flag * (byte >> bit & 1));
-            if is_mask {
-                changed_masks |= timer.enabled_interrupts & flag ^ written;
-                timer.enabled_interrupts = timer.enabled_interrupts & !flag | written;
-            } else {
-                timer.clear_flags(written);
-            }
-        }
-        (0..self.chip.timers.len()).for_each(|index| self.refresh_timer(index));
-        if changed_masks & CAPTURE != 0 {
-            self.propagate(at);
-        }
-    }
-
-    fn write_special_function(&mut self, byte: u8, at: Cycle) {
-        self.io.special_function = byte & !(PSR0 | PSR321);
-        for index in 0..self.chip.timers.len() {
-            if byte & if index == CRYSTAL_TIMER { PSR0 } else { PSR321 } != 0 {
-                self.activity.is_disturbed = true;
-                self.sync_and_mark_timer(index, at).reset_prescaler();
-                self.refresh_timer(index);
-            }
-        }
-        self.propagate(at);
-    }
-}
-
-#[inline]
-pub(super) fn byte_of(pins: PinSet, port: u8) -> u8 {
-    (pins >> (8 * port)) as u8
 }
 
 #[inline]

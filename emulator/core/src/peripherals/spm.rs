@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Bus, PeripheralId, TimedBit, Warning};
-use crate::Cycle;
+use super::TimedBit;
+use crate::{Cycle, Ratio};
 
 const SPMIE: u8 = 0x80;
 const RWWSB: u8 = 0x40;
@@ -69,38 +69,26 @@ impl Spm {
         *self =
             Self { control: self.control & !COMMAND, armed: TimedBit::CLEAR, ends: Cycle::NEVER, ..*self };
     }
-}
 
-impl Bus<'_> {
-    /// SPM at word address `pc`, ending at `at`. Returns its command, and when the CPU goes on.
-    pub fn store_program(&mut self, address: u32, at: Cycle, pc: u16) -> Option<(FlashCommand, Cycle)> {
-        self.advance(at);
-        if pc < self.io.fuses.boot_start {
-            self.warn_at(at, pc, Warning::SpmOutsideBootSection);
-            return None;
-        }
-        // "EEPROM Write Prevents Writing to SPMCSR".
-        if !self.io.spm.armed.is_set() || self.io.eeprom.is_writing() {
-            return None;
-        }
-        let (spm, mut resumes) = (&mut self.io.spm, at);
-        let command = match spm.control & COMMAND & !SPMEN {
+    /// Executes an SPM that ends at `at`, for the byte `address` of flash. Returns its command, and when
+    /// the CPU goes on. `micros` converts microseconds to cycles.
+    pub fn execute(&mut self, address: u32, micros: Ratio, at: Cycle) -> Option<(FlashCommand, Cycle)> {
+        let command = match self.control & COMMAND & !SPMEN {
+            _ if !self.armed.is_set() => return None,
             0 => FlashCommand::FillBuffer,
             RWWSRE => FlashCommand::ClearBuffer,
             PGERS => FlashCommand::ErasePage,
             PGWRT => FlashCommand::WritePage,
             _ => return None,
         };
+        let mut resumes = at;
         if let FlashCommand::FillBuffer | FlashCommand::ClearBuffer = command {
-            spm.control &= !RWWSB;
-            spm.finish();
+            self.control &= !RWWSB;
+            self.finish();
         } else {
-            let micros = self.io.watchdog.cycles_per_period();
-            (spm.armed, spm.ends) = (TimedBit::CLEAR, at + micros.ceil(PROGRAMMING_MICROS));
-            if address < NRWW_START { spm.control |= RWWSB } else { resumes = spm.ends }
+            (self.armed, self.ends) = (TimedBit::CLEAR, at + micros.ceil(PROGRAMMING_MICROS));
+            if address < NRWW_START { self.control |= RWWSB } else { resumes = self.ends }
         }
-        self.activity.is_disturbed = true;
-        self.refresh(PeripheralId::Spm);
         Some((command, resumes))
     }
 }

@@ -1,8 +1,8 @@
-//! Tells, once each, of things that firmware uses and the model lacks or that seldom end well.
+//! Warnings about firmware that uses what is not modelled, or does what is usually a mistake.
 
-use super::Bus;
+use super::context::Context;
 use super::crystal::LostWakeUp;
-use crate::{Cycle, Notice};
+use crate::{Chip, Cycle, Notice};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Warning {
@@ -17,13 +17,13 @@ pub(crate) enum Warning {
     LostWakeUp(LostWakeUp),
 }
 
-/// One bit for each I/O address. Other warnings take the bits below I/O space.
+/// The warnings already given: one bit for each I/O address. The others take the bits below I/O space.
 pub(super) type Warned = [u64; 4];
 
-impl Bus<'_> {
-    #[cold]
-    pub fn warn_at(&mut self, at: Cycle, pc: u16, warning: Warning) {
-        let key = match warning {
+impl Warning {
+    /// Gives this warning about the instruction at `pc`, unless it has been given before.
+    pub(super) fn give_once(self, warned: &mut Warned, context: &mut Context, at: Cycle, pc: u16) {
+        let key = match self {
             Warning::UnmodelledRegister(address)
             | Warning::UnmodelledFeature(address, _)
             | Warning::ReservedAddress(address) => usize::from(address),
@@ -33,17 +33,17 @@ impl Bus<'_> {
             Warning::CompatibilityFuse => 3,
             Warning::LostWakeUp(cause) => 4 + cause as usize,
         };
-        let (word, bit) = (&mut self.io.warned[key / 64], 1 << (key % 64));
+        let (word, bit) = (&mut warned[key / 64], 1 << (key % 64));
         if *word & bit == 0 {
             *word |= bit;
-            let message = self.describe(warning);
-            self.notify(at, Some(Notice::Warning { message, address: u32::from(pc) * 2 }));
+            let message = self.describe(context.chip);
+            context.notify(at, Notice::Warning { message, address: u32::from(pc) * 2 });
         }
     }
 
-    fn describe(&self, warning: Warning) -> String {
-        let (chip, name) = (self.chip.name, |address| self.chip.register(address).name);
-        match warning {
+    fn describe(self, chip: &Chip) -> String {
+        let (chip, name) = (chip.name, |address| chip.register(address).name);
+        match self {
             Warning::UnmodelledRegister(address) => {
                 format!("{} is not modelled and has no effect", name(address))
             }

@@ -100,7 +100,8 @@ impl Translator {
     /// Runs at least one instruction, and on to the CPU's limit.
     #[inline]
     pub fn run(&self, machine: &mut Interpreter) {
-        if machine.bus.probe.is_some_and(Probe::needs_interpreter) || self.is_refused.load(Ordering::Relaxed)
+        if machine.bus.context.probe.is_some_and(Probe::needs_interpreter)
+            || self.is_refused.load(Ordering::Relaxed)
         {
             return machine.interpret_to_limit();
         }

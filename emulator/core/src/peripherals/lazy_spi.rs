@@ -1,0 +1,143 @@
+//! Works through SPI's clock edges in a batch: those of a slave under a square wave, and a master's
+//! byte as one event in place of sixteen.
+
+use super::context::Context;
+use super::lazy_edges::{ShiftClock, find_master_byte};
+use super::pins::Pins;
+use super::schedule::{PeripheralId, Schedule};
+use super::spi::Spi;
+use crate::chip::SpiRegister;
+use crate::{BitTimes, Cycle};
+
+pub(super) struct LazySpi<'b, 'a> {
+    pub context: &'b mut Context<'a>,
+    pub schedule: &'b mut Schedule,
+    pub pins: &'b mut Pins,
+    pub spi: &'b mut Spi,
+}
+
+impl<'a> LazySpi<'_, 'a> {
+    /// A second view, for a call that is not inlined. The first can then stay in host registers.
+    #[inline(always)]
+    fn reborrow(&mut self) -> LazySpi<'_, 'a> {
+        LazySpi { context: self.context, schedule: self.schedule, pins: self.pins, spi: self.spi }
+    }
+
+    /// Works through the edges up to and including `to`, which is not past the end of the byte.
+    #[inline(always)]
+    pub fn catch_up(&mut self, to: Cycle) {
+        if let Some(clock) = self.schedule.lazy.shift_clock.filter(|clock| clock.next_edge <= to) {
+            self.reborrow().run_slave_clock(clock, to);
+        } else if let Some(last) = self.schedule.lazy.master_byte_ends {
+            self.reborrow().run_master_clock(last, to);
+        }
+    }
+
+    #[inline(never)]
+    fn run_slave_clock(self, clock: ShiftClock, to: Cycle) {
+        let Self { context, schedule, pins, spi } = self;
+        let (first, half) = (clock.next_edge, clock.half_period);
+        let edges = if to - first < half { 1 } else { (to - first) / half + 1 };
+        assert!(edges <= u8::MAX.into(), "a byte has 16 edges");
+        let last = first + (edges - 1) * half;
+        let every_other = |offset: u64| BitTimes {
+            first: first + offset * half,
+            period: 2 * half,
+            count: (edges - offset).div_ceil(2) as u32,
+        };
+        let samples_first = spi.samples_next();
+        let (samples, setups) = (every_other((!samples_first).into()), every_other(samples_first.into()));
+
+        let input = context.board.sample(context.chip.spi.mosi, samples, &pins.drive);
+        let (output, notice) = spi.slave_edges(input, samples.count, setups);
+        let is_sensed = pins.drive.shifted & context.sensed != 0;
+        if is_sensed && setups.count > 0 {
+            context.board.shift_out(output, setups, &pins.drive);
+        }
+
+        // The synchroniser may yet be asked for the drive as it was before the last edge.
+        let driven = if clock.timer.is_some() { clock.net } else { 0 };
+        let ends_with_setup = samples_first == edges.is_multiple_of(2);
+        let mut drive = pins.drive;
+        if edges > 1 {
+            let earlier_setups = setups.count - u32::from(ends_with_setup);
+            drive.high ^= driven * ((edges - 1) & 1);
+            if earlier_setups > 0 {
+                drive.shift(output >> u32::from(ends_with_setup) & 1 != 0, setups.at(earlier_setups - 1));
+            }
+        }
+        pins.begin_change_from(drive, last);
+        drive.high ^= driven;
+        drive.shift(spi.output, spi.bit_began);
+        pins.drive = drive;
+        pins.levels ^= clock.net * (edges & 1);
+        schedule.lazy.shift_clock = Some(ShiftClock { next_edge: last + half, ..clock });
+        context.notify_spi(last, notice, schedule);
+    }
+
+    /// A write to SPDR under the shift clock can move no pin but the data output.
+    #[inline(always)]
+    pub fn load_clocked_slave(self, byte: u8, at: Cycle) {
+        let Self { context, schedule, pins, spi } = self;
+        let before = spi.output;
+        spi.write(SpiRegister::Data, byte, at);
+        schedule.update_spi_request(context.chip, spi);
+        if spi.output != before && pins.drive.shifted != 0 {
+            pins.begin_change(at);
+            pins.drive.shift(spi.output, spi.bit_began);
+            if pins.drive.shifted & context.sensed != 0 {
+                context.board.drive(at, &pins.drive);
+            }
+        }
+    }
+
+    /// Writes a master's SPDR, which moves no pin but the data output. Returns whether the change must
+    /// be propagated, as it must unless the byte can be lazy.
+    #[inline(always)]
+    pub fn load_master(self, byte: u8, at: Cycle) -> bool {
+        let Self { context, schedule, pins, spi } = self;
+        spi.write(SpiRegister::Data, byte, at);
+        let mut drive = pins.drive;
+        drive.shift(spi.output, spi.bit_began);
+        let is_noticed = drive != pins.drive && pins.set_drive(context, schedule, drive, at);
+        if is_noticed || schedule.lazy.is_allowed != Some(true) {
+            return true;
+        }
+        schedule.lazy.master_byte_ends = find_master_byte(context, pins, spi);
+        schedule.lazy.master_byte_ends.is_none()
+    }
+
+    /// Works through a master's edges up to and including `to`. Its byte ends at `last`.
+    #[inline(never)]
+    fn run_master_clock(self, last: Cycle, to: Cycle) {
+        let Self { context, schedule, pins, spi } = self;
+        let clock = context.chip.spi.clock;
+        if last <= to {
+            schedule.lazy.master_byte_ends = None;
+            if spi.fresh_master_byte().is_some()
+                && let Some((received, answered)) = context.board.exchange(spi.held(), spi.next_edge..last)
+            {
+                // The synchroniser may yet be asked for the drive as it was before the last edge.
+                clock.put(&mut pins.drive.high, true);
+                pins.drive.shift(spi.held() & 1 != 0, last);
+                pins.begin_change(last);
+                let notice = spi.finish_master_byte(received, last);
+                clock.put(&mut pins.drive.high, false);
+                pins.drive.shift(spi.output, last);
+                schedule.set_due(PeripheralId::Board, context.board.next_event());
+                context.inputs_dirty = pins.notices_change_in(context, answered);
+                return context.notify_spi(last, Some(notice), schedule);
+            }
+        }
+        while spi.next_edge <= to {
+            let at = spi.next_edge;
+            let input = context.chip.spi.miso.is_in(pins.levels_at(context, at));
+            let notice = spi.edge(input, at);
+            context.notify_spi(at, notice, schedule);
+            let mut drive = pins.drive;
+            clock.put(&mut drive.high, spi.clock_level());
+            drive.shift(spi.output, spi.bit_began);
+            context.inputs_dirty |= pins.set_drive(context, schedule, drive, at);
+        }
+    }
+}
