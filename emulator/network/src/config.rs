@@ -7,10 +7,13 @@ use avr_emulator_core::{EEPROM_BYTES, EepromCells, FLASH_BYTES, Program, Shared,
 use radio_channel::{
     BitFlip, Graph, GraphError, Key, LinkChange, MoteId, Point, RadioModel, Reception, Tick, Ticks,
 };
+use serde::{Deserialize, Serialize};
 
-use crate::energy::{Switch, Write};
-use crate::parts::{Attached, Sensors, Stimuli, Stimulus};
-use crate::{Board, Currents, Error, Image, Memory, Part, Sensor, Variable};
+use crate::board::Board;
+use crate::energy::Currents;
+use crate::error::Error;
+use crate::image::{Image, Memory, Variable};
+use crate::parts::{Attached, Part, Sensor, Sensors, Stimuli, Stimulus};
 
 /// TinyOS 1.x's node id, and TinyOS 2's node id and radio address.
 const NODE_ID_SYMBOLS: [&str; 3] = ["TOS_LOCAL_ADDRESS", "TOS_NODE_ID", "ActiveMessageAddressC__addr"];
@@ -176,6 +179,32 @@ impl Firmware {
     }
 }
 
+#[doc(hidden)]
+impl Firmware {
+    /// The instruction at a byte address, as text.
+    pub fn disassemble(&self, address: u32) -> String {
+        self.program().disassemble(address)
+    }
+
+    /// Whether both are clones of one value.
+    pub fn is(&self, other: &Firmware) -> bool {
+        std::ptr::eq(self.image(), other.image())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum Switch {
+    Off,
+    On,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Write {
+    pub memory: Memory,
+    pub address: u16,
+    pub bytes: Vec<u8>,
+}
+
 /// One mote of a network to be built.
 #[derive(Clone)]
 pub struct MoteConfig {
@@ -257,7 +286,7 @@ impl MoteConfig {
     /// Puts a message in the board's format, with its CRC added, on the air at this mote alone. It waits
     /// for those of earlier calls.
     pub fn inject_packet(&mut self, at: Tick, message: &[u8]) -> Result<(), Error> {
-        self.firmware.board().air_format().inject(self.stimuli.make_mut(), at, message)
+        self.stimuli.make_mut().inject(self.firmware.board().air_format(), at, message)
     }
 
     /// [`Self::set_sensor`], from a tick on.
@@ -268,7 +297,13 @@ impl MoteConfig {
     /// Bytes and packets wait for those of earlier ticks, in whatever order they are added.
     #[doc(hidden)]
     pub fn add_input(&mut self, at: Tick, stimulus: &Stimulus) -> Result<(), Error> {
-        self.firmware.board().air_format().add_input(self.stimuli.make_mut(), at, stimulus)
+        self.stimuli.make_mut().add(self.firmware.board().air_format(), at, stimulus)
+    }
+
+    /// When the last byte that is to reach the UART has done so.
+    #[doc(hidden)]
+    pub fn uart_free_at(&self) -> Tick {
+        self.stimuli.uart_free_at
     }
 
     /// Wires a sensor to an ADC channel from 1 to 7.

@@ -7,9 +7,9 @@ use radio_channel::Channel;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 
-use crate::engine::Nearby;
+use crate::air::Nearby;
+use crate::event::{Event, EventKind};
 use crate::mote::Mote;
-use crate::{Event, EventKind};
 
 /// Each item is hashed together with the hash of all before it, so the whole state can be stored.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]

@@ -1,9 +1,10 @@
 //! What can be seen of a mote from outside.
 
+use avr_emulator_core::ProbeEvent;
 use radio_channel::{MoteId, Tick};
 use serde::{Deserialize, Serialize};
 
-use crate::tooling::{Observation, ProbeEvent};
+use crate::radio_state::RadioMode;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -104,4 +105,25 @@ impl EventKind {
             Self::AckSent { .. } => 16,
         }
     }
+}
+
+/// What a probe saw. It travels as an event, so it is rolled back and ordered like any other, but it
+/// is no part of the digest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Observation {
+    Chip {
+        probe_event: ProbeEvent,
+        until: Tick,
+        /// The same start and end, on the mote's own clock.
+        cycles: [u64; 2],
+        /// Whether each is the second cycle of its tick, as it can be above 4 MHz.
+        is_late: [bool; 2],
+    },
+    Radio(RadioMode),
+    /// What the mote puts on the air, if anything.
+    Sending(Option<bool>),
+    /// The level at the mote's antenna, whether or not it listens. It may repeat, unchanged.
+    Air(bool),
+    /// The frequency of the radio's synthesiser in kHz, or 0 if it is off.
+    Tuned(u32),
 }

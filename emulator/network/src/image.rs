@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{ChipKind, Error};
+use crate::chip::ChipKind;
+use crate::error::Error;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -80,6 +81,11 @@ impl Variable {
     /// In bytes.
     pub fn size(&self) -> u32 {
         self.0.size
+    }
+
+    #[doc(hidden)]
+    pub fn symbol(&self) -> &Symbol {
+        &self.0
     }
 
     /// A negative value is stored as two's complement.

@@ -13,7 +13,10 @@
 //! # Ok::<(), bitmote_emulator::Error>(())
 //! ```
 
+// The modules form layers, which tests/layers.rs lists and enforces.
+mod air;
 mod board;
+mod chip;
 mod clock;
 mod config;
 mod digest;
@@ -22,27 +25,31 @@ mod engine;
 mod error;
 mod event;
 mod image;
+mod load;
 mod mote;
 mod network;
 mod packet;
 mod parts;
+mod radio_state;
+mod schedule;
 #[doc(hidden)]
 pub mod tooling;
-mod view;
 
-pub use board::{Board, ChipKind};
+pub use board::Board;
+pub use chip::ChipKind;
 pub use config::{Engine, Firmware, MoteConfig, Settings};
-pub use energy::{Currents, Load};
+pub use energy::Currents;
+pub use engine::{Outcome, Progress};
 pub use error::Error;
 pub use event::{Event, EventKind};
 pub use image::{Image, Memory, SourceLine, Symbol, Variable};
-pub use network::{Network, Outcome, Progress};
+pub use load::Load;
+pub use network::{MoteView, Network};
 pub use parts::{Part, Pin, Pins, Sensor};
 pub use radio_channel::{
     BitFlip, Graph, GraphError, Link, LinkChange, MoteId, Pair, Point, RadioModel, Reception, ReceptionRule,
     TICKS_PER_SECOND, Tick, Ticks,
 };
-pub use view::MoteView;
 
 #[doc(hidden)]
 pub use avr_emulator_core::Translation;

@@ -3,20 +3,18 @@
 use std::ops::Range;
 
 use avr_emulator_core::{Accelerator, Cycle, Mcu, Program, Ratio, Setup};
-use radio_channel::{Family, MoteId, Passband, Tick, Ticks, Waveform};
+use radio_channel::{Family, MoteId, Passband, Tick, Waveform};
 use serde::{Deserialize, Serialize};
 
-use crate::board::{Attention, Circuit, Surroundings};
+use crate::air::{Attention, Nearby, Surroundings};
+use crate::board::{Board, Circuit, CommonParts};
 use crate::clock::{Clock, drifted};
+use crate::config::{MoteConfig, Settings};
 use crate::energy::Meter;
-use crate::engine::Nearby;
-use crate::parts::RadioMode;
-use crate::{Board, EventKind, Load, Memory, MoteConfig, Settings};
-
-/// A run from one tick to another may look at the air this far before the first, because pins are
-/// read through a synchroniser, and this far past the last, because instructions finish.
-pub(crate) const LOOK_BEHIND: Ticks = Ticks(2);
-pub(crate) const LOOK_AHEAD: Ticks = Ticks(3);
+use crate::event::EventKind;
+use crate::image::Memory;
+use crate::load::Load;
+use crate::radio_state::RadioMode;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Mote {
@@ -38,7 +36,12 @@ impl Mote {
             eeprom: config.eeprom.clone(),
             patches: config.flash_patches(id),
         };
-        Self { mcu: Mcu::new(firmware.program(), setup), board: Circuit::new(id, clock, config, settings) }
+        let common = CommonParts::new(id, clock, config.sensors, settings.seed);
+        let switching = [settings.switch_to_receive, settings.switch_to_transmit];
+        Self {
+            mcu: Mcu::new(firmware.program(), setup),
+            board: Circuit::new(board, common, switching, config.stimuli.clone(), config.attached.clone()),
+        }
     }
 
     /// The same as assigning a clone, but cheaper.

@@ -1,18 +1,19 @@
 //! The state of all the parts on one board.
 
 use avr_emulator_core::{Cycle, Shared};
-use radio_channel::{Key, MoteId, Passband, Tick};
+use radio_channel::{Key, MoteId, Passband, Tick, Ticks};
 use serde::{Deserialize, Serialize};
 
 use super::wired::{Connected, Wired};
-use super::{Board, Mica, Mica2, Micaz, Surroundings};
+use super::{Board, Mica, Mica2, Micaz};
+use crate::air::Surroundings;
 use crate::clock::Clock;
 use crate::energy::Meter;
 use crate::parts::{
-    Ad5242Pair, At45db041, Attached, Cc1000, Cc2420, Ds1804, Ds2401, MicaRadio, Sensors, Status, Stimuli,
+    Ad5242Pair, At45db041, Attached, Cc1000, Cc2420, Ds1804, Ds2401, MicaRadio, Sensor, Sensors, Stimuli,
     Transceiver,
 };
-use crate::{MoteConfig, Sensor, Settings};
+use crate::radio_state::Status;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Circuit {
@@ -78,10 +79,9 @@ macro_rules! with_radio {
     };
 }
 
-impl Circuit {
-    pub fn new(id: MoteId, clock: Clock, config: &MoteConfig, settings: &Settings) -> Self {
-        let kind = config.firmware.board();
-        let common = CommonParts {
+impl CommonParts {
+    pub fn new(id: MoteId, clock: Clock, sensors: Sensors, seed: u64) -> Self {
+        Self {
             id,
             clock,
             output: 0,
@@ -90,17 +90,28 @@ impl Circuit {
             potentiometer: Ds1804::new(),
             id_chip: Ds2401::new(id),
             sensor_gains: Ad5242Pair::default(),
-            sensors: config.sensors,
-            sensor_key: Key::new(settings.seed, "sensors").with(id.into()),
+            sensors,
+            sensor_key: Key::new(seed, "sensors").with(id.into()),
             meter: Meter::starting_at(clock.boot),
-        };
+        }
+    }
+}
+
+impl Circuit {
+    /// The two durations are the times that a TR1000 takes to begin receiving and transmitting.
+    pub fn new(
+        kind: Board,
+        common: CommonParts,
+        [to_receive, to_transmit]: [Ticks; 2],
+        stimuli: Shared<Stimuli>,
+        attached: Attached,
+    ) -> Self {
         let radio = match kind {
-            Board::Mica | Board::Mica128 => Radio::Tr1000(MicaRadio::new(settings)),
+            Board::Mica | Board::Mica128 => Radio::Tr1000(MicaRadio::new(to_receive, to_transmit)),
             Board::Mica2 => Radio::Cc1000 { cc1000: Cc1000::new() },
             Board::Micaz => Radio::Cc2420 { cc2420: Cc2420::new() },
         };
-        let (small, stimuli) = (SmallParts { common, radio }, config.stimuli.clone());
-        Self { kind, small, flash: At45db041::new(), stimuli, attached: config.attached.clone() }
+        Self { kind, small: SmallParts { common, radio }, flash: At45db041::new(), stimuli, attached }
     }
 
     pub fn copy_from(&mut self, source: &Self) {
@@ -147,10 +158,20 @@ impl Circuit {
         work: impl FnOnce(&mut dyn Connected) -> T,
     ) -> T {
         let parts = (&mut self.small.common, &mut self.flash, &mut self.attached, &*self.stimuli);
-        match &mut self.small.radio {
-            Radio::Tr1000(radio) => work(&mut Wired::<Mica>::new(radio, parts, world, is_probed)),
-            Radio::Cc1000 { cc1000 } => work(&mut Wired::<Mica2>::new(cc1000, parts, world, is_probed)),
-            Radio::Cc2420 { cc2420 } => work(&mut Wired::<Micaz>::new(cc2420, parts, world, is_probed)),
+        match (self.kind, &mut self.small.radio) {
+            (Board::Mica | Board::Mica128, Radio::Tr1000(radio)) => {
+                work(&mut Wired::<Mica>::new(radio, parts, world, is_probed))
+            }
+            (Board::Mica2, Radio::Cc1000 { cc1000 }) => {
+                work(&mut Wired::<Mica2>::new(cc1000, parts, world, is_probed))
+            }
+            (Board::Micaz, Radio::Cc2420 { cc2420 }) => {
+                work(&mut Wired::<Micaz>::new(cc2420, parts, world, is_probed))
+            }
+            // The boards are listed so that a new one fails to compile until it has its wiring above.
+            (Board::Mica | Board::Mica128 | Board::Mica2 | Board::Micaz, _) => {
+                unreachable!("a board has its own radio")
+            }
         }
     }
 }

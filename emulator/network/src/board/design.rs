@@ -2,8 +2,8 @@
 
 use avr_emulator_core::{Pin, PinSet, Wiring};
 
-use super::ChipKind;
-use crate::Load;
+use crate::chip::ChipKind;
+use crate::load::Load;
 use crate::parts::Transceiver;
 
 /// The constants are folded into the code that joins the parts to the chip.

@@ -2,8 +2,8 @@
 
 use avr_emulator_core::{Pin as P, PinSet};
 
-use super::ChipKind;
 use super::design::{Design, FlashPins, Layout, set_of};
+use crate::chip::ChipKind;
 use crate::parts::{MicaRadio, MicaRadioPins};
 
 /// SPI's slave select, which selects the flash too and is wired to the id chip's line.

@@ -2,10 +2,10 @@
 
 use avr_emulator_core::{Pin as P, PinSet};
 
-use super::ChipKind;
 use super::design::{Design, FlashPins, Layout, set_of};
 use super::mica::Mica;
-use crate::Load::*;
+use crate::chip::ChipKind;
+use crate::load::Load::*;
 use crate::parts::{Cc1000, Cc1000Pins};
 
 pub(super) struct Mica2;

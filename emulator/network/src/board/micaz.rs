@@ -4,7 +4,7 @@ use avr_emulator_core::{Pin as P, PinSet};
 
 use super::design::{Design, Layout, set_of};
 use super::mica2::Mica2;
-use crate::Load::*;
+use crate::load::Load::*;
 use crate::parts::{Cc2420, Cc2420Pins};
 
 pub(super) struct Micaz;

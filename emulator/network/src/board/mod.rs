@@ -5,46 +5,18 @@ mod design;
 mod mica;
 mod mica2;
 mod micaz;
-mod surroundings;
 mod wired;
 
-use std::ops::RangeInclusive;
-
-use avr_emulator_core::{ATMEGA103, ATMEGA128, Chip};
-pub(crate) use circuit::Circuit;
+use avr_emulator_core::Chip;
+pub(crate) use circuit::{Circuit, CommonParts};
 use design::{Design, Layout};
 use mica::Mica;
 use mica2::Mica2;
 use micaz::Micaz;
 use serde::{Deserialize, Serialize};
-pub(crate) use surroundings::{Antenna, Attention, Surroundings};
 
+use crate::chip::ChipKind;
 use crate::packet::AirFormat;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum ChipKind {
-    Atmega103,
-    Atmega128,
-}
-
-impl ChipKind {
-    pub fn name(self) -> &'static str {
-        self.description().name
-    }
-
-    /// The data addresses of SRAM.
-    pub fn ram(self) -> RangeInclusive<u16> {
-        self.description().ram_start..=self.description().ram_end
-    }
-
-    pub(crate) fn description(self) -> &'static Chip {
-        match self {
-            Self::Atmega103 => &ATMEGA103,
-            Self::Atmega128 => &ATMEGA128,
-        }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -89,6 +61,11 @@ impl Board {
     #[inline]
     pub fn air_format(self) -> AirFormat {
         self.facts().1
+    }
+
+    #[doc(hidden)]
+    pub fn description(self) -> &'static Chip {
+        self.chip().description()
     }
 
     pub(crate) fn layout(self) -> &'static Layout {

@@ -5,12 +5,12 @@ use std::ops::Range;
 use avr_emulator_core::{Analog, BitTimes, Board, Cycle, Drive, Inputs, Notice, Pin, PinSet, Wiring};
 use radio_channel::{Tick, Ticks};
 
-use super::Surroundings;
 use super::circuit::CommonParts;
 use super::design::Design;
-use crate::parts::{Air, At45db041, Attached, Ds1804Pins, Ds2401, RadioMode, Status, Stimuli, Transceiver};
-use crate::tooling::Observation;
-use crate::{EventKind, Sensor};
+use crate::air::Surroundings;
+use crate::event::{EventKind, Observation};
+use crate::parts::{Air, At45db041, Attached, Ds1804Pins, Ds2401, Sensor, Stimuli, Transceiver};
+use crate::radio_state::{RadioMode, Status};
 
 const UART_RECEIVE: Pin = Pin::new('E', 0);
 const SIGNAL_STRENGTH_CHANNEL: u8 = 0;

@@ -4,8 +4,8 @@
 use radio_channel::Tick;
 use serde::{Deserialize, Serialize};
 
-use super::{LOADS, Load};
-use crate::parts::{RadioMode, Status};
+use crate::load::{LOADS, Load};
+use crate::radio_state::{RadioMode, Status};
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Meter {

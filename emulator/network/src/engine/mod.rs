@@ -2,23 +2,43 @@
 //!
 //! An engine runs a span of ticks, and returns why it stopped and the first tick not run.
 
-mod agenda;
 mod fast;
 mod reference;
 
 use std::ops::{ControlFlow, Range};
 use std::time::Duration;
 
-pub(crate) use agenda::Agenda;
 use avr_emulator_core::Program;
-pub(crate) use fast::{Fast, Outlines};
-use radio_channel::{Channel, Levels, MoteId, Passband, Path, Tick, Waveform};
+pub(crate) use fast::Fast;
+use radio_channel::{Channel, MoteId, Tick, Waveform};
 pub(crate) use reference::Reference;
+use serde::{Deserialize, Serialize};
 
-use crate::board::{Antenna, Attention, Surroundings};
 use crate::digest::Digest;
-use crate::mote::{LOOK_AHEAD, LOOK_BEHIND, Mote};
-use crate::{Board, Event, Progress};
+use crate::event::Event;
+use crate::mote::Mote;
+use crate::schedule::Agenda;
+
+/// Why a run returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Outcome {
+    TimeUp,
+    AllHalted,
+    /// A mote's firmware failed. The whole network stopped at the end of that tick.
+    Fault,
+    /// The observer asked to stop.
+    Interrupted,
+}
+
+/// News from a run under way.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress<'a> {
+    pub now: Tick,
+    /// The events that have become final since the last report, in order of tick and then of mote.
+    pub events: &'a [Event],
+}
 
 /// What does not change during a run.
 pub(crate) struct World<'a> {
@@ -41,46 +61,6 @@ pub(crate) struct Run<'a, 'l> {
     pub air: &'a mut [Waveform],
     pub span: Range<Tick>,
     pub log: &'a mut Log<'l>,
-}
-
-/// What reaches a mote between runs, in the few ticks around now that it may already have looked at.
-pub(crate) struct Nearby<'a> {
-    channel: &'a Channel,
-    air: &'a [Waveform],
-    paths: Vec<Path>,
-    span: Range<Tick>,
-    pub heard: Levels,
-}
-
-impl<'a> Nearby<'a> {
-    pub fn new(channel: &'a Channel, air: &'a [Waveform], id: MoteId, board: Board, now: Tick) -> Self {
-        let senders = (0..).zip(air).filter(|(_, sent)| !sent.is_empty());
-        let paths: Vec<_> = senders.flat_map(|(sender, _)| channel.paths_from(sender, id..id + 1)).collect();
-        let (span, band) = (now - LOOK_BEHIND..now + LOOK_AHEAD, Passband::wide(board.air_format().family()));
-        let heard =
-            Antenna { channel, paths: &paths, air, span: span.clone(), outlines: None }.tune(&band).levels;
-        Self { channel, air, paths, span, heard }
-    }
-
-    pub fn silence(channel: &'a Channel) -> Self {
-        Self { channel, air: &[], paths: Vec::new(), span: Tick(0)..Tick(0), heard: Levels::default() }
-    }
-
-    pub fn surroundings<'s>(
-        &'s self,
-        sent: &'s mut Waveform,
-        events: &'s mut Vec<Event>,
-        attention: &'s mut Attention,
-    ) -> Surroundings<'s> {
-        let antenna = Antenna {
-            channel: self.channel,
-            paths: &self.paths,
-            air: self.air,
-            span: self.span.clone(),
-            outlines: None,
-        };
-        Surroundings { heard: self.heard.reader(), antenna, sent, events, attention }
-    }
 }
 
 /// How the fast engine spent its effort. It depends on the host, unlike any result.

@@ -2,10 +2,9 @@
 
 use radio_channel::{MoteId, Tick, Ticks};
 
-use super::{Nearby, Run};
-use crate::Outcome;
-use crate::board::{Antenna, Attention, Surroundings};
-use crate::mote::{LOOK_AHEAD, LOOK_BEHIND, Mote};
+use super::{Outcome, Run};
+use crate::air::{Antenna, Attention, LOOK_AHEAD, LOOK_BEHIND, Nearby, Surroundings};
+use crate::mote::Mote;
 
 /// How often events are published and the past is forgotten.
 const HOUSEKEEPING_TICKS: u64 = 1024;
@@ -17,7 +16,9 @@ impl Reference {
         let (channel, everyone) = (world.channel, 0..motes.len() as MoteId);
         let mut heard: Vec<_> = (0..)
             .zip(&*motes)
-            .map(|(id, mote)| Nearby::new(channel, air, id, mote.board.board(), span.start).heard)
+            .map(|(id, mote)| {
+                Nearby::new(channel, air, id, mote.board.board().air_format().family(), span.start).heard
+            })
             .collect();
         let mut arriving = vec![Vec::new(); motes.len()];
         let mut attention = Attention::default();

@@ -1,9 +1,14 @@
 //! IEEE 802.15.4-2003 frames.
 
+use radio_channel::{Family, Passband, Ticks};
 use serde::{Deserialize, Serialize};
 
 use super::Message;
-use crate::EventKind;
+use crate::event::EventKind;
+
+pub(crate) const BIT: Ticks = Ticks(16);
+/// The CC2420's.
+const SENSITIVITY_DBM: f32 = -95.0;
 
 pub(crate) const BEACON: u8 = 0;
 pub(crate) const ACKNOWLEDGEMENT: u8 = 2;
@@ -151,4 +156,14 @@ pub(crate) fn encode(body: &[u8]) -> Option<Vec<u8>> {
     let length = u8::try_from(body.len() + FCS_BYTES).ok().filter(|&length| length <= MAX_LENGTH)?;
     let bytes = [&START[..], &[length], body, &FCS.checksum(body).to_le_bytes()].concat();
     Some(bytes.into_iter().map(u8::reverse_bits).collect())
+}
+
+/// One channel, as a CC2420 receives it.
+pub(crate) fn passband(kilohertz: u32) -> Passband {
+    Passband {
+        family: Family::SpreadSpectrum,
+        centres: [kilohertz; 2],
+        half_width: 500,
+        sensitivity_dbm: SENSITIVITY_DBM,
+    }
 }

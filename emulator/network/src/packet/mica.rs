@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{CRC, Direction};
-use crate::EventKind;
+use crate::event::EventKind;
 
 const START: [u8; 12] = [0xF0, 0xF0, 0xF0, 0xFF, 0x00, 0xFF, 0x0F, 0x00, 0xFF, 0x0F, 0x0F, 0x0F];
 const TRAILER: [u8; 3] = [0xFF; 3];

@@ -1,9 +1,15 @@
 //! TinyOS's packets on the CC1000: a preamble, a sync word, a header with a length, data and a CRC.
 
+use radio_channel::{Family, Passband};
 use serde::{Deserialize, Serialize};
 
 use super::{CRC, Direction, Message};
-use crate::EventKind;
+use crate::event::EventKind;
+
+/// The CC1000's receiver.
+const INTERMEDIATE_KILOHERTZ: u32 = 150;
+const HALF_BANDWIDTH_KILOHERTZ: u32 = 60;
+pub(crate) const NOISE_FLOOR_DBM: f32 = -104.0;
 
 const PREAMBLE: [u8; 8] = [0xAA; 8];
 /// With the last byte of the preamble.
@@ -125,4 +131,14 @@ pub(crate) fn parse(bytes: &[u8]) -> Option<Message<'_>> {
 pub(crate) fn encode(message: &[u8]) -> Option<Vec<u8>> {
     let crc = CRC.checksum(message).to_le_bytes();
     parse(message).map(|_| [&PREAMBLE[..], &SYNC.to_be_bytes()[1..], message, &crc, &PREAMBLE[..2]].concat())
+}
+
+/// What a local oscillator brings to the intermediate frequency, from above and from below.
+pub(crate) fn passband(kilohertz: u32) -> Passband {
+    Passband {
+        family: Family::FrequencyKeyed,
+        centres: [kilohertz.saturating_sub(INTERMEDIATE_KILOHERTZ), kilohertz + INTERMEDIATE_KILOHERTZ],
+        half_width: HALF_BANDWIDTH_KILOHERTZ,
+        sensitivity_dbm: NOISE_FLOOR_DBM,
+    }
 }

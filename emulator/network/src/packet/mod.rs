@@ -5,13 +5,10 @@ pub(crate) mod ieee802154;
 pub(crate) mod mica;
 pub(crate) mod mica2;
 
-use radio_channel::{BitTime, Family, Modulation, TICKS_PER_SECOND, Tick, Ticks};
+use radio_channel::{BitTime, Family, Modulation, TICKS_PER_SECOND, Ticks};
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
-use crate::parts::{Stimuli, Stimulus, cc1000, cc2420};
-
-const MICA2_BIT: BitTime = BitTime(((TICKS_PER_SECOND << BitTime::SHIFT) / 19_200) as u32);
+pub(crate) const MICA2_BIT: BitTime = BitTime(((TICKS_PER_SECOND << BitTime::SHIFT) / 19_200) as u32);
 
 /// TinyOS's, on MICA and MICA2.
 static CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_XMODEM);
@@ -47,7 +44,7 @@ impl AirFormat {
         match self {
             Self::Mica => Ticks(102),
             Self::Mica2 => MICA2_BIT.times(1),
-            Self::Ieee802154 => cc2420::BIT,
+            Self::Ieee802154 => ieee802154::BIT,
         }
     }
 
@@ -71,8 +68,8 @@ impl AirFormat {
     pub fn hears(self, receiver: u32, kilohertz: u32) -> bool {
         let band = match self {
             Self::Mica => return true,
-            Self::Mica2 => cc1000::passband(receiver),
-            Self::Ieee802154 => cc2420::passband(receiver),
+            Self::Mica2 => mica2::passband(receiver),
+            Self::Ieee802154 => ieee802154::passband(receiver),
         };
         band.covers(Modulation { family: band.family, kilohertz, ..Modulation::default() })
     }
@@ -80,38 +77,5 @@ impl AirFormat {
     #[inline]
     pub(crate) fn family(self) -> Family {
         [Family::OnOffKeyed, Family::FrequencyKeyed, Family::SpreadSpectrum][self as usize]
-    }
-
-    /// Bytes and packets wait for those of earlier ticks, in whatever order they are added.
-    pub(crate) fn add_input(self, stimuli: &mut Stimuli, at: Tick, stimulus: &Stimulus) -> Result<(), Error> {
-        let send = |stimuli: &mut Stimuli, at: Tick, stimulus: &Stimulus| match *stimulus {
-            Stimulus::Uart { baud, ref bytes } => stimuli.send_to_uart(at, baud, bytes),
-            Stimulus::Packet(ref message) => self.inject(stimuli, at, message),
-            Stimulus::Sensor(channel, sensor) => stimuli.change_sensor(at, channel, sensor),
-        };
-        match stimulus {
-            Stimulus::Sensor(..) => send(stimuli, at, stimulus),
-            _ => stimuli.enqueue(at, stimulus, send),
-        }
-    }
-
-    pub(crate) fn inject(self, stimuli: &mut Stimuli, at: Tick, message: &[u8]) -> Result<(), Error> {
-        let at_rate = |bit_time| Modulation { family: self.family(), kilohertz: 0, bit_time };
-        match self {
-            Self::Mica => stimuli.send_to_radio(at, &mica::encode(message).ok_or(Error::BadMessage)?),
-            Self::Mica2 => {
-                stimuli.send_frame(
-                    at,
-                    &mica2::encode(message).ok_or(Error::BadMessage)?,
-                    at_rate(MICA2_BIT),
-                    true,
-                );
-            }
-            Self::Ieee802154 => {
-                let bytes = ieee802154::encode(message).ok_or(Error::BadFrame)?;
-                stimuli.send_frame(at, &bytes, at_rate(BitTime::of(cc2420::BIT)), false);
-            }
-        }
-        Ok(())
     }
 }

@@ -1,14 +1,15 @@
 //! A TR1000 on a chip's pins, with the passive decoder that watches it.
 
 use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet};
-use radio_channel::Tick;
+use radio_channel::{Tick, Ticks};
 use serde::{Deserialize, Serialize};
 
 use super::tr1000::{Tr1000, Tr1000Pins};
-use super::{Air, RadioMode, Status, Transceiver};
+use super::{Air, Transceiver};
+use crate::event::EventKind;
 use crate::packet::Direction;
 use crate::packet::mica::Decoder;
-use crate::{EventKind, Settings};
+use crate::radio_state::{RadioMode, Status};
 
 const FULL_POWER_DBM: f32 = 1.5;
 const DB_PER_POT_TAP: f32 = 0.2;
@@ -27,8 +28,8 @@ pub(crate) struct MicaRadio {
 }
 
 impl MicaRadio {
-    pub fn new(settings: &Settings) -> Self {
-        let radio = Tr1000::new(settings.switch_to_receive, settings.switch_to_transmit);
+    pub fn new(to_receive: Ticks, to_transmit: Ticks) -> Self {
+        let radio = Tr1000::new(to_receive, to_transmit);
         Self { radio, is_shifting_to_radio: false, decoder: Decoder::IDLE }
     }
 

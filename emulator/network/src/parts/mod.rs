@@ -3,8 +3,8 @@
 mod ad5242;
 mod at45db041;
 mod attached;
-pub(crate) mod cc1000;
-pub(crate) mod cc2420;
+mod cc1000;
+mod cc2420;
 mod ds1804;
 mod ds2401;
 mod mica_radio;
@@ -27,5 +27,4 @@ pub use sensors::Sensor;
 pub(crate) use sensors::Sensors;
 pub(crate) use stimuli::Stimuli;
 pub use stimuli::Stimulus;
-pub use transceiver::RadioMode;
-pub(crate) use transceiver::{Air, Status, Transceiver};
+pub(crate) use transceiver::{Air, Transceiver};

@@ -1,10 +1,11 @@
 //! What reaches a mote from outside at set times: bytes on its UART, packets, and changes of its sensors.
 
-use radio_channel::{Heard, Modulation, Source, TICKS_PER_SECOND, Tick, Ticks};
+use radio_channel::{BitTime, Heard, Modulation, Source, TICKS_PER_SECOND, Tick, Ticks};
 use serde::{Deserialize, Serialize};
 
 use super::{Sensor, Sensors};
-use crate::Error;
+use crate::error::Error;
+use crate::packet::{AirFormat, MICA2_BIT, ieee802154, mica, mica2};
 
 /// As MICA firmware clocks it.
 const RADIO_BIT: Ticks = Ticks(102);
@@ -57,9 +58,39 @@ pub(crate) struct Stimuli {
 }
 
 impl Stimuli {
+    /// Bytes and packets wait for those of earlier ticks, in whatever order they are added.
+    pub fn add(&mut self, format: AirFormat, at: Tick, stimulus: &Stimulus) -> Result<(), Error> {
+        let send = |stimuli: &mut Self, at: Tick, stimulus: &Stimulus| match *stimulus {
+            Stimulus::Uart { baud, ref bytes } => stimuli.send_to_uart(at, baud, bytes),
+            Stimulus::Packet(ref message) => stimuli.inject(format, at, message),
+            Stimulus::Sensor(channel, sensor) => stimuli.change_sensor(at, channel, sensor),
+        };
+        match stimulus {
+            Stimulus::Sensor(..) => send(self, at, stimulus),
+            _ => self.enqueue(at, stimulus, send),
+        }
+    }
+
+    /// Encodes a message and puts it on the air, after any packet that is already there.
+    pub fn inject(&mut self, format: AirFormat, at: Tick, message: &[u8]) -> Result<(), Error> {
+        let at_rate = |bit_time| Modulation { family: format.family(), kilohertz: 0, bit_time };
+        match format {
+            AirFormat::Mica => self.send_to_radio(at, &mica::encode(message).ok_or(Error::BadMessage)?),
+            AirFormat::Mica2 => {
+                let bytes = mica2::encode(message).ok_or(Error::BadMessage)?;
+                self.send_frame(at, &bytes, at_rate(MICA2_BIT), true);
+            }
+            AirFormat::Ieee802154 => {
+                let bytes = ieee802154::encode(message).ok_or(Error::BadFrame)?;
+                self.send_frame(at, &bytes, at_rate(BitTime::of(ieee802154::BIT)), false);
+            }
+        }
+        Ok(())
+    }
+
     /// Has `send` put a stimulus on its line after those of earlier ticks, and then the later ones again.
     /// If `send` fails, it must leave the lines alone.
-    pub fn enqueue(
+    fn enqueue(
         &mut self,
         at: Tick,
         stimulus: &Stimulus,
@@ -105,7 +136,7 @@ impl Stimuli {
     }
 
     /// Most significant bit first, after any packet that is already on the air.
-    pub fn send_to_radio(&mut self, at: Tick, bytes: &[u8]) {
+    fn send_to_radio(&mut self, at: Tick, bytes: &[u8]) {
         let bits = |count: u64| Ticks(count * RADIO_BIT.0);
         let start = self.radio_edges.last().map_or(at, |&last| at.max(last + bits(PACKET_GAP)));
         let levels = bytes.iter().flat_map(|&byte| (0..8).rev().map(move |bit| byte >> bit & 1 != 0));
@@ -117,7 +148,7 @@ impl Stimuli {
     }
 
     /// [`Self::send_to_radio`] for a radio with a bit clock.
-    pub fn send_frame(&mut self, at: Tick, bytes: &[u8], modulation: Modulation, is_manchester: bool) {
+    fn send_frame(&mut self, at: Tick, bytes: &[u8], modulation: Modulation, is_manchester: bool) {
         let since = at.max(self.frames_free_at);
         let chip = |index: u64| since + Ticks(modulation.bit_time.times(index).0 / 2);
         let levels = bytes.iter().flat_map(|&byte| (0..8).rev().map(move |bit| byte >> bit & 1 != 0));

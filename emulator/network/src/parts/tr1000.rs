@@ -3,7 +3,7 @@
 use radio_channel::{Carrier, Cells, LevelReader, Tick, Ticks, Waveform};
 use serde::{Deserialize, Serialize};
 
-use super::RadioMode;
+use crate::radio_state::RadioMode;
 
 /// BBOUT rises 10 mV/dB from 1.1 V, by at most 685 mV, above a floor of -98 dBm.
 const BASEBAND_IDLE_MICROVOLTS: u32 = 1_100_000;

@@ -4,41 +4,13 @@ use std::ops::Range;
 
 use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet};
 use radio_channel::{Key, MoteId, Passband, Tick};
-use serde::{Deserialize, Serialize};
 
 use super::Stimuli;
 use super::tuner::Shortcuts;
-use crate::board::Surroundings;
+use crate::air::Surroundings;
 use crate::clock::Clock;
-use crate::{EventKind, Load};
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum RadioMode {
-    #[default]
-    Sleep,
-    Transmit,
-    Receive,
-    /// Its crystal runs.
-    Idle,
-}
-
-impl RadioMode {
-    pub(crate) const ALL: [Self; 4] = [Self::Sleep, Self::Transmit, Self::Receive, Self::Idle];
-
-    pub(crate) fn load(self) -> Load {
-        [Load::RadioSleep, Load::RadioTransmit, Load::RadioReceive, Load::RadioIdle][self as usize]
-    }
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Status {
-    pub mode: RadioMode,
-    /// The switch to this mode is over no sooner. Until then the radio is deaf and dumb.
-    pub ready: Tick,
-    /// Both are 0 for a TR1000, whose currents are the table's.
-    pub kilohertz: u32,
-    pub milliamps: f32,
-}
+use crate::event::EventKind;
+use crate::radio_state::Status;
 
 /// Methods without a comment are as in [`avr_emulator_core::Board`]. Where a time is given twice, it
 /// is the same instant.

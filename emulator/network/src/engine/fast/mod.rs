@@ -7,7 +7,6 @@
 
 mod balance;
 mod crew;
-mod outlines;
 mod post;
 mod region;
 
@@ -16,12 +15,10 @@ use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
 use balance::Balance;
-pub(crate) use outlines::Outlines;
 use radio_channel::{Tick, Ticks};
 use region::{Order, Region, Window};
 
-use super::{Run, Work};
-use crate::Outcome;
+use super::{Outcome, Run, Work};
 
 const WINDOW_TICKS: RangeInclusive<u64> = 1_000..=400_000;
 const FIRST_WINDOW_TICKS: u64 = 8_000;

@@ -7,13 +7,12 @@ use std::time::{Duration, Instant};
 use avr_emulator_core::{Accelerator, Effort};
 use radio_channel::{Levels, MoteId, Path, Tick, Waveform};
 
-use super::Outlines;
 use super::post::Post;
-use crate::Event;
-use crate::board::{Antenna, Attention, Surroundings};
+use crate::air::{Antenna, Attention, LOOK_AHEAD, LOOK_BEHIND, Outlines, Surroundings};
 use crate::engine::{Work, World};
-use crate::mote::{LOOK_AHEAD, LOOK_BEHIND, Mote, probes_radio};
-use crate::parts::RadioMode;
+use crate::event::Event;
+use crate::mote::{Mote, probes_radio};
+use crate::radio_state::RadioMode;
 
 /// The cost of taking a snapshot and starting a run, in AVR instructions.
 const RUN_COST: u64 = 250;

@@ -13,10 +13,11 @@ use registers::{CAL, CRYSTAL_HZ, LOCK, MAIN, RESET_N, RX_PD, Registers, TX_PD};
 use serde::{Deserialize, Serialize};
 
 use super::tuner::Tuner;
-use super::{Air, RadioMode, Status, Transceiver};
-use crate::EventKind;
+use super::{Air, Transceiver};
+use crate::event::EventKind;
 use crate::packet::Direction;
-use crate::packet::mica2::Decoder;
+use crate::packet::mica2::{Decoder, NOISE_FLOOR_DBM, passband};
+use crate::radio_state::{RadioMode, Status};
 
 const fn micros(micros: u64) -> u64 {
     micros * (CRYSTAL_HZ / 2) / 1_000_000
@@ -30,9 +31,6 @@ const CALIBRATION_REFERENCE_PERIODS: u64 = 34_000;
 const CAL_START: u8 = 0x80;
 const CAL_DUAL: u8 = 0x40;
 const CAL_COMPLETE: u8 = 0x08;
-const INTERMEDIATE_KILOHERTZ: u32 = 150;
-const HALF_BANDWIDTH_KILOHERTZ: u32 = 60;
-const NOISE_FLOOR_DBM: f32 = -104.0;
 const STRENGTH_JITTER_DB: f32 = 3.0;
 /// The bit synchroniser corrects its phase this often, if the sender's rate is within a 25th of its own.
 const BITS_BETWEEN_CORRECTIONS: u64 = 16;
@@ -246,16 +244,6 @@ impl Cc1000 {
             13 => self.source().is_some(),
             _ => false,
         }
-    }
-}
-
-/// What a local oscillator brings to the intermediate frequency, from above and from below.
-pub(crate) fn passband(kilohertz: u32) -> Passband {
-    Passband {
-        family: Family::FrequencyKeyed,
-        centres: [kilohertz.saturating_sub(INTERMEDIATE_KILOHERTZ), kilohertz + INTERMEDIATE_KILOHERTZ],
-        half_width: HALF_BANDWIDTH_KILOHERTZ,
-        sensitivity_dbm: NOISE_FLOOR_DBM,
     }
 }
 

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::parts::RadioMode;
 use crate::parts::transceiver::interpolate;
+use crate::radio_state::RadioMode;
 
 pub(super) const MAIN: u8 = 0x00;
 const FREQ_A: usize = 0x01;

@@ -10,23 +10,22 @@ use std::ops::Range;
 
 use avr_emulator_core::{Cycle, Drive, Inputs, Pin, PinSet};
 use memory::*;
-use radio_channel::{Carrier, Family, Passband, Tick, Ticks};
+use radio_channel::{Carrier, Passband, Tick, Ticks};
 use serde::{Deserialize, Serialize};
 use spi::Port;
 use strength::{Strength, level_of};
 
 use super::transceiver::interpolate;
 use super::tuner::Tuner;
-use super::{Air, RadioMode, Status, Transceiver};
-use crate::EventKind;
-use crate::packet::ieee802154::{Decoder, Frame};
+use super::{Air, Transceiver};
+use crate::event::EventKind;
+use crate::packet::ieee802154::{BIT, Decoder, Frame, passband};
+use crate::radio_state::{RadioMode, Status};
 
-pub(crate) const BIT: Ticks = Ticks(16);
 const SYMBOL: Ticks = Ticks(4 * BIT.0);
 const BYTE: Ticks = Ticks(8 * BIT.0);
 const REGULATOR_START_UP: Ticks = Ticks::from_micros(300);
 const OSCILLATOR_START_UP: Ticks = Ticks::from_micros(860);
-const SENSITIVITY_DBM: f32 = -95.0;
 /// A setting of SFDMUX and CCAMUX.
 const XOSC16M_STABLE: u16 = 24;
 /// "Output Power Programming", by PA_LEVEL.
@@ -107,15 +106,6 @@ pub(crate) struct Cc2420 {
     has_frame_pending: bool,
     has_warned: bool,
     decoder: Decoder,
-}
-
-pub(crate) fn passband(kilohertz: u32) -> Passband {
-    Passband {
-        family: Family::SpreadSpectrum,
-        centres: [kilohertz; 2],
-        half_width: 500,
-        sensitivity_dbm: SENSITIVITY_DBM,
-    }
 }
 
 impl Cc2420 {

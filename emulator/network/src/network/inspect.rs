@@ -1,13 +1,13 @@
 //! A closer look at a mote than [`MoteView`]'s stable methods give.
 
-use avr_emulator_core::{Chip, Program};
+use avr_emulator_core::Program;
 use radio_channel::{MoteId, Passband, Tick, Ticks};
 
-use super::RadioMode;
-use crate::board::{Attention, Surroundings};
-use crate::engine::Nearby;
+use super::{MoteView, Network};
+use crate::air::{Attention, Nearby, Surroundings};
+use crate::engine::Outcome;
 use crate::mote::Mote;
-use crate::{Board, Firmware, MoteView, Network, Outcome, Symbol, Variable};
+use crate::radio_state::RadioMode;
 
 /// A link into a mote, at this instant.
 #[derive(Clone, Copy, Debug)]
@@ -92,54 +92,28 @@ impl Network {
         self.state.ending
     }
 
-    pub(crate) fn nearby(&self, index: u32) -> Nearby<'_> {
+    pub(super) fn nearby(&self, index: u32) -> Nearby<'_> {
         Nearby::new(
             &self.channel,
             &self.state.air,
             index,
-            self.firmware[index as usize].board(),
+            self.firmware[index as usize].board().air_format().family(),
             self.state.now,
         )
     }
 
     /// Lends `work` the mote at an index, its program and its surroundings.
-    pub(crate) fn between_runs(
+    pub(super) fn between_runs(
         &mut self,
         id: MoteId,
         work: impl FnOnce(&mut Mote, &Program, &mut Surroundings),
     ) {
         let (index, state, attention) = (id as usize, &mut self.state, &mut Attention::default());
         let (mut sent, firmware) = (std::mem::take(&mut state.air[index]), &self.firmware[index]);
-        let nearby = Nearby::new(&self.channel, &state.air, id, firmware.board(), state.now);
+        let nearby =
+            Nearby::new(&self.channel, &state.air, id, firmware.board().air_format().family(), state.now);
         let world = &mut nearby.surroundings(&mut sent, &mut state.unpublished, attention);
         work(&mut state.motes[index], self.probed.get(&id).unwrap_or(firmware.program()), world);
         state.air[index] = sent;
-    }
-}
-
-#[doc(hidden)]
-impl Firmware {
-    /// The instruction at a byte address, as text.
-    pub fn disassemble(&self, address: u32) -> String {
-        self.program().disassemble(address)
-    }
-
-    /// Whether both are clones of one value.
-    pub fn is(&self, other: &Firmware) -> bool {
-        std::ptr::eq(self.image(), other.image())
-    }
-}
-
-#[doc(hidden)]
-impl Board {
-    pub fn description(self) -> &'static Chip {
-        self.chip().description()
-    }
-}
-
-#[doc(hidden)]
-impl Variable {
-    pub fn symbol(&self) -> &Symbol {
-        &self.0
     }
 }

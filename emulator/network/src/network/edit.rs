@@ -3,7 +3,10 @@
 use avr_emulator_core::FLASH_BYTES;
 use radio_channel::MoteId;
 
-use crate::{Firmware, Memory, Network, Outcome};
+use super::Network;
+use crate::config::Firmware;
+use crate::engine::Outcome;
+use crate::image::Memory;
 
 /// Addresses are in bytes. Bytes beyond a memory's end are dropped.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -2,19 +2,24 @@
 
 use radio_channel::{MoteId, Tick, Ticks};
 
+use super::Network;
+use crate::config::Firmware;
 use crate::energy::Meter;
+use crate::error::Error;
+use crate::image::{Memory, Variable};
+use crate::load::Load;
 use crate::mote::Mote;
 use crate::packet::AirFormat;
-use crate::{Error, Firmware, Load, Memory, Network, Part, Variable};
+use crate::parts::Part;
 
 #[derive(Clone, Copy)]
 pub struct MoteView<'a> {
-    pub(crate) network: &'a Network,
-    pub(crate) index: u32,
+    pub(super) network: &'a Network,
+    pub(super) index: u32,
 }
 
 impl<'a> MoteView<'a> {
-    pub(crate) fn mote(&self) -> &'a Mote {
+    pub(super) fn mote(&self) -> &'a Mote {
         &self.network.state.motes[self.index as usize]
     }
 
@@ -80,7 +85,7 @@ impl<'a> MoteView<'a> {
     fn milliamps_by(&self, meter: &Meter, load: Load) -> f64 {
         let board = self.firmware().board();
         let measured = meter.radio_milliamps(load).filter(|_| board.air_format() != AirFormat::Mica);
-        self.network.currents().on_board(board, load, measured)
+        self.network.currents().on_board(board.layout().currents, load, measured)
     }
 
     /// Its capacity in mAh.
@@ -125,7 +130,7 @@ impl<'a> MoteView<'a> {
         self.mote().board.attached.find()
     }
 
-    pub(crate) fn byte(&self, memory: Memory, address: u32) -> Option<u8> {
+    pub(super) fn byte(&self, memory: Memory, address: u32) -> Option<u8> {
         let mcu = &self.mote().mcu;
         match memory {
             Memory::Flash => Some(mcu.flash_byte(self.firmware().program(), address)),

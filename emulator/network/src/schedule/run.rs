@@ -5,9 +5,9 @@ use std::ops::Range;
 use avr_emulator_core::Program;
 use radio_channel::{MoteId, Tick, Ticks};
 
-use crate::Firmware;
-use crate::board::Surroundings;
-use crate::energy::{Supply, Switch, Write};
+use super::Supply;
+use crate::air::Surroundings;
+use crate::config::{Firmware, Switch, Write};
 use crate::mote::Mote;
 
 enum Errand<'a> {

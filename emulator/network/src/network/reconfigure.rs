@@ -3,10 +3,13 @@
 
 use radio_channel::{Link, LinkChange, MoteId, Tick, Ticks};
 
-use crate::energy::{Supply, Switch};
-use crate::mote::LOOK_AHEAD;
-use crate::parts::Stimulus;
-use crate::{Error, Memory, MoteConfig, MoteView, Network, Sensor, Settings, Variable};
+use super::{MoteView, Network};
+use crate::air::LOOK_AHEAD;
+use crate::config::{MoteConfig, Settings, Switch};
+use crate::error::Error;
+use crate::image::{Memory, Variable};
+use crate::parts::{Sensor, Stimulus};
+use crate::schedule::Supply;
 
 #[doc(hidden)]
 impl Network {
@@ -35,7 +38,7 @@ impl Network {
         let index = self.index_of(id);
         self.fast.iter_mut().for_each(|engine| engine.release(index));
         let stimuli = self.state.motes[index].board.stimuli.make_mut();
-        self.firmware[index].board().air_format().add_input(stimuli, at, stimulus)
+        stimuli.add(self.firmware[index].board().air_format(), at, stimulus)
     }
 
     /// Switches a mote off at a tick, and on again at once if `is_on`, in place of its other switches there.
@@ -58,14 +61,6 @@ impl Network {
     /// Lets time pass with every mote stopped, as if one were due to be switched on.
     pub fn await_switch(&mut self, is_awaited: bool) {
         self.supply.awaits_switch = is_awaited;
-    }
-}
-
-#[doc(hidden)]
-impl MoteConfig {
-    /// When the last byte that is to reach the UART has done so.
-    pub fn uart_free_at(&self) -> Tick {
-        self.stimuli.uart_free_at
     }
 }
 

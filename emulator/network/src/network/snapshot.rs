@@ -6,9 +6,13 @@ use avr_emulator_core::Shared;
 use radio_channel::{Channel, Tick};
 use serde::{Deserialize, Serialize};
 
-use crate::energy::Supply;
-use crate::network::State;
-use crate::{Board, Engine, Error, Firmware, Image, Network};
+use super::{Network, State};
+use crate::board::Board;
+use crate::config::{Engine, Firmware};
+use crate::error::Error;
+use crate::image::Image;
+use crate::mote::Mote;
+use crate::schedule::Supply;
 
 #[derive(Clone)]
 pub struct Snapshot {
@@ -18,7 +22,7 @@ pub struct Snapshot {
 
 impl Snapshot {
     /// Roughly, without memories that snapshots share.
-    pub const BYTES_PER_MOTE: usize = size_of::<crate::mote::Mote>() + 64;
+    pub const BYTES_PER_MOTE: usize = size_of::<Mote>() + 64;
 
     pub fn tick(&self) -> Tick {
         self.state.now

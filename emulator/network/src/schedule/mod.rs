@@ -1,32 +1,15 @@
 //! The plan of switches and timed writes, and the batteries, which are looked at between stretches of a run.
 
+mod run;
+
 use std::ops::Range;
 
-use radio_channel::{MoteId, TICKS_PER_SECOND, Tick, Ticks};
+use radio_channel::{MoteId, Tick};
+pub(crate) use run::Agenda;
 use serde::{Deserialize, Serialize};
 
-use super::{Currents, Load};
-use crate::{Memory, MoteConfig, MoteView, Network};
-
-/// A battery gives out at the first multiple of this at which it is empty.
-const BATTERY_STEP: Ticks = Ticks::from_millis(10);
-/// A stretch takes in this many switches and writes, and as many more as there are motes.
-const ERRANDS_PER_STRETCH: usize = 64;
-const MOST_MILLIAMPS_OF_A_BOARD: f64 = 50.0;
-const TICKS_PER_HOUR: f64 = 3600.0 * TICKS_PER_SECOND as f64;
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) enum Switch {
-    Off,
-    On,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Write {
-    pub memory: Memory,
-    pub address: u16,
-    pub bytes: Vec<u8>,
-}
+use crate::config::{MoteConfig, Switch, Write};
+use crate::energy::Currents;
 
 /// It knows each mote by its index.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -35,7 +18,7 @@ pub(crate) struct Supply {
     /// In order of time.
     switches: Vec<(Tick, MoteId, Switch)>,
     /// In order of mote, with capacities in mAh.
-    batteries: Vec<(MoteId, f64)>,
+    pub batteries: Vec<(MoteId, f64)>,
     /// In order of time.
     #[serde(default)]
     writes: Vec<(Tick, MoteId, Write)>,
@@ -113,32 +96,4 @@ impl Supply {
 fn within<'a, T>(plan: &'a [(Tick, MoteId, T)], span: &Range<Tick>) -> &'a [(Tick, MoteId, T)] {
     let [first, end] = [span.start, span.end].map(|tick| plan.partition_point(|&(at, ..)| at < tick));
     &plan[first..end]
-}
-
-impl Network {
-    /// Switches off the motes whose batteries are empty, and returns where the next stretch must end.
-    pub(crate) fn tend_supply(&mut self) -> Tick {
-        let now = self.now();
-        // No mote draws more than every load at once, with three LEDs, and what its board may add.
-        let currents = &self.supply.currents;
-        let peak = Load::ALL.iter().chain(&[Load::Led; 2]).map(|&load| currents.milliamps(load)).sum::<f64>()
-            + MOST_MILLIAMPS_OF_A_BOARD;
-        let mut next = Tick::NEVER;
-        for index in 0..self.supply.batteries.len() {
-            let (id, capacity) = self.supply.batteries[index];
-            let mote = MoteView { network: self, index: id };
-            if mote.battery_emptied_at().is_some() {
-                continue;
-            }
-            let left = capacity - mote.milliamp_hours();
-            if left <= 0.0 && now.0.is_multiple_of(BATTERY_STEP.0) {
-                self.state.motes[id as usize].board.small.common.meter.battery_emptied = Some(now);
-                self.between_runs(id, |mote, program, world| mote.power_off(program, world, now));
-            } else {
-                let soonest = (now + Ticks((left / peak * TICKS_PER_HOUR) as u64)).max(now + BATTERY_STEP);
-                next = next.min(Tick(soonest.0 - soonest.0 % BATTERY_STEP.0));
-            }
-        }
-        next.min(self.supply.next_errand(now + Ticks(1), ERRANDS_PER_STRETCH + self.firmware.len()))
-    }
 }

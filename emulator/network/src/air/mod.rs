@@ -1,12 +1,22 @@
 //! What a mote can sense or affect during one run, and what the run turned out to depend on.
 
+mod outlines;
+mod read_set;
+
 use std::ops::Range;
 
-use radio_channel::{Channel, Family, Heard, LevelReader, Levels, MoteId, Passband, Path, Tick, Waveform};
+pub(crate) use outlines::Outlines;
+use radio_channel::{
+    Channel, Family, Heard, LevelReader, Levels, MoteId, Passband, Path, Tick, Ticks, Waveform,
+};
+pub(crate) use read_set::Attention;
 
-use crate::engine::Outlines;
-use crate::tooling::Observation;
-use crate::{Event, EventKind};
+use crate::event::{Event, EventKind, Observation};
+
+/// A run from one tick to another may look at the air this far before the first, because pins are
+/// read through a synchroniser, and this far past the last, because instructions finish.
+pub(crate) const LOOK_BEHIND: Ticks = Ticks(2);
+pub(crate) const LOOK_AHEAD: Ticks = Ticks(3);
 
 pub(crate) struct Surroundings<'a> {
     /// Every carrier of the radio's family. Where the radio tunes, it is only there for a probe.
@@ -84,57 +94,42 @@ impl Surroundings<'_> {
     }
 }
 
-/// What a run depended on. Had the air differed anywhere else, the run would have been the same.
-#[derive(Debug, Default)]
-pub(crate) struct Attention {
-    /// The first and last tick of each stretch of listening.
-    listened: Vec<(Tick, Tick)>,
-    /// Set by a TR1000's measurement of signal strength, and by a probe on the air.
-    pub has_seen_everything: bool,
-    /// What was on each band that the radio has been tuned to.
-    bands: Vec<(Passband, Heard)>,
+/// What reaches a mote between runs, in the few ticks around now that it may already have looked at.
+pub(crate) struct Nearby<'a> {
+    channel: &'a Channel,
+    air: &'a [Waveform],
+    paths: Vec<Path>,
+    span: Range<Tick>,
+    pub heard: Levels,
 }
 
-impl Attention {
-    /// Begins another run against the same air.
-    pub fn clear(&mut self) {
-        self.listened.clear();
-        self.has_seen_everything = false;
+impl<'a> Nearby<'a> {
+    pub fn new(channel: &'a Channel, air: &'a [Waveform], id: MoteId, family: Family, now: Tick) -> Self {
+        let senders = (0..).zip(air).filter(|(_, sent)| !sent.is_empty());
+        let paths: Vec<_> = senders.flat_map(|(sender, _)| channel.paths_from(sender, id..id + 1)).collect();
+        let (span, band) = (now - LOOK_BEHIND..now + LOOK_AHEAD, Passband::wide(family));
+        let heard =
+            Antenna { channel, paths: &paths, air, span: span.clone(), outlines: None }.tune(&band).levels;
+        Self { channel, air, paths, span, heard }
     }
 
-    pub fn forget_air(&mut self) {
-        self.bands.clear();
+    pub fn silence(channel: &'a Channel) -> Self {
+        Self { channel, air: &[], paths: Vec::new(), span: Tick(0)..Tick(0), heard: Levels::default() }
     }
 
-    pub fn start_listening(&mut self, at: Tick) {
-        self.listened.push((at, Tick::NEVER));
-    }
-
-    pub fn stop_listening(&mut self, at: Tick) {
-        if let Some((_, last)) = self.listened.last_mut() {
-            *last = at;
-        }
-    }
-
-    #[inline]
-    pub fn tuned(&mut self, band: &Passband, antenna: &Antenna) -> &Heard {
-        let index = self.bands.iter().position(|(known, _)| known == band).unwrap_or_else(|| {
-            self.bands.push((*band, antenna.tune(band)));
-            self.bands.len() - 1
-        });
-        &self.bands[index].1
-    }
-
-    /// Whether a run that heard `old` stands, now that its neighbours' output has changed to give `new`
-    /// and `antenna`. The bands are brought up to date.
-    pub fn is_unaffected(&mut self, old: &Levels, new: &Levels, antenna: &Antenna) -> bool {
-        let stretches = || self.listened.iter().filter(|(first, last)| first <= last);
-        let mut stands =
-            !self.has_seen_everything && stretches().all(|&(first, last)| old.agrees_with(new, first, last));
-        for (band, heard) in &mut self.bands {
-            let old = std::mem::replace(heard, antenna.tune(band));
-            stands = stands && stretches().all(|&(first, last)| old.agrees_with(heard, first, last));
-        }
-        stands
+    pub fn surroundings<'s>(
+        &'s self,
+        sent: &'s mut Waveform,
+        events: &'s mut Vec<Event>,
+        attention: &'s mut Attention,
+    ) -> Surroundings<'s> {
+        let antenna = Antenna {
+            channel: self.channel,
+            paths: &self.paths,
+            air: self.air,
+            span: self.span.clone(),
+            outlines: None,
+        };
+        Surroundings { heard: self.heard.reader(), antenna, sent, events, attention }
     }
 }

@@ -1,47 +1,42 @@
 //! A network of motes, and running it.
 
+mod batteries;
+mod edit;
+mod inspect;
+mod probes;
+mod reconfigure;
+mod snapshot;
+mod view;
+
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
 
 use avr_emulator_core::Program;
+pub use edit::Edit;
+pub use inspect::Neighbour;
 use radio_channel::{Channel, Graph, MoteId, MoteIds, Tick, Ticks, Waveform};
 use serde::{Deserialize, Serialize};
+pub use snapshot::{Snapshot, StoredNetwork};
+pub use view::MoteView;
 
+use crate::air::{LOOK_AHEAD, LOOK_BEHIND};
+use crate::config::{Engine, Firmware, MoteConfig, Settings};
 use crate::digest::Digest;
-use crate::energy::Supply;
-use crate::engine::{Agenda, Fast, Log, Reference, Run, Work, World};
-use crate::mote::{LOOK_AHEAD, LOOK_BEHIND, Mote};
-use crate::{Currents, Engine, Error, Event, Firmware, MoteConfig, MoteView, Settings};
+use crate::energy::Currents;
+use crate::engine::{Fast, Log, Outcome, Progress, Reference, Run, Work, World};
+use crate::error::Error;
+use crate::event::Event;
+use crate::mote::Mote;
+use crate::schedule::{Agenda, Supply};
 
 /// TOSSIM's 40 kbit/s. It cuts output that no shift clock drives into bit cells.
 const NOMINAL_BIT_TIME: Ticks = Ticks(100);
 const MAX_RADIO_DELAY: Ticks = Ticks::from_millis(10);
 
-/// Why a run returned.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Outcome {
-    TimeUp,
-    AllHalted,
-    /// A mote's firmware failed. The whole network stopped at the end of that tick.
-    Fault,
-    /// The observer asked to stop.
-    Interrupted,
-}
-
-/// News from a run under way.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Progress<'a> {
-    pub now: Tick,
-    /// The events that have become final since the last report, in order of tick and then of mote.
-    pub events: &'a [Event],
-}
-
 /// All that changes as a network runs. The engines keep nothing between runs that a result depends on.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct State {
+struct State {
     pub now: Tick,
     pub motes: Vec<Mote>,
     /// What each mote has sent that may still be on its way.
@@ -53,15 +48,15 @@ pub(crate) struct State {
 }
 
 pub struct Network {
-    pub(crate) channel: Channel,
+    channel: Channel,
     /// One for each mote.
-    pub(crate) firmware: Vec<Firmware>,
+    firmware: Vec<Firmware>,
     /// By index, the programs of the motes that are being watched.
-    pub(crate) probed: BTreeMap<MoteId, Program>,
-    pub(crate) supply: Supply,
-    pub(crate) state: State,
+    probed: BTreeMap<MoteId, Program>,
+    supply: Supply,
+    state: State,
     /// `None` for the reference engine.
-    pub(crate) fast: Option<Fast>,
+    fast: Option<Fast>,
 }
 
 impl Network {
@@ -108,7 +103,7 @@ impl Network {
         )
     }
 
-    pub(crate) fn assemble(
+    fn assemble(
         channel: Channel,
         firmware: Vec<Firmware>,
         supply: Supply,
@@ -236,7 +231,7 @@ impl Network {
     }
 
     /// The index of a mote that the network has.
-    pub(crate) fn index_of(&self, id: MoteId) -> usize {
+    fn index_of(&self, id: MoteId) -> usize {
         self.ids().index_of(id).expect("the caller has checked the id")
     }
 

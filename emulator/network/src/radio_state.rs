@@ -1,0 +1,34 @@
+//! What a radio is doing, in terms that are the same for every radio.
+
+use radio_channel::Tick;
+use serde::{Deserialize, Serialize};
+
+use crate::load::Load;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum RadioMode {
+    #[default]
+    Sleep,
+    Transmit,
+    Receive,
+    /// Its crystal runs.
+    Idle,
+}
+
+impl RadioMode {
+    pub(crate) const ALL: [Self; 4] = [Self::Sleep, Self::Transmit, Self::Receive, Self::Idle];
+
+    pub(crate) fn load(self) -> Load {
+        [Load::RadioSleep, Load::RadioTransmit, Load::RadioReceive, Load::RadioIdle][self as usize]
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Status {
+    pub mode: RadioMode,
+    /// The switch to this mode is over no sooner. Until then the radio is deaf and dumb.
+    pub ready: Tick,
+    /// Both are 0 for a TR1000, whose currents are the table's.
+    pub kilohertz: u32,
+    pub milliamps: f32,
+}

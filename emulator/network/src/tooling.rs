@@ -1,0 +1,11 @@
+//! What bitmote's debugger and recorders are built on: probes, snapshots and edits.
+//! This is not a stable interface.
+
+pub use avr_emulator_core::{Chip, FaultKind, Flow, Pin, PinSet, Probe, ProbeEvent};
+pub use radio_channel::{Key, LinkTracker, MoteIds};
+
+pub use crate::event::Observation;
+pub use crate::network::{Edit, Neighbour, Snapshot, StoredNetwork};
+pub use crate::packet::{AirFormat, Message};
+pub use crate::parts::Stimulus;
+pub use crate::radio_state::RadioMode;
