@@ -1,11 +1,11 @@
 //! Frequencies and modulations: which carriers a receiver can hear at all.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{channel as stored, store_enum, store_newtype, store_struct};
 
 use crate::{Tick, Ticks};
 
 /// Radios of different families never hear each other.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Family {
     /// A one is a carrier, and a zero is none.
     #[default]
@@ -15,7 +15,7 @@ pub enum Family {
 }
 
 /// A bit time, in 65,536ths of a tick.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct BitTime(pub u32);
 
 impl BitTime {
@@ -37,7 +37,7 @@ impl BitTime {
 }
 
 /// The default is the TR1000's, which has one frequency and no bit clock.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Modulation {
     pub family: Family,
     pub kilohertz: u32,
@@ -45,7 +45,7 @@ pub struct Modulation {
 }
 
 /// The carriers that a receiver is tuned to.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Passband {
     pub family: Family,
     /// A mixer that does not reject its image has two.
@@ -71,3 +71,11 @@ impl Passband {
         self.covers(modulation) && dbm >= self.sensitivity_dbm
     }
 }
+
+store_newtype!(BitTime as u32);
+
+store_struct!(Modulation as stored::Modulation { family, kilohertz, bit_time });
+
+store_enum!(Family as stored::Family { OnOffKeyed, FrequencyKeyed, SpreadSpectrum });
+
+store_struct!(Passband as stored::Passband { family, centres, half_width, sensitivity_dbm });

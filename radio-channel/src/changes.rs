@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use bitmote_snapshot::{OutOfRange, Store, channel as stored, store_struct};
 use serde::{Deserialize, Serialize};
 
 use crate::graph::checked_rate;
@@ -41,8 +42,7 @@ impl LinkChange {
 }
 
 /// Every link's changes. Adding one costs the same however many earlier ones there are.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(from = "Vec<LinkChange>", into = "Vec<LinkChange>")]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Changes {
     /// By sender and receiver, the index of a link's list.
     index: BTreeMap<(MoteId, MoteId), u32>,
@@ -64,12 +64,6 @@ impl From<Vec<LinkChange>> for Changes {
             lists,
             count: changes.len(),
         }
-    }
-}
-
-impl From<Changes> for Vec<LinkChange> {
-    fn from(Changes { index, lists, .. }: Changes) -> Self {
-        index.values().flat_map(|&list| &lists[list as usize]).copied().collect()
     }
 }
 
@@ -137,4 +131,18 @@ fn add_missing_links(changes: &[LinkChange], graph: &mut Graph) -> Result<Vec<Li
     let absences = missing.iter().map(|link| LinkChange::remove(Tick(0), link.from, link.to)).collect();
     graph.add(missing);
     Ok(absences)
+}
+
+store_struct!(LinkChange as stored::LinkChange { from, to, at, link });
+
+/// All lists are stored as one, in order of link.
+impl Store<Vec<stored::LinkChange>> for Changes {
+    fn store(&self) -> Vec<stored::LinkChange> {
+        let Self { index, lists, count: _ } = self;
+        index.values().flat_map(|&list| &lists[list as usize]).map(Store::store).collect()
+    }
+
+    fn restore(stored: Vec<stored::LinkChange>) -> Result<Self, OutOfRange> {
+        Vec::<LinkChange>::restore(stored).map(Self::from)
+    }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::OnceLock;
 
+use bitmote_snapshot::{OutOfRange, Store, channel as stored, store_enum, store_struct};
 use serde::{Deserialize, Serialize};
 
 /// A mote's number.
@@ -59,6 +60,18 @@ enum Shape {
     Cell { bit_error_rate: f64 },
     /// Sorted by sender, then receiver.
     Sparse(Vec<Link>),
+}
+
+impl Shape {
+    fn is_valid(&self) -> bool {
+        match self {
+            Self::Cell { bit_error_rate } => checked_rate(*bit_error_rate).is_ok(),
+            Self::Sparse(links) => {
+                links.is_sorted_by_key(|link| (link.from, link.to))
+                    && links.iter().all(|link| checked_rate(link.bit_error_rate).is_ok())
+            }
+        }
+    }
 }
 
 impl Default for Graph {
@@ -169,6 +182,21 @@ impl Graph {
 
 pub(crate) fn checked_rate(rate: f64) -> Result<f64, GraphError> {
     if (0.0..=1.0).contains(&rate) { Ok(rate) } else { Err(GraphError::BitErrorRate(rate)) }
+}
+
+store_enum!(Shape as stored::Graph { Cell { bit_error_rate }, Sparse(links) } check Shape::is_valid);
+
+store_struct!(Link as stored::Link { from, to, bit_error_rate, gain_db });
+
+impl Store<stored::Graph> for Graph {
+    fn store(&self) -> stored::Graph {
+        let Self { shape, starts: _ } = self;
+        shape.store()
+    }
+
+    fn restore(stored: stored::Graph) -> Result<Self, OutOfRange> {
+        Shape::restore(stored).map(Self::of)
+    }
 }
 
 #[cfg(test)]

@@ -1,11 +1,11 @@
 //! What a radio with a bit clock hears: the levels, and whose carrier is the strongest.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{channel as stored, store_struct};
 
 use crate::{Levels, Modulation, Tick};
 
 /// One transmission, as it arrives.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Source {
     /// When its first bit arrived.
     pub since: Tick,
@@ -15,7 +15,7 @@ pub struct Source {
 }
 
 /// What holds at its start has held for all time before.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Heard {
     pub levels: Levels,
     first_source: Option<Source>,
@@ -72,3 +72,7 @@ impl Heard {
         changes.checked_sub(1).map_or(self.first_source, |last| self.later_sources[last].1)
     }
 }
+
+store_struct!(Heard as stored::Heard { levels, first_source, later_sources });
+
+store_struct!(Source as stored::Source { since, modulation, dbm, bit_error_rate });

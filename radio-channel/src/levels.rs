@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{channel as stored, store_struct};
 
 use crate::{Tick, Ticks};
 
 /// A logic level over time, kept as the ticks at which it changes.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Levels {
     initial: bool,
     edges: Vec<Tick>,
@@ -166,3 +166,5 @@ impl LevelReader<'_> {
         };
     }
 }
+
+store_struct!(Levels as stored::Levels { initial, edges });

@@ -2,13 +2,13 @@
 
 use std::convert::Infallible;
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::store_newtype;
 
 /// SplitMix64's increment (Steele, Lea and Flood, 2014).
 const GAMMA: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// A seed narrowed to one purpose. As a [`rand::Rng`] it yields the SplitMix64 sequence.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Key(u64);
 
 impl Key {
@@ -78,6 +78,8 @@ impl rand::TryRng for Key {
         Ok(())
     }
 }
+
+store_newtype!(Key as u64);
 
 #[cfg(test)]
 mod tests {

@@ -1,5 +1,6 @@
 //! How received power decides what a receiver hears, after Prowler (Simon and others, 2003).
 
+use bitmote_snapshot::{channel as stored, store_enum, store_struct};
 use serde::{Deserialize, Serialize};
 
 /// The default ignores power.
@@ -51,3 +52,9 @@ pub(crate) const NOISE: u64 = 1 << 20;
 pub(crate) fn in_noise_units(dbm: f64, noise_dbm: f64) -> u64 {
     (libm::exp10((dbm - noise_dbm) / 10.0) * NOISE as f64) as u64
 }
+
+store_struct!(Reception as stored::Reception { rule, fading, packet_error_rate });
+
+store_enum!(ReceptionRule as stored::ReceptionRule {
+    AnyLink, Threshold { limit_dbm }, Sinr { ratio, noise_dbm, idle_limit_dbm },
+});

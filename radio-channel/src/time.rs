@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::{Add, Sub};
 
+use bitmote_snapshot::store_newtype;
 use serde::{Deserialize, Serialize};
 
 /// The rate of the one clock that all motes share.
@@ -76,3 +77,7 @@ impl fmt::Display for Tick {
         f.pad(&format!("{}.{:06} s", micros / 1_000_000, micros % 1_000_000))
     }
 }
+
+store_newtype!(Tick as u64);
+
+store_newtype!(Ticks as u64);

@@ -1,11 +1,11 @@
 //! What one radio puts on the air.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{channel as stored, store_enum, store_newtype, store_struct};
 
 use crate::{Modulation, Tick, Ticks};
 
 /// How a stretch of output is cut into bit cells. A cell is known by the tick at which it began.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cells {
     /// One cell, begun by a shift clock at this tick.
     Clocked(Tick),
@@ -16,15 +16,13 @@ pub enum Cells {
 }
 
 /// The output of a radio that is transmitting.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Carrier {
     pub level: bool,
     pub cells: Cells,
     pub power_dbm: f32,
     /// When this transmission began.
-    #[serde(default)]
     pub since: Tick,
-    #[serde(default)]
     pub modulation: Modulation,
 }
 
@@ -46,7 +44,7 @@ impl Carrier {
 
 /// A radio's output over time: each entry holds until the next. `None` is off the air, as is
 /// the time before the first entry.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Waveform(Vec<(Tick, Option<Carrier>)>);
 
 impl Waveform {
@@ -118,3 +116,9 @@ impl Waveform {
         self.0.partition_point(|&(since, _)| since <= tick).saturating_sub(1)
     }
 }
+
+store_struct!(Carrier as stored::Carrier { level, cells, power_dbm, since, modulation });
+
+store_enum!(Cells as stored::Cells { Clocked(start), Timed(edge), Manchester(start) });
+
+store_newtype!(Waveform as stored::Waveform);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use crate::{Cycle, ProbeEvent};
 
@@ -40,7 +40,7 @@ impl Pin {
 }
 
 /// What the chip does to its pins, after the board's wires have joined them.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Drive {
     pub output: PinSet,
     /// For an output, its level. For an input, whether it is pulled up.
@@ -236,3 +236,5 @@ pub trait Board {
 
     fn notice(&mut self, at: Cycle, notice: Notice);
 }
+
+store_struct!(Drive as stored::Drive { output, high, shifted, bit_began });

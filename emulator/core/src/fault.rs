@@ -2,11 +2,11 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_enum, store_struct};
 
 use crate::Cycle;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Fault {
     pub kind: FaultKind,
     pub at: Cycle,
@@ -14,7 +14,7 @@ pub struct Fault {
     pub address: u32,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FaultKind {
     IllegalOpcode(u16),
     /// An instruction of other AVRs that this chip lacks.
@@ -41,3 +41,10 @@ impl fmt::Display for FaultKind {
         }
     }
 }
+
+store_struct!(Fault as stored::Fault { kind, at, address });
+
+store_enum!(FaultKind as stored::FaultKind {
+    IllegalOpcode(word), MissingInstruction(word), ErasedFlash(address), StackOverflow(address),
+    StackOutsideRam(address),
+});

@@ -1,6 +1,6 @@
 //! One chip's state, and what can be read of it.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{mcu as stored, store_struct};
 
 use crate::chip::IO_START;
 use crate::cpu::Cpu;
@@ -21,19 +21,16 @@ pub struct Setup {
     pub patches: Vec<(u32, u8)>,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Mcu {
     pub(crate) cpu: Cpu,
     pub(crate) io: Peripherals,
     pub(crate) eeprom: EepromCells,
     pub(crate) patches: Shared<Vec<(u32, u8)>>,
     /// Once it has used SPM.
-    #[serde(default)]
     pub(crate) own_flash: Option<Shared<OwnFlash>>,
     /// Set while the chip has been left behind in a repeat.
-    #[serde(skip)]
     pub(crate) parked: Option<Repeat>,
-    #[serde(skip)]
     pub(crate) spin_timer: SpinTimer,
 }
 
@@ -145,3 +142,6 @@ impl Mcu {
             .collect()
     }
 }
+
+store_struct!(Mcu as stored::Mcu { cpu, io, eeprom, patches, own_flash }
+    skip { parked: None, spin_timer: SpinTimer::default() });

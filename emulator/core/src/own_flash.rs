@@ -4,25 +4,23 @@
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{mcu as stored, store_struct};
 
 use crate::peripherals::FlashCommand;
 use crate::{FLASH_BYTES, Mcu, Program, Shared};
 
 const PAGE_BYTES: usize = 256;
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub(crate) struct OwnFlash {
     /// The words loaded into the page buffer, each with its byte offset.
     buffer: Vec<(u8, [u8; 2])>,
     rewritten: Option<Shared<Rewritten>>,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 struct Rewritten {
-    #[serde(with = "serde_bytes")]
     bytes: Vec<u8>,
-    #[serde(skip)]
     program: Arc<OnceLock<Program>>,
 }
 
@@ -86,3 +84,8 @@ impl Mcu {
         }
     }
 }
+
+store_struct!(OwnFlash as stored::OwnFlash { buffer, rewritten });
+
+store_struct!(Rewritten as stored::Rewritten { bytes } skip { program: Arc::default() }
+    check |flash| flash.bytes.len() <= FLASH_BYTES);

@@ -3,7 +3,7 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use bitmote_snapshot::{OutOfRange, Store};
 
 /// A value that clones share until one of them writes to it.
 #[derive(Debug, Default)]
@@ -41,14 +41,12 @@ impl<T> Deref for Shared<T> {
     }
 }
 
-impl<T: Serialize> Serialize for Shared<T> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        T::serialize(self, serializer)
+impl<T: Store<S> + Clone, S> Store<S> for Shared<T> {
+    fn store(&self) -> S {
+        T::store(self)
     }
-}
 
-impl<'de, T: Deserialize<'de> + Clone> Deserialize<'de> for Shared<T> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        T::deserialize(deserializer).map(Self::new)
+    fn restore(stored: S) -> Result<Self, OutOfRange> {
+        T::restore(stored).map(Self::new)
     }
 }

@@ -2,11 +2,11 @@
 
 use std::ops::{Add, AddAssign, Sub};
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_newtype, store_struct};
 
 /// An instant, counted in CPU cycles from power-on. The state "at" a cycle includes the clock edge
 /// that begins it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(transparent)]
 pub struct Cycle(pub u64);
 
@@ -47,7 +47,7 @@ impl Sub for Cycle {
 }
 
 /// Converts counts of one clock into counts of another, with no error building up.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Ratio {
     numerator: u64,
     denominator: u64,
@@ -97,6 +97,10 @@ impl Ratio {
         }
     }
 }
+
+store_struct!(Ratio as stored::Ratio { numerator, denominator });
+
+store_newtype!(Cycle as u64);
 
 #[cfg(test)]
 mod tests {

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use avr_emulator_core::{ATMEGA103, ATMEGA128, Chip};
+use bitmote_snapshot::{image as stored, store_enum};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,3 +30,5 @@ impl ChipKind {
         }
     }
 }
+
+store_enum!(ChipKind as stored::ChipKind { Atmega103, Atmega128 });

@@ -1,10 +1,10 @@
 //! Maps a mote's own cycles to network time.
 
 use avr_emulator_core::{Cycle, Ratio};
+use bitmote_snapshot::{board as stored, store_struct};
 use radio_channel::{BitTime, TICKS_PER_SECOND, Tick, Ticks};
-use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
     pub boot: Tick,
     cycles_to_ticks: Ratio,
@@ -47,3 +47,6 @@ impl Clock {
 pub(crate) fn drifted(hz: u64, ppm: i32) -> u64 {
     hz * 1_000_000u64.saturating_add_signed(ppm.into())
 }
+
+store_struct!(Clock as stored::Clock { boot, cycles_to_ticks }
+    check |clock| clock.cycles_to_ticks.is_sound());

@@ -4,10 +4,10 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use avr_emulator_core::{EEPROM_BYTES, EepromCells, FLASH_BYTES, Program, Shared, Translation};
+use bitmote_snapshot::{network as stored, store_enum, store_struct};
 use radio_channel::{
     BitFlip, Graph, GraphError, Key, LinkChange, MoteId, Point, RadioModel, Reception, Tick, Ticks,
 };
-use serde::{Deserialize, Serialize};
 
 use crate::board::Board;
 use crate::energy::Currents;
@@ -147,7 +147,7 @@ impl Firmware {
         eeprom[..image.eeprom.len()].copy_from_slice(&image.eeprom);
         let program = Program::new(board.chip().description(), &image.flash, image.data_end, translation);
         let node_ids = NODE_ID_SYMBOLS.iter().filter_map(|name| image.variable(name).ok()).collect();
-        Ok(Self(Arc::new(Prepared { image, board, program, eeprom: Shared::new(eeprom.into()), node_ids })))
+        Ok(Self(Arc::new(Prepared { image, board, program, eeprom: Shared::new(eeprom), node_ids })))
     }
 
     pub fn image(&self) -> &Image {
@@ -192,13 +192,13 @@ impl Firmware {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Switch {
     Off,
     On,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub(crate) struct Write {
     pub memory: Memory,
     pub address: u16,
@@ -351,3 +351,7 @@ impl MoteConfig {
         ids.flatten().chain(self.flash_patches.iter().copied()).collect()
     }
 }
+
+store_enum!(Switch as stored::Switch { Off, On });
+
+store_struct!(Write as stored::Write { memory, address, bytes });

@@ -3,8 +3,8 @@
 use std::fmt;
 
 use avr_emulator_core::Program;
+use bitmote_snapshot::store_newtype;
 use radio_channel::Channel;
-use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 
 use crate::air::Nearby;
@@ -12,7 +12,7 @@ use crate::event::{Event, EventKind};
 use crate::mote::Mote;
 
 /// Each item is hashed together with the hash of all before it, so the whole state can be stored.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Digest([u64; 2]);
 
 impl fmt::Display for Digest {
@@ -83,3 +83,5 @@ impl Digest {
         }
     }
 }
+
+store_newtype!(Digest as [u64; 2]);

@@ -1,6 +1,7 @@
 //! What can be seen of a mote from outside.
 
 use avr_emulator_core::ProbeEvent;
+use bitmote_snapshot::{network as stored, store_enum, store_struct};
 use radio_channel::{MoteId, Tick};
 use serde::{Deserialize, Serialize};
 
@@ -127,3 +128,11 @@ pub enum Observation {
     /// The frequency of the radio's synthesiser in kHz, or 0 if it is off.
     Tuned(u32),
 }
+
+store_struct!(Event as stored::Event { tick, mote, kind });
+
+store_enum!(EventKind as stored::EventKind {
+    Leds { red, green, yellow }, Uart { port, byte }, PacketSent { bytes, crc }, PacketReceived { bytes },
+    AckReceived, WatchdogReset, Warning { message, address }, Fault { message, address }, Halted,
+    PowerOff { is_battery_empty }, PowerOn, AckSent { bytes, crc },
+} never { Self::Observed(_) });

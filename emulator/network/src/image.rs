@@ -1,5 +1,6 @@
 //! A compiled program, whatever file it came from, and its symbols.
 
+use bitmote_snapshot::{image as stored, store_enum, store_struct};
 use serde::{Deserialize, Serialize};
 
 use crate::chip::ChipKind;
@@ -183,3 +184,13 @@ fn plain_name(name: &str) -> String {
         name.rsplit_once('.').filter(|(_, suffix)| suffix.bytes().all(|byte| byte.is_ascii_digit()));
     numbered.map_or(name, |(base, _)| base).replace("__", ".").replace('$', ".")
 }
+
+store_struct!(Image as stored::Image {
+    chip, flash, eeprom, fuses, data_end, symbols, source_files, source_lines, inlined,
+});
+
+store_struct!(Symbol as stored::Symbol { name, memory, address, size, is_code, load_address });
+
+store_enum!(Memory as stored::Memory { Flash, Ram, Eeprom });
+
+store_struct!(SourceLine as stored::SourceLine { address, file, line });

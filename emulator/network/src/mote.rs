@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use avr_emulator_core::{Accelerator, Cycle, Mcu, Program, Ratio, Setup};
+use bitmote_snapshot::{network as stored, store_struct};
 use radio_channel::{Family, MoteId, Passband, Tick, Waveform};
-use serde::{Deserialize, Serialize};
 
 use crate::air::{Attention, Nearby, Surroundings};
 use crate::board::{Board, Circuit, CommonParts};
@@ -16,7 +16,7 @@ use crate::image::Memory;
 use crate::load::Load;
 use crate::radio_state::RadioMode;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub(crate) struct Mote {
     pub mcu: Mcu,
     pub board: Circuit,
@@ -253,3 +253,5 @@ impl Mote {
 pub(crate) fn probes_radio(program: &Program) -> bool {
     program.probe().is_some_and(|probe| probe.air)
 }
+
+store_struct!(Mote as stored::Mote { mcu, board });

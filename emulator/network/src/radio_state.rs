@@ -1,5 +1,6 @@
 //! What a radio is doing, in terms that are the same for every radio.
 
+use bitmote_snapshot::{radio as stored, store_enum, store_struct};
 use radio_channel::Tick;
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +24,7 @@ impl RadioMode {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Status {
     pub mode: RadioMode,
     /// The switch to this mode is over no sooner. Until then the radio is deaf and dumb.
@@ -32,3 +33,7 @@ pub(crate) struct Status {
     pub kilohertz: u32,
     pub milliamps: f32,
 }
+
+store_enum!(RadioMode as stored::RadioMode { Sleep, Transmit, Receive, Idle });
+
+store_struct!(Status as stored::Status { mode, ready, kilohertz, milliamps });

@@ -2,10 +2,11 @@
 //! This is not a stable interface.
 
 pub use avr_emulator_core::{Chip, FaultKind, Flow, Pin, PinSet, Probe, ProbeEvent};
+pub use bitmote_snapshot::network::StoredNetwork;
 pub use radio_channel::{Key, LinkTracker, MoteIds};
 
 pub use crate::event::Observation;
-pub use crate::network::{Edit, Neighbour, Snapshot, StoredNetwork};
+pub use crate::network::{Edit, Neighbour, Snapshot};
 pub use crate::packet::{AirFormat, Message};
 pub use crate::parts::Stimulus;
 pub use crate::radio_state::RadioMode;

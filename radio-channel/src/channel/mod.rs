@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use bitmote_snapshot::{channel as stored, store_struct};
 pub use outline::Outline;
 pub use receiver::{Arrivals, Receiver};
 
@@ -92,18 +93,15 @@ enum Verdict<T> {
 /// A graph with a seed and the radios' timing. It holds no state of a run.
 ///
 /// Links, and the keys of their bit errors, go by the motes' ids. The engines ask by the motes' indices.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Channel {
     graph: Graph,
     key: Key,
     delay: Ticks,
     bit_time: Ticks,
     flips: Vec<BitFlip>,
-    #[serde(default)]
     changes: Changes,
-    #[serde(default)]
     reception: Reception,
-    #[serde(skip)]
     ids: MoteIds,
 }
 
@@ -355,6 +353,11 @@ impl Channel {
 fn threshold_of(bit_error_rate: f64) -> u64 {
     (bit_error_rate * CERTAIN as f64) as u64
 }
+
+store_struct!(Channel as stored::Channel { graph, key, delay, bit_time, flips, changes, reception }
+    skip { ids: MoteIds::default() } check |channel| channel.bit_time > Ticks(0));
+
+store_struct!(BitFlip as stored::BitFlip { from, to, during });
 
 #[cfg(test)]
 mod tests;

@@ -7,9 +7,8 @@ mod register;
 
 pub use atmega103::ATMEGA103;
 pub use atmega128::ATMEGA128;
+use bitmote_snapshot::{peripherals as stored, store_enum, store_struct};
 pub(crate) use register::*;
-
-use serde::{Deserialize, Serialize};
 
 use crate::{Pin, PinSet};
 
@@ -73,7 +72,7 @@ impl Chip {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Fuses {
     /// Cycles that the oscillator takes to start after power-down or power-save.
     pub start_up_cycles: u64,
@@ -91,7 +90,7 @@ impl Fuses {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum SleepMode {
     Idle,
     NoiseReduction,
@@ -101,7 +100,7 @@ pub(crate) enum SleepMode {
     ExtendedStandby,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ClockSource {
     Stopped,
     /// The prescaler's tap: divided by two to this power.
@@ -182,3 +181,14 @@ pub(crate) struct EepromSpec {
     pub write_micros: u64,
     pub vector: u8,
 }
+
+store_struct!(Fuses as stored::Fuses {
+    start_up_cycles, boot_start, resets_to_boot, watchdog_always_on, has_compatibility_mode,
+});
+
+store_enum!(SleepMode as stored::SleepMode {
+    Idle, NoiseReduction, PowerDown, PowerSave, Standby, ExtendedStandby,
+});
+
+store_enum!(ClockSource as stored::ClockSource { Stopped, Divided(shift), PinFalling, PinRising }
+    check |source| !matches!(source, ClockSource::Divided(11..)));

@@ -1,10 +1,10 @@
 //! Registers and SRAM, laid out for translated code to reach by offset.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{Order, OutOfRange, Store, mcu as stored, store_struct, stored_order};
 
 use super::{Operator, Value, Word};
 use crate::Cycle;
-use crate::chip::{IO_START, RAMPZ, SPH, SPL, SREG};
+use crate::chip::{IO_START, RAMPZ, SPH, SPL, SREG, SleepMode};
 
 /// Enough for the largest chip, indexed by data address.
 pub(crate) const DATA_BYTES: usize = 0x1100;
@@ -46,7 +46,7 @@ impl Flag {
     }
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 #[repr(C)]
 pub(crate) struct Registers {
     pub general: [u8; 32],
@@ -68,9 +68,7 @@ pub(crate) struct Registers {
     /// What `limit` falls to while interrupts are enabled.
     pub interrupt_limit: Cycle,
     /// Only while translated code runs.
-    #[serde(skip)]
     pub fuel: i64,
-    #[serde(skip)]
     pub fuel_ends: u64,
     /// The flash bytes that may differ from the shared program's.
     pub patched_start: u32,
@@ -80,14 +78,12 @@ pub(crate) struct Registers {
     pub written_pages: [u8; PAGES],
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 #[repr(C)]
 pub(crate) struct Cpu {
     pub registers: Registers,
-    #[serde(with = "serde_bytes")]
     pub data: [u8; DATA_BYTES],
     /// Cycles spent in each sleep mode.
-    #[serde(default)]
     pub slept: [u64; crate::SLEEP_MODES],
 }
 
@@ -188,5 +184,38 @@ impl Registers {
     #[inline]
     pub fn is_holding_interrupts(&self) -> bool {
         self.cycles == self.interrupts_enabled_at
+    }
+}
+
+store_struct!(Registers as stored::Registers {
+    general, raw_flags, pc, sp, stack_floor, previous_pc, rampz, cycles, instructions, interrupts_enabled_at,
+    limit, interrupt_limit, patched_start, patched_length, written_pages,
+} skip { fuel: 0, fuel_ends: 0 });
+
+const STORED_SLEEP_MODES: Order<{ crate::SLEEP_MODES }> =
+    stored_order!(SleepMode { Idle, NoiseReduction, PowerDown, PowerSave, Standby, ExtendedStandby });
+
+impl Store<stored::Cpu> for Cpu {
+    fn store(&self) -> stored::Cpu {
+        let Self { registers, data, slept } = self;
+        stored::Cpu {
+            registers: registers.store(),
+            data: data.store(),
+            slept: STORED_SLEEP_MODES.store(slept),
+        }
+    }
+
+    fn restore(stored::Cpu { registers, data, slept }: stored::Cpu) -> Result<Self, OutOfRange> {
+        let cpu = Self {
+            registers: Store::restore(registers)?,
+            data: Store::restore(data)?,
+            slept: STORED_SLEEP_MODES.restore(slept, 0)?,
+        };
+        let mut pages = cpu.data.chunks(PAGE_BYTES).zip(cpu.registers.written_pages);
+        if pages.all(|(page, written)| written != 0 || page == [0; PAGE_BYTES]) {
+            Ok(cpu)
+        } else {
+            Err(OutOfRange)
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! The 10-bit analogue-to-digital converter.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use crate::chip::{AdcRegister, AdcSpec};
 use crate::{Analog, Board, Cycle};
@@ -28,7 +28,7 @@ fn differential_input(channel: u8) -> (u8, u8, i64) {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Adc {
     /// All of ADCSR but ADSC.
     control: u8,
@@ -208,3 +208,8 @@ impl Adc {
         1 << (self.control & 7).saturating_sub(1)
     }
 }
+
+store_struct!(Adc as stored::Adc {
+    control, multiplexer, result, is_locked, has_warmed_up, enabled_at, starts, samples, completes,
+    ready_again, held_multiplexer, held_value,
+});

@@ -1,6 +1,6 @@
 //! The analogue comparator.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use super::adc::BANDGAP_MICROVOLTS;
 use super::context::Context;
@@ -13,7 +13,7 @@ const ACI: u8 = 0x10;
 const ACIE: u8 = 0x08;
 const ACIC: u8 = 0x04;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Comparator {
     /// All of ACSR.
     status: u8,
@@ -69,3 +69,5 @@ impl Comparator {
         }
     }
 }
+
+store_struct!(Comparator as stored::Comparator { status });

@@ -1,7 +1,7 @@
 //! The crossing between the CPU's clock and Timer 0's crystal ("Asynchronous Operation of
 //! Timer/Counter0").
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_enum, store_struct};
 
 use super::timer::Timer;
 use crate::chip::{TimerRegister, TimerSpec};
@@ -15,13 +15,13 @@ const COMPARE: usize = 1;
 const COUNT: usize = 2;
 
 /// Why Timer 0 will not end the sleep that has just begun.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum LostWakeUp {
     CompareStillBusy,
     SleptAgainTooSoon,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Crystal {
     /// From CPU cycles to crystal periods.
     ratio: Ratio,
@@ -125,3 +125,7 @@ impl Crystal {
         Cycle(self.ratio.inverse().ceil(self.ratio.floor(at.0) + edges))
     }
 }
+
+store_struct!(Crystal as stored::Crystal { ratio, writes, stale_count, rearmed_at, lost });
+
+store_enum!(LostWakeUp as stored::LostWakeUp { CompareStillBusy, SleptAgainTooSoon });

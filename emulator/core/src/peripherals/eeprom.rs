@@ -1,7 +1,6 @@
 //! The EEPROM's control logic. Its cells are kept apart, copy-on-write.
 
-use serde::{Deserialize, Serialize};
-use serde_bytes::ByteArray;
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use crate::chip::{EEPROM_BYTES, EepromRegister};
 use crate::{Cycle, Shared};
@@ -14,9 +13,9 @@ const EERE: u8 = 0x01;
 const READ_STALL: u8 = 4;
 const WRITE_STALL: u8 = 2;
 
-pub type EepromCells = Shared<ByteArray<EEPROM_BYTES>>;
+pub type EepromCells = Shared<[u8; EEPROM_BYTES]>;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Eeprom {
     write_cycles: u64,
     address: u16,
@@ -110,3 +109,7 @@ impl Eeprom {
         }
     }
 }
+
+store_struct!(Eeprom as stored::Eeprom {
+    write_cycles, address, data, is_interrupt_enabled, unlock, write_ends,
+} check |eeprom| usize::from(eeprom.address) < EEPROM_BYTES);

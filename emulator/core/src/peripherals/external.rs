@@ -1,6 +1,6 @@
 //! The external interrupts INT7:0, whose vectors are 1 to 8.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use crate::chip::{Chip, ExternalRegister};
 
@@ -11,7 +11,7 @@ const RISING: u16 = 3;
 /// Edges on INT3:0 are seen without the I/O clock.
 const ASYNCHRONOUS: u8 = 0x0F;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct ExternalInterrupts {
     /// Two bits for each line.
     sense: u16,
@@ -68,3 +68,5 @@ impl ExternalInterrupts {
         }
     }
 }
+
+store_struct!(ExternalInterrupts as stored::ExternalInterrupts { sense, mask, flags, edge_lines, high });

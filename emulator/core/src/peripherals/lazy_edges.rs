@@ -2,7 +2,7 @@
 //! clocks the SPI slave, and input captures that nobody is waiting for. They are worked through in
 //! a batch when their results are wanted. [`crate::Mcu::run_plain`] treats each as an event instead.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use super::context::Context;
 use super::pins::Pins;
@@ -13,7 +13,7 @@ use crate::{Cycle, PinSet};
 const EDGES_IN_A_BYTE: u64 = 16;
 
 /// A square wave that clocks the SPI slave and does nothing else.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct ShiftClock {
     /// The timer that makes the wave, or `None` if the board makes it.
     pub timer: Option<usize>,
@@ -23,13 +23,12 @@ pub(super) struct ShiftClock {
     pub half_period: u64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct LazyEdges {
     /// `None` until the chip is first connected to its board.
     pub is_allowed: Option<bool>,
     pub(super) shift_clock: Option<ShiftClock>,
     /// The last edge of a master's byte that is taken as one event.
-    #[serde(default)]
     pub(super) master_byte_ends: Option<Cycle>,
     pub(super) capture_pins: PinSet,
     pub(super) next_capture: Cycle,
@@ -121,3 +120,10 @@ pub(super) fn find_master_byte(context: &Context, pins: &Pins, spi: &Spi) -> Opt
     (is_private && context.board.is_between_spi_bytes())
         .then(|| spi.next_edge + (EDGES_IN_A_BYTE - 1) * half_period)
 }
+
+store_struct!(LazyEdges as stored::LazyEdges {
+    is_allowed, shift_clock, master_byte_ends, capture_pins, next_capture,
+});
+
+store_struct!(ShiftClock as stored::ShiftClock { timer, net, next_edge, half_period }
+    check |clock| clock.half_period > 0 && clock.timer.is_none_or(|index| index < super::MAX_TIMERS));

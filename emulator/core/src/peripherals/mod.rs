@@ -43,12 +43,12 @@ mod warnings;
 mod watchdog;
 
 pub(crate) use access::Access;
+use bitmote_snapshot::{peripherals as stored, store_struct};
 pub(crate) use bus::Bus;
 pub(crate) use context::Activity;
 pub use eeprom::EepromCells;
 pub(crate) use power::Power;
 pub(crate) use schedule::PeripheralId;
-use serde::{Deserialize, Serialize};
 pub(crate) use spm::FlashCommand;
 use timed_bit::TimedBit;
 pub(crate) use timer::flag as timer_flag;
@@ -64,7 +64,7 @@ const COMPARATOR_TIMER: usize = 1;
 const POWER_ON_RESET_FLAG: u8 = 0x01;
 const EXTERNAL_RESET_FLAG: u8 = 0x02;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Peripherals {
     pub fuses: Fuses,
     crystal_ratio: Ratio,
@@ -77,9 +77,7 @@ pub(crate) struct Peripherals {
     uarts: [uart::Uart; 2],
     adc: adc::Adc,
     eeprom: eeprom::Eeprom,
-    #[serde(default)]
     twi: twi::Twi,
-    #[serde(default)]
     pub spm: spm::Spm,
     external: external::ExternalInterrupts,
     comparator: comparator::Comparator,
@@ -160,3 +158,9 @@ impl Peripherals {
         Self { timers: other.timers, watchdog: other.watchdog, schedule: other.schedule, ..*self } == *other
     }
 }
+
+store_struct!(Peripherals as stored::Peripherals {
+    fuses, crystal_ratio, power, schedule, pins, timers, crystal, spi, uarts, adc, eeprom,
+    twi or twi::Twi::default(), spm or spm::Spm::default(), external, comparator, watchdog, mcu_control,
+    vector_move_unlock, reset_status, special_function, unmodelled, warned,
+} check |io| io.crystal_ratio.is_sound());

@@ -1,12 +1,12 @@
 //! The ports: what the chip drives, and what it reads.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use super::context::Context;
 use super::schedule::{PeripheralId, Schedule};
 use crate::{Cycle, Drive, PinSet, ProbeEvent};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Pins {
     pub(super) direction: PinSet,
     pub(super) port: PinSet,
@@ -18,7 +18,6 @@ pub(crate) struct Pins {
     pub(super) watched: PinSet,
     pub(super) levels: PinSet,
     /// The pins whose port bit matters to no peripheral.
-    #[serde(default)]
     pub(super) plain: PinSet,
 }
 
@@ -115,3 +114,7 @@ pub(super) fn changed_pins(old: &Drive, new: &Drive) -> PinSet {
 pub(super) fn byte_of(pins: PinSet, port: u8) -> u8 {
     (pins >> (8 * port)) as u8
 }
+
+store_struct!(Pins as stored::Pins {
+    direction, port, drive, earlier_drive, drive_changed_at, watched, levels, plain,
+});

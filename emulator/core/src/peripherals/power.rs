@@ -1,6 +1,6 @@
 //! The sleep modes: which clocks each stops, and what ends it.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_enum};
 
 use super::adc::Adc;
 use super::crystal::{Crystal, LostWakeUp};
@@ -26,7 +26,7 @@ const IO_CLOCKED: [PeripheralId; 7] = [
 /// "Standby Mode": the oscillator keeps running, so waking is quick.
 const STANDBY_START_UP_CYCLES: u64 = 6;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Power {
     Awake,
     Asleep {
@@ -170,3 +170,7 @@ fn keeps_crystal(timers: &[Timer; MAX_TIMERS], mode: SleepMode) -> bool {
 fn crystal_timer_vectors(chip: &Chip) -> u64 {
     chip.timers[CRYSTAL_TIMER].vectors.iter().fold(0, |vectors, vector| vectors | 1 << vector)
 }
+
+store_enum!(Power as stored::Power {
+    Awake, Asleep { mode, since }, Waking { mode, since, ready }, Halting, Halted(at), Faulted(fault),
+});

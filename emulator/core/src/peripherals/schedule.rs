@@ -1,6 +1,6 @@
 //! When each peripheral is next due, and which interrupts are requested.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{Order, OutOfRange, Store, peripherals as stored, stored_order};
 
 use super::MAX_TIMERS;
 use super::lazy_edges::LazyEdges;
@@ -56,11 +56,10 @@ impl PeripheralId {
 }
 
 /// All of this follows from the peripherals' states and the time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Schedule {
     /// Every peripheral has run up to and including this cycle.
     pub now: Cycle,
-    #[serde(deserialize_with = "deadlines")]
     pub due: [Cycle; PeripheralId::ALL.len()],
     pub next_event: Cycle,
     /// One bit for each peripheral that is due at all.
@@ -74,12 +73,6 @@ pub(crate) struct Schedule {
     /// One bit for each peripheral whose clock is stopped.
     pub(super) frozen: u16,
     pub lazy: LazyEdges,
-}
-
-fn deadlines<'de, D: serde::Deserializer<'de>>(
-    stored: D,
-) -> Result<[Cycle; PeripheralId::ALL.len()], D::Error> {
-    crate::padded(stored, Cycle::NEVER)
 }
 
 impl Schedule {
@@ -168,4 +161,63 @@ pub(super) fn set_bits(mut bits: u16) -> impl Iterator<Item = usize> {
         bits &= bits.wrapping_sub(1);
         lowest
     })
+}
+
+const STORED_PERIPHERALS: Order<{ PeripheralId::ALL.len() }> = stored_order!(PeripheralId {
+    Timer0,
+    Timer1,
+    Timer2,
+    Timer3,
+    Crystal,
+    Spi,
+    Uart0,
+    Uart1,
+    Adc,
+    Eeprom,
+    TimedBits,
+    Board,
+    Pins,
+    Twi,
+    Spm
+});
+
+impl Store<stored::Schedule> for Schedule {
+    fn store(&self) -> stored::Schedule {
+        let Self {
+            now,
+            due,
+            next_event,
+            scheduled,
+            timer_boundaries,
+            timer_requests,
+            requests,
+            frozen,
+            lazy,
+        } = *self;
+        stored::Schedule {
+            now: now.store(),
+            due: STORED_PERIPHERALS.store(&due),
+            next_event: next_event.store(),
+            scheduled: STORED_PERIPHERALS.store_bits(scheduled.into()),
+            timer_boundaries: timer_boundaries.store(),
+            timer_requests,
+            requests,
+            frozen: STORED_PERIPHERALS.store_bits(frozen.into()),
+            lazy: lazy.store(),
+        }
+    }
+
+    fn restore(stored: stored::Schedule) -> Result<Self, OutOfRange> {
+        Ok(Self {
+            now: Store::restore(stored.now)?,
+            due: STORED_PERIPHERALS.restore(stored.due, Cycle::NEVER)?,
+            next_event: Store::restore(stored.next_event)?,
+            scheduled: STORED_PERIPHERALS.restore_bits(stored.scheduled)? as u16,
+            timer_boundaries: Store::restore(stored.timer_boundaries)?,
+            timer_requests: stored.timer_requests,
+            requests: stored.requests,
+            frozen: STORED_PERIPHERALS.restore_bits(stored.frozen)? as u16,
+            lazy: Store::restore(stored.lazy)?,
+        })
+    }
 }

@@ -1,6 +1,6 @@
 //! The SPI shift register, edge by edge, as master or slave.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use crate::chip::SpiRegister;
 use crate::{BitTimes, Cycle, Notice};
@@ -15,7 +15,7 @@ const SPIF: u8 = 0x80;
 const WCOL: u8 = 0x40;
 const SPI2X: u8 = 0x01;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Spi {
     control: u8,
     status: u8,
@@ -271,3 +271,8 @@ impl Spi {
         [2, 8, 32, 64][usize::from(self.control & 3)] >> (self.status & SPI2X)
     }
 }
+
+store_struct!(Spi as stored::Spi {
+    control, status, seen, shift, received, wire_out, wire_in, bits, is_busy, is_selected, is_clock_active,
+    output, bit_began, next_edge,
+} check |spi| spi.bits <= 8);

@@ -1,6 +1,6 @@
 //! SPMCSR: what the next SPM instruction will do, and how long the flash then takes.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use super::TimedBit;
 use crate::{Cycle, Ratio};
@@ -26,13 +26,12 @@ pub(crate) enum FlashCommand {
     WritePage,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Spm {
     control: u8,
     armed: TimedBit,
     ends: Cycle,
     /// "Filling the Temporary Buffer": a reset or an EEPROM write has emptied it since the last SPM.
-    #[serde(default)]
     pub has_lost_buffer: bool,
 }
 
@@ -96,3 +95,5 @@ impl Spm {
 pub(super) fn touches_lock_bits(byte: u8) -> bool {
     byte & COMMAND == BLBSET | SPMEN
 }
+
+store_struct!(Spm as stored::Spm { control, armed, ends, has_lost_buffer });

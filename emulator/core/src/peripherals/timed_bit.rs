@@ -1,13 +1,13 @@
 //! The enable bit of a timed sequence: EEMWE, WDCE, IVCE.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::store_newtype;
 
 use crate::Cycle;
 
 /// Hardware clears the bit after four cycles. A write that lands on the fourth is still in time.
 const LIFETIME: u64 = 5;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct TimedBit(Cycle);
 
 impl TimedBit {
@@ -31,3 +31,5 @@ impl TimedBit {
         }
     }
 }
+
+store_newtype!(TimedBit as u64);

@@ -1,7 +1,7 @@
 //! The two-wire interface as a master, bit by bit on two open-drain pins. No board has a second
 //! master, so it is never addressed as a slave.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_enum, store_struct};
 
 use crate::Cycle;
 use crate::chip::TwiRegister;
@@ -25,7 +25,7 @@ const DATA_RECEIVED: u8 = 0x50;
 const NOT_ACKNOWLEDGED: u8 = 0x08;
 const NO_STATUS: u8 = 0xF8;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Job {
     Start,
     Stop,
@@ -33,7 +33,7 @@ enum Job {
     Byte(u8),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Twi {
     bit_rate: u8,
     prescaler: u8,
@@ -189,3 +189,10 @@ impl Twi {
         8 + (u64::from(self.bit_rate) << (2 * self.prescaler))
     }
 }
+
+store_struct!(Twi as stored::Twi {
+    bit_rate, prescaler, own_address, data, control, status, owns_bus, job, step, next_step, pulls_clock,
+    pulls_data,
+} check |twi| twi.prescaler <= 3 && twi.step <= 18);
+
+store_enum!(Job as stored::Job { Start, Stop, Byte(status) });

@@ -1,6 +1,6 @@
 //! The UART of the ATmega103 and the asynchronous USART of the ATmega128, bit by bit.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use crate::Cycle;
 use crate::chip::{UartRegister, UartSpec};
@@ -25,13 +25,13 @@ const PARITY: u8 = 0x20;
 const ODD_PARITY: u8 = 0x10;
 const TWO_STOP_BITS: u8 = 0x08;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 struct Received {
     data: u16,
     errors: u8,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Uart {
     /// TXC, U2X and MPCM, and the older UART's error flags.
     status: u8,
@@ -265,3 +265,10 @@ impl Uart {
         (data.count_ones() as u16 + u16::from(self.format & ODD_PARITY != 0)) & 1
     }
 }
+
+store_struct!(Uart as stored::Uart {
+    status, control, format, divisor, to_send, sending, frame_out, output, next_bit, queue, queued,
+    has_hidden_overrun, frame_in, bits_in, votes, next_sample,
+} check |uart| uart.queued <= 3 && uart.bits_in <= 11);
+
+store_struct!(Received as stored::Received { data, errors });

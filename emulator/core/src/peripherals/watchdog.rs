@@ -1,6 +1,6 @@
 //! The watchdog timer, which runs on an oscillator of its own.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use super::TimedBit;
 use crate::{Cycle, Ratio};
@@ -10,7 +10,7 @@ const WDE: u8 = 0x08;
 const PRESCALER: u8 = 0x07;
 const SHORTEST_PERIODS: u64 = 16 * 1024;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Watchdog {
     /// From the oscillator's periods to CPU cycles.
     ratio: Ratio,
@@ -97,3 +97,7 @@ impl Watchdog {
         self.ratio.ceil(SHORTEST_PERIODS << (self.control & PRESCALER))
     }
 }
+
+store_struct!(Watchdog as stored::Watchdog {
+    ratio, guards_time_out, is_always_on, control, unlock, kicked_at, expires,
+} check |watchdog| watchdog.ratio.is_sound());

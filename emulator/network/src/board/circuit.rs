@@ -1,8 +1,8 @@
 //! The state of all the parts on one board.
 
 use avr_emulator_core::{Cycle, Shared};
+use bitmote_snapshot::{board as stored, store_enum, store_struct};
 use radio_channel::{Key, MoteId, Passband, Tick, Ticks};
-use serde::{Deserialize, Serialize};
 
 use super::wired::{Connected, Wired};
 use super::{Board, Mica, Mica2, Micaz};
@@ -15,34 +15,25 @@ use crate::parts::{
 };
 use crate::radio_state::Status;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub(crate) struct Circuit {
-    #[serde(default = "first_board")]
     kind: Board,
     pub small: SmallParts,
     pub flash: At45db041,
-    #[serde(default)]
     pub stimuli: Shared<Stimuli>,
     /// Only the library attaches parts, and only the command stores snapshots.
-    #[serde(skip)]
     pub attached: Attached,
 }
 
-fn first_board() -> Board {
-    Board::Mica
-}
-
 /// The parts whose state is cheap to copy.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct SmallParts {
-    #[serde(flatten)]
     pub common: CommonParts,
-    #[serde(flatten)]
     radio: Radio,
 }
 
 /// A board leaves alone those that it lacks.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct CommonParts {
     pub id: MoteId,
     pub clock: Clock,
@@ -53,16 +44,13 @@ pub(crate) struct CommonParts {
     pub leds: [bool; 3],
     pub potentiometer: Ds1804,
     pub(super) id_chip: Ds2401,
-    #[serde(default)]
     pub(super) sensor_gains: Ad5242Pair,
     pub(super) sensors: Sensors,
     pub(super) sensor_key: Key,
-    #[serde(default)]
     pub meter: Meter,
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
-#[serde(untagged)]
+#[derive(Clone, Copy)]
 enum Radio {
     Tr1000(MicaRadio),
     Cc1000 { cc1000: Cc1000 },
@@ -145,6 +133,14 @@ impl Circuit {
         with_radio!(&mut self.small.radio, |radio| radio.resume(at));
     }
 
+    fn has_own_radio(&self) -> bool {
+        match self.kind {
+            Board::Mica | Board::Mica128 => matches!(self.small.radio, Radio::Tr1000(_)),
+            Board::Mica2 => matches!(self.small.radio, Radio::Cc1000 { .. }),
+            Board::Micaz => matches!(self.small.radio, Radio::Cc2420 { .. }),
+        }
+    }
+
     pub fn board(&self) -> Board {
         self.kind
     }
@@ -175,3 +171,15 @@ impl Circuit {
         }
     }
 }
+
+store_struct!(Circuit as stored::Circuit { kind, small, flash, stimuli }
+    skip { attached: Attached::default() } check Circuit::has_own_radio);
+
+store_struct!(SmallParts as stored::SmallParts { common, radio });
+
+store_enum!(Radio as stored::Radio { Tr1000(radio), Cc1000 { cc1000 }, Cc2420 { cc2420 } });
+
+store_struct!(CommonParts as stored::CommonParts {
+    id, clock, output, high, leds, potentiometer, id_chip, sensor_gains or Ad5242Pair::default(), sensors,
+    sensor_key, meter,
+});

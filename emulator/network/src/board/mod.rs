@@ -8,6 +8,7 @@ mod micaz;
 mod wired;
 
 use avr_emulator_core::Chip;
+use bitmote_snapshot::{board as stored, store_enum};
 pub(crate) use circuit::{Circuit, CommonParts};
 use design::{Design, Layout};
 use mica::Mica;
@@ -76,3 +77,5 @@ impl Board {
         32_768
     }
 }
+
+store_enum!(Board as stored::Board { Mica, Mica128, Mica2, Micaz });

@@ -1,19 +1,18 @@
 //! Counts the time that a board's parts spend in each state. They change only when a pin does, which
 //! ends any repeat, so skipping cannot lose a change.
 
+use bitmote_snapshot::{Order, OutOfRange, Store, board as stored, stored_order};
 use radio_channel::Tick;
-use serde::{Deserialize, Serialize};
 
+use super::STORED_LOADS;
 use crate::load::{LOADS, Load};
 use crate::radio_state::{RadioMode, Status};
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Meter {
     /// The radio's and the LEDs' ticks until they last changed; the others' until the power last went.
-    #[serde(deserialize_with = "super::for_each_load")]
     pub ticks: [u64; LOADS],
     /// In each mode, in mA times ticks, for a radio that knows its own currents.
-    #[serde(default)]
     pub radio_charge: [f64; 4],
     pub radio_since: Tick,
     pub leds_since: Tick,
@@ -45,5 +44,32 @@ impl Meter {
         self.ticks[Load::Led as usize] +=
             (at - self.leds_since).0 * lit.into_iter().map(u64::from).sum::<u64>();
         self.leds_since = self.leds_since.max(at);
+    }
+}
+
+const STORED_MODES: Order<4> = stored_order!(RadioMode { Sleep, Transmit, Receive, Idle });
+
+impl Store<stored::Meter> for Meter {
+    fn store(&self) -> stored::Meter {
+        let Self { ticks, radio_charge, radio_since, leds_since, is_off, battery_emptied } = *self;
+        stored::Meter {
+            ticks: STORED_LOADS.store(&ticks),
+            radio_charge: STORED_MODES.store(&radio_charge),
+            radio_since: radio_since.store(),
+            leds_since: leds_since.store(),
+            is_off,
+            battery_emptied: battery_emptied.store(),
+        }
+    }
+
+    fn restore(stored: stored::Meter) -> Result<Self, OutOfRange> {
+        Ok(Self {
+            ticks: STORED_LOADS.restore(stored.ticks, 0)?,
+            radio_charge: STORED_MODES.restore(stored.radio_charge, 0.0)?,
+            radio_since: Store::restore(stored.radio_since)?,
+            leds_since: Store::restore(stored.leds_since)?,
+            is_off: stored.is_off,
+            battery_emptied: Store::restore(stored.battery_emptied)?,
+        })
     }
 }

@@ -2,15 +2,16 @@
 
 mod meter;
 
+use bitmote_snapshot::{Order, OutOfRange, Store, network as stored, stored_order};
 pub(crate) use meter::Meter;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::load::{LOADS, Load};
 
-fn for_each_load<'de, D: Deserializer<'de>, T: Copy + Default + Deserialize<'de>>(
-    stored: D,
-) -> Result<[T; LOADS], D::Error> {
-    avr_emulator_core::padded(stored, T::default())
+/// Reads a list that may have been written before the last loads were added. Those draw nothing.
+fn for_each_load<'de, D: Deserializer<'de>>(deserializer: D) -> Result<[f64; LOADS], D::Error> {
+    let listed = Vec::<f64>::deserialize(deserializer)?;
+    Ok(std::array::from_fn(|index| listed.get(index).copied().unwrap_or(0.0)))
 }
 
 /// The current of each load. One that has not been set is each board's own, and reads here as a MICA's.
@@ -54,5 +55,41 @@ impl Currents {
 
     pub(crate) fn is_physical(&self) -> bool {
         self.milliamps.iter().chain([&self.volts]).all(|value| value.is_finite() && *value >= 0.0)
+    }
+}
+
+const STORED_LOADS: Order<LOADS> = stored_order!(Load {
+    CpuActive,
+    CpuIdle,
+    CpuNoiseReduction,
+    CpuPowerDown,
+    CpuPowerSave,
+    CpuStandby,
+    CpuExtendedStandby,
+    RadioSleep,
+    RadioTransmit,
+    RadioReceive,
+    Led,
+    FlashBusy,
+    Board,
+    RadioIdle
+});
+
+impl Store<stored::Currents> for Currents {
+    fn store(&self) -> stored::Currents {
+        let Self { volts, milliamps, chosen } = *self;
+        stored::Currents {
+            volts,
+            milliamps: STORED_LOADS.store(&milliamps),
+            chosen: STORED_LOADS.store_bits(chosen),
+        }
+    }
+
+    fn restore(stored::Currents { volts, milliamps, chosen }: stored::Currents) -> Result<Self, OutOfRange> {
+        Ok(Self {
+            volts,
+            milliamps: STORED_LOADS.restore(milliamps, 0.0)?,
+            chosen: STORED_LOADS.restore_bits(chosen)?,
+        })
     }
 }

@@ -9,6 +9,7 @@ use std::ops::{ControlFlow, Range};
 use std::time::Duration;
 
 use avr_emulator_core::Program;
+use bitmote_snapshot::{network as stored, store_enum};
 pub(crate) use fast::Fast;
 use radio_channel::{Channel, MoteId, Tick, Waveform};
 pub(crate) use reference::Reference;
@@ -116,3 +117,5 @@ impl Log<'_> {
         flow
     }
 }
+
+store_enum!(Outcome as stored::Outcome { TimeUp, AllHalted, Fault, Interrupted });

@@ -13,11 +13,11 @@ use std::num::NonZeroUsize;
 use std::ops::ControlFlow;
 
 use avr_emulator_core::Program;
+use bitmote_snapshot::{network as stored, store_struct};
 pub use edit::Edit;
 pub use inspect::Neighbour;
 use radio_channel::{Channel, Graph, MoteId, MoteIds, Tick, Ticks, Waveform};
-use serde::{Deserialize, Serialize};
-pub use snapshot::{Snapshot, StoredNetwork};
+pub use snapshot::Snapshot;
 pub use view::MoteView;
 
 use crate::air::{LOOK_AHEAD, LOOK_BEHIND};
@@ -35,7 +35,7 @@ const NOMINAL_BIT_TIME: Ticks = Ticks(100);
 const MAX_RADIO_DELAY: Ticks = Ticks::from_millis(10);
 
 /// All that changes as a network runs. The engines keep nothing between runs that a result depends on.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 struct State {
     pub now: Tick,
     pub motes: Vec<Mote>,
@@ -246,3 +246,5 @@ impl Network {
         digest.to_string()
     }
 }
+
+store_struct!(State as stored::State { now, motes, air, unpublished, digest, ending });

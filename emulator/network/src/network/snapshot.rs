@@ -3,8 +3,9 @@
 use std::num::NonZeroUsize;
 
 use avr_emulator_core::Shared;
+use bitmote_snapshot::network::StoredNetwork;
+use bitmote_snapshot::{OutOfRange, Store};
 use radio_channel::{Channel, Tick};
-use serde::{Deserialize, Serialize};
 
 use super::{Network, State};
 use crate::board::Board;
@@ -27,19 +28,6 @@ impl Snapshot {
     pub fn tick(&self) -> Tick {
         self.state.now
     }
-}
-
-/// A whole network, needing no other file. The names of its fields, and of theirs, are part of the
-/// snapshot file format.
-#[derive(Serialize, Deserialize)]
-pub struct StoredNetwork {
-    channel: Channel,
-    images: Vec<(Image, Board)>,
-    /// For each mote, an index into `images`.
-    image_of_mote: Vec<usize>,
-    #[serde(default)]
-    supply: Supply,
-    state: State,
 }
 
 impl Network {
@@ -89,16 +77,18 @@ impl Network {
                 distinct.len() - 1
             }));
         }
-        let images =
-            distinct.into_iter().map(|firmware| (firmware.image().clone(), firmware.board())).collect();
+        let images = distinct
+            .into_iter()
+            .map(|firmware| (firmware.image().store(), firmware.board().store()))
+            .collect();
         let mut state = self.state.clone();
         state.unpublished.retain(|event| event.observation().is_none());
         StoredNetwork {
-            channel: self.channel.clone(),
+            channel: self.channel.store(),
             images,
             image_of_mote,
-            supply: self.supply.clone(),
-            state,
+            supply: Some(self.supply.store()),
+            state: state.store(),
         }
     }
 
@@ -109,6 +99,9 @@ impl Network {
         threads: Option<NonZeroUsize>,
     ) -> Result<Self, Error> {
         let StoredNetwork { channel, images, image_of_mote, supply, state } = stored;
+        let (channel, images, supply, state): (Channel, Vec<(Image, Board)>, Option<Supply>, State) =
+            (restored(channel)?, restored(images)?, restored(supply)?, restored(state)?);
+        let supply = supply.unwrap_or_default();
         let distinct = images
             .into_iter()
             .map(|(image, board)| Firmware::new(image, board))
@@ -129,4 +122,8 @@ impl Network {
         let firmware = firmware.filter(is_whole).ok_or(Error::InconsistentSnapshot)?;
         Self::assemble(channel, firmware, supply, state, engine, threads)
     }
+}
+
+fn restored<T: Store<S>, S>(stored: S) -> Result<T, Error> {
+    T::restore(stored).map_err(|OutOfRange| Error::InconsistentSnapshot)
 }

@@ -1,7 +1,7 @@
 //! IEEE 802.15.4-2003 frames.
 
+use bitmote_snapshot::{cc2420 as stored, store_struct};
 use radio_channel::{Family, Passband, Ticks};
-use serde::{Deserialize, Serialize};
 
 use super::Message;
 use crate::event::EventKind;
@@ -15,6 +15,7 @@ pub(crate) const ACKNOWLEDGEMENT: u8 = 2;
 pub(crate) const FIRST_RESERVED_TYPE: u8 = 4;
 pub(crate) const FCS_BYTES: usize = 2;
 const MAX_LENGTH: u8 = 127;
+const FRAME_BYTES: usize = 1 + MAX_LENGTH as usize;
 const START: [u8; 5] = [0, 0, 0, 0, 0xA7];
 
 pub(crate) static FCS: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_KERMIT);
@@ -57,11 +58,10 @@ impl<'a> Header<'a> {
 }
 
 /// A length byte and as many of the bytes after it as have come.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct Frame {
     count: u8,
-    #[serde(with = "serde_bytes")]
-    bytes: [u8; 1 + MAX_LENGTH as usize],
+    bytes: [u8; FRAME_BYTES],
 }
 
 impl Frame {
@@ -93,7 +93,7 @@ impl Frame {
 }
 
 /// Watches the frames that go on the air, and the bytes that firmware reads from the receive FIFO.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct Decoder {
     read: Frame,
     awaited_sequence: Option<u8>,
@@ -167,3 +167,7 @@ pub(crate) fn passband(kilohertz: u32) -> Passband {
         sensitivity_dbm: SENSITIVITY_DBM,
     }
 }
+
+store_struct!(Frame as stored::Frame { count, bytes } check |frame| usize::from(frame.count) <= FRAME_BYTES);
+
+store_struct!(Decoder as stored::Decoder { read, awaited_sequence });

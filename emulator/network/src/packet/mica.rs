@@ -1,6 +1,6 @@
 //! The MICA air format.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{store_struct, tr1000 as stored};
 
 use super::{CRC, Direction};
 use crate::event::EventKind;
@@ -19,7 +19,7 @@ const CHECK_BITS: u8 = 0x5B;
 const ACK: u8 = 0x55;
 const ACK_BITS: u8 = 0x7F;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct Decoder {
     direction: Option<Direction>,
     /// The latest bits, the newest lowest.
@@ -28,7 +28,6 @@ pub(crate) struct Decoder {
     alignment: Option<u32>,
     air_bytes: usize,
     silent_bytes: usize,
-    #[serde(with = "serde_bytes")]
     message: [u8; MAX_BYTES],
     awaits_ack: bool,
 }
@@ -117,6 +116,10 @@ fn decode_byte(check: u8, high: u8, low: u8) -> u8 {
     let syndrome = (0..8).fold(check & CHECK_BITS, |sum, bit| sum ^ (CHECK_COLUMNS[bit] * (data >> bit & 1)));
     data ^ CHECK_COLUMNS.iter().position(|&column| column == syndrome).map_or(0, |bit| 1 << bit)
 }
+
+store_struct!(Decoder as stored::Decoder {
+    direction, history, alignment, air_bytes, silent_bytes, message, awaits_ack,
+} check |decoder| decoder.air_bytes <= 3 * MAX_BYTES && decoder.alignment < Some(8));
 
 #[cfg(test)]
 mod tests {

@@ -1,7 +1,7 @@
 //! TinyOS's packets on the CC1000: a preamble, a sync word, a header with a length, data and a CRC.
 
+use bitmote_snapshot::{cc1000 as stored, store_struct};
 use radio_channel::{Family, Passband};
-use serde::{Deserialize, Serialize};
 
 use super::{CRC, Direction, Message};
 use crate::event::EventKind;
@@ -22,7 +22,7 @@ const HEADERS: [(usize, usize); 3] = [(4, 5), (2, 5), (4, 7)];
 const CRC_BYTES: usize = 2;
 const MAX_BYTES: usize = 7 + 255 + CRC_BYTES;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct Decoder {
     /// The latest bits, the newest lowest.
     history: u32,
@@ -31,12 +31,11 @@ pub(crate) struct Decoder {
 }
 
 /// What has followed one sync word.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 struct Reading {
     /// By how many bits its bytes end before SPI's do, and the bits to invert.
     alignment: Option<(u8, u8)>,
     length: usize,
-    #[serde(with = "serde_bytes")]
     message: [u8; MAX_BYTES],
 }
 
@@ -142,3 +141,8 @@ pub(crate) fn passband(kilohertz: u32) -> Passband {
         sensitivity_dbm: NOISE_FLOOR_DBM,
     }
 }
+
+store_struct!(Decoder as stored::Decoder { history, readings, ack_wait });
+
+store_struct!(Reading as stored::Reading { alignment, length, message }
+    check |reading| reading.length <= MAX_BYTES && reading.alignment.is_none_or(|(shift, _)| shift < 8));

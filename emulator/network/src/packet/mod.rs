@@ -5,15 +5,15 @@ pub(crate) mod ieee802154;
 pub(crate) mod mica;
 pub(crate) mod mica2;
 
+use bitmote_snapshot::{store_enum, tr1000 as stored};
 use radio_channel::{BitTime, Family, Modulation, TICKS_PER_SECOND, Ticks};
-use serde::{Deserialize, Serialize};
 
 pub(crate) const MICA2_BIT: BitTime = BitTime(((TICKS_PER_SECOND << BitTime::SHIFT) / 19_200) as u32);
 
 /// TinyOS's, on MICA and MICA2.
 static CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_XMODEM);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Direction {
     Out,
     In,
@@ -79,3 +79,5 @@ impl AirFormat {
         [Family::OnOffKeyed, Family::FrequencyKeyed, Family::SpreadSpectrum][self as usize]
     }
 }
+
+store_enum!(Direction as stored::Direction { Out, In });

@@ -1,13 +1,13 @@
 //! The sensor board's two AD5242 dual potentiometers, on one I2C bus at addresses 0x2C and 0x2D.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{board as stored, store_enum, store_struct};
 
 const FIRST_ADDRESS: u8 = 0x2C;
 const MIDSCALE: u8 = 0x80;
 /// In the instruction byte.
 const RESET_TO_MIDSCALE: u8 = 0x40;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Expected {
     Nothing,
     Address,
@@ -16,7 +16,7 @@ enum Expected {
     Reading,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Ad5242Pair {
     /// SCL and SDA, as the master leaves them.
     lines: [bool; 2],
@@ -109,3 +109,9 @@ impl Ad5242Pair {
         &mut self.wipers[chip][usize::from(self.halves[chip])]
     }
 }
+
+store_struct!(Ad5242Pair as stored::Ad5242Pair {
+    lines, expected, bits, shift, pulls_low, chip, halves, wipers,
+} check |pair| pair.bits <= 9 && pair.chip < 2 && pair.halves.iter().all(|&half| half < 2));
+
+store_enum!(Expected as stored::Ad5242Expected { Nothing, Address, Instruction, Data, Reading });

@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 
 use avr_emulator_core::Shared;
+use bitmote_snapshot::{board as stored, store_enum, store_struct};
 use radio_channel::{Tick, Ticks};
-use serde::{Deserialize, Serialize};
-use serde_bytes::ByteArray;
 
 const PAGES: u16 = 2048;
 const PAGE_BYTES: usize = 264;
@@ -23,10 +22,10 @@ const PROGRAM_TIME: Ticks = Ticks::from_millis(14);
 const PAGE_ERASE_TIME: Ticks = Ticks::from_millis(8);
 const BLOCK_ERASE_TIME: Ticks = Ticks::from_millis(12);
 
-type Page = ByteArray<PAGE_BYTES>;
-const ERASED: Page = Page::new([0xFF; PAGE_BYTES]);
+type Page = [u8; PAGE_BYTES];
+const ERASED: Page = [0xFF; PAGE_BYTES];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Command {
     Ignored,
     ReadStatus,
@@ -66,7 +65,7 @@ fn decode(opcode: u8) -> (Command, usize) {
     (command, [0x56, 0xD6, 0x87, 0x85, 0x55, 0x61, 0x86, 0x89, 0x59].contains(&opcode).into())
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Output {
     Floating,
     Level(bool),
@@ -74,7 +73,7 @@ enum Output {
     Ready,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 struct Port {
     is_selected: bool,
     clock: bool,
@@ -88,12 +87,11 @@ struct Port {
     output: Output,
     busy_until: Tick,
     /// The whole length of every operation begun.
-    #[serde(default)]
     busy_ticks: u64,
     has_mismatch: bool,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct At45db041 {
     port: Port,
     buffers: Shared<[Page; 2]>,
@@ -250,7 +248,7 @@ impl At45db041 {
             }
             // Programming can only clear bits.
             Command::Program => {
-                self.store(page, Page::new(std::array::from_fn(|index| stored[index] & buffered[index])));
+                self.store(page, std::array::from_fn(|index| stored[index] & buffered[index]));
                 PROGRAM_TIME
             }
             Command::ErasePage => {
@@ -286,3 +284,17 @@ fn first_output_byte(command: Command) -> Option<u32> {
         _ => None,
     }
 }
+
+store_struct!(At45db041 as stored::At45db041 { port, buffers, pages });
+
+store_struct!(Port as stored::FlashPort {
+    is_selected, clock, bits, shift, command, buffer, page, offset, output, busy_until, busy_ticks,
+    has_mismatch,
+} check |port| port.buffer < 2 && port.page < PAGES && port.offset < PAGE_BYTES);
+
+store_enum!(Command as stored::FlashCommand {
+    Ignored, ReadStatus, ReadBuffer, ReadPage, ReadArray, WriteBuffer, WriteBufferAndProgram, LoadBuffer,
+    Compare, EraseAndProgram, Program, Rewrite, ErasePage, EraseBlock,
+});
+
+store_enum!(Output as stored::FlashOutput { Floating, Level(level), Ready });

@@ -1,10 +1,10 @@
 //! Maxim's DS1804, a potentiometer of 100 taps with a stored position.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{board as stored, store_struct};
 
 const TOP_TAP: u8 = 99;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Ds1804Pins {
     pub is_powered: bool,
     /// The level of the active-low select.
@@ -13,7 +13,7 @@ pub(crate) struct Ds1804Pins {
     pub up: bool,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Ds1804 {
     pins: Ds1804Pins,
     wiper: u8,
@@ -46,6 +46,11 @@ impl Ds1804 {
         }
     }
 }
+
+store_struct!(Ds1804 as stored::Ds1804 { pins, wiper, stored }
+    check |pot| pot.wiper.max(pot.stored) <= TOP_TAP);
+
+store_struct!(Ds1804Pins as stored::Ds1804Pins { is_powered, select, increment, up });
 
 #[cfg(test)]
 mod tests {

@@ -1,7 +1,7 @@
 //! Maxim's DS2401, a serial number on a 1-Wire bus.
 
+use bitmote_snapshot::{board as stored, store_enum, store_struct};
 use radio_channel::{MoteId, Tick, Ticks};
-use serde::{Deserialize, Serialize};
 
 const FAMILY: u8 = 0x01;
 /// Read ROM, and the DS2400's code for it.
@@ -12,14 +12,14 @@ const PRESENCE_PULSE: Ticks = Ticks::from_micros(120);
 /// How far into a slot the chip samples a bit, and how long it holds a zero.
 const SLOT_MIDDLE: Ticks = Ticks::from_micros(30);
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 enum State {
     AwaitingReset,
     Command { byte: u8, bits: u8 },
     Sending { bits: u8 },
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Ds2401 {
     rom: u64,
     state: State,
@@ -88,3 +88,8 @@ impl Ds2401 {
         self.pull.into_iter().find(|&edge| edge > after).unwrap_or(Tick::NEVER)
     }
 }
+
+store_struct!(Ds2401 as stored::Ds2401 { rom, state, master_low_since, pull });
+
+store_enum!(State as stored::Ds2401State { AwaitingReset, Command { byte, bits }, Sending { bits } }
+    check |state| !matches!(state, State::Command { bits: 8.., .. } | State::Sending { bits: 64.. }));

@@ -1,8 +1,8 @@
 //! A TR1000 on a chip's pins, with the passive decoder that watches it.
 
 use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet};
+use bitmote_snapshot::{store_struct, tr1000 as stored};
 use radio_channel::{Tick, Ticks};
-use serde::{Deserialize, Serialize};
 
 use super::tr1000::{Tr1000, Tr1000Pins};
 use super::{Air, Transceiver};
@@ -20,7 +20,7 @@ pub(crate) struct MicaRadioPins {
     pub receive: PinSet,
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct MicaRadio {
     radio: Tr1000,
     is_shifting_to_radio: bool,
@@ -138,3 +138,5 @@ impl Transceiver for MicaRadio {
         self.decoder = Decoder::IDLE;
     }
 }
+
+store_struct!(MicaRadio as stored::MicaRadio { radio, is_shifting_to_radio, decoder });

@@ -1,5 +1,6 @@
 //! What is wired to ADC channels 1 to 7.
 
+use bitmote_snapshot::{board as stored, store_enum, store_newtype};
 use radio_channel::{Key, Tick};
 use serde::{Deserialize, Serialize};
 
@@ -14,7 +15,7 @@ pub enum Sensor {
     Random,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Sensors([Sensor; 7]);
 
 impl Sensors {
@@ -45,3 +46,8 @@ impl Sensor {
         ((2 * reading + 1) * u64::from(supply) / (2 * u64::from(ADC_STEPS))) as u32
     }
 }
+
+store_enum!(Sensor as stored::Sensor { Constant(reading), Random }
+    check |sensor| !matches!(sensor, Sensor::Constant(ADC_STEPS..)));
+
+store_newtype!(Sensors as [stored::Sensor; 7]);

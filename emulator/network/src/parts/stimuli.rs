@@ -1,7 +1,7 @@
 //! What reaches a mote from outside at set times: bytes on its UART, packets, and changes of its sensors.
 
+use bitmote_snapshot::{board as stored, store_struct};
 use radio_channel::{BitTime, Heard, Modulation, Source, TICKS_PER_SECOND, Tick, Ticks};
-use serde::{Deserialize, Serialize};
 
 use super::{Sensor, Sensors};
 use crate::error::Error;
@@ -37,23 +37,19 @@ struct Mark {
     frames_free_at: Tick,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Stimuli {
     /// When the UART's line, which idles high, changes.
     uart_edges: Vec<Tick>,
     pub uart_free_at: Tick,
     /// When the injected carrier, which idles low, changes.
-    #[serde(default)]
     radio_edges: Vec<Tick>,
     /// Injected packets for a radio with a bit clock, and when the next may begin.
-    #[serde(default)]
     pub frames: Heard,
-    #[serde(default)]
     frames_free_at: Tick,
     /// In order of channel, and then of time.
     sensor_changes: Vec<(Tick, u8, Sensor)>,
     /// The bytes and packets that [`Self::enqueue`] has taken, in order of time.
-    #[serde(skip)]
     queue: Vec<(Tick, Stimulus, Mark)>,
 }
 
@@ -206,3 +202,8 @@ impl Stimuli {
 fn next_of(edges: &[Tick], after: Tick) -> Tick {
     edges.get(edges.partition_point(|&edge| edge <= after)).copied().unwrap_or(Tick::NEVER)
 }
+
+store_struct!(Stimuli as stored::Stimuli {
+    uart_edges, uart_free_at, radio_edges, frames, frames_free_at, sensor_changes,
+} skip { queue: Vec::new() }
+    check |stimuli| stimuli.uart_edges.is_sorted() && stimuli.radio_edges.is_sorted());

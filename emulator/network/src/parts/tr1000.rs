@@ -1,7 +1,7 @@
 //! RFM's TR1000 radio: a carrier keyed by one pin, and a data slicer on another.
 
+use bitmote_snapshot::{store_struct, tr1000 as stored};
 use radio_channel::{Carrier, Cells, LevelReader, Tick, Ticks, Waveform};
-use serde::{Deserialize, Serialize};
 
 use crate::radio_state::RadioMode;
 
@@ -20,7 +20,7 @@ pub(crate) struct Tr1000Pins {
     pub power_dbm: f32,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Tr1000 {
     to_receive: Ticks,
     to_transmit: Ticks,
@@ -128,3 +128,5 @@ impl Tr1000 {
         BASEBAND_IDLE_MICROVOLTS + rise.clamp(0.0, BASEBAND_SWING_MICROVOLTS) as u32
     }
 }
+
+store_struct!(Tr1000 as stored::Tr1000 { to_receive, to_transmit, mode, ready, carrier, is_on_air });

@@ -1,7 +1,7 @@
 //! What a radio with a bit clock hears of its band.
 
+use bitmote_snapshot::{radio as stored, store_struct};
 use radio_channel::{LevelReader, Passband, Source, Tick};
-use serde::{Deserialize, Serialize};
 
 use super::Air;
 
@@ -13,7 +13,7 @@ pub(crate) struct Shortcuts {
 }
 
 /// Follows the strongest carrier on a band. Each change of it is an event.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Tuner {
     pub band: Passband,
     pub source: Option<Source>,
@@ -58,3 +58,5 @@ impl Air<'_, '_> {
         result
     }
 }
+
+store_struct!(Tuner as stored::Tuner { band, source, known_until });

@@ -4,15 +4,15 @@ mod run;
 
 use std::ops::Range;
 
+use bitmote_snapshot::{network as stored, store_struct};
 use radio_channel::{MoteId, Tick};
 pub(crate) use run::Agenda;
-use serde::{Deserialize, Serialize};
 
 use crate::config::{MoteConfig, Switch, Write};
 use crate::energy::Currents;
 
 /// It knows each mote by its index.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub(crate) struct Supply {
     pub currents: Currents,
     /// In order of time.
@@ -20,9 +20,7 @@ pub(crate) struct Supply {
     /// In order of mote, with capacities in mAh.
     pub batteries: Vec<(MoteId, f64)>,
     /// In order of time.
-    #[serde(default)]
     writes: Vec<(Tick, MoteId, Write)>,
-    #[serde(skip)]
     pub awaits_switch: bool,
 }
 
@@ -97,3 +95,6 @@ fn within<'a, T>(plan: &'a [(Tick, MoteId, T)], span: &Range<Tick>) -> &'a [(Tic
     let [first, end] = [span.start, span.end].map(|tick| plan.partition_point(|&(at, ..)| at < tick));
     &plan[first..end]
 }
+
+store_struct!(Supply as stored::Supply { currents, switches, batteries, writes }
+    skip { awaits_switch: false });

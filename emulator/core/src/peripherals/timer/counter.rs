@@ -1,10 +1,10 @@
 //! The counting logic of a timer, measured in its own clocks.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_enum, store_struct};
 
 use super::flag;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Shape {
     /// Normal mode and clear-on-compare.
     Up,
@@ -13,7 +13,7 @@ pub(super) enum Shape {
     PhaseAndFrequencyCorrect,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Top {
     Fixed(u16),
     CompareA,
@@ -26,7 +26,7 @@ pub(super) const TOGGLE: u8 = 1;
 const CLEAR: u8 = 2;
 
 /// A clock acts on the value that the count is *leaving* ("Timer/Counter Timing Diagrams").
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Counter {
     pub max: u16,
     pub units: u8,
@@ -277,6 +277,15 @@ impl Counter {
         (0..3).fold(0, |units, unit| units | u8::from(holds(unit)) << unit) & ((1 << self.units) - 1)
     }
 }
+
+store_struct!(Counter as stored::Counter {
+    max, units, shape, top, matches_on_arrival, count, is_falling, compare, buffer, capture, actions, outputs,
+    flags, is_blocked, is_compare_disabled, arrived,
+} check |counter| counter.units <= 3 && matches!(counter.max, 0xFF | 0xFFFF) && counter.count <= counter.max);
+
+store_enum!(Shape as stored::Shape { Up, FastPwm, PhaseCorrect, PhaseAndFrequencyCorrect });
+
+store_enum!(Top as stored::Top { Fixed(top), CompareA, Capture });
 
 #[cfg(test)]
 mod tests {

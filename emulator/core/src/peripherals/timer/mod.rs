@@ -2,8 +2,8 @@
 
 mod counter;
 
+use bitmote_snapshot::{peripherals as stored, store_struct};
 use counter::{Counter, DISCONNECTED, Shape, TOGGLE, Top};
-use serde::{Deserialize, Serialize};
 
 use crate::chip::{ClockSource, TimerRegister, TimerSpec};
 use crate::{Cycle, PinSet, Ratio};
@@ -25,7 +25,7 @@ const ICNC: u8 = 0x80;
 const ICES: u8 = 0x40;
 const FOC: u8 = 0x80;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Timer {
     counter: Counter,
     control: [u8; 2],
@@ -351,3 +351,8 @@ impl Timer {
         }
     }
 }
+
+store_struct!(Timer as stored::Timer {
+    counter, control, temporary, enabled_interrupts, source, crystal, position, phase, capture_level,
+    capture_settles,
+} check |timer| timer.phase < PRESCALER_PERIOD);

@@ -1,9 +1,9 @@
 //! DCLK: a square wave whose phase can be moved without touching its past.
 
 use avr_emulator_core::Cycle;
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{cc1000 as stored, store_struct};
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct BitClock {
     pub half_period: u64,
     pub first_edge: Cycle,
@@ -54,3 +54,6 @@ impl BitClock {
         (self.first_edge, self.starts_high) = (at + (1 + wait), is_high);
     }
 }
+
+store_struct!(BitClock as stored::BitClock { half_period, first_edge, starts_high }
+    check |clock| clock.half_period > 0);

@@ -7,10 +7,10 @@ mod registers;
 
 use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet};
 use bit_clock::BitClock;
+use bitmote_snapshot::{cc1000 as stored, store_struct};
 use port::Port;
 use radio_channel::{BitTime, Carrier, Cells, Family, Modulation, Passband, Source, Tick};
 use registers::{CAL, CRYSTAL_HZ, LOCK, MAIN, RESET_N, RX_PD, Registers, TX_PD};
-use serde::{Deserialize, Serialize};
 
 use super::tuner::Tuner;
 use super::{Air, Transceiver};
@@ -46,7 +46,7 @@ pub(crate) struct Cc1000Pins {
     pub data: [Pin; 2],
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct Cc1000 {
     port: Port,
     registers: Registers,
@@ -404,3 +404,8 @@ impl Transceiver for Cc1000 {
         *self = Self::new();
     }
 }
+
+store_struct!(Cc1000 as stored::Cc1000 {
+    port, registers, status, crystal_starts, pll_locks, calibration_ends, next_correction, is_calibrated,
+    is_calibration_complete, clock, tuner, carrier, next_bit, data, decoder,
+});

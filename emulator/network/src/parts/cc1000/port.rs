@@ -1,9 +1,9 @@
 //! "3-wire Serial Configuration Interface": seven address bits and a direction while PALE is low, then
 //! a byte. Both ends act on PCLK's falling edge.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{cc1000 as stored, store_struct};
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Port {
     latch: bool,
     clock: bool,
@@ -36,3 +36,5 @@ impl Port {
         (header & 1 != 0 && self.bits == 16).then_some((header >> 1, self.shift as u8))
     }
 }
+
+store_struct!(Port as stored::Port { latch, clock, bits, shift, output } check |port| port.bits <= 16);

@@ -1,6 +1,6 @@
 //! The CC1000's registers, and what they mean with a 14.7456 MHz crystal.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{ByteArray, store_newtype};
 
 use crate::parts::transceiver::interpolate;
 use crate::radio_state::RadioMode;
@@ -53,8 +53,8 @@ const TRANSMIT_MILLIAMPS: &[(u8, f32)] = &[
     (75, 21.48),
 ];
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Registers(#[serde(with = "serde_bytes")] [u8; COUNT]);
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Registers([u8; COUNT]);
 
 impl Registers {
     pub fn new() -> Self {
@@ -157,3 +157,5 @@ impl Registers {
         }
     }
 }
+
+store_newtype!(Registers as ByteArray<COUNT>);

@@ -1,6 +1,6 @@
 //! The CC2420's registers, RAM and FIFOs.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{cc2420 as stored, store_struct};
 
 use crate::packet::ieee802154::{BEACON, FIRST_RESERVED_TYPE, Header};
 
@@ -47,10 +47,9 @@ const SHORTADR: usize = 0x16A;
 const RAM_BYTES: usize = 0x170;
 const BROADCAST: [u8; 2] = [0xFF; 2];
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(super) struct Memory {
     registers: [u16; 32],
-    #[serde(with = "serde_bytes")]
     pub ram: [u8; RAM_BYTES],
     /// Bytes in the TXFIFO, and whether they have been sent.
     loaded: u8,
@@ -191,3 +190,7 @@ impl Memory {
         }
     }
 }
+
+store_struct!(Memory as stored::Memory {
+    registers, ram, loaded, is_spent, has_underflowed, head, unread, has_overflowed, marks,
+} check |memory| memory.loaded.max(memory.unread) <= FIFO_BYTES && memory.head < FIFO_BYTES);

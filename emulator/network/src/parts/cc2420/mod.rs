@@ -9,9 +9,9 @@ mod strength;
 use std::ops::Range;
 
 use avr_emulator_core::{Cycle, Drive, Inputs, Pin, PinSet};
+use bitmote_snapshot::{cc2420 as stored, store_enum, store_struct};
 use memory::*;
 use radio_channel::{Carrier, Passband, Tick, Ticks};
-use serde::{Deserialize, Serialize};
 use spi::Port;
 use strength::{Strength, level_of};
 
@@ -56,7 +56,7 @@ pub(crate) struct Cc2420Pins {
     pub status: [Pin; 4],
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum State {
     Idle,
     Calibrated,
@@ -79,7 +79,7 @@ enum State {
     },
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct Cc2420 {
     /// `NEVER` while the regulator is off.
     powered_from: Tick,
@@ -393,3 +393,15 @@ impl Transceiver for Cc2420 {
     /// Its regulator's pin has been let go, which has done all.
     fn power_off(&mut self, _: Cycle, _: &mut Air) {}
 }
+
+store_struct!(Cc2420 as stored::Cc2420 {
+    powered_from, is_held_in_reset, port, memory, status, oscillator_settles, is_oscillator_stable, state,
+    due, tuner, strength, is_strength_valid, carrier, next_bit, shift, frame, last_sequence,
+    has_frame_pending, has_warned, decoder,
+});
+
+store_enum!(State as stored::State {
+    Idle, Calibrated, StartingReceiver, Searching,
+    Receiving { level, correlation, is_accepted, must_acknowledge }, Overflowed,
+    StartingTransmitter { is_ack }, Sending { is_ack, lead },
+});

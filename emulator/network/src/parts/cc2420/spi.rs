@@ -1,7 +1,7 @@
 //! "4-wire Serial Configuration and Data Interface".
 
+use bitmote_snapshot::{cc2420 as stored, store_enum, store_struct};
 use radio_channel::Tick;
-use serde::{Deserialize, Serialize};
 
 use super::memory::{AUTOCRC, CCA_THR, FREQ, RESET_N, SEC_MODE, TEST_MODES};
 use super::{Cc2420, State};
@@ -18,7 +18,7 @@ const RAM_READ_ONLY: u8 = 0x20;
 const LOCKED: u16 = 0x2400;
 
 /// What the next byte belongs to. A FIFO or RAM access lasts until the chip is deselected.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) enum Access {
     #[default]
     Command,
@@ -38,7 +38,7 @@ pub(super) enum Access {
     },
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Port {
     pub is_selected: bool,
     pub clock: bool,
@@ -176,3 +176,11 @@ impl Cc2420 {
         self.judge_channel(at);
     }
 }
+
+store_struct!(Port as stored::Port { is_selected, clock, bits, incoming, outgoing, access }
+    check |port| port.bits <= 8);
+
+store_enum!(Access as stored::Access {
+    Command, Register { address, is_read, high }, TxFifo, RxFifo { is_read }, Bank(low),
+    Ram { address, is_read_only },
+});

@@ -1,7 +1,7 @@
 //! "RSSI / Energy Detection" and "Clear Channel Assessment".
 
+use bitmote_snapshot::{cc2420 as stored, store_struct};
 use radio_channel::{Source, Tick, Ticks};
-use serde::{Deserialize, Serialize};
 
 use super::SYMBOL;
 
@@ -12,7 +12,7 @@ const NOISE_FLOOR_DBM: f32 = -98.0;
 const INVALID: i8 = -128;
 
 /// The average over eight symbols moves in a straight line to each new level.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Strength {
     pub valid_from: Tick,
     ramp_began: Tick,
@@ -88,3 +88,5 @@ impl Strength {
             .unwrap_or(Tick::NEVER);
     }
 }
+
+store_struct!(Strength as stored::Strength { valid_from, ramp_began, from, to, is_loud, due });

@@ -1,0 +1,99 @@
+//! The CC2420 radio, and the decoder of IEEE 802.15.4 frames.
+
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteArray;
+
+use crate::Tick;
+use crate::channel::Carrier;
+use crate::radio::{Status, Tuner};
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Cc2420 {
+    pub powered_from: Tick,
+    pub is_held_in_reset: bool,
+    pub port: Port,
+    pub memory: Memory,
+    pub status: Status,
+    pub oscillator_settles: Tick,
+    pub is_oscillator_stable: bool,
+    pub state: State,
+    pub due: Tick,
+    pub tuner: Option<Tuner>,
+    pub strength: Strength,
+    pub is_strength_valid: bool,
+    pub carrier: Option<Carrier>,
+    pub next_bit: Tick,
+    pub shift: u16,
+    pub frame: Frame,
+    pub last_sequence: u8,
+    pub has_frame_pending: bool,
+    pub has_warned: bool,
+    pub decoder: Decoder,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub enum State {
+    Idle,
+    Calibrated,
+    StartingReceiver,
+    Searching,
+    Receiving { level: i8, correlation: u8, is_accepted: bool, must_acknowledge: bool },
+    Overflowed,
+    StartingTransmitter { is_ack: bool },
+    Sending { is_ack: bool, lead: u8 },
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Port {
+    pub is_selected: bool,
+    pub clock: bool,
+    pub bits: u8,
+    pub incoming: u8,
+    pub outgoing: u8,
+    pub access: Access,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub enum Access {
+    Command,
+    Register { address: u8, is_read: bool, high: Option<u8> },
+    TxFifo,
+    RxFifo { is_read: bool },
+    Bank(u8),
+    Ram { address: u16, is_read_only: bool },
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Memory {
+    pub registers: [u16; 32],
+    pub ram: ByteArray<0x170>,
+    pub loaded: u8,
+    pub is_spent: bool,
+    pub has_underflowed: bool,
+    pub head: u8,
+    pub unread: u8,
+    pub has_overflowed: bool,
+    pub marks: [u64; 2],
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Strength {
+    pub valid_from: Tick,
+    pub ramp_began: Tick,
+    pub from: i8,
+    pub to: i8,
+    pub is_loud: bool,
+    pub due: Tick,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Frame {
+    pub count: u8,
+    pub bytes: ByteArray<128>,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Decoder {
+    pub read: Frame,
+    pub awaited_sequence: Option<u8>,
+}

@@ -1,0 +1,29 @@
+//! What the radios have in common.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Tick;
+use crate::channel::{Passband, Source};
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub enum RadioMode {
+    Sleep,
+    Transmit,
+    Receive,
+    Idle,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Status {
+    pub mode: RadioMode,
+    pub ready: Tick,
+    pub kilohertz: u32,
+    pub milliamps: f32,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Tuner {
+    pub band: Passband,
+    pub source: Option<Source>,
+    pub known_until: Tick,
+}
