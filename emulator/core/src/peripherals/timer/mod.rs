@@ -118,9 +118,9 @@ impl Timer {
         Cycle(self.crystal.map_or(position, |ratio| ratio.inverse().ceil(position)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn position_at(&self, at: Cycle) -> u64 {
-        self.crystal.map_or(at.0, |ratio| ratio.floor(at.0))
+        if let Some(ratio) = &self.crystal { ratio.floor(at.0) } else { at.0 }
     }
 
     /// Takes up at `at` where it left off, as after a time without a clock.
