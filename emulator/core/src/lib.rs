@@ -9,6 +9,7 @@
 
 mod board;
 mod chip;
+mod comparison;
 mod cpu;
 mod edit;
 mod fault;

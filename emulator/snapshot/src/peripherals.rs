@@ -95,7 +95,7 @@ pub struct Schedule {
     pub lazy: LazyEdges,
 }
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct LazyEdges {
     pub is_allowed: Option<bool>,
     pub shift_clock: Option<ShiftClock>,
@@ -125,7 +125,7 @@ pub struct Pins {
     pub plain: PinSet,
 }
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Drive {
     pub output: PinSet,
     pub high: PinSet,

@@ -1,9 +1,11 @@
 //! The fast engine gives the reference engine's events and final state, on any number of threads.
 //! `BITMOTE_TEST_SCALE=100` tries a hundred times as many seeds.
 
+mod differences;
 mod parts;
 mod programs;
 mod radio_abuse;
+mod state;
 
 use std::num::NonZeroUsize;
 
@@ -12,6 +14,7 @@ use bitmote_emulator::{
     ReceptionRule, Settings, Tick, Ticks, Translation, Work,
 };
 use bitmote_tests::networks::BOARDS;
+use differences::differences;
 use radio_channel::Key;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
@@ -115,7 +118,14 @@ impl Coverage {
                     assert_eq!(mote.time_in(load), expected.time_in(load), "{case}, mote {id}, {load:?}");
                 }
             }
+            assert_eq!(
+                differences(&fast.comparable_state(), &reference.comparable_state()),
+                [""; 0],
+                "{case}"
+            );
             assert_eq!(fast.digest(), reference.digest(), "{case}");
+            // No state that a run reaches may be refused as out of range.
+            assert_eq!(Network::from_stored(fast.to_stored(), Engine::Fast, None).err(), None, "{case}");
             self.work += fast.work();
         }
         self.events.extend(expected_events);

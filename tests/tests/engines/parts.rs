@@ -6,6 +6,8 @@ use bitmote_emulator::{Board, Engine, Error, Firmware, MoteConfig, Part, Pin, Pi
 use bitmote_tests::networks::{Run, firmware, mote, settings};
 use bitmote_tests::toolchain::compile;
 
+use crate::differences::differences;
+
 const TRIGGER: Pin = Pin::new('C', 0).unwrap();
 const ECHO: Pin = Pin::new('D', 2).unwrap();
 const YELLOW_LED: Pin = Pin::new('A', 0).unwrap();
@@ -70,7 +72,10 @@ fn an_attached_part_answers_on_time_and_alike_in_both_engines() {
         let run = Run::new(settings, motes.clone(), Ticks::from_millis(300));
         let (pings, width) = (run.read(0, "pings"), run.read(0, "width"));
         assert!(pings > 50 && width.abs_diff(500 * pings) < 8, "{width} after {pings}");
-        (run.network.digest(), [0, 1].map(|id| run.mote(id).part::<Ranger>().unwrap().pings))
+        (run.network.comparable_state(), [0, 1].map(|id| run.mote(id).part::<Ranger>().unwrap().pings))
     });
-    assert!(results[0].1[1] > 1 && results.iter().all(|result| *result == results[0]), "{results:?}");
+    assert!(results[0].1[1] > 1);
+    for (state, pings) in &results[1..] {
+        assert_eq!((differences(state, &results[0].0), *pings), (vec![], results[0].1));
+    }
 }

@@ -7,9 +7,11 @@ use avr_emulator_core::{
     PinSet, Program, Setup, Shared, Translation, Wiring,
 };
 use bitmote_emulator::{Board, Image};
+use bitmote_snapshot::{Store, mcu as stored};
 use radio_channel::Key;
 use serde_json::Value;
 
+use crate::differences::differences;
 use crate::program::{self, M103, ORIGIN};
 
 pub const SUPPLY_MICROVOLTS: u32 = 3_072_000;
@@ -151,16 +153,16 @@ impl Bench {
             clock_hz: self.clock_hz,
             crystal: avr_emulator_core::Ratio::new(self.clock_hz, 32_768),
             fuses: self.fuses.clone(),
-            eeprom: Shared::new([0xFF; EEPROM_BYTES].into()),
+            eeprom: Shared::new([0xFF; EEPROM_BYTES]),
             patches: Vec::new(),
         };
         let mut mcu = Mcu::new(&self.programs[0], setup);
         if !self.stored.is_empty() {
-            let mut snapshot = serde_json::to_value(&mcu).unwrap();
+            let mut snapshot = serde_json::to_value::<stored::Mcu>(mcu.store()).unwrap();
             for (field, value) in &self.stored {
                 *snapshot["cpu"]["registers"].get_mut(field).expect("a stored field") = value.clone();
             }
-            mcu = serde_json::from_value(snapshot).unwrap();
+            mcu = Mcu::restore(serde_json::from_value::<stored::Mcu>(snapshot).unwrap()).unwrap();
         }
         let mut harness = Harness { bench: self, drives: Vec::new(), notices: Vec::new() };
         run(&mut mcu, &mut harness);
@@ -168,7 +170,7 @@ impl Bench {
             chip: self.chip,
             cycles: mcu.cycles(),
             instructions: mcu.instructions(),
-            control: (mcu.pc(), mcu.sp(), mcu.sreg()),
+            state: mcu.comparable_state(),
             registers: *mcu.registers(),
             io: mcu.io_registers(&self.programs[0], &mut harness),
             ram: mcu.ram().to_vec(),
@@ -230,8 +232,7 @@ pub struct Run {
     chip: Board,
     pub cycles: Cycle,
     instructions: u64,
-    /// PC, SP and SREG.
-    control: (u32, u16, u8),
+    state: stored::Mcu,
     pub registers: [u8; 32],
     io: Vec<u8>,
     pub ram: Vec<u8>,
@@ -250,18 +251,12 @@ impl Run {
                 assert_eq!(self.$field, other.$field, "{name} on {:?}: plain against {way}", self.chip);
             )*};
         }
-        compare!(
-            fault,
-            halted_at,
-            notices,
-            drives,
-            cycles,
-            instructions,
-            control,
-            registers,
-            io,
-            ram,
-            eeprom
+        compare!(fault, halted_at, notices, drives, cycles, instructions, registers, io, ram, eeprom);
+        assert_eq!(
+            differences(&self.state, &other.state),
+            [""; 0],
+            "on {:?}: plain against {way}",
+            self.chip
         );
     }
 

@@ -13,6 +13,8 @@ mod cc1000;
 mod cc2420;
 mod comparator;
 mod crystal;
+#[path = "../engines/differences.rs"]
+mod differences;
 mod eeprom;
 mod external_interrupts;
 mod faults;

@@ -3,6 +3,7 @@
 use bitmote_emulator::{Board, Engine, Firmware, Image, MoteConfig, Network, Outcome, Settings, Tick};
 use bitmote_tests::toolchain::compile;
 
+use crate::differences::differences;
 use crate::program;
 
 /// `report` adds a number to the mote's results, and `convert` reads an ADC channel.
@@ -40,6 +41,7 @@ pub fn run(settings: &Settings, motes: &[MoteConfig]) -> Network {
         assert_eq!(outcome, Outcome::AllHalted, "{events:?}");
         network
     });
+    assert_eq!(differences(&reference.comparable_state(), &fast.comparable_state()), [""; 0]);
     assert_eq!(reference.digest(), fast.digest(), "the engines differ");
     fast
 }

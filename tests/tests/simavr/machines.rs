@@ -10,6 +10,8 @@ use bitmote_tests::toolchain::run_tool;
 use radio_channel::Key;
 use tempfile::TempDir;
 
+use crate::differences::differences;
+
 pub struct Simavr(TempDir);
 
 /// What simavr executed.
@@ -74,7 +76,7 @@ fn run_ours(flash: &[u8], until: Cycle) -> [(&'static str, Mcu); 3] {
         clock_hz: 4_000_000,
         crystal: avr_emulator_core::Ratio::new(4_000_000, 32_768),
         fuses: Vec::new(),
-        eeprom: Shared::new([0xFF; EEPROM_BYTES].into()),
+        eeprom: Shared::new([0xFF; EEPROM_BYTES]),
         patches: Vec::new(),
     };
     let mut plain = Mcu::new(&ordinary, setup);
@@ -86,6 +88,9 @@ fn run_ours(flash: &[u8], until: Cycle) -> [(&'static str, Mcu); 3] {
     while end < until {
         end += 1 + Key::new(end.0, "slices").below(until.0 / 20);
         sliced.run_fast(&eager, &mut Unconnected, end, false, accelerator);
+    }
+    for other in [&fast, &sliced] {
+        assert_eq!(differences(&plain.comparable_state(), &other.comparable_state()), [""; 0]);
     }
     [("plain", plain), ("fast", fast), ("translated and sliced", sliced)]
 }

@@ -2,6 +2,8 @@
 //! It is no oracle for interrupts or peripherals, so the programs use neither.
 
 mod code;
+#[path = "../engines/differences.rs"]
+mod differences;
 mod machines;
 mod random;
 mod sweep;

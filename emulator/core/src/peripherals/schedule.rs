@@ -91,7 +91,7 @@ impl Schedule {
     }
 
     #[inline]
-    pub(super) fn is_frozen(&self, id: PeripheralId) -> bool {
+    pub fn is_frozen(&self, id: PeripheralId) -> bool {
         self.frozen & id.bit() != 0
     }
 

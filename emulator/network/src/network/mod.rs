@@ -1,6 +1,7 @@
 //! A network of motes, and running it.
 
 mod batteries;
+mod comparison;
 mod edit;
 mod inspect;
 mod probes;
@@ -155,6 +156,9 @@ impl Network {
         if outcome == Outcome::AllHalted {
             self.state.now = self.state.motes.iter().filter_map(Mote::halted_at).max().unwrap_or(self.now());
             self.publish(self.now() + Ticks(1), &mut observer);
+            // The fast engine may have run past the last halt, and dropped the output that had ended by
+            // then. All such output is dropped, so that neither the engine nor its windows show.
+            self.state.air.iter_mut().for_each(|sent| sent.forget_before(Tick::NEVER));
         }
         self.state.ending =
             Some(outcome).filter(|outcome| matches!(outcome, Outcome::AllHalted | Outcome::Fault));

@@ -81,14 +81,12 @@ impl Network {
             .into_iter()
             .map(|firmware| (firmware.image().store(), firmware.board().store()))
             .collect();
-        let mut state = self.state.clone();
-        state.unpublished.retain(|event| event.observation().is_none());
         StoredNetwork {
             channel: self.channel.store(),
             images,
             image_of_mote,
             supply: Some(self.supply.store()),
-            state: state.store(),
+            state: self.state.store_without_observations(),
         }
     }
 
@@ -121,6 +119,15 @@ impl Network {
         };
         let firmware = firmware.filter(is_whole).ok_or(Error::InconsistentSnapshot)?;
         Self::assemble(channel, firmware, supply, state, engine, threads)
+    }
+}
+
+impl State {
+    /// What a probe has observed belongs to the tool that set the probe, and is not stored.
+    pub(super) fn store_without_observations(&self) -> bitmote_snapshot::network::State {
+        let mut state = self.clone();
+        state.unpublished.retain(|event| event.observation().is_none());
+        state.store()
     }
 }
 
