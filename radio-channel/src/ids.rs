@@ -92,13 +92,13 @@ impl MoteIds {
 /// As `0 to 24`, or `1 to 4, 7, 9 to 12`. A long list is cut short.
 impl fmt::Display for MoteIds {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        const MOST_RUNS: usize = 6;
+        const MAX_RUNS: usize = 6;
         let last = self.span.end.saturating_sub(1);
         let Some(ids) = &self.listed else { return write!(f, "{} to {last}", self.span.start) };
         for (count, run) in ids.chunk_by(|a, b| a + 1 == *b).enumerate() {
             let comma = if count == 0 { "" } else { ", " };
             match run {
-                _ if count == MOST_RUNS => return write!(f, ", and others up to {last}"),
+                _ if count == MAX_RUNS => return write!(f, ", and others up to {last}"),
                 [first, .., last] => write!(f, "{comma}{first} to {last}")?,
                 _ => write!(f, "{comma}{}", run[0])?,
             }

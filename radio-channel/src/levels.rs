@@ -121,7 +121,7 @@ impl LevelReader<'_> {
     }
 
     /// The first edge from `tick` on that `gap` ticks without another follow, or `tick` if it is in such a gap.
-    pub fn next_lull(&mut self, mut tick: Tick, gap: Ticks) -> Tick {
+    pub fn next_quiet_interval(&mut self, mut tick: Tick, gap: Ticks) -> Tick {
         self.seek(tick);
         for &edge in &self.levels.edges[self.passed..] {
             if edge > tick + gap {

@@ -26,7 +26,7 @@ pub use band::{BitTime, Family, Modulation, Passband};
 pub use changes::LinkChange;
 pub use channel::BitFlip;
 #[doc(hidden)]
-pub use channel::{Arrivals, Channel, Outline, Path, Receiver};
+pub use channel::{Arrivals, Channel, Path, PreparedSignal, Receiver};
 pub use graph::{Graph, GraphError, Link, MoteId};
 #[doc(hidden)]
 pub use heard::{Heard, Source};

@@ -60,9 +60,9 @@ impl Pair {
 }
 
 /// With more motes moved at once, it is quicker to work out all links afresh.
-const MOST_MOVERS: usize = 8;
+const MAX_MOVERS: usize = 8;
 /// Pairs of motes that are within a few times the reach of each other.
-const MOST_CANDIDATES: usize = 100 * Graph::MAX_LINKS;
+const MAX_CANDIDATES: usize = 100 * Graph::MAX_LINKS;
 
 /// The links of the first frame, and how each later frame changes them.
 pub fn follow(
@@ -98,7 +98,7 @@ impl LinkTracker {
         points: Vec<Point>,
     ) -> Result<(Self, Graph), GraphError> {
         let key = Key::new(seed, "radio model");
-        let links = Survey { model, key, ids: &ids }.all_links(at, &points)?;
+        let links = LinkQuery { model, key, ids: &ids }.all_links(at, &points)?;
         let graph = Graph::from_links(links.iter().copied())?;
         Ok((Self { key, ids, points, known: Some(links) }, graph))
     }
@@ -111,19 +111,19 @@ impl LinkTracker {
         next: Vec<Point>,
         changes: &mut Vec<LinkChange>,
     ) -> Result<(), GraphError> {
-        let (mut survey, points) = (Survey { model, key: self.key, ids: &self.ids }, &self.points);
+        let (mut query, points) = (LinkQuery { model, key: self.key, ids: &self.ids }, &self.points);
         let movers: Vec<_> = (0..)
             .zip(points.iter().zip(&next))
             .filter(|(_, (a, b))| a != b)
             .map(|(index, _)| index)
             .collect();
-        if survey.model.is_steady() && movers.len() <= MOST_MOVERS && next.len() == points.len() {
-            let [before, after] = [points, &next].map(|points| survey.links_of(&movers, at, points));
+        if query.model.is_steady() && movers.len() <= MAX_MOVERS && next.len() == points.len() {
+            let [before, after] = [points, &next].map(|points| query.links_of(&movers, at, points));
             note_changes(&before, &after, at, changes);
             self.known = None;
         } else {
-            let before = self.known.take().map_or_else(|| survey.all_links(at, points), Ok)?;
-            note_changes(&before, self.known.insert(survey.all_links(at, &next)?), at, changes);
+            let before = self.known.take().map_or_else(|| query.all_links(at, points), Ok)?;
+            note_changes(&before, self.known.insert(query.all_links(at, &next)?), at, changes);
         }
         self.points = next;
         if changes.len() > LinkChange::MAX { Err(GraphError::TooManyChanges) } else { Ok(()) }
@@ -135,29 +135,29 @@ fn ends(link: &Link) -> (MoteId, MoteId) {
 }
 
 fn note_changes(before: &[Link], after: &[Link], at: Tick, changes: &mut Vec<LinkChange>) {
-    let twin_in = |others: &[Link], link: &Link| {
+    let same_link_in = |others: &[Link], link: &Link| {
         others.binary_search_by_key(&ends(link), ends).ok().map(|index| others[index])
     };
-    let gone = before.iter().filter(|link| twin_in(after, link).is_none());
+    let gone = before.iter().filter(|link| same_link_in(after, link).is_none());
     changes.extend(gone.map(|link| LinkChange::remove(at, link.from, link.to)));
-    let new = after.iter().filter(|&link| twin_in(before, link) != Some(*link));
+    let new = after.iter().filter(|&link| same_link_in(before, link) != Some(*link));
     changes.extend(new.map(|&link| LinkChange::set(at, link)));
 }
 
 /// Asks a model for links, which come in order of their ends.
-struct Survey<'a> {
+struct LinkQuery<'a> {
     model: &'a mut dyn RadioModel,
     key: Key,
     /// The id of the mote at each point.
     ids: &'a MoteIds,
 }
 
-impl Survey<'_> {
+impl LinkQuery<'_> {
     /// Where there may be too many, they are counted before any is stored.
     fn all_links(&mut self, at: Tick, points: &[Point]) -> Result<Vec<Link>, GraphError> {
         let near = Neighbours::new(points, self.model.reach());
         let candidates = near.candidates();
-        let is_too_many = candidates > MOST_CANDIDATES
+        let is_too_many = candidates > MAX_CANDIDATES
             || candidates > Graph::MAX_LINKS && self.links(at, near.pairs()).nth(Graph::MAX_LINKS).is_some();
         if is_too_many { Err(GraphError::TooManyLinks) } else { Ok(self.ask(at, near.pairs())) }
     }

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use crate::chip::{IO_START, RAMPZ, SPH, SPL, SREG, SleepMode};
 use crate::peripherals::{Bus, Power};
-use crate::{Board, Cycle, Mcu, Program};
+use crate::{Cycle, Mcu, PinEnvironment, Program};
 
 impl Mcu {
     /// A write to an I/O register acts as the CPU's would.
-    pub fn write_data(&mut self, program: &Program, board: &mut dyn Board, address: u16, byte: u8) {
+    pub fn write_data(&mut self, program: &Program, board: &mut dyn PinEnvironment, address: u16, byte: u8) {
         let registers = &mut self.cpu.registers;
         match address {
             ..IO_START => registers.general[usize::from(address)] = byte,

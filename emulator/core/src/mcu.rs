@@ -7,7 +7,7 @@ use crate::cpu::Cpu;
 use crate::own_flash::OwnFlash;
 use crate::peripherals::{Bus, EepromCells, Peripherals, Power};
 use crate::repeat::{Repeat, SpinTimer};
-use crate::{Board, Cycle, Fault, Program, Ratio, Shared};
+use crate::{Cycle, Fault, PinEnvironment, Program, Ratio, Shared};
 
 /// What sets one chip apart from others that run the same program.
 #[derive(Clone, Debug)]
@@ -132,7 +132,7 @@ impl Mcu {
 
     /// What the I/O registers would read, from data address 0x20 up, with no effect on the chip.
     /// `board` is only asked for its inputs.
-    pub fn io_registers(&self, program: &Program, board: &mut dyn Board) -> Vec<u8> {
+    pub fn io_registers(&self, program: &Program, board: &mut dyn PinEnvironment) -> Vec<u8> {
         let (mut io, mut eeprom) = (self.io, self.eeprom.clone());
         let now = io.schedule.now;
         let mut bus = Bus::new(program, &mut io, &mut eeprom, board);

@@ -181,7 +181,7 @@ impl Detector {
         let mut change =
             bus.context.board.next_change(if self.is_anchored { since } else { now }.previous(), PinSet::MAX);
         if change <= now + WORTHWHILE_CYCLES {
-            change = bus.context.board.next_lull(change, WORTHWHILE_CYCLES);
+            change = bus.context.board.next_quiet_interval(change, WORTHWHILE_CYCLES);
             (self.is_anchored, self.next_check) = (false, change + 1);
             return false;
         }

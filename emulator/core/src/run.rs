@@ -4,23 +4,23 @@ use crate::chip::SleepMode;
 use crate::cpu::{Cpu, Interpreter};
 use crate::peripherals::{Bus, FlashCommand, PeripheralId, Power, Warning};
 use crate::repeat::{Detector, Repeat};
-use crate::{Board, Cycle, Mcu, Program};
+use crate::{Cycle, Mcu, PinEnvironment, Program};
 
 /// Working space for [`Mcu::run_fast`]. One serves any number of chips, and holds nothing of their state.
 pub struct Accelerator {
     detector: Detector,
-    pub effort: Effort,
+    pub counts: RunCounts,
 }
 
 impl Default for Accelerator {
     fn default() -> Self {
-        Self { detector: Detector::new(), effort: Effort::default() }
+        Self { detector: Detector::new(), counts: RunCounts::default() }
     }
 }
 
 /// What [`Mcu::run_fast`] has done.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Effort {
+pub struct RunCounts {
     /// Instructions really carried out, and instructions skipped.
     pub executed: u64,
     pub skipped: u64,
@@ -44,7 +44,7 @@ enum Step {
 impl Mcu {
     /// Starts every instruction due before `until`, one at a time, with every edge an event.
     /// The board must know its inputs up to two cycles after the last of them starts.
-    pub fn run_plain(&mut self, program: &Program, board: &mut dyn Board, until: Cycle) {
+    pub fn run_plain(&mut self, program: &Program, board: &mut dyn PinEnvironment, until: Cycle) {
         self.parked = None;
         self.run(program, |mcu, program| {
             let bus = Bus::new(program, &mut mcu.io, &mut mcu.eeprom, board);
@@ -87,7 +87,7 @@ impl Mcu {
     pub fn run_fast(
         &mut self,
         program: &Program,
-        board: &mut dyn Board,
+        board: &mut dyn PinEnvironment,
         until: Cycle,
         may_lag: bool,
         accelerator: &mut Accelerator,
@@ -98,7 +98,7 @@ impl Mcu {
     fn accelerate(
         &mut self,
         program: &Program,
-        board: &mut dyn Board,
+        board: &mut dyn PinEnvironment,
         until: Cycle,
         may_lag: bool,
         accelerator: &mut Accelerator,
@@ -108,8 +108,8 @@ impl Mcu {
         begin_run(machine, true);
         let detector = &mut accelerator.detector;
         detector.forget(machine.cpu.registers.cycles);
-        let counts = |cpu: &Cpu| [cpu.registers.instructions, cpu.registers.cycles.0, cpu.slept.iter().sum()];
-        let (before, mut skipped) = (counts(machine.cpu), [0; 2]);
+        let totals = |cpu: &Cpu| [cpu.registers.instructions, cpu.registers.cycles.0, cpu.slept.iter().sum()];
+        let (before, mut skipped) = (totals(machine.cpu), [0; 2]);
         let mut found = self.parked.take();
         // The board may have learnt of an event since the chip was parked.
         if let Some(repeat) = &mut found {
@@ -145,15 +145,15 @@ impl Mcu {
                 Step::Done => break next_activity(&machine.bus, until),
             }
         };
-        let (after, effort) = (counts(machine.cpu), &mut accelerator.effort);
+        let (after, counts) = (totals(machine.cpu), &mut accelerator.counts);
         let [instructions, cycles, slept] = std::array::from_fn(|index| after[index] - before[index]);
-        effort.executed += instructions - skipped[0];
-        effort.skipped += skipped[0];
-        effort.interpreted_cycles += cycles - slept - skipped[1] - machine.translated_cycles;
-        effort.translated_cycles += machine.translated_cycles;
-        effort.skipped_cycles += skipped[1];
-        effort.slept_cycles += slept;
-        effort.translating += machine.time_translating;
+        counts.executed += instructions - skipped[0];
+        counts.skipped += skipped[0];
+        counts.interpreted_cycles += cycles - slept - skipped[1] - machine.translated_cycles;
+        counts.translated_cycles += machine.translated_cycles;
+        counts.skipped_cycles += skipped[1];
+        counts.slept_cycles += slept;
+        counts.translating += machine.time_translating;
         machine.flash_request.map_or(Ok(quiet_until), Err)
     }
 }

@@ -63,7 +63,7 @@ impl Ratio {
     }
 
     /// One that was read from a file may divide by zero.
-    pub fn is_sound(self) -> bool {
+    pub fn is_valid(self) -> bool {
         self.numerator != 0 && self.denominator != 0
     }
 

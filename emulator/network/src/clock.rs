@@ -23,7 +23,7 @@ impl Clock {
 
     /// Whether it is within a tenth of `hz`, as any drifted crystal is.
     pub fn is_near(self, hz: u64) -> bool {
-        self.cycles_to_ticks.is_sound()
+        self.cycles_to_ticks.is_valid()
             && self.cycles_to_ticks.floor(hz).abs_diff(TICKS_PER_SECOND) < TICKS_PER_SECOND / 10
     }
 
@@ -49,4 +49,4 @@ pub(crate) fn drifted(hz: u64, ppm: i32) -> u64 {
 }
 
 store_struct!(Clock as stored::Clock { boot, cycles_to_ticks }
-    check |clock| clock.cycles_to_ticks.is_sound());
+    check |clock| clock.cycles_to_ticks.is_valid());

@@ -7,7 +7,7 @@ use bitmote_snapshot::store_newtype;
 use radio_channel::Channel;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 
-use crate::air::Nearby;
+use crate::air::ChannelView;
 use crate::event::{Event, EventKind};
 use crate::mote::Mote;
 
@@ -69,7 +69,7 @@ impl Digest {
             self.add_number(number);
         }
         let board = [mote.radio_mode() as u8, parts.potentiometer.setting()];
-        let io_registers = mote.io_registers(program, &Nearby::silence(channel));
+        let io_registers = mote.io_registers(program, &ChannelView::silence(channel));
         for bytes in [mcu.registers(), &io_registers[..], mcu.ram(), mcu.eeprom(), &board]
             .into_iter()
             .chain(flash.buffers())

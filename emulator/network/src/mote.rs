@@ -6,7 +6,7 @@ use avr_emulator_core::{Accelerator, Cycle, Mcu, Program, Ratio, Setup};
 use bitmote_snapshot::{network as stored, store_struct};
 use radio_channel::{Family, MoteId, Passband, Tick, Waveform};
 
-use crate::air::{Attention, Nearby, Surroundings};
+use crate::air::{ChannelView, RadioContext, ReadSet};
 use crate::board::{Board, Circuit, CommonParts};
 use crate::clock::{Clock, drifted};
 use crate::config::{MoteConfig, Settings};
@@ -78,7 +78,7 @@ impl Mote {
     }
 
     /// Whether a stored mote can have been on this board at `now`. One that is out of step would take ages to run.
-    pub fn could_be(&self, board: Board, now: Tick) -> bool {
+    pub fn is_consistent_with(&self, board: Board, now: Tick) -> bool {
         let (own, clock) = (self.board.board(), self.clock());
         own.air_format() == board.air_format()
             && clock.is_near(board.clock_hz())
@@ -86,8 +86,8 @@ impl Mote {
     }
 
     /// Does all that starts before the end of `span`.
-    pub fn run_plain(&mut self, program: &Program, world: &mut Surroundings, span: Range<Tick>) -> Tick {
-        self.run(program, world, span, |mcu, board, until| {
+    pub fn run_plain(&mut self, program: &Program, context: &mut RadioContext, span: Range<Tick>) -> Tick {
+        self.run(program, context, span, |mcu, board, until| {
             mcu.run_plain(program, board, until);
             until
         })
@@ -98,12 +98,12 @@ impl Mote {
     pub fn run_fast(
         &mut self,
         program: &Program,
-        world: &mut Surroundings,
+        context: &mut RadioContext,
         span: Range<Tick>,
         may_lag: bool,
         accelerator: &mut Accelerator,
     ) -> Tick {
-        self.run(program, world, span, |mcu, board, until| {
+        self.run(program, context, span, |mcu, board, until| {
             mcu.run_fast(program, board, until, may_lag, accelerator)
         })
     }
@@ -112,14 +112,14 @@ impl Mote {
     fn run(
         &mut self,
         program: &Program,
-        world: &mut Surroundings,
+        context: &mut RadioContext,
         span: Range<Tick>,
-        run_chip: impl FnOnce(&mut Mcu, &mut dyn avr_emulator_core::Board, Cycle) -> Cycle,
+        run_chip: impl FnOnce(&mut Mcu, &mut dyn avr_emulator_core::PinEnvironment, Cycle) -> Cycle,
     ) -> Tick {
-        let (clock, is_probed, sent_before) = (self.clock(), probes_radio(program), world.sent.len());
+        let (clock, is_probed, sent_before) = (self.clock(), probes_radio(program), context.sent.len());
         let id = self.board.small.common.id;
         if is_probed {
-            world.observe_reception(id, span.clone());
+            context.observe_reception(id, span.clone());
         }
         if self.has_stopped() {
             return Tick::NEVER;
@@ -127,24 +127,24 @@ impl Mote {
             return clock.boot;
         }
         let (mcu, until) = (&mut self.mcu, clock.cycle_at(span.end));
-        let quiet_until = self.board.among(world, is_probed, |board| {
+        let quiet_until = self.board.with_wiring(context, is_probed, |board| {
             let quiet_until = run_chip(mcu, board, until);
             let is_sending = board.catch_up(mcu.halted_at().unwrap_or(until).min(until));
             if is_sending && mcu.halted_at().is_none() { quiet_until.min(until) } else { quiet_until }
         });
         if is_probed {
-            world.observe_transmission(id, sent_before, span);
+            context.observe_transmission(id, sent_before, span);
         }
         if let Some(at) = self.halted_at() {
-            world.emit(id, at, EventKind::Halted);
+            context.emit(id, at, EventKind::Halted);
         } else if let Some(fault) = self.mcu.fault() {
             let kind = EventKind::Fault { message: fault.kind.to_string(), address: fault.address };
-            world.emit(id, clock.tick_of(fault.at), kind);
+            context.emit(id, clock.tick_of(fault.at), kind);
         }
         clock.tick_of(quiet_until)
     }
 
-    /// The carriers that make up [`Surroundings::heard`], if the mote has a use for it.
+    /// The carriers that make up [`RadioContext::heard`], if the mote has a use for it.
     #[inline]
     pub fn wide_band(&self, program: &Program) -> Option<Passband> {
         let family = self.board.board().air_format().family();
@@ -189,7 +189,7 @@ impl Mote {
         self.mcu.reset(program, self.clock().cycle_at(now));
     }
 
-    pub fn power_off(&mut self, program: &Program, world: &mut Surroundings, now: Tick) {
+    pub fn power_off(&mut self, program: &Program, context: &mut RadioContext, now: Tick) {
         let meter = self.reading(program, now);
         if meter.is_off {
             return;
@@ -197,18 +197,18 @@ impl Mote {
         self.board.small.common.clock.boot = self.clock().boot.min(now);
         self.resume_board(now);
         let (at, is_probed, sent_before) =
-            (self.mcu.power_off(self.clock().cycle_at(now)), probes_radio(program), world.sent.len());
+            (self.mcu.power_off(self.clock().cycle_at(now)), probes_radio(program), context.sent.len());
         let (tick, id) = (self.clock().tick_of(at), self.board.small.common.id);
-        self.board.among(world, is_probed, |board| board.power_off(at));
-        debug_assert!(world.sent.since(sent_before).iter().all(|&(at, _)| at >= now), "the past is final");
+        self.board.with_wiring(context, is_probed, |board| board.power_off(at));
+        debug_assert!(context.sent.since(sent_before).iter().all(|&(at, _)| at >= now), "the past is final");
         if is_probed {
-            world.observe_transmission(id, sent_before, now..now);
+            context.observe_transmission(id, sent_before, now..now);
         }
-        world.emit(id, tick, EventKind::PowerOff { is_battery_empty: meter.battery_emptied.is_some() });
+        context.emit(id, tick, EventKind::PowerOff { is_battery_empty: meter.battery_emptied.is_some() });
         self.board.small.common.meter = Meter { is_off: true, ..meter };
     }
 
-    pub fn power_on(&mut self, program: &Program, world: &mut Surroundings, now: Tick) {
+    pub fn power_on(&mut self, program: &Program, context: &mut RadioContext, now: Tick) {
         let meter = self.board.small.common.meter;
         if meter.is_off && meter.battery_emptied.is_none() {
             // The last instruction before the power went may not have ended yet.
@@ -217,7 +217,7 @@ impl Mote {
             self.board.small.common.clock.boot = boot;
             self.board.small.common.meter =
                 Meter { ticks: meter.ticks, radio_charge: meter.radio_charge, ..Meter::starting_at(boot) };
-            world.emit(self.board.small.common.id, boot, EventKind::PowerOn);
+            context.emit(self.board.small.common.id, boot, EventKind::PowerOn);
         }
     }
 
@@ -225,7 +225,7 @@ impl Mote {
     pub fn write(
         &mut self,
         program: &Program,
-        world: &mut Surroundings,
+        context: &mut RadioContext,
         memory: Memory,
         start: u16,
         bytes: &[u8],
@@ -234,17 +234,16 @@ impl Mote {
         if memory == Memory::Eeprom {
             return cells.for_each(|(address, byte)| self.mcu.write_eeprom(address, byte));
         }
-        self.board.among(world, false, |board| {
+        self.board.with_wiring(context, false, |board| {
             cells.for_each(|(address, byte)| self.mcu.write_data(program, board, address, byte));
         });
     }
 
     /// What the I/O registers would read.
-    pub fn io_registers(&self, program: &Program, nearby: &Nearby) -> Vec<u8> {
-        let (sent, events, attention) =
-            (&mut Waveform::default(), &mut Vec::new(), &mut Attention::default());
-        let world = &mut nearby.surroundings(sent, events, attention);
-        self.board.clone().among(world, false, |board| self.mcu.io_registers(program, board))
+    pub fn io_registers(&self, program: &Program, channel_view: &ChannelView) -> Vec<u8> {
+        let (sent, events, read_set) = (&mut Waveform::default(), &mut Vec::new(), &mut ReadSet::default());
+        let context = &mut channel_view.radio_context(sent, events, read_set);
+        self.board.clone().with_wiring(context, false, |board| self.mcu.io_registers(program, board))
     }
 }
 

@@ -15,7 +15,7 @@ pub struct StoredNetwork {
     pub images: Vec<(Image, Board)>,
     /// For each mote, an index into `images`.
     pub image_of_mote: Vec<usize>,
-    pub supply: Option<Supply>,
+    pub supply: Option<ExternalActions>,
     pub state: State,
 }
 
@@ -69,7 +69,7 @@ pub enum EventKind {
 
 /// It knows each mote by its index.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub struct Supply {
+pub struct ExternalActions {
     pub currents: Currents,
     pub switches: Vec<(Tick, u32, Switch)>,
     pub batteries: Vec<(u32, f64)>,

@@ -1,7 +1,7 @@
 //! From senders' waveforms to a receiver's levels: the definition, one tick at a time.
 
-mod outline;
 mod receiver;
+mod signal;
 
 use std::borrow::Borrow;
 use std::ops::Range;
@@ -9,8 +9,8 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use bitmote_snapshot::{channel as stored, store_struct};
-pub use outline::Outline;
 pub use receiver::{Arrivals, Receiver};
+pub use signal::PreparedSignal;
 
 use crate::changes::{Changes, ListIndex};
 use crate::reception::{NOISE, in_noise_units};
@@ -84,7 +84,7 @@ struct Arrival {
 }
 
 /// What the SINR rule makes of the strongest sender.
-enum Verdict<T> {
+enum SinrResult<T> {
     Silence,
     Clear(T),
     Garbled(T),
@@ -125,7 +125,7 @@ impl Channel {
     }
 
     /// Says which motes there are. Without this, each index is its own id.
-    pub fn among(self, ids: MoteIds) -> Self {
+    pub fn with_ids(self, ids: MoteIds) -> Self {
         Self { ids, ..self }
     }
 
@@ -184,7 +184,7 @@ impl Channel {
             move |(receiver, Link { from, to, bit_error_rate, gain_db })| {
                 let key = match previous {
                     // A repeated link errs independently of its twin.
-                    Some(twin) if twin.to == receiver => twin.key.with(u64::MAX - 1),
+                    Some(duplicate) if duplicate.to == receiver => duplicate.key.with(u64::MAX - 1),
                     _ => sender_key.with(to.into()),
                 };
                 let (error_threshold, changes) = (threshold_of(bit_error_rate), self.changes.of(from, to));
@@ -249,16 +249,16 @@ impl Channel {
                 .any(|arrival| arrival.levels[1] && self.reception.is_audible(arrival.delivery.dbm));
         }
         let arrivals: Vec<_> = arrivals.collect();
-        match self.weigh(arrivals.iter().map(|arrival| (arrival, &arrival.delivery))) {
-            Verdict::Silence => false,
-            Verdict::Clear(arrival) => arrival.levels[1],
-            Verdict::Garbled(arrival) => arrival.delivery.path.garbled_level(arrival.cell),
+        match self.apply_sinr_rule(arrivals.iter().map(|arrival| (arrival, &arrival.delivery))) {
+            SinrResult::Silence => false,
+            SinrResult::Clear(arrival) => arrival.levels[1],
+            SinrResult::Garbled(arrival) => arrival.delivery.path.garbled_level(arrival.cell),
         }
     }
 
-    fn weigh<'a, T>(&self, present: impl Iterator<Item = (T, &'a Delivery)>) -> Verdict<T> {
+    fn apply_sinr_rule<'a, T>(&self, present: impl Iterator<Item = (T, &'a Delivery)>) -> SinrResult<T> {
         let ReceptionRule::Sinr { ratio, noise_dbm, idle_limit_dbm } = self.reception.rule else {
-            return Verdict::Silence;
+            return SinrResult::Silence;
         };
         let mut total = 0u64;
         let present = present.inspect(|(_, delivery)| total = total.saturating_add(delivery.power));
@@ -266,10 +266,10 @@ impl Channel {
             Some((item, &Delivery { power, .. }))
                 if power as f64 > ratio * (total - power).saturating_add(NOISE) as f64 =>
             {
-                Verdict::Clear(item)
+                SinrResult::Clear(item)
             }
-            Some((item, _)) if total > in_noise_units(idle_limit_dbm, noise_dbm) => Verdict::Garbled(item),
-            _ => Verdict::Silence,
+            Some((item, _)) if total > in_noise_units(idle_limit_dbm, noise_dbm) => SinrResult::Garbled(item),
+            _ => SinrResult::Silence,
         }
     }
 

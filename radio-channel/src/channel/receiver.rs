@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Channel, Delivery, Outline, Path, Verdict};
+use super::{Channel, Delivery, Path, PreparedSignal, SinrResult};
 use crate::bitmap::Bitmap;
 use crate::{Heard, Levels, Passband, ReceptionRule, Tick};
 
@@ -26,7 +26,7 @@ pub struct Receiver {
 /// The paths into one receiver, and what is on each.
 pub trait Arrivals {
     fn paths(&self) -> &[Path];
-    fn outline(&self, path: &Path) -> &Outline;
+    fn signal(&self, path: &Path) -> &PreparedSignal;
 }
 
 impl Receiver {
@@ -69,8 +69,8 @@ impl Receiver {
     fn gather(&mut self, channel: &Channel, arrivals: &impl Arrivals, band: &Passband, span: &Range<Tick>) {
         self.pieces.clear();
         for (arrival, path) in arrivals.paths().iter().enumerate() {
-            for (spell, carrier) in &arrivals.outline(path).spells {
-                let (mut at, end) = (spell.start, spell.end.min(span.end));
+            for (burst, carrier) in &arrivals.signal(path).bursts {
+                let (mut at, end) = (burst.start, burst.end.min(span.end));
                 while at < end {
                     let (delivery, changes) = channel.delivery(path, carrier, band, at - channel.delay);
                     let span = at..end.min(changes + channel.delay);
@@ -116,7 +116,7 @@ impl Receiver {
                 self.bitmap.clear(&whole);
                 for piece in group {
                     if piece.delivery.is_perfect() {
-                        self.bitmap.add(&piece.outline(arrivals).bitmap(), &piece.span);
+                        self.bitmap.add(&piece.signal(arrivals).bitmap(), &piece.span);
                     } else {
                         self.single.reset(false);
                         piece.append(channel, arrivals, piece.span.clone(), &mut self.single);
@@ -142,11 +142,11 @@ impl Receiver {
         self.find_borders(span);
         for part in self.borders.windows(2).map(|pair| pair[0]..pair[1]) {
             let present = self.pieces.iter().filter(|piece| piece.span.contains(&part.start));
-            match channel.weigh(present.map(|piece| (piece, &piece.delivery))) {
-                Verdict::Silence => heard.set(part.start, false),
-                Verdict::Clear(piece) => piece.append(channel, arrivals, part, heard),
-                Verdict::Garbled(piece) => {
-                    for (cell, name) in piece.outline(arrivals).cells(part) {
+            match channel.apply_sinr_rule(present.map(|piece| (piece, &piece.delivery))) {
+                SinrResult::Silence => heard.set(part.start, false),
+                SinrResult::Clear(piece) => piece.append(channel, arrivals, part, heard),
+                SinrResult::Garbled(piece) => {
+                    for (cell, name) in piece.signal(arrivals).cells(part) {
                         heard.set(cell.start, piece.delivery.path.garbled_level(name));
                     }
                 }
@@ -156,18 +156,17 @@ impl Receiver {
 }
 
 impl Piece {
-    fn outline<'a>(&self, arrivals: &'a impl Arrivals) -> &'a Outline {
-        arrivals.outline(&arrivals.paths()[self.arrival])
+    fn signal<'a>(&self, arrivals: &'a impl Arrivals) -> &'a PreparedSignal {
+        arrivals.signal(&arrivals.paths()[self.arrival])
     }
 
     /// Appends `part` of it to `heard`, with its bit errors.
     fn append(&self, channel: &Channel, arrivals: &impl Arrivals, mut part: Range<Tick>, heard: &mut Levels) {
-        let outline = self.outline(arrivals);
-        let mut sent = outline.levels.reader_at(part.start);
+        let signal = self.signal(arrivals);
+        let mut sent = signal.levels.reader_at(part.start);
         if !self.delivery.is_perfect() {
-            let flipped = outline
-                .cells(part.clone())
-                .filter(|&(_, name)| channel.is_flipped(&self.delivery.path, name));
+            let flipped =
+                signal.cells(part.clone()).filter(|&(_, name)| channel.is_flipped(&self.delivery.path, name));
             for (cell, _) in flipped {
                 sent.copy(part.start..cell.start, false, heard);
                 part.start = cell.end;

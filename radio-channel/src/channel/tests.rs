@@ -103,9 +103,9 @@ fn tuning_in_for_a_span_equals_the_definition_tick_by_tick() {
             half_width: 95,
             sensitivity_dbm: -100.0,
         };
-        let mut outlined = Outlined(paths.clone(), Default::default());
-        trimmed.iter().zip(&mut outlined.1).for_each(|(sent, outline)| channel.outline(sent, &span, outline));
-        let heard = Receiver::default().tune(&channel, &outlined, band, &span);
+        let mut prepared = Prepared(paths.clone(), Default::default());
+        trimmed.iter().zip(&mut prepared.1).for_each(|(sent, signal)| channel.prepare(sent, &span, signal));
+        let heard = Receiver::default().tune(&channel, &prepared, band, &span);
         let expected = channel.tune_plainly(paths.iter().zip(&waveforms), band, &span);
         assert!(
             heard.agrees_with(&expected, Tick(0), Tick::NEVER),
@@ -114,14 +114,14 @@ fn tuning_in_for_a_span_equals_the_definition_tick_by_tick() {
     }
 }
 
-struct Outlined(Vec<Path>, [Outline; 3]);
+struct Prepared(Vec<Path>, [PreparedSignal; 3]);
 
-impl Arrivals for Outlined {
+impl Arrivals for Prepared {
     fn paths(&self) -> &[Path] {
         &self.0
     }
 
-    fn outline(&self, path: &Path) -> &Outline {
+    fn signal(&self, path: &Path) -> &PreparedSignal {
         &self.1[path.from as usize]
     }
 }

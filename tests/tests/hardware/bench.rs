@@ -193,7 +193,7 @@ struct Harness<'a> {
     notices: Vec<(u64, Notice)>,
 }
 
-impl avr_emulator_core::Board for Harness<'_> {
+impl avr_emulator_core::PinEnvironment for Harness<'_> {
     fn wiring(&self) -> &'static Wiring {
         self.bench.wiring
     }

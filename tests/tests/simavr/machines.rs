@@ -3,8 +3,8 @@
 use std::process::Command;
 
 use avr_emulator_core::{
-    ATMEGA128, Accelerator, Analog, Board, Cycle, Drive, EEPROM_BYTES, Inputs, Mcu, Notice, PinSet, Program,
-    Setup, Shared, Translation, Wiring,
+    ATMEGA128, Accelerator, Analog, Cycle, Drive, EEPROM_BYTES, Inputs, Mcu, Notice, PinEnvironment, PinSet,
+    Program, Setup, Shared, Translation, Wiring,
 };
 use bitmote_tests::toolchain::run_tool;
 use radio_channel::Key;
@@ -97,7 +97,7 @@ fn run_ours(flash: &[u8], until: Cycle) -> [(&'static str, Mcu); 3] {
 
 struct Unconnected;
 
-impl Board for Unconnected {
+impl PinEnvironment for Unconnected {
     fn wiring(&self) -> &'static Wiring {
         &Wiring { wires: &[], sensed: 0, supply_microvolts: 3_000_000 }
     }

@@ -3,7 +3,7 @@
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use crate::chip::{AdcRegister, AdcSpec};
-use crate::{Analog, Board, Cycle};
+use crate::{Analog, Cycle, PinEnvironment};
 
 const ADEN: u8 = 0x80;
 const ADSC: u8 = 0x40;
@@ -148,7 +148,7 @@ impl Adc {
         self.ready_again = start + timing.total * half;
     }
 
-    pub fn run(&mut self, spec: &AdcSpec, board: &mut dyn Board, at: Cycle) {
+    pub fn run(&mut self, spec: &AdcSpec, board: &mut dyn PinEnvironment, at: Cycle) {
         if self.completes <= at {
             // While the registers are locked the result is lost, but the flag still rises.
             if !self.is_locked {
@@ -182,7 +182,7 @@ impl Adc {
         }
     }
 
-    fn measure(&self, board: &mut dyn Board, at: Cycle) -> u16 {
+    fn measure(&self, board: &mut dyn PinEnvironment, at: Cycle) -> u16 {
         let is_internal = self.held_multiplexer & INTERNAL_REFERENCE == INTERNAL_REFERENCE;
         let reference = i64::from(if is_internal {
             INTERNAL_REFERENCE_MICROVOLTS

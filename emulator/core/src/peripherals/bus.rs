@@ -7,7 +7,7 @@ use super::schedule::set_bits;
 use super::timer_bank::TimerBank;
 use super::{CRYSTAL_TIMER, EepromCells, MAX_TIMERS, PeripheralId, Peripherals};
 use crate::chip::{SPM_VECTOR, TWI_CLOCK, TWI_DATA, TWI_VECTOR};
-use crate::{Board, Cycle, Notice, ProbeEvent, Program};
+use crate::{Cycle, Notice, PinEnvironment, ProbeEvent, Program};
 
 /// Only a state that no run can reach, as in an edited snapshot, stalls for this many rounds.
 const MAX_STALLS: u32 = 1 << 20;
@@ -26,7 +26,7 @@ impl<'a> Bus<'a> {
         program: &'a Program,
         io: &'a mut Peripherals,
         eeprom_cells: &'a mut EepromCells,
-        board: &'a mut dyn Board,
+        board: &'a mut dyn PinEnvironment,
     ) -> Self {
         Self { context: Context::new(program, board), io, eeprom_cells, stalls: 0 }
     }

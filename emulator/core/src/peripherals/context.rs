@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::schedule::Schedule;
 use crate::chip::Chip;
-use crate::{Board, Cycle, Notice, PinSet, Probe, ProbeEvent, Program, Wiring};
+use crate::{Cycle, Notice, PinEnvironment, PinSet, Probe, ProbeEvent, Program, Wiring};
 
 /// What the peripherals have done since repeat detection last asked.
 #[derive(Clone, Copy, Debug, Default)]
@@ -23,7 +23,7 @@ pub(crate) struct Activity {
 /// The surroundings of one run. It holds none of the chip's state.
 pub(crate) struct Context<'a> {
     pub chip: &'static Chip,
-    pub board: &'a mut dyn Board,
+    pub board: &'a mut dyn PinEnvironment,
     pub(super) wiring: &'static Wiring,
     /// The pins that the board listens to.
     pub(super) sensed: PinSet,
@@ -36,7 +36,7 @@ pub(crate) struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    pub(super) fn new(program: &'a Program, board: &'a mut dyn Board) -> Self {
+    pub(super) fn new(program: &'a Program, board: &'a mut dyn PinEnvironment) -> Self {
         Self {
             chip: program.chip,
             wiring: board.wiring(),
@@ -89,7 +89,7 @@ impl<'a> Context<'a> {
     }
 
     pub fn emit_probe_event(&mut self, during: Range<Cycle>, probe_event: ProbeEvent) {
-        self.notify(during.start, Notice::Seen { probe_event, until: during.end });
+        self.notify(during.start, Notice::Probe { probe_event, until: during.end });
     }
 
     /// Tells a probe that follows control flow which interrupts are pending, if that has changed.

@@ -163,4 +163,4 @@ store_struct!(Peripherals as stored::Peripherals {
     fuses, crystal_ratio, power, schedule, pins, timers, crystal, spi, uarts, adc, eeprom,
     twi or twi::Twi::default(), spm or spm::Spm::default(), external, comparator, watchdog, mcu_control,
     vector_move_unlock, reset_status, special_function, unmodelled, warned,
-} check |io| io.crystal_ratio.is_sound());
+} check |io| io.crystal_ratio.is_valid());

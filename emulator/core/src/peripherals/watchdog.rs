@@ -100,4 +100,4 @@ impl Watchdog {
 
 store_struct!(Watchdog as stored::Watchdog {
     ratio, guards_time_out, is_always_on, control, unlock, kicked_at, expires,
-} check |watchdog| watchdog.ratio.is_sound());
+} check |watchdog| watchdog.ratio.is_valid());

@@ -49,7 +49,7 @@ impl Expressions {
     }
 
     /// Values that `emit` emits are forgotten afterwards, as they must be for code on a side path.
-    pub fn aside(&self, emit: impl FnOnce()) {
+    pub fn on_side_path(&self, emit: impl FnOnce()) {
         let before = self.emitted.borrow().len();
         emit();
         self.emitted

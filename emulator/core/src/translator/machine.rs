@@ -171,10 +171,10 @@ impl<'f, 'b, 'e> TraceMachine<'f, 'b, 'e> {
     }
 
     /// Fills a block that leaves the trace, and goes on in `on` with all as it was.
-    fn aside(&mut self, block: ir::Block, on: ir::Block, leave: impl FnOnce(&mut Self)) {
+    fn on_side_path(&mut self, block: ir::Block, on: ir::Block, leave: impl FnOnce(&mut Self)) {
         let before = (self.registers, self.flags, self.sp);
         self.frame.builder.switch_to_block(block);
-        self.expressions.aside(|| leave(self));
+        self.expressions.on_side_path(|| leave(self));
         (self.registers, self.flags, self.sp) = before;
         self.frame.builder.switch_to_block(on);
     }
@@ -187,7 +187,7 @@ impl<'f, 'b, 'e> TraceMachine<'f, 'b, 'e> {
         let (on, out) = (self.frame.builder.create_block(), self.frame.builder.create_block());
         self.frame.builder.ins().brif(condition, on, &[], out, &[]);
         self.frame.builder.set_cold_block(out);
-        self.aside(out, on, |machine| {
+        self.on_side_path(out, on, |machine| {
             machine.flush();
             machine.frame.exit(machine.pc(), machine.progress, must_interpret);
         });
@@ -440,7 +440,9 @@ impl<'e> Machine for TraceMachine<'_, '_, 'e> {
         let condition = condition.0.emit_condition(&mut self.frame.builder);
         let (taken, not_taken) = (self.frame.builder.create_block(), self.frame.builder.create_block());
         self.frame.builder.ins().brif(condition, taken, &[], not_taken, &[]);
-        self.aside(taken, not_taken, |machine| machine.go_to(target, machine.progress_after(extra_cycles)));
+        self.on_side_path(taken, not_taken, |machine| {
+            machine.go_to(target, machine.progress_after(extra_cycles))
+        });
     }
 
     fn jump(&mut self, target: Val<'e>) {

@@ -1,15 +1,15 @@
 //! What a mote can sense or affect during one run, and what the run turned out to depend on.
 
-mod outlines;
 mod read_set;
+mod signals;
 
 use std::ops::Range;
 
-pub(crate) use outlines::Outlines;
 use radio_channel::{
     Channel, Family, Heard, LevelReader, Levels, MoteId, Passband, Path, Tick, Ticks, Waveform,
 };
-pub(crate) use read_set::Attention;
+pub(crate) use read_set::ReadSet;
+pub(crate) use signals::PreparedSignals;
 
 use crate::event::{Event, EventKind, Observation};
 
@@ -18,13 +18,13 @@ use crate::event::{Event, EventKind, Observation};
 pub(crate) const LOOK_BEHIND: Ticks = Ticks(2);
 pub(crate) const LOOK_AHEAD: Ticks = Ticks(3);
 
-pub(crate) struct Surroundings<'a> {
+pub(crate) struct RadioContext<'a> {
     /// Every carrier of the radio's family. Where the radio tunes, it is only there for a probe.
     pub heard: LevelReader<'a>,
     pub antenna: Antenna<'a>,
     pub sent: &'a mut Waveform,
     pub events: &'a mut Vec<Event>,
-    pub attention: &'a mut Attention,
+    pub read_set: &'a mut ReadSet,
 }
 
 /// All that arrives at a mote during `span`.
@@ -35,7 +35,7 @@ pub(crate) struct Antenna<'a> {
     pub air: &'a [Waveform],
     pub span: Range<Tick>,
     /// Without them, the air is worked out tick by tick.
-    pub outlines: Option<&'a Outlines>,
+    pub signals: Option<&'a PreparedSignals>,
 }
 
 impl Antenna<'_> {
@@ -44,9 +44,9 @@ impl Antenna<'_> {
     }
 
     pub fn tune(&self, band: &Passband) -> Heard {
-        match self.outlines {
+        match self.signals {
             _ if self.paths.is_empty() => Heard::default(),
-            Some(outlines) => outlines.tune(self.channel, self.paths, band, &self.span),
+            Some(signals) => signals.tune(self.channel, self.paths, band, &self.span),
             None => self.channel.tune_plainly(self.arrivals(), band, &self.span),
         }
     }
@@ -60,14 +60,14 @@ impl Antenna<'_> {
     }
 }
 
-impl Surroundings<'_> {
+impl RadioContext<'_> {
     pub fn emit(&mut self, mote: MoteId, tick: Tick, kind: EventKind) {
         self.events.push(Event { tick, mote, kind });
     }
 
     /// Reports the air during `span`, on which the run then depends whatever the radio does.
     pub fn observe_reception(&mut self, mote: MoteId, span: Range<Tick>) {
-        self.attention.has_seen_everything = true;
+        self.read_set.has_read_everything = true;
         let mut at = span.start;
         while at < span.end {
             let level = self.heard.level_at(at);
@@ -95,7 +95,7 @@ impl Surroundings<'_> {
 }
 
 /// What reaches a mote between runs, in the few ticks around now that it may already have looked at.
-pub(crate) struct Nearby<'a> {
+pub(crate) struct ChannelView<'a> {
     channel: &'a Channel,
     air: &'a [Waveform],
     paths: Vec<Path>,
@@ -103,13 +103,13 @@ pub(crate) struct Nearby<'a> {
     pub heard: Levels,
 }
 
-impl<'a> Nearby<'a> {
+impl<'a> ChannelView<'a> {
     pub fn new(channel: &'a Channel, air: &'a [Waveform], id: MoteId, family: Family, now: Tick) -> Self {
         let senders = (0..).zip(air).filter(|(_, sent)| !sent.is_empty());
         let paths: Vec<_> = senders.flat_map(|(sender, _)| channel.paths_from(sender, id..id + 1)).collect();
         let (span, band) = (now - LOOK_BEHIND..now + LOOK_AHEAD, Passband::wide(family));
         let heard =
-            Antenna { channel, paths: &paths, air, span: span.clone(), outlines: None }.tune(&band).levels;
+            Antenna { channel, paths: &paths, air, span: span.clone(), signals: None }.tune(&band).levels;
         Self { channel, air, paths, span, heard }
     }
 
@@ -117,19 +117,19 @@ impl<'a> Nearby<'a> {
         Self { channel, air: &[], paths: Vec::new(), span: Tick(0)..Tick(0), heard: Levels::default() }
     }
 
-    pub fn surroundings<'s>(
+    pub fn radio_context<'s>(
         &'s self,
         sent: &'s mut Waveform,
         events: &'s mut Vec<Event>,
-        attention: &'s mut Attention,
-    ) -> Surroundings<'s> {
+        read_set: &'s mut ReadSet,
+    ) -> RadioContext<'s> {
         let antenna = Antenna {
             channel: self.channel,
             paths: &self.paths,
             air: self.air,
             span: self.span.clone(),
-            outlines: None,
+            signals: None,
         };
-        Surroundings { heard: self.heard.reader(), antenna, sent, events, attention }
+        RadioContext { heard: self.heard.reader(), antenna, sent, events, read_set }
     }
 }

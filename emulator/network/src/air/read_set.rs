@@ -6,20 +6,20 @@ use super::Antenna;
 
 /// What a run depended on. Had the air differed anywhere else, the run would have been the same.
 #[derive(Debug, Default)]
-pub(crate) struct Attention {
+pub(crate) struct ReadSet {
     /// The first and last tick of each stretch of listening.
     listened: Vec<(Tick, Tick)>,
     /// Set by a TR1000's measurement of signal strength, and by a probe on the air.
-    pub has_seen_everything: bool,
+    pub has_read_everything: bool,
     /// What was on each band that the radio has been tuned to.
     bands: Vec<(Passband, Heard)>,
 }
 
-impl Attention {
+impl ReadSet {
     /// Begins another run against the same air.
     pub fn clear(&mut self) {
         self.listened.clear();
-        self.has_seen_everything = false;
+        self.has_read_everything = false;
     }
 
     pub fn forget_air(&mut self) {
@@ -49,12 +49,12 @@ impl Attention {
     /// and `antenna`. The bands are brought up to date.
     pub fn is_unaffected(&mut self, old: &Levels, new: &Levels, antenna: &Antenna) -> bool {
         let stretches = || self.listened.iter().filter(|(first, last)| first <= last);
-        let mut stands =
-            !self.has_seen_everything && stretches().all(|&(first, last)| old.agrees_with(new, first, last));
+        let mut is_valid =
+            !self.has_read_everything && stretches().all(|&(first, last)| old.agrees_with(new, first, last));
         for (band, heard) in &mut self.bands {
             let old = std::mem::replace(heard, antenna.tune(band));
-            stands = stands && stretches().all(|&(first, last)| old.agrees_with(heard, first, last));
+            is_valid = is_valid && stretches().all(|&(first, last)| old.agrees_with(heard, first, last));
         }
-        stands
+        is_valid
     }
 }

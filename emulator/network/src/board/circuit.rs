@@ -6,7 +6,7 @@ use radio_channel::{Key, MoteId, Passband, Tick, Ticks};
 
 use super::wired::{Connected, Wired};
 use super::{Board, Mica, Mica2, Micaz};
-use crate::air::Surroundings;
+use crate::air::RadioContext;
 use crate::clock::Clock;
 use crate::energy::Meter;
 use crate::parts::{
@@ -147,22 +147,22 @@ impl Circuit {
 
     /// Lends `work` the board as its chip sees it.
     #[inline]
-    pub fn among<T>(
+    pub fn with_wiring<T>(
         &mut self,
-        world: &mut Surroundings,
+        context: &mut RadioContext,
         is_probed: bool,
         work: impl FnOnce(&mut dyn Connected) -> T,
     ) -> T {
         let parts = (&mut self.small.common, &mut self.flash, &mut self.attached, &*self.stimuli);
         match (self.kind, &mut self.small.radio) {
             (Board::Mica | Board::Mica128, Radio::Tr1000(radio)) => {
-                work(&mut Wired::<Mica>::new(radio, parts, world, is_probed))
+                work(&mut Wired::<Mica>::new(radio, parts, context, is_probed))
             }
             (Board::Mica2, Radio::Cc1000 { cc1000 }) => {
-                work(&mut Wired::<Mica2>::new(cc1000, parts, world, is_probed))
+                work(&mut Wired::<Mica2>::new(cc1000, parts, context, is_probed))
             }
             (Board::Micaz, Radio::Cc2420 { cc2420 }) => {
-                work(&mut Wired::<Micaz>::new(cc2420, parts, world, is_probed))
+                work(&mut Wired::<Micaz>::new(cc2420, parts, context, is_probed))
             }
             // The boards are listed so that a new one fails to compile until it has its wiring above.
             (Board::Mica | Board::Mica128 | Board::Mica2 | Board::Micaz, _) => {

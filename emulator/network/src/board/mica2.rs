@@ -13,12 +13,15 @@ pub(super) struct Mica2;
 impl Design for Mica2 {
     type Radio = Cc1000;
     const RADIO: Cc1000Pins = Cc1000Pins {
-        port: [P::new('D', 4), P::new('D', 6), P::new('D', 7)],
-        lock: P::new('A', 6),
-        data_clock: P::new('B', 1),
-        data: [P::new('B', 3), P::new('B', 2)],
+        pale: P::new('D', 4),
+        pclk: P::new('D', 6),
+        pdata: P::new('D', 7),
+        chp_out: P::new('A', 6),
+        dclk: P::new('B', 1),
+        dio: [P::new('B', 3), P::new('B', 2)],
     };
-    const RADIO_INPUTS: PinSet = set_of(&Self::RADIO.port) | set_of(&Self::RADIO.data);
+    const RADIO_INPUTS: PinSet =
+        set_of(&[Self::RADIO.pale, Self::RADIO.pclk, Self::RADIO.pdata]) | set_of(&Self::RADIO.dio);
     const LAYOUT: Layout = Layout {
         name: "mica2",
         chip: ChipKind::Atmega128,

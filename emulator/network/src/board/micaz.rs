@@ -12,12 +12,19 @@ pub(super) struct Micaz;
 impl Design for Micaz {
     type Radio = Cc2420;
     const RADIO: Cc2420Pins = Cc2420Pins {
-        power: [P::new('A', 5), P::new('A', 6)],
-        port: [P::new('B', 0), P::new('B', 1), P::new('B', 2)],
-        serial_out: P::new('B', 3),
-        status: [P::new('B', 7), P::new('E', 6), P::new('D', 4), P::new('D', 6)],
+        vreg_en: P::new('A', 5),
+        resetn: P::new('A', 6),
+        csn: P::new('B', 0),
+        sclk: P::new('B', 1),
+        si: P::new('B', 2),
+        so: P::new('B', 3),
+        fifo: P::new('B', 7),
+        fifop: P::new('E', 6),
+        sfd: P::new('D', 4),
+        cca: P::new('D', 6),
     };
-    const RADIO_INPUTS: PinSet = set_of(&Self::RADIO.power) | set_of(&Self::RADIO.port);
+    const RADIO_INPUTS: PinSet =
+        set_of(&[Self::RADIO.vreg_en, Self::RADIO.resetn, Self::RADIO.csn, Self::RADIO.sclk, Self::RADIO.si]);
     const LAYOUT: Layout = Layout {
         name: "micaz",
         grounded: 0,

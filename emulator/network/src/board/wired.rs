@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 
-use avr_emulator_core::{Analog, BitTimes, Board, Cycle, Drive, Inputs, Notice, Pin, PinSet, Wiring};
+use avr_emulator_core::{
+    Analog, BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinEnvironment, PinSet, Wiring,
+};
 use radio_channel::{Tick, Ticks};
 
 use super::circuit::CommonParts;
 use super::design::Design;
-use crate::air::Surroundings;
+use crate::air::RadioContext;
 use crate::event::{EventKind, Observation};
 use crate::parts::{Air, At45db041, Attached, Ds1804Pins, Ds2401, Sensor, Stimuli, Transceiver};
 use crate::radio_state::{RadioMode, Status};
@@ -16,7 +18,7 @@ const UART_RECEIVE: Pin = Pin::new('E', 0);
 const SIGNAL_STRENGTH_CHANNEL: u8 = 0;
 
 /// What a mote needs of its board, beyond what the chip does.
-pub(crate) trait Connected: Board {
+pub(crate) trait Connected: PinEnvironment {
     /// Ends a run at `until`. Returns whether the radio goes on sending of its own accord.
     fn catch_up(&mut self, until: Cycle) -> bool;
     /// Every pin is let go, and the parts forget what they were doing.
@@ -42,21 +44,21 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
             &'a mut Attached,
             &'a Stimuli,
         ),
-        world: &'a mut Surroundings<'w>,
+        context: &'a mut RadioContext<'w>,
         is_probed: bool,
     ) -> Self {
         if radio.status().mode == RadioMode::Receive {
-            world.attention.start_listening(radio.status().ready);
+            context.read_set.start_listening(radio.status().ready);
         }
         let CommonParts { id, clock, sensor_key: key, potentiometer, .. } = *parts;
         let air = Air {
-            world,
+            context,
             stimuli,
             clock,
             id,
             key,
             attenuation: potentiometer.setting(),
-            shortcuts: Default::default(),
+            tuner_cache: Default::default(),
         };
         Self { radio, parts, flash, attached, air, is_probed }
     }
@@ -102,8 +104,8 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
         let now = self.radio.status();
         self.parts.meter.count_radio(before, at);
         match [before.mode, now.mode].map(|mode| mode == RadioMode::Receive) {
-            [false, true] => self.air.world.attention.start_listening(now.ready),
-            [true, false] => self.air.world.attention.stop_listening(at),
+            [false, true] => self.air.context.read_set.start_listening(now.ready),
+            [true, false] => self.air.context.read_set.stop_listening(at),
             _ => {}
         }
         if self.is_probed && now.kilohertz != before.kilohertz {
@@ -128,7 +130,7 @@ impl<D: Design> Connected for Wired<'_, '_, D> {
     }
 }
 
-impl<D: Design> Board for Wired<'_, '_, D> {
+impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
     fn wiring(&self) -> &'static Wiring {
         const { &D::WIRING }
     }
@@ -202,11 +204,11 @@ impl<D: Design> Board for Wired<'_, '_, D> {
         self.air.clock.cycle_at(next).min(self.radio.next_change(&D::RADIO, after, tick, pins, &mut self.air))
     }
 
-    fn next_lull(&mut self, from: Cycle, gap: u64) -> Cycle {
+    fn next_quiet_interval(&mut self, from: Cycle, gap: u64) -> Cycle {
         let is_listening = self.radio.status().mode == RadioMode::Receive;
         let tick = self.air.clock.tick_of(from);
         if is_listening {
-            self.air.clock.cycle_at(self.air.world.heard.next_lull(tick, Ticks(gap)))
+            self.air.clock.cycle_at(self.air.context.heard.next_quiet_interval(tick, Ticks(gap)))
         } else {
             from
         }
@@ -259,7 +261,7 @@ impl<D: Design> Board for Wired<'_, '_, D> {
         let kind = match (self.radio.decode(&notice, at, &self.air), notice) {
             (_, Notice::UartSent { port, byte }) => EventKind::Uart { port, byte },
             (_, Notice::WatchdogReset) => EventKind::WatchdogReset,
-            (_, Notice::Seen { probe_event, until }) => {
+            (_, Notice::Probe { probe_event, until }) => {
                 let (clock, span) = (self.air.clock, [at, until]);
                 let is_late = span.map(|cycle| clock.cycle_at(clock.tick_of(cycle)) != cycle);
                 let cycles = span.map(|cycle| cycle.0);

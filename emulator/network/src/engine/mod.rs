@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 use crate::digest::Digest;
 use crate::event::Event;
 use crate::mote::Mote;
-use crate::schedule::Agenda;
+use crate::schedule::ActionSchedule;
 
 /// Why a run returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,11 +46,11 @@ pub(crate) struct World<'a> {
     pub channel: &'a Channel,
     /// One for each mote.
     pub programs: Vec<&'a Program>,
-    pub agenda: Agenda<'a>,
+    pub schedule: ActionSchedule<'a>,
 }
 
 impl World<'_> {
-    pub fn is_heard_among(&self, sender: MoteId, receivers: &Range<MoteId>) -> bool {
+    pub fn has_receivers_in(&self, sender: MoteId, receivers: &Range<MoteId>) -> bool {
         self.channel.links_from(sender, receivers.clone()).next().is_some()
     }
 }

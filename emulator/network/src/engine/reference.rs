@@ -3,7 +3,7 @@
 use radio_channel::{MoteId, Tick, Ticks};
 
 use super::{Outcome, Run};
-use crate::air::{Antenna, Attention, LOOK_AHEAD, LOOK_BEHIND, Nearby, Surroundings};
+use crate::air::{Antenna, ChannelView, LOOK_AHEAD, LOOK_BEHIND, RadioContext, ReadSet};
 use crate::mote::Mote;
 
 /// How often events are published and the past is forgotten.
@@ -17,11 +17,11 @@ impl Reference {
         let mut heard: Vec<_> = (0..)
             .zip(&*motes)
             .map(|(id, mote)| {
-                Nearby::new(channel, air, id, mote.board.board().air_format().family(), span.start).heard
+                ChannelView::new(channel, air, id, mote.board.board().air_format().family(), span.start).heard
             })
             .collect();
         let mut arriving = vec![Vec::new(); motes.len()];
-        let mut attention = Attention::default();
+        let mut read_set = ReadSet::default();
         for tick in (span.start.0..span.end.0).map(Tick) {
             let next = tick + Ticks(1);
 
@@ -39,29 +39,29 @@ impl Reference {
             }
             for (index, mote) in motes.iter_mut().enumerate() {
                 let mut sent = std::mem::take(&mut air[index]);
-                let mut surroundings = Surroundings {
+                let mut context = RadioContext {
                     heard: heard[index].reader(),
                     antenna: Antenna {
                         channel,
                         paths: &arriving[index],
                         air,
                         span: tick - LOOK_BEHIND..next + LOOK_AHEAD,
-                        outlines: None,
+                        signals: None,
                     },
                     sent: &mut sent,
                     events: log.unpublished,
-                    attention: &mut attention,
+                    read_set: &mut read_set,
                 };
                 let program = world.programs[index];
-                world.agenda.run_mote(
+                world.schedule.run_mote(
                     (index as MoteId, mote, program),
-                    &mut surroundings,
+                    &mut context,
                     tick..next,
-                    |mote, around, span, _| mote.run_plain(program, around, span),
+                    |mote, context, span, _| mote.run_plain(program, context, span),
                 );
                 air[index] = sent;
-                attention.clear();
-                attention.forget_air();
+                read_set.clear();
+                read_set.forget_air();
             }
 
             if motes.iter().any(|mote| mote.faulted_at().is_some()) {

@@ -8,21 +8,21 @@ use crate::load::Load;
 /// A battery gives out at the first multiple of this at which it is empty.
 const BATTERY_STEP: Ticks = Ticks::from_millis(10);
 /// A stretch takes in this many switches and writes, and as many more as there are motes.
-const ERRANDS_PER_STRETCH: usize = 64;
-const MOST_MILLIAMPS_OF_A_BOARD: f64 = 50.0;
+const ACTIONS_PER_RUN: usize = 64;
+const MAX_BOARD_MILLIAMPS: f64 = 50.0;
 const TICKS_PER_HOUR: f64 = 3600.0 * TICKS_PER_SECOND as f64;
 
 impl Network {
     /// Switches off the motes whose batteries are empty, and returns where the next stretch must end.
-    pub(super) fn tend_supply(&mut self) -> Tick {
+    pub(super) fn check_batteries(&mut self) -> Tick {
         let now = self.now();
         // No mote draws more than every load at once, with three LEDs, and what its board may add.
-        let currents = &self.supply.currents;
+        let currents = &self.actions.currents;
         let peak = Load::ALL.iter().chain(&[Load::Led; 2]).map(|&load| currents.milliamps(load)).sum::<f64>()
-            + MOST_MILLIAMPS_OF_A_BOARD;
+            + MAX_BOARD_MILLIAMPS;
         let mut next = Tick::NEVER;
-        for index in 0..self.supply.batteries.len() {
-            let (id, capacity) = self.supply.batteries[index];
+        for index in 0..self.actions.batteries.len() {
+            let (id, capacity) = self.actions.batteries[index];
             let mote = MoteView { network: self, index: id };
             if mote.battery_emptied_at().is_some() {
                 continue;
@@ -30,12 +30,12 @@ impl Network {
             let left = capacity - mote.milliamp_hours();
             if left <= 0.0 && now.0.is_multiple_of(BATTERY_STEP.0) {
                 self.state.motes[id as usize].board.small.common.meter.battery_emptied = Some(now);
-                self.between_runs(id, |mote, program, world| mote.power_off(program, world, now));
+                self.between_runs(id, |mote, program, context| mote.power_off(program, context, now));
             } else {
                 let soonest = (now + Ticks((left / peak * TICKS_PER_HOUR) as u64)).max(now + BATTERY_STEP);
                 next = next.min(Tick(soonest.0 - soonest.0 % BATTERY_STEP.0));
             }
         }
-        next.min(self.supply.next_errand(now + Ticks(1), ERRANDS_PER_STRETCH + self.firmware.len()))
+        next.min(self.actions.next_action(now + Ticks(1), ACTIONS_PER_RUN + self.firmware.len()))
     }
 }

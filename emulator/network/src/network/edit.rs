@@ -39,15 +39,15 @@ impl Network {
             Edit::Data { address, bytes } | Edit::Eeprom { address, bytes } => {
                 let memory = if matches!(edit, Edit::Data { .. }) { Memory::Ram } else { Memory::Eeprom };
                 let firmware = self.firmware[index].clone();
-                self.between_runs(index as u32, |mote, _, world| {
-                    mote.write(firmware.program(), world, memory, *address, bytes)
+                self.between_runs(index as u32, |mote, _, context| {
+                    mote.write(firmware.program(), context, memory, *address, bytes)
                 });
             }
             Edit::Flash { address, bytes } => self.program_flash(index, *address as usize, bytes),
             &Edit::Jump(address) => mote.mcu.jump(address),
-            Edit::Nudge => self.between_runs(index as u32, |mote, program, world| {
+            Edit::Nudge => self.between_runs(index as u32, |mote, program, context| {
                 let until = mote.clock().cycle_at(now) + 1;
-                mote.board.among(world, false, |board| mote.mcu.run_plain(program, board, until));
+                mote.board.with_wiring(context, false, |board| mote.mcu.run_plain(program, board, until));
             }),
             Edit::Reset => {
                 mote.reset(program, now);

@@ -4,7 +4,7 @@ use avr_emulator_core::Program;
 use radio_channel::{MoteId, Passband, Tick, Ticks};
 
 use super::{MoteView, Network};
-use crate::air::{Attention, Nearby, Surroundings};
+use crate::air::{ChannelView, RadioContext, ReadSet};
 use crate::engine::Outcome;
 use crate::mote::Mote;
 use crate::radio_state::RadioMode;
@@ -92,8 +92,8 @@ impl Network {
         self.state.ending
     }
 
-    pub(super) fn nearby(&self, index: u32) -> Nearby<'_> {
-        Nearby::new(
+    pub(super) fn channel_view(&self, index: u32) -> ChannelView<'_> {
+        ChannelView::new(
             &self.channel,
             &self.state.air,
             index,
@@ -106,14 +106,19 @@ impl Network {
     pub(super) fn between_runs(
         &mut self,
         id: MoteId,
-        work: impl FnOnce(&mut Mote, &Program, &mut Surroundings),
+        work: impl FnOnce(&mut Mote, &Program, &mut RadioContext),
     ) {
-        let (index, state, attention) = (id as usize, &mut self.state, &mut Attention::default());
+        let (index, state, read_set) = (id as usize, &mut self.state, &mut ReadSet::default());
         let (mut sent, firmware) = (std::mem::take(&mut state.air[index]), &self.firmware[index]);
-        let nearby =
-            Nearby::new(&self.channel, &state.air, id, firmware.board().air_format().family(), state.now);
-        let world = &mut nearby.surroundings(&mut sent, &mut state.unpublished, attention);
-        work(&mut state.motes[index], self.probed.get(&id).unwrap_or(firmware.program()), world);
+        let channel_view = ChannelView::new(
+            &self.channel,
+            &state.air,
+            id,
+            firmware.board().air_format().family(),
+            state.now,
+        );
+        let context = &mut channel_view.radio_context(&mut sent, &mut state.unpublished, read_set);
+        work(&mut state.motes[index], self.probed.get(&id).unwrap_or(firmware.program()), context);
         state.air[index] = sent;
     }
 }

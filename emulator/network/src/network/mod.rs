@@ -29,7 +29,7 @@ use crate::engine::{Fast, Log, Outcome, Progress, Reference, Run, Work, World};
 use crate::error::Error;
 use crate::event::Event;
 use crate::mote::Mote;
-use crate::schedule::{Agenda, Supply};
+use crate::schedule::{ActionSchedule, ExternalActions};
 
 /// TOSSIM's 40 kbit/s. It cuts output that no shift clock drives into bit cells.
 const NOMINAL_BIT_TIME: Ticks = Ticks(100);
@@ -54,7 +54,7 @@ pub struct Network {
     firmware: Vec<Firmware>,
     /// By index, the programs of the motes that are being watched.
     probed: BTreeMap<MoteId, Program>,
-    supply: Supply,
+    actions: ExternalActions,
     state: State,
     /// `None` for the reference engine.
     fast: Option<Fast>,
@@ -87,7 +87,7 @@ impl Network {
             digest: Digest::default(),
             ending: None,
         };
-        let supply = Supply::new(settings.currents.clone(), &motes);
+        let actions = ExternalActions::new(settings.currents.clone(), &motes);
         let firmware = motes.into_iter().map(|config| config.firmware).collect();
         let Settings {
             graph, link_changes, reception, seed, radio_delay, bit_flips, engine, threads, ..
@@ -97,7 +97,7 @@ impl Network {
                 .with(link_changes, reception)
                 .map_err(|error| Error::BadLinks(error.to_string()))?,
             firmware,
-            supply,
+            actions,
             state,
             engine,
             threads,
@@ -107,7 +107,7 @@ impl Network {
     fn assemble(
         channel: Channel,
         firmware: Vec<Firmware>,
-        supply: Supply,
+        actions: ExternalActions,
         state: State,
         engine: Engine,
         threads: Option<NonZeroUsize>,
@@ -116,8 +116,8 @@ impl Network {
             return Err(Error::BadMoteCount(Self::MAX_MOTES));
         }
         let ids = MoteIds::listed(state.motes.iter().map(Mote::id).collect());
-        let channel = channel.among(ids.ok_or(Error::BadMoteIds(MoteIds::MAX))?);
-        if !supply.currents.is_physical() {
+        let channel = channel.with_ids(ids.ok_or(Error::BadMoteIds(MoteIds::MAX))?);
+        if !actions.currents.is_physical() {
             return Err(Error::BadSupply);
         }
         // Whatever a mote looks ahead at must already have been sent.
@@ -125,7 +125,7 @@ impl Network {
             return Err(Error::BadRadioDelay { min: LOOK_AHEAD.0 + 1, max: MAX_RADIO_DELAY.0 });
         }
         let fast = (engine == Engine::Fast).then(|| Fast::new(firmware.len(), threads));
-        Ok(Self { channel, firmware, probed: BTreeMap::new(), supply, state, fast })
+        Ok(Self { channel, firmware, probed: BTreeMap::new(), actions, state, fast })
     }
 
     /// Runs every tick before `until`, unless all motes halt, one faults, or `observer` breaks.
@@ -140,10 +140,10 @@ impl Network {
         }
         let until = until.clamp(self.now(), Self::END_OF_TIME);
         let outcome = loop {
-            let end = if self.now() < until { self.tend_supply().min(until) } else { until };
+            let end = if self.now() < until { self.check_batteries().min(until) } else { until };
             match self.run_engine(end, &mut observer) {
-                Outcome::AllHalted if self.supply.last_switch_on(self.now()).is_some() => {
-                    self.state.now = self.supply.next_errand(self.now(), 0).min(end);
+                Outcome::AllHalted if self.actions.last_switch_on(self.now()).is_some() => {
+                    self.state.now = self.actions.next_action(self.now(), 0).min(end);
                     self.publish(self.now(), &mut observer);
                 }
                 Outcome::TimeUp => {}
@@ -178,8 +178,8 @@ impl Network {
         let programs = (0..)
             .zip(&self.firmware)
             .map(|(id, firmware)| self.probed.get(&id).unwrap_or(firmware.program()));
-        let agenda = Agenda::new(&self.supply, &self.firmware, *now..until);
-        let world = &World { channel: &self.channel, programs: programs.collect(), agenda };
+        let schedule = ActionSchedule::new(&self.actions, &self.firmware, *now..until);
+        let world = &World { channel: &self.channel, programs: programs.collect(), schedule };
         let log = &mut Log { unpublished, digest, observer };
         let run = Run { world, motes, air, span: *now..until, log };
         let outcome;
@@ -213,7 +213,7 @@ impl Network {
     }
 
     pub fn currents(&self) -> &Currents {
-        &self.supply.currents
+        &self.actions.currents
     }
 
     /// It holds every link that exists at any time.

@@ -9,7 +9,7 @@ use crate::config::{MoteConfig, Settings, Switch};
 use crate::error::Error;
 use crate::image::{Memory, Variable};
 use crate::parts::{Sensor, Stimulus};
-use crate::schedule::Supply;
+use crate::schedule::ExternalActions;
 
 #[doc(hidden)]
 impl Network {
@@ -20,7 +20,7 @@ impl Network {
 
     /// Takes up each mote's inputs, and its switches and writes from now on.
     pub fn replan_motes(&mut self, configs: &[MoteConfig]) {
-        self.supply = Supply::new(self.supply.currents.clone(), configs);
+        self.actions = ExternalActions::new(self.actions.currents.clone(), configs);
         for (mote, config) in self.state.motes.iter_mut().zip(configs) {
             mote.board.stimuli.clone_from(&config.stimuli);
         }
@@ -43,13 +43,13 @@ impl Network {
 
     /// Switches a mote off at a tick, and on again at once if `is_on`, in place of its other switches there.
     pub fn add_switch(&mut self, id: MoteId, at: Tick, is_on: bool) {
-        self.supply.add_switch(at, self.index_of(id) as u32, is_on);
+        self.actions.add_switch(at, self.index_of(id) as u32, is_on);
     }
 
     /// [`MoteConfig::write_at`], now or later.
     pub fn add_write(&mut self, id: MoteId, at: Tick, variable: &Variable, value: i128) -> Result<(), Error> {
         let index = self.index_of(id);
-        self.supply.add_write(at, index as u32, self.firmware[index].write_of(variable, value)?);
+        self.actions.add_write(at, index as u32, self.firmware[index].write_of(variable, value)?);
         Ok(())
     }
 
@@ -60,7 +60,7 @@ impl Network {
 
     /// Lets time pass with every mote stopped, as if one were due to be switched on.
     pub fn await_switch(&mut self, is_awaited: bool) {
-        self.supply.awaits_switch = is_awaited;
+        self.actions.awaits_switch = is_awaited;
     }
 }
 
@@ -70,14 +70,14 @@ impl<'a> MoteView<'a> {
     pub fn is_on(&self) -> bool {
         let (now, meter) = (self.network.now(), &self.mote().board.small.common.meter);
         let due =
-            self.network.supply.switches_in(&(now..now + Ticks(1))).iter().rfind(|due| due.1 == self.index);
+            self.network.actions.switches_in(&(now..now + Ticks(1))).iter().rfind(|due| due.1 == self.index);
         let is_running = !meter.is_off && self.boot_time() <= now;
         meter.battery_emptied.is_none() && due.map_or(is_running, |&(.., switch)| switch == Switch::On)
     }
 
     pub fn peek(&self, memory: Memory, address: u32) -> Option<u8> {
         let now = self.network.now();
-        let writes = self.network.supply.writes_in(&(now..now + Ticks(1))).iter().rev();
+        let writes = self.network.actions.writes_in(&(now..now + Ticks(1))).iter().rev();
         let mut own = writes.filter(|(_, id, write)| *id == self.index && write.memory == memory);
         own.find_map(|(.., write)| {
             write.bytes.get(address.checked_sub(write.address.into())? as usize).copied()

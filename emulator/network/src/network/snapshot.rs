@@ -13,7 +13,7 @@ use crate::config::{Engine, Firmware};
 use crate::error::Error;
 use crate::image::Image;
 use crate::mote::Mote;
-use crate::schedule::Supply;
+use crate::schedule::ExternalActions;
 
 #[derive(Clone)]
 pub struct Snapshot {
@@ -85,7 +85,7 @@ impl Network {
             channel: self.channel.store(),
             images,
             image_of_mote,
-            supply: Some(self.supply.store()),
+            supply: Some(self.actions.store()),
             state: self.state.store_without_observations(),
         }
     }
@@ -97,9 +97,13 @@ impl Network {
         threads: Option<NonZeroUsize>,
     ) -> Result<Self, Error> {
         let StoredNetwork { channel, images, image_of_mote, supply, state } = stored;
-        let (channel, images, supply, state): (Channel, Vec<(Image, Board)>, Option<Supply>, State) =
-            (restored(channel)?, restored(images)?, restored(supply)?, restored(state)?);
-        let supply = supply.unwrap_or_default();
+        let (channel, images, actions, state): (
+            Channel,
+            Vec<(Image, Board)>,
+            Option<ExternalActions>,
+            State,
+        ) = (restored(channel)?, restored(images)?, restored(supply)?, restored(state)?);
+        let actions = actions.unwrap_or_default();
         let distinct = images
             .into_iter()
             .map(|(image, board)| Firmware::new(image, board))
@@ -110,15 +114,15 @@ impl Network {
             let mut motes = state.motes.iter().zip(firmware);
             [state.motes.len(), state.air.len()] == [firmware.len(); 2]
                 && state.now <= Self::END_OF_TIME
-                && supply.fits(firmware.len())
+                && actions.fits(firmware.len())
                 && state
                     .unpublished
                     .iter()
                     .all(|event| state.motes.iter().any(|mote| mote.id() == event.mote))
-                && motes.all(|(mote, firmware)| mote.could_be(firmware.board(), state.now))
+                && motes.all(|(mote, firmware)| mote.is_consistent_with(firmware.board(), state.now))
         };
         let firmware = firmware.filter(is_whole).ok_or(Error::InconsistentSnapshot)?;
-        Self::assemble(channel, firmware, supply, state, engine, threads)
+        Self::assemble(channel, firmware, actions, state, engine, threads)
     }
 }
 

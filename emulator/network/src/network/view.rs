@@ -90,7 +90,7 @@ impl<'a> MoteView<'a> {
 
     /// Its capacity in mAh.
     pub fn battery(&self) -> Option<f64> {
-        self.network.supply.battery_of(self.index)
+        self.network.actions.battery_of(self.index)
     }
 
     pub fn battery_emptied_at(&self) -> Option<Tick> {
@@ -119,7 +119,7 @@ impl<'a> MoteView<'a> {
         let ram = &mcu.ram()[usize::from(*ram.start())..=usize::from(*ram.end())];
         [
             mcu.registers(),
-            &self.mote().io_registers(self.firmware().program(), &self.network.nearby(self.index))[..],
+            &self.mote().io_registers(self.firmware().program(), &self.network.channel_view(self.index))[..],
             ram,
         ]
         .concat()

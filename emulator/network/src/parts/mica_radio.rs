@@ -36,7 +36,7 @@ impl MicaRadio {
     #[inline(always)]
     fn output(&self, at: Tick, air: &mut Air) -> bool {
         let is_injected = air.stimuli.radio_level(at) && self.radio.is_ready_in(RadioMode::Receive, at);
-        is_injected || self.radio.output(at, &mut air.world.heard)
+        is_injected || self.radio.output(at, &mut air.context.heard)
     }
 }
 
@@ -58,7 +58,7 @@ impl Transceiver for MicaRadio {
             bit_began: self.is_shifting_to_radio.then(|| air.clock.tick_of(drive.bit_began)),
             power_dbm: FULL_POWER_DBM - DB_PER_POT_TAP * f32::from(air.attenuation),
         };
-        self.radio.drive(air.clock.tick_of(at), pins, air.world.sent);
+        self.radio.drive(air.clock.tick_of(at), pins, air.context.sent);
         answering
     }
 
@@ -89,13 +89,13 @@ impl Transceiver for MicaRadio {
         let ready = self.radio.ready();
         let is_high_once_ready = after < ready && air.stimuli.radio_level(ready);
         let injected = if is_high_once_ready { ready } else { air.stimuli.next_radio_edge(after.max(ready)) };
-        air.clock.cycle_at(injected.min(self.radio.next_output_change(after, &mut air.world.heard)))
+        air.clock.cycle_at(injected.min(self.radio.next_output_change(after, &mut air.context.heard)))
     }
 
     fn strength_microvolts(&self, at: Tick, air: &mut Air) -> u32 {
         self.radio.baseband_microvolts(at, || {
-            air.world.attention.has_seen_everything = true;
-            air.world.antenna.strength(at)
+            air.context.read_set.has_read_everything = true;
+            air.context.antenna.strength(at)
         })
     }
 
@@ -109,7 +109,7 @@ impl Transceiver for MicaRadio {
     }
 
     fn advance(&mut self, _: &MicaRadioPins, to: Cycle, air: &mut Air) -> PinSet {
-        self.radio.advance(air.clock.tick_of(to), air.world.sent);
+        self.radio.advance(air.clock.tick_of(to), air.context.sent);
         0
     }
 

@@ -6,13 +6,13 @@ use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet};
 use radio_channel::{Key, MoteId, Passband, Tick};
 
 use super::Stimuli;
-use super::tuner::Shortcuts;
-use crate::air::Surroundings;
+use super::tuner::TunerCache;
+use crate::air::RadioContext;
 use crate::clock::Clock;
 use crate::event::EventKind;
 use crate::radio_state::Status;
 
-/// Methods without a comment are as in [`avr_emulator_core::Board`]. Where a time is given twice, it
+/// Methods without a comment are as in [`avr_emulator_core::PinEnvironment`]. Where a time is given twice, it
 /// is the same instant.
 pub(crate) trait Transceiver {
     type Pins;
@@ -85,7 +85,7 @@ pub(crate) trait Transceiver {
 
 /// A radio's view of all but its pins.
 pub(crate) struct Air<'a, 'w> {
-    pub world: &'a mut Surroundings<'w>,
+    pub context: &'a mut RadioContext<'w>,
     pub stimuli: &'a Stimuli,
     pub clock: Clock,
     pub id: MoteId,
@@ -93,12 +93,12 @@ pub(crate) struct Air<'a, 'w> {
     pub key: Key,
     /// The setting of the potentiometer, where there is one.
     pub attenuation: u8,
-    pub shortcuts: Shortcuts,
+    pub tuner_cache: TunerCache,
 }
 
 impl Air<'_, '_> {
     pub fn emit(&mut self, tick: Tick, kind: EventKind) {
-        self.world.emit(self.id, tick, kind);
+        self.context.emit(self.id, tick, kind);
     }
 }
 

@@ -7,7 +7,7 @@ use super::Air;
 
 /// Answers kept for the length of a run, to save searches.
 #[derive(Default)]
-pub(crate) struct Shortcuts {
+pub(crate) struct TunerCache {
     edges_passed: usize,
     next_source_change: Option<Tick>,
 }
@@ -22,15 +22,15 @@ pub(super) struct Tuner {
 
 impl Tuner {
     pub fn new(band: Passband, at: Tick, air: &mut Air) -> Self {
-        air.shortcuts.next_source_change = None;
-        let heard = air.world.attention.tuned(&band, &air.world.antenna);
+        air.tuner_cache.next_source_change = None;
+        let heard = air.context.read_set.tuned(&band, &air.context.antenna);
         Self { band, source: air.stimuli.frames.source_at(at).or(heard.source_at(at)), known_until: at }
     }
 
     #[inline]
     pub fn next_change(&self, air: &mut Air) -> Tick {
-        *air.shortcuts.next_source_change.get_or_insert_with(|| {
-            let heard = [air.world.attention.tuned(&self.band, &air.world.antenna), &air.stimuli.frames];
+        *air.tuner_cache.next_source_change.get_or_insert_with(|| {
+            let heard = [air.context.read_set.tuned(&self.band, &air.context.antenna), &air.stimuli.frames];
             heard[0].next_source_change(self.known_until).min(heard[1].next_source_change(self.known_until))
         })
     }
@@ -50,11 +50,11 @@ impl Air<'_, '_> {
     pub(super) fn read<T>(&mut self, tuner: &Tuner, read: impl FnOnce(&mut LevelReader) -> T) -> T {
         let levels = match &tuner.source {
             Some(source) if source.modulation.kilohertz == 0 => &self.stimuli.frames.levels,
-            _ => &self.world.attention.tuned(&tuner.band, &self.world.antenna).levels,
+            _ => &self.context.read_set.tuned(&tuner.band, &self.context.antenna).levels,
         };
-        let mut reader = levels.reader_from(self.shortcuts.edges_passed);
+        let mut reader = levels.reader_from(self.tuner_cache.edges_passed);
         let result = read(&mut reader);
-        self.shortcuts.edges_passed = reader.passed;
+        self.tuner_cache.edges_passed = reader.passed;
         result
     }
 }

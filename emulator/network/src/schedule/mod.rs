@@ -6,14 +6,14 @@ use std::ops::Range;
 
 use bitmote_snapshot::{network as stored, store_struct};
 use radio_channel::{MoteId, Tick};
-pub(crate) use run::Agenda;
+pub(crate) use run::ActionSchedule;
 
 use crate::config::{MoteConfig, Switch, Write};
 use crate::energy::Currents;
 
 /// It knows each mote by its index.
 #[derive(Clone, Default)]
-pub(crate) struct Supply {
+pub(crate) struct ExternalActions {
     pub currents: Currents,
     /// In order of time.
     switches: Vec<(Tick, MoteId, Switch)>,
@@ -24,7 +24,7 @@ pub(crate) struct Supply {
     pub awaits_switch: bool,
 }
 
-impl Supply {
+impl ExternalActions {
     pub fn new(currents: Currents, motes: &[MoteConfig]) -> Self {
         let motes = || (0..).zip(motes);
         let switches =
@@ -84,7 +84,7 @@ impl Supply {
     }
 
     /// The tick of the first switch or write from `tick` on, once `skipped` of each are passed over.
-    pub fn next_errand(&self, tick: Tick, skipped: usize) -> Tick {
+    pub fn next_action(&self, tick: Tick, skipped: usize) -> Tick {
         let ahead = &(tick..Tick::NEVER);
         let switch = self.switches_in(ahead).get(skipped).map_or(Tick::NEVER, |&(at, ..)| at);
         self.writes_in(ahead).get(skipped).map_or(switch, |&(at, ..)| at.min(switch))
@@ -96,5 +96,5 @@ fn within<'a, T>(plan: &'a [(Tick, MoteId, T)], span: &Range<Tick>) -> &'a [(Tic
     &plan[first..end]
 }
 
-store_struct!(Supply as stored::Supply { currents, switches, batteries, writes }
+store_struct!(ExternalActions as stored::ExternalActions { currents, switches, batteries, writes }
     skip { awaits_switch: false });

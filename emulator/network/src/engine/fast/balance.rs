@@ -3,20 +3,20 @@
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use super::crew;
-use super::region::Region;
+use super::partition::Partition;
+use super::workers;
 
 /// Threads repay their meetings if each has this many motes, or this many AVR instructions in a window.
 const MOTES_PER_THREAD: usize = 24;
 const INSTRUCTIONS_PER_THREAD: u64 = 120_000;
-const FEWEST_MOTES_PER_THREAD: usize = 4;
+const MIN_MOTES_PER_THREAD: usize = 4;
 /// A review stops every mote, so it comes only after the run has taken this long.
 const REVIEW_TIME: Duration = Duration::from_millis(20);
 const REVIEW_TIME_PER_MOTE: Duration = Duration::from_micros(200);
 
 pub(super) struct Balance {
     motes: usize,
-    most_threads: usize,
+    max_threads: usize,
     /// Since the last review.
     pub windows: u64,
     pub elapsed: Duration,
@@ -24,35 +24,38 @@ pub(super) struct Balance {
 
 impl Balance {
     /// Each thread takes a run of mote numbers, which on a grid is a band of rows.
-    pub fn new(motes: usize, threads: Option<NonZeroUsize>) -> (Self, Vec<Region>) {
-        let [first, most_threads] = [MOTES_PER_THREAD, FEWEST_MOTES_PER_THREAD].map(|each| {
-            let useful = || (motes / each).clamp(1, *crew::CORES);
-            threads.map_or_else(useful, NonZeroUsize::get).min(motes).min(crew::MAX_THREADS)
+    pub fn new(motes: usize, threads: Option<NonZeroUsize>) -> (Self, Vec<Partition>) {
+        let [first, max_threads] = [MOTES_PER_THREAD, MIN_MOTES_PER_THREAD].map(|each| {
+            let useful = || (motes / each).clamp(1, *workers::CORES);
+            threads.map_or_else(useful, NonZeroUsize::get).min(motes).min(workers::MAX_THREADS)
         });
-        let mut regions = Vec::new();
-        Region::divide(&mut regions, &(1..=first).map(|index| index * motes / first).collect::<Vec<_>>());
-        (Self { motes, most_threads, windows: 0, elapsed: Duration::ZERO }, regions)
+        let mut partitions = Vec::new();
+        Partition::divide(
+            &mut partitions,
+            &(1..=first).map(|index| index * motes / first).collect::<Vec<_>>(),
+        );
+        (Self { motes, max_threads, windows: 0, elapsed: Duration::ZERO }, partitions)
     }
 
     /// How much longer the regions are to stay as they are.
-    pub fn patience(&self) -> Duration {
+    pub fn time_until_review(&self) -> Duration {
         let period = REVIEW_TIME.max(REVIEW_TIME_PER_MOTE * self.motes as u32);
-        if self.most_threads == 1 { Duration::MAX } else { period.saturating_sub(self.elapsed) }
+        if self.max_threads == 1 { Duration::MAX } else { period.saturating_sub(self.elapsed) }
     }
 
     /// Adds threads if windows have been long enough, and gives each the same share of the time taken.
-    pub fn review(&mut self, regions: &mut Vec<Region>) {
+    pub fn review(&mut self, partitions: &mut Vec<Partition>) {
         let (mut instructions, mut seconds) = (0, Vec::with_capacity(self.motes));
-        for region in regions.iter_mut() {
-            let (time, costs) = region.take_costs();
+        for partition in partitions.iter_mut() {
+            let (time, costs) = partition.take_costs();
             let total: u64 = costs.iter().sum();
             seconds.extend(costs.iter().map(|&cost| time.as_secs_f64() * cost as f64 / total.max(1) as f64));
             instructions += total;
         }
-        let repaid = instructions / std::mem::take(&mut self.windows).max(1) / INSTRUCTIONS_PER_THREAD;
-        Region::divide(
-            regions,
-            &even_ends(&seconds, (repaid as usize).clamp(regions.len(), self.most_threads)),
+        let worthwhile = instructions / std::mem::take(&mut self.windows).max(1) / INSTRUCTIONS_PER_THREAD;
+        Partition::divide(
+            partitions,
+            &even_ends(&seconds, (worthwhile as usize).clamp(partitions.len(), self.max_threads)),
         );
         self.elapsed = Duration::ZERO;
     }

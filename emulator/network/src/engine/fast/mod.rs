@@ -6,29 +6,29 @@
 //! the one state that the reference engine reaches, whatever the order and the windows' lengths.
 
 mod balance;
-mod crew;
-mod post;
-mod region;
+mod mailboxes;
+mod partition;
+mod workers;
 
 use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
 use balance::Balance;
+use partition::{Command, Partition, Window};
 use radio_channel::{Tick, Ticks};
-use region::{Order, Region, Window};
 
 use super::{Outcome, Run, Work};
 
 const WINDOW_TICKS: RangeInclusive<u64> = 1_000..=400_000;
 const FIRST_WINDOW_TICKS: u64 = 8_000;
 /// Idle time is passed in steps of at most this, so that the observer still hears from the run.
-const MAX_LEAP: Ticks = Ticks::from_seconds(60);
+const MAX_IDLE_STEP: Ticks = Ticks::from_seconds(60);
 /// The cost of one window, apart from its motes, in AVR instructions.
 const WINDOW_COST: u64 = 1_000;
 
 pub(crate) struct Fast {
-    regions: Vec<Region>,
+    partitions: Vec<Partition>,
     balance: Balance,
     window_ticks: u64,
     windows: u64,
@@ -38,26 +38,26 @@ pub(crate) struct Fast {
 
 impl Fast {
     pub fn new(motes: usize, threads: Option<NonZeroUsize>) -> Self {
-        let (balance, regions) = Balance::new(motes, threads);
-        Self { regions, balance, window_ticks: FIRST_WINDOW_TICKS, windows: 0, elapsed: Duration::ZERO }
+        let (balance, partitions) = Balance::new(motes, threads);
+        Self { partitions, balance, window_ticks: FIRST_WINDOW_TICKS, windows: 0, elapsed: Duration::ZERO }
     }
 
     pub fn work(&self) -> Work {
         let mut total = Work::default();
-        self.regions.iter().for_each(|region| total += region.work());
+        self.partitions.iter().for_each(|partition| total += partition.work());
         let waiting = self.elapsed.saturating_sub(total.working);
-        Work { windows: self.windows, threads: self.regions.len(), waiting, ..total }
+        Work { windows: self.windows, threads: self.partitions.len(), waiting, ..total }
     }
 
     /// Lets go of all that it shares with a mote, so that the mote can be changed without a copy.
     pub fn release(&mut self, index: usize) {
-        self.regions.iter_mut().for_each(|region| region.drop_snapshot(index as u32));
+        self.partitions.iter_mut().for_each(|partition| partition.drop_snapshot(index as u32));
     }
 
     pub fn run(&mut self, mut run: Run) -> (Outcome, Tick) {
         loop {
-            if self.balance.patience().is_zero() {
-                self.balance.review(&mut self.regions);
+            if self.balance.time_until_review().is_zero() {
+                self.balance.review(&mut self.partitions);
             }
             match self.run_until_review(&mut run) {
                 (Outcome::TimeUp, now) if now < run.span.end => run.span.start = now,
@@ -67,32 +67,32 @@ impl Fast {
     }
 
     fn run_until_review(&mut self, Run { world, motes, air, span, log }: &mut Run) -> (Outcome, Tick) {
-        let (started, patience) = (Instant::now(), self.balance.patience());
-        self.regions.iter_mut().for_each(|region| region.start_from(air, world));
+        let (started, time_until_review) = (Instant::now(), self.balance.time_until_review());
+        self.partitions.iter_mut().for_each(|partition| partition.start_from(air, world));
         let (total, window_ticks) = (motes.len(), &mut self.window_ticks);
-        let result = crew::with_crew(&mut self.regions, world, motes, |crew| {
+        let result = workers::with_pool(&mut self.partitions, world, motes, |pool| {
             let (mut now, mut quiet_until) = (span.start, span.start);
             let outcome = loop {
-                if now >= span.end || now > span.start && started.elapsed() > patience {
+                if now >= span.end || now > span.start && started.elapsed() > time_until_review {
                     break Outcome::TimeUp;
                 }
-                let end = (quiet_until.clamp(now, now + MAX_LEAP) + Ticks(*window_ticks)).min(span.end);
-                let mut report = crew.converge(Order::Begin(Window { start: now, end, may_lag: true }));
+                let end = (quiet_until.clamp(now, now + MAX_IDLE_STEP) + Ticks(*window_ticks)).min(span.end);
+                let mut report = pool.converge(Command::Begin(Window { start: now, end, may_lag: true }));
                 let start = std::mem::replace(&mut now, end);
                 self.windows += 1;
                 self.balance.windows += 1;
                 if let Some(fault) = report.first_fault {
                     now = fault + Ticks(1);
-                    report = crew.converge(Order::Shorten(now));
+                    report = pool.converge(Command::Shorten(now));
                 }
                 while report.stopped_motes == total
                     && report.first_fault.is_none()
-                    && let Some(errand) = world.agenda.doubtful_in(start..now)
+                    && let Some(action) = world.schedule.split_point(start..now)
                 {
-                    now = errand;
-                    report = crew.converge(Order::Shorten(now));
+                    now = action;
+                    report = pool.converge(Command::Shorten(now));
                 }
-                let summary = crew.order(Order::Commit);
+                let summary = pool.broadcast(Command::Commit);
                 log.unpublished.extend(summary.events);
                 quiet_until = summary.quiet_until;
                 *window_ticks = next_window(*window_ticks, summary.overhead + WINDOW_COST, summary.waste);
@@ -105,13 +105,13 @@ impl Fast {
                 }
             };
             // Motes that were left behind catch up, so that all can be looked at.
-            crew.converge(Order::Begin(Window { start: now, end: now, may_lag: false }));
-            log.unpublished.extend(crew.order(Order::Commit).events);
+            pool.converge(Command::Begin(Window { start: now, end: now, may_lag: false }));
+            log.unpublished.extend(pool.broadcast(Command::Commit).events);
             (outcome, now)
         });
-        self.regions.iter_mut().for_each(|region| region.hand_back(air));
+        self.partitions.iter_mut().for_each(|partition| partition.return_outputs(air));
         self.balance.elapsed += started.elapsed();
-        self.elapsed += started.elapsed() * self.regions.len() as u32;
+        self.elapsed += started.elapsed() * self.partitions.len() as u32;
         result
     }
 }

@@ -37,13 +37,13 @@ const BITS_BETWEEN_CORRECTIONS: u64 = 16;
 const PULL_IN: u32 = 25;
 
 pub(crate) struct Cc1000Pins {
-    /// PALE, PCLK and PDATA.
-    pub port: [Pin; 3],
-    /// CHP_OUT.
-    pub lock: Pin,
-    pub data_clock: Pin,
+    pub pale: Pin,
+    pub pclk: Pin,
+    pub pdata: Pin,
+    pub chp_out: Pin,
+    pub dclk: Pin,
     /// Both are on DIO. If both drive it, the first wins.
-    pub data: [Pin; 2],
+    pub dio: [Pin; 2],
 }
 
 #[derive(Clone, Copy)]
@@ -178,7 +178,7 @@ impl Cc1000 {
     fn stop_sending(&mut self, at: Cycle, air: &mut Air) {
         if self.carrier.take().is_some() {
             self.next_bit = Cycle::NEVER;
-            air.world.sent.push(air.clock.tick_of(at), None);
+            air.context.sent.push(air.clock.tick_of(at), None);
         }
     }
 
@@ -262,12 +262,15 @@ impl Transceiver for Cc1000 {
     #[inline]
     fn drive(&mut self, pins: &Cc1000Pins, at: Cycle, drive: &Drive, air: &mut Air) -> PinSet {
         self.catch_up(at, air);
-        let driver = pins.data[usize::from(!pins.data[0].is_in(drive.output))];
+        let driver = pins.dio[usize::from(!pins.dio[0].is_in(drive.output))];
         self.data = driver.is_in(drive.high);
         let mut port = self.port;
-        let written = port.drive(pins.port.map(|pin| pin.is_in(drive.high)), |address| self.read(address));
+        let written = port
+            .drive([pins.pale, pins.pclk, pins.pdata].map(|pin| pin.is_in(drive.high)), |address| {
+                self.read(address)
+            });
         self.port = port;
-        let Some((address, value)) = written else { return pins.port[2].mask() };
+        let Some((address, value)) = written else { return pins.pdata.mask() };
         self.write(address, value, at, air);
         PinSet::MAX
     }
@@ -275,13 +278,13 @@ impl Transceiver for Cc1000 {
     #[inline]
     fn inputs(&self, pins: &Cc1000Pins, at: Cycle, _: Tick, air: &mut Air) -> Inputs {
         let mut inputs = Inputs::default();
-        inputs.pull(pins.lock.mask(), self.lock_output());
-        inputs.pull(pins.data_clock.mask(), self.clock.is_some_and(|clock| clock.level_at(at)));
+        inputs.pull(pins.chp_out.mask(), self.lock_output());
+        inputs.pull(pins.dclk.mask(), self.clock.is_some_and(|clock| clock.level_at(at)));
         if let Some(level) = self.port.output {
-            inputs.pull(pins.port[2].mask(), level);
+            inputs.pull(pins.pdata.mask(), level);
         }
-        if let Some(bit) = self.sample(pins, pins.data[0], BitTimes { first: at, period: 0, count: 1 }, air) {
-            inputs.pull(pins.data[0].mask() | pins.data[1].mask(), bit != 0);
+        if let Some(bit) = self.sample(pins, pins.dio[0], BitTimes { first: at, period: 0, count: 1 }, air) {
+            inputs.pull(pins.dio[0].mask() | pins.dio[1].mask(), bit != 0);
         }
         inputs
     }
@@ -291,7 +294,7 @@ impl Transceiver for Cc1000 {
         let clock = self
             .clock
             .as_ref()
-            .filter(|_| self.status.mode == RadioMode::Receive && pins.data.contains(&pin))?;
+            .filter(|_| self.status.mode == RadioMode::Receive && pins.dio.contains(&pin))?;
         Some(if times.count == 0 { 0 } else { self.demodulate(clock, times, air) })
     }
 
@@ -305,8 +308,8 @@ impl Transceiver for Cc1000 {
         air: &mut Air,
     ) -> Cycle {
         let Some(clock) = &self.clock else { return Cycle::NEVER };
-        let mut next = if pins.data_clock.is_in(wanted) { clock.next_edge(after) } else { Cycle::NEVER };
-        if self.status.mode == RadioMode::Receive && pins.data.iter().any(|pin| pin.is_in(wanted)) {
+        let mut next = if pins.dclk.is_in(wanted) { clock.next_edge(after) } else { Cycle::NEVER };
+        if self.status.mode == RadioMode::Receive && pins.dio.iter().any(|pin| pin.is_in(wanted)) {
             let into_chip = clock.position(after, self.lead(clock)) % clock.half_period;
             next = next.min(after + (clock.half_period - into_chip));
             if let Some(tuner @ Tuner { source: Some(_), .. }) = &self.tuner {
@@ -331,7 +334,7 @@ impl Transceiver for Cc1000 {
 
     #[inline]
     fn square_wave(&self, pins: &Cc1000Pins, pin: Pin, after: Cycle) -> Option<(Cycle, u64)> {
-        self.clock.filter(|_| pin == pins.data_clock).map(|clock| (clock.next_edge(after), clock.half_period))
+        self.clock.filter(|_| pin == pins.dclk).map(|clock| (clock.next_edge(after), clock.half_period))
     }
 
     fn is_busy(&self) -> bool {
@@ -380,7 +383,7 @@ impl Transceiver for Cc1000 {
             let at = air.clock.tick_of(self.next_bit);
             let cells =
                 if self.registers.is_manchester() { Cells::Manchester(at) } else { Cells::Clocked(at) };
-            air.world.sent.push(at, Some(Carrier { level: self.data, cells, ..*carrier }));
+            air.context.sent.push(at, Some(Carrier { level: self.data, cells, ..*carrier }));
             self.next_bit += clock.period();
         }
         true

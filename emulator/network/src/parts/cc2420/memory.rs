@@ -53,7 +53,7 @@ pub(super) struct Memory {
     pub ram: [u8; RAM_BYTES],
     /// Bytes in the TXFIFO, and whether they have been sent.
     loaded: u8,
-    pub is_spent: bool,
+    pub is_sent: bool,
     pub has_underflowed: bool,
     /// Where the RXFIFO is read, and its bytes.
     head: u8,
@@ -68,7 +68,7 @@ impl Memory {
         registers: DEFAULTS,
         ram: [0; RAM_BYTES],
         loaded: 0,
-        is_spent: false,
+        is_sent: false,
         has_underflowed: false,
         head: 0,
         unread: 0,
@@ -108,7 +108,7 @@ impl Memory {
 
     /// "Buffered transmit mode": a write after a frame has been sent flushes that frame first.
     pub fn load(&mut self, byte: u8) {
-        if std::mem::take(&mut self.is_spent) && !self.has_underflowed {
+        if std::mem::take(&mut self.is_sent) && !self.has_underflowed {
             self.loaded = 0;
         }
         if self.loaded < FIFO_BYTES {
@@ -122,7 +122,7 @@ impl Memory {
     }
 
     pub fn flush_transmitter(&mut self) {
-        (self.loaded, self.is_spent, self.has_underflowed) = (0, false, false);
+        (self.loaded, self.is_sent, self.has_underflowed) = (0, false, false);
     }
 
     pub fn flush_receiver(&mut self) {
@@ -192,5 +192,5 @@ impl Memory {
 }
 
 store_struct!(Memory as stored::Memory {
-    registers, ram, loaded, is_spent, has_underflowed, head, unread, has_overflowed, marks,
+    registers, ram, loaded, is_sent as is_spent, has_underflowed, head, unread, has_overflowed, marks,
 } check |memory| memory.loaded.max(memory.unread) <= FIFO_BYTES && memory.head < FIFO_BYTES);

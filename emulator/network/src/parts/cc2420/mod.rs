@@ -47,13 +47,23 @@ const SRXDEC: u8 = 0x0C;
 const SAES: u8 = 0x0E;
 
 pub(crate) struct Cc2420Pins {
-    /// VREG_EN and RESETn.
-    pub power: [Pin; 2],
-    /// CSn, SCLK and SI.
-    pub port: [Pin; 3],
-    pub serial_out: Pin,
-    /// FIFO, FIFOP, SFD and CCA.
-    pub status: [Pin; 4],
+    pub vreg_en: Pin,
+    pub resetn: Pin,
+    pub csn: Pin,
+    pub sclk: Pin,
+    pub si: Pin,
+    pub so: Pin,
+    pub fifo: Pin,
+    pub fifop: Pin,
+    pub sfd: Pin,
+    pub cca: Pin,
+}
+
+impl Cc2420Pins {
+    #[inline(always)]
+    fn status(&self) -> [Pin; 4] {
+        [self.fifo, self.fifop, self.sfd, self.cca]
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -151,7 +161,7 @@ impl Cc2420 {
     fn enter(&mut self, state: State, at: Tick, air: &mut Air) {
         self.catch_up_bits(at, air);
         if self.carrier.take().is_some() {
-            air.world.sent.push(at, None);
+            air.context.sent.push(at, None);
         }
         let has_oscillator = self.is_oscillator_stable || self.oscillator_settles != Tick::NEVER;
         let (mode, symbols, milliamps) = match state {
@@ -233,13 +243,13 @@ impl Cc2420 {
     /// By CCA_MODE: bit 0 asks for little energy, and bit 1 for no frame.
     #[inline]
     fn is_clear(&self) -> bool {
-        let objections = u16::from(self.strength.is_loud) | u16::from(self.is_in_frame()) << 1;
-        self.is_strength_valid && objections & self.memory.get(CCA_MODE) == 0
+        let busy_reasons = u16::from(self.strength.is_above_threshold) | u16::from(self.is_in_frame()) << 1;
+        self.is_strength_valid && busy_reasons & self.memory.get(CCA_MODE) == 0
     }
 
-    fn judge_channel(&mut self, at: Tick) {
+    fn assess_channel(&mut self, at: Tick) {
         self.is_strength_valid = at >= self.strength.valid_from;
-        self.strength.judge(at, self.memory.get(CCA_THR) as i8, self.memory.get(CCA_HYST) as u8);
+        self.strength.assess(at, self.memory.get(CCA_THR) as i8, self.memory.get(CCA_HYST) as u8);
     }
 
     /// "Receive mode": FIFO, FIFOP, SFD and CCA, before their polarities.
@@ -263,7 +273,7 @@ impl Cc2420 {
     #[inline]
     fn high_pins(&self, pins: &Cc2420Pins) -> PinSet {
         let is_inverted = |index: usize| self.memory.get(POLARITIES) & 8 >> index != 0;
-        let levels = pins.status.into_iter().zip(self.status_pins()).enumerate();
+        let levels = pins.status().into_iter().zip(self.status_pins()).enumerate();
         levels.fold(0, |high, (index, (pin, is_active))| high | pin.mask_if(is_active ^ is_inverted(index)))
     }
 
@@ -293,7 +303,7 @@ impl Cc2420 {
                 self.strength.move_to(level_of(tuner.source), at);
             }
             if has_changed || self.strength.due <= at {
-                self.judge_channel(at);
+                self.assess_channel(at);
             }
             if is_another && self.state == State::Searching {
                 self.search(at);
@@ -317,7 +327,7 @@ impl Transceiver for Cc2420 {
     #[inline]
     fn drive(&mut self, pins: &Cc2420Pins, at: Cycle, drive: &Drive, air: &mut Air) -> PinSet {
         let (at, is_high) = (air.clock.tick_of(at), |pin: Pin| pin.is_in(drive.high));
-        let (is_powered, is_held_in_reset) = (is_high(pins.power[0]), drive.is_low(pins.power[1]));
+        let (is_powered, is_held_in_reset) = (is_high(pins.vreg_en), drive.is_low(pins.resetn));
         let is_reset =
             (is_powered, is_held_in_reset) != (self.powered_from != Tick::NEVER, self.is_held_in_reset);
         let may_act = is_reset || self.port.bits == 8;
@@ -327,24 +337,23 @@ impl Transceiver for Cc2420 {
             self.is_held_in_reset = is_held_in_reset;
             self.reset(at, air);
         }
-        let [select, clock, data] = pins.port;
         self.drive_port(
-            drive.is_low(select) && is_powered && !is_held_in_reset,
-            is_high(clock),
-            is_high(data),
+            drive.is_low(pins.csn) && is_powered && !is_held_in_reset,
+            is_high(pins.sclk),
+            is_high(pins.si),
             at,
             air,
         );
-        if may_act { PinSet::MAX } else { pins.serial_out.mask() }
+        if may_act { PinSet::MAX } else { pins.so.mask() }
     }
 
     #[inline]
     fn inputs(&self, pins: &Cc2420Pins, _: Cycle, at: Tick, _: &mut Air) -> Inputs {
         let high = self.high_pins(pins);
         let mut inputs =
-            Inputs { high, low: pins.status.iter().fold(0, |all, pin| all | pin.mask()) & !high };
+            Inputs { high, low: pins.status().iter().fold(0, |all, pin| all | pin.mask()) & !high };
         if self.port.is_selected {
-            inputs.pull(pins.serial_out.mask(), self.serial_output(at));
+            inputs.pull(pins.so.mask(), self.serial_output(at));
         }
         inputs
     }

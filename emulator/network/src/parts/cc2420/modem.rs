@@ -43,7 +43,7 @@ impl Cc2420 {
             while self.next_bit < end {
                 let level = self.shift & 1 != 0;
                 if std::mem::replace(&mut carrier.level, level) != level || self.next_bit == carrier.since {
-                    air.world.sent.push(self.next_bit, Some(*carrier));
+                    air.context.sent.push(self.next_bit, Some(*carrier));
                 }
                 (self.shift, self.next_bit) = (self.shift >> 1, self.next_bit + BIT);
             }
@@ -74,7 +74,7 @@ impl Cc2420 {
                 Some(self.memory.sync_word().to_be_bytes().get(usize::from(*lead)).copied().unwrap_or(0))
             }
             (_, 0) => {
-                self.memory.is_spent |= !*is_ack;
+                self.memory.is_sent |= !*is_ack;
                 self.decoder.sent(&self.frame).into_iter().for_each(|packet| air.emit(at, packet));
                 return self.enter(State::StartingReceiver, at, air);
             }

@@ -173,7 +173,7 @@ impl Cc2420 {
         } else if self.memory.has(SEC_MODE) {
             self.warn("SECCTRL0: the CC2420's encryption is not modelled", at, air);
         }
-        self.judge_channel(at);
+        self.assess_channel(at);
     }
 }
 

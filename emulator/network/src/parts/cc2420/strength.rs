@@ -19,7 +19,7 @@ pub(super) struct Strength {
     from: i8,
     to: i8,
     /// Whether the energy is above the threshold, and when that is next to be judged.
-    pub is_loud: bool,
+    pub is_above_threshold: bool,
     pub due: Tick,
 }
 
@@ -42,7 +42,7 @@ impl Strength {
         ramp_began: Tick(0),
         from: 0,
         to: 0,
-        is_loud: true,
+        is_above_threshold: true,
         due: Tick::NEVER,
     };
 
@@ -52,7 +52,7 @@ impl Strength {
             ramp_began: at,
             from: level,
             to: level,
-            is_loud: true,
+            is_above_threshold: true,
             due: at + AVERAGED,
         }
     }
@@ -72,21 +72,23 @@ impl Strength {
     }
 
     /// The channel is busy from the threshold up, and clear again below it by the hysteresis.
-    pub fn judge(&mut self, at: Tick, threshold: i8, hysteresis: u8) {
+    pub fn assess(&mut self, at: Tick, threshold: i8, hysteresis: u8) {
         if at < self.valid_from {
             return;
         }
-        let judge = |was_loud: bool, value: i8| {
-            i16::from(value) >= i16::from(threshold) - if was_loud { hysteresis.into() } else { 0 }
+        let assess = |was_above: bool, value: i8| {
+            i16::from(value) >= i16::from(threshold) - if was_above { hysteresis.into() } else { 0 }
         };
-        self.is_loud = judge(self.is_loud && at > self.valid_from, self.average(at));
+        self.is_above_threshold = assess(self.is_above_threshold && at > self.valid_from, self.average(at));
         // The average is worked out once a symbol.
         let mut later =
             (1..=8).map(|symbols| self.ramp_began + Ticks(symbols * SYMBOL.0)).filter(|&later| later > at);
         self.due = later
-            .find(|&later| judge(self.is_loud, self.average(later)) != self.is_loud)
+            .find(|&later| assess(self.is_above_threshold, self.average(later)) != self.is_above_threshold)
             .unwrap_or(Tick::NEVER);
     }
 }
 
-store_struct!(Strength as stored::Strength { valid_from, ramp_began, from, to, is_loud, due });
+store_struct!(Strength as stored::Strength {
+    valid_from, ramp_began, from, to, is_above_threshold as is_loud, due,
+});

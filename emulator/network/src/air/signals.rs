@@ -4,20 +4,20 @@ use std::cell::RefCell;
 use std::ops::Range;
 
 use radio_channel::{
-    Arrivals, Channel, Heard, Levels, MoteId, Outline, Passband, Path, Receiver, Tick, Waveform,
+    Arrivals, Channel, Heard, Levels, MoteId, Passband, Path, PreparedSignal, Receiver, Tick, Waveform,
 };
 
 const NONE: u32 = u32::MAX;
 
-pub(crate) struct Outlines {
+pub(crate) struct PreparedSignals {
     /// For each mote of the network, its place in `pool`.
     places: Vec<u32>,
-    pool: Vec<Outline>,
+    pool: Vec<PreparedSignal>,
     senders: Vec<MoteId>,
     receiver: RefCell<Receiver>,
 }
 
-impl Outlines {
+impl PreparedSignals {
     pub fn new(motes: usize) -> Self {
         Self {
             places: vec![NONE; motes],
@@ -34,9 +34,9 @@ impl Outlines {
         if is_new {
             *place = self.senders.len() as u32;
             self.senders.push(sender);
-            self.pool.resize_with(self.pool.len().max(self.senders.len()), Outline::default);
+            self.pool.resize_with(self.pool.len().max(self.senders.len()), PreparedSignal::default);
         }
-        channel.outline(sent, span, &mut self.pool[*place as usize]);
+        channel.prepare(sent, span, &mut self.pool[*place as usize]);
         is_new
     }
 
@@ -61,14 +61,14 @@ impl Outlines {
     }
 }
 
-struct Incoming<'a>(&'a Outlines, &'a [Path]);
+struct Incoming<'a>(&'a PreparedSignals, &'a [Path]);
 
 impl Arrivals for Incoming<'_> {
     fn paths(&self) -> &[Path] {
         self.1
     }
 
-    fn outline(&self, path: &Path) -> &Outline {
+    fn signal(&self, path: &Path) -> &PreparedSignal {
         &self.0.pool[self.0.places[path.from as usize] as usize]
     }
 }

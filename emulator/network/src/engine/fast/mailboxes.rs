@@ -10,20 +10,22 @@ use crate::engine::World;
 /// The outputs that a region has yet to take in, with their senders.
 type Inbox = SegQueue<(MoteId, Waveform)>;
 
-pub(super) struct Post {
+pub(super) struct Mailboxes {
     /// For each region, its motes and its inbox.
     boxes: Vec<(Range<MoteId>, Inbox)>,
 }
 
-impl Post {
-    pub fn new(regions: impl Iterator<Item = Range<MoteId>>) -> Self {
-        Self { boxes: regions.map(|ids| (ids, SegQueue::new())).collect() }
+impl Mailboxes {
+    pub fn new(partitions: impl Iterator<Item = Range<MoteId>>) -> Self {
+        Self { boxes: partitions.map(|ids| (ids, SegQueue::new())).collect() }
     }
 
     /// Returns whether any other region hears the sender.
     pub fn send(&self, world: &World, sender: MoteId, sent: &Waveform) -> bool {
-        let others =
-            self.boxes.iter().filter(|(ids, _)| !ids.contains(&sender) && world.is_heard_among(sender, ids));
+        let others = self
+            .boxes
+            .iter()
+            .filter(|(ids, _)| !ids.contains(&sender) && world.has_receivers_in(sender, ids));
         others.map(|(_, queue)| queue.push((sender, sent.clone()))).count() > 0
     }
 

@@ -143,7 +143,7 @@ pub enum Notice {
     SpiStopped,
     WatchdogReset,
     /// Something that the probe asked for, which lasts `until` a cycle.
-    Seen {
+    Probe {
         probe_event: ProbeEvent,
         until: Cycle,
     },
@@ -156,7 +156,7 @@ pub enum Notice {
 
 /// Calls that change the board come in order of time. Questions about inputs may look back as far
 /// as the cycle before the last change of drive, not counting the shift register's output.
-pub trait Board {
+pub trait PinEnvironment {
     fn wiring(&self) -> &'static Wiring;
 
     /// The wiring's sensed pins, and any that this one board adds.
@@ -189,7 +189,7 @@ pub trait Board {
     fn next_change(&mut self, after: Cycle, pins: PinSet) -> Cycle;
 
     /// A hint, which affects speed alone: inputs do not hold still for `gap` cycles between `from` and this.
-    fn next_lull(&mut self, from: Cycle, _gap: u64) -> Cycle {
+    fn next_quiet_interval(&mut self, from: Cycle, _gap: u64) -> Cycle {
         from
     }
 

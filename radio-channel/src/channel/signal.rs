@@ -8,9 +8,9 @@ use crate::bitmap::Bitmap;
 use crate::{Carrier, Levels, Tick, Waveform};
 
 #[derive(Debug, Default)]
-pub struct Outline {
+pub struct PreparedSignal {
     /// The stretches in which a transmission changes in nothing but its level.
-    pub(super) spells: Vec<(Range<Tick>, Carrier)>,
+    pub(super) bursts: Vec<(Range<Tick>, Carrier)>,
     pub(super) levels: Levels,
     /// When each cell arrives, and the tick that it is known by.
     cells: Vec<(Tick, Tick)>,
@@ -19,7 +19,7 @@ pub struct Outline {
     has_bitmap: Cell<bool>,
 }
 
-impl Outline {
+impl PreparedSignal {
     /// The cells that arrive during part of a spell, cut to it.
     pub(super) fn cells(&self, span: Range<Tick>) -> impl Iterator<Item = (Range<Tick>, Tick)> {
         let cells = &self.cells[self.cells.partition_point(|&(start, _)| start <= span.start) - 1..];
@@ -31,7 +31,7 @@ impl Outline {
 
     pub(super) fn bitmap(&self) -> Ref<'_, Bitmap> {
         if let (false, Some(((first, _), (last, _)))) =
-            (self.has_bitmap.replace(true), self.spells.first().zip(self.spells.last()))
+            (self.has_bitmap.replace(true), self.bursts.first().zip(self.bursts.last()))
         {
             let (mut bitmap, span) = (self.bitmap.borrow_mut(), first.start..last.end);
             bitmap.clear(&span);
@@ -42,10 +42,10 @@ impl Outline {
 }
 
 impl Channel {
-    /// Makes `outline` what arrives of `sent` during `span`.
-    pub fn outline(&self, sent: &Waveform, span: &Range<Tick>, outline: &mut Outline) {
-        let Outline { spells, levels, cells, has_bitmap, .. } = outline;
-        spells.clear();
+    /// Makes `signal` what arrives of `sent` during `span`.
+    pub fn prepare(&self, sent: &Waveform, span: &Range<Tick>, signal: &mut PreparedSignal) {
+        let PreparedSignal { bursts, levels, cells, has_bitmap, .. } = signal;
+        bursts.clear();
         cells.clear();
         levels.reset(false);
         has_bitmap.set(false);
@@ -56,13 +56,13 @@ impl Channel {
                 continue;
             };
             let arrives = start + self.delay..end + self.delay;
-            match spells.last_mut() {
-                Some((spell, known))
-                    if spell.end == arrives.start && identity(known) == identity(carrier) =>
+            match bursts.last_mut() {
+                Some((burst, known))
+                    if burst.end == arrives.start && identity(known) == identity(carrier) =>
                 {
-                    spell.end = arrives.end;
+                    burst.end = arrives.end;
                 }
-                _ => spells.push((arrives.clone(), *carrier)),
+                _ => bursts.push((arrives.clone(), *carrier)),
             }
             levels.set(arrives.start, carrier.level_at(start));
             if start < carrier.second_chip() && carrier.second_chip() < end {

@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use avr_emulator_core::{Accelerator, Effort};
+use avr_emulator_core::{Accelerator, RunCounts};
 use radio_channel::{Levels, MoteId, Path, Tick, Waveform};
 
-use super::post::Post;
-use crate::air::{Antenna, Attention, LOOK_AHEAD, LOOK_BEHIND, Outlines, Surroundings};
+use super::mailboxes::Mailboxes;
+use crate::air::{Antenna, LOOK_AHEAD, LOOK_BEHIND, PreparedSignals, RadioContext, ReadSet};
 use crate::engine::{Work, World};
 use crate::event::Event;
 use crate::mote::{Mote, probes_radio};
@@ -34,7 +34,7 @@ impl Window {
 
 /// But for the last, each has the region run until nothing changes in it.
 #[derive(Clone, Copy)]
-pub(super) enum Order {
+pub(super) enum Command {
     Begin(Window),
     /// Takes in the outputs that came too late for the last order.
     Continue,
@@ -44,7 +44,7 @@ pub(super) enum Order {
     Commit,
 }
 
-/// The first two fields answer an order within a window, and the rest answer [`Order::Commit`].
+/// The first two fields answer an order within a window, and the rest answer [`Command::Commit`].
 #[derive(Default)]
 pub(super) struct Report {
     pub first_fault: Option<Tick>,
@@ -80,21 +80,21 @@ struct Attempt {
     snapshot: Option<Box<Mote>>,
     sent_before: usize,
     heard: Levels,
-    attention: Attention,
+    read_set: ReadSet,
     events: Vec<Event>,
     cost: u64,
     fault: Option<Tick>,
     has_stopped: bool,
     /// In any window so far.
     has_sent: bool,
-    is_heard_abroad: bool,
+    has_remote_receivers: bool,
     /// The cost of its runs since the threads were last balanced.
     spent: u64,
 }
 
 /// Aligned, so that two threads never write to one cache line.
 #[repr(align(128))]
-pub(super) struct Region {
+pub(super) struct Partition {
     pub ids: Range<MoteId>,
     window: Window,
     /// One for each of this region's motes: when it next acts unless it hears something.
@@ -102,7 +102,7 @@ pub(super) struct Region {
     attempts: Vec<Attempt>,
     /// One for each mote of the network. Only outputs that are made or heard here are kept.
     air: Vec<Waveform>,
-    outlines: Outlines,
+    signals: PreparedSignals,
     /// Between windows, those whose output is not empty.
     senders: Vec<MoteId>,
     /// Indices of the motes that have paths, and that have run.
@@ -115,21 +115,21 @@ pub(super) struct Region {
     waste: u64,
     work: Work,
     /// The working time that [`Self::take_costs`] has told of.
-    time_told: Duration,
+    time_reported: Duration,
     accelerator: Accelerator,
     /// Working space.
     heard: Levels,
     sent: Waveform,
 }
 
-impl Region {
+impl Partition {
     fn new(all_motes: usize) -> Self {
         Self {
             window: Window::default(),
             due: Vec::new(),
             attempts: Vec::new(),
             air: vec![Waveform::default(); all_motes],
-            outlines: Outlines::new(all_motes),
+            signals: PreparedSignals::new(all_motes),
             senders: Vec::new(),
             receivers: Vec::new(),
             ran: Vec::new(),
@@ -138,7 +138,7 @@ impl Region {
             stopped_motes: 0,
             waste: 0,
             work: Work::default(),
-            time_told: Duration::ZERO,
+            time_reported: Duration::ZERO,
             accelerator: Accelerator::default(),
             heard: Levels::default(),
             sent: Waveform::default(),
@@ -147,24 +147,25 @@ impl Region {
     }
 
     /// Between runs, deals the motes out anew, in runs that stop at `ends`. No region is taken away.
-    pub fn divide(regions: &mut Vec<Self>, ends: &[usize]) {
-        let known: Vec<_> = regions.iter_mut().map(|region| std::mem::take(&mut region.attempts)).collect();
+    pub fn divide(partitions: &mut Vec<Self>, ends: &[usize]) {
+        let known: Vec<_> =
+            partitions.iter_mut().map(|partition| std::mem::take(&mut partition.attempts)).collect();
         let mut attempts = known.into_iter().flatten().chain(std::iter::repeat_with(Attempt::default));
-        regions.resize_with(ends.len(), || Self::new(ends[ends.len() - 1]));
+        partitions.resize_with(ends.len(), || Self::new(ends[ends.len() - 1]));
         let mut start = 0;
-        for (region, &end) in regions.iter_mut().zip(ends) {
-            region.ids = std::mem::replace(&mut start, end) as MoteId..end as MoteId;
-            region.due.resize(region.len(), Tick(0));
-            region.attempts = attempts.by_ref().take(region.len()).collect();
-            region.stopped_motes = region.attempts.iter().filter(|attempt| attempt.has_stopped).count();
+        for (partition, &end) in partitions.iter_mut().zip(ends) {
+            partition.ids = std::mem::replace(&mut start, end) as MoteId..end as MoteId;
+            partition.due.resize(partition.len(), Tick(0));
+            partition.attempts = attempts.by_ref().take(partition.len()).collect();
+            partition.stopped_motes = partition.attempts.iter().filter(|attempt| attempt.has_stopped).count();
         }
     }
 
     /// Since the last call: the time worked, and each mote's cost in AVR instructions.
     pub fn take_costs(&mut self) -> (Duration, Vec<u64>) {
-        let time = self.work.working.saturating_sub(self.accelerator.effort.translating);
+        let time = self.work.working.saturating_sub(self.accelerator.counts.translating);
         let costs = self.attempts.iter_mut().map(|attempt| std::mem::take(&mut attempt.spent)).collect();
-        (time.saturating_sub(std::mem::replace(&mut self.time_told, time)), costs)
+        (time.saturating_sub(std::mem::replace(&mut self.time_reported, time)), costs)
     }
 
     /// Drops the copy of a mote that is kept for rollbacks, if the mote is in this region.
@@ -179,7 +180,7 @@ impl Region {
     }
 
     pub fn work(&self) -> Work {
-        let Effort {
+        let RunCounts {
             executed,
             skipped,
             translated_cycles,
@@ -187,7 +188,7 @@ impl Region {
             skipped_cycles,
             slept_cycles,
             translating,
-        } = self.accelerator.effort;
+        } = self.accelerator.counts;
         Work {
             executed,
             skipped,
@@ -204,7 +205,7 @@ impl Region {
     pub fn start_from(&mut self, air: &[Waveform], world: &World) {
         self.due.fill(Tick(0));
         for (sender, sent) in (0..).zip(air).filter(|(_, sent)| !sent.is_empty()) {
-            if self.ids.contains(&sender) || world.is_heard_among(sender, &self.ids) {
+            if self.ids.contains(&sender) || world.has_receivers_in(sender, &self.ids) {
                 self.air[sender as usize].copy_from(sent);
                 self.senders.push(sender);
             }
@@ -212,7 +213,7 @@ impl Region {
     }
 
     /// Ends a run.
-    pub fn hand_back(&mut self, air: &mut [Waveform]) {
+    pub fn return_outputs(&mut self, air: &mut [Waveform]) {
         air[self.ids.start as usize..self.ids.end as usize].fill(Waveform::default());
         for sender in self.senders.drain(..) {
             let sent = std::mem::take(&mut self.air[sender as usize]);
@@ -222,41 +223,55 @@ impl Region {
         }
     }
 
-    pub fn obey(&mut self, order: Order, world: &World, post: &Post, motes: &mut [Mote]) -> Report {
+    pub fn execute(
+        &mut self,
+        command: Command,
+        world: &World,
+        mailboxes: &Mailboxes,
+        motes: &mut [Mote],
+    ) -> Report {
         let started = Instant::now();
-        let report = self.carry_out(order, world, post, motes);
+        let report = self.run_command(command, world, mailboxes, motes);
         self.work.working += started.elapsed();
         report
     }
 
-    fn carry_out(&mut self, order: Order, world: &World, post: &Post, motes: &mut [Mote]) -> Report {
-        match order {
-            Order::Begin(window) => {
+    fn run_command(
+        &mut self,
+        command: Command,
+        world: &World,
+        mailboxes: &Mailboxes,
+        motes: &mut [Mote],
+    ) -> Report {
+        match command {
+            Command::Begin(window) => {
                 self.begin(window, world, motes);
                 while let Some(index) = self.likely_senders.pop_front() {
-                    self.visit(index, world, post, &mut motes[index]);
+                    self.visit(index, world, mailboxes, &mut motes[index]);
                 }
                 // What the border makes of this reaches other regions while they still have work.
-                self.listeners.make_contiguous().sort_by_key(|&index| !self.attempts[index].is_heard_abroad);
+                self.listeners
+                    .make_contiguous()
+                    .sort_by_key(|&index| !self.attempts[index].has_remote_receivers);
             }
-            Order::Continue => {}
-            Order::Shorten(end) => {
+            Command::Continue => {}
+            Command::Shorten(end) => {
                 self.window.end = end;
                 for index in self.ran.clone() {
                     self.attempts[index].must_run_again = true;
                     self.enqueue(index);
                 }
             }
-            Order::Commit => return self.commit(world),
+            Command::Commit => return self.commit(world),
         }
-        let inbox = post.inbox(self.ids.start);
+        let inbox = mailboxes.inbox(self.ids.start);
         loop {
             while let Some((sender, sent)) = inbox.pop() {
                 self.air[sender as usize] = sent;
                 self.announce(sender, world);
             }
             let Some(index) = self.listeners.pop_front() else { break };
-            self.visit(index, world, post, &mut motes[index]);
+            self.visit(index, world, mailboxes, &mut motes[index]);
         }
         let first_fault = self.ran.iter().filter_map(|&index| self.attempts[index].fault).min();
         Report { first_fault, stopped_motes: self.stopped_motes, ..Report::default() }
@@ -272,8 +287,10 @@ impl Region {
                 let attempt = &mut self.attempts[index];
                 if attempt.has_sent && attempt.paths.is_empty() || mote.radio_mode() == RadioMode::Transmit {
                     attempt.is_queued = true;
-                    self.likely_senders
-                        .insert(if attempt.is_heard_abroad { 0 } else { self.likely_senders.len() }, index);
+                    self.likely_senders.insert(
+                        if attempt.has_remote_receivers { 0 } else { self.likely_senders.len() },
+                        index,
+                    );
                 } else {
                     self.enqueue(index);
                 }
@@ -283,7 +300,7 @@ impl Region {
 
     /// Has this region's receivers of `sender` look at the air again.
     fn announce(&mut self, sender: MoteId, world: &World) {
-        if !self.outlines.set(world.channel, sender, &self.air[sender as usize], &self.window.heard()) {
+        if !self.signals.set(world.channel, sender, &self.air[sender as usize], &self.window.heard()) {
             let links = world.channel.links_from(sender, self.ids.clone());
             return links.for_each(|(to, _)| self.enqueue((to - self.ids.start) as usize));
         }
@@ -303,7 +320,7 @@ impl Region {
     }
 
     /// Runs a mote if it is due, or if what it hears is news to it.
-    fn visit(&mut self, index: usize, world: &World, post: &Post, mote: &mut Mote) {
+    fn visit(&mut self, index: usize, world: &World, mailboxes: &Mailboxes, mote: &mut Mote) {
         let (attempt, window) = (&mut self.attempts[index], self.window);
         if !std::mem::take(&mut attempt.is_queued) {
             return;
@@ -319,21 +336,21 @@ impl Region {
             paths: &attempt.paths,
             air: &self.air,
             span: window.heard(),
-            outlines: Some(&self.outlines),
+            signals: Some(&self.signals),
         };
         match mote.wide_band(world.programs[id as usize]) {
             Some(band) => {
-                self.outlines.receive(world.channel, &attempt.paths, &band, &antenna.span, &mut self.heard)
+                self.signals.receive(world.channel, &attempt.paths, &band, &antenna.span, &mut self.heard)
             }
             None => self.heard.reset(false),
         }
         if !attempt.has_run {
-            attempt.attention.forget_air();
+            attempt.read_set.forget_air();
         }
         match &mut attempt.snapshot {
             Some(snapshot) if attempt.has_run => {
-                let stands = attempt.attention.is_unaffected(&attempt.heard, &self.heard, &antenna);
-                if !std::mem::take(&mut attempt.must_run_again) && stands {
+                let is_valid = attempt.read_set.is_unaffected(&attempt.heard, &self.heard, &antenna);
+                if !std::mem::take(&mut attempt.must_run_again) && is_valid {
                     return;
                 }
                 mote.copy_from(snapshot);
@@ -346,7 +363,7 @@ impl Region {
                 && mote
                     .board
                     .tuning()
-                    .is_none_or(|band| attempt.attention.tuned(band, &antenna).is_constant()) =>
+                    .is_none_or(|band| attempt.read_set.tuned(band, &antenna).is_constant()) =>
             {
                 return;
             }
@@ -362,7 +379,7 @@ impl Region {
             std::mem::swap(&mut self.sent, &mut self.air[id as usize]);
             self.attempts[index].has_sent = true;
             self.announce(id, world);
-            self.attempts[index].is_heard_abroad = post.send(world, id, &self.air[id as usize]);
+            self.attempts[index].has_remote_receivers = mailboxes.send(world, id, &self.air[id as usize]);
         }
     }
 
@@ -372,33 +389,33 @@ impl Region {
         std::mem::swap(&mut attempt.heard, &mut self.heard);
         self.work.runs += 1;
         attempt.events.clear();
-        attempt.attention.clear();
+        attempt.read_set.clear();
         self.sent.copy_from(&self.air[id]);
         self.sent.truncate(attempt.sent_before);
-        let mut surroundings = Surroundings {
+        let mut context = RadioContext {
             heard: attempt.heard.reader(),
             antenna: Antenna {
                 channel: world.channel,
                 paths: &attempt.paths,
                 air: &self.air,
                 span: self.window.heard(),
-                outlines: Some(&self.outlines),
+                signals: Some(&self.signals),
             },
             sent: &mut self.sent,
             events: &mut attempt.events,
-            attention: &mut attempt.attention,
+            read_set: &mut attempt.read_set,
         };
         let (program, Window { start, end, may_lag }) = (world.programs[id], self.window);
-        let executed_before = self.accelerator.effort.executed;
-        self.due[index] = world.agenda.run_mote(
+        let executed_before = self.accelerator.counts.executed;
+        self.due[index] = world.schedule.run_mote(
             (id as MoteId, mote, program),
-            &mut surroundings,
+            &mut context,
             start..end,
-            |mote, around, span, is_last| {
-                mote.run_fast(program, around, span, may_lag && is_last, &mut self.accelerator)
+            |mote, context, span, is_last| {
+                mote.run_fast(program, context, span, may_lag && is_last, &mut self.accelerator)
             },
         );
-        attempt.cost = self.accelerator.effort.executed - executed_before;
+        attempt.cost = self.accelerator.counts.executed - executed_before;
         attempt.spent += attempt.cost + RUN_COST;
         attempt.fault = mote.faulted_at();
         self.stopped_motes -= usize::from(attempt.has_stopped);
@@ -416,7 +433,7 @@ impl Region {
             self.attempts[index].paths.clear();
         }
         let oldest = self.window.end - LOOK_BEHIND - world.channel.delay();
-        self.senders.extend(self.outlines.clear());
+        self.senders.extend(self.signals.clear());
         self.senders.retain(|&sender| {
             self.air[sender as usize].forget_before(oldest);
             !self.air[sender as usize].is_empty()
