@@ -36,7 +36,7 @@ impl BitTime {
     }
 }
 
-/// The default is the TR1000's, which has one frequency and no bit clock.
+/// How a carrier is modulated. The default is the TR1000's, which has one frequency and no bit clock.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Modulation {
     pub family: Family,
@@ -48,7 +48,7 @@ pub struct Modulation {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Passband {
     pub family: Family,
-    /// A mixer that does not reject its image has two.
+    /// The centre frequencies in kHz. They differ for a mixer that does not reject its image.
     pub centres: [u32; 2],
     pub half_width: u32,
     pub sensitivity_dbm: f32,

@@ -12,7 +12,7 @@ pub(crate) struct Bitmap {
 }
 
 impl Bitmap {
-    /// Becomes all zeros over a span that is not empty.
+    /// Makes the bitmap all zeros over a span, which must not be empty.
     pub fn clear(&mut self, span: &Range<Tick>) {
         self.first_word = span.start.0 / 64;
         self.words.clear();
@@ -51,7 +51,7 @@ impl Bitmap {
         self.change(span, |words| words.iter_mut().zip(theirs).for_each(|(own, other)| *own |= other));
     }
 
-    /// Appends all of it to `levels`, which must be low.
+    /// Appends the whole bitmap to `levels`, which must end low.
     pub fn append_to(&self, levels: &mut Levels, end: Tick) {
         let mut before = 0;
         for (index, &word) in (self.first_word..).zip(&self.words) {

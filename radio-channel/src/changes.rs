@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::graph::checked_rate;
 use crate::{Graph, GraphError, Link, MoteId, Tick};
 
-/// What one link is for the bits that are sent from a tick on.
+/// A change of one link, which holds for the bits that are sent from a tick on.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LinkChange {
     from: MoteId,
@@ -18,10 +18,10 @@ pub struct LinkChange {
 }
 
 impl LinkChange {
-    /// The most in one run.
+    /// The most changes that one run can have.
     pub const MAX: usize = 10_000_000;
 
-    /// The link need not have existed before.
+    /// Sets a link from a tick on. The link need not have existed before.
     pub fn set(at: Tick, link: Link) -> Self {
         Self { from: link.from, to: link.to, at, link: Some(link) }
     }
@@ -46,12 +46,12 @@ impl LinkChange {
 pub(crate) struct Changes {
     /// By sender and receiver, the index of a link's list.
     index: BTreeMap<(MoteId, MoteId), u32>,
-    /// Each is in order of time. Of two changes at one tick, the later in the list holds.
+    /// Each link's changes, in order of time. Of two changes at one tick, the later in the list holds.
     lists: Vec<Vec<LinkChange>>,
     count: usize,
 }
 
-/// Finds one link's changes without a search.
+/// The index of one link's list of changes, which saves a search.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ListIndex(u32);
 
@@ -68,7 +68,7 @@ impl From<Vec<LinkChange>> for Changes {
 }
 
 impl Changes {
-    /// Adds to `graph` the links that come later, as absent until then.
+    /// Also adds to `graph` the links that only appear later. They are removed at tick 0.
     pub fn new(mut changes: Vec<LinkChange>, graph: &mut Graph) -> Result<Self, GraphError> {
         if changes.len() > LinkChange::MAX {
             return Err(GraphError::TooManyChanges);

@@ -21,7 +21,8 @@ pub struct Link {
     pub to: MoteId,
     /// The chance that each bit cell arrives inverted.
     pub bit_error_rate: f64,
-    /// Received power less transmitted power. It sets signal strength, and errors only by a [`crate::Reception`].
+    /// The received power less the transmitted power. It sets the signal strength, and affects errors only
+    /// through a [`crate::Reception`].
     pub gain_db: f32,
 }
 

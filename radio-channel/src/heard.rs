@@ -14,7 +14,8 @@ pub struct Source {
     pub bit_error_rate: f32,
 }
 
-/// What holds at its start has held for all time before.
+/// The levels and the strongest source over a span. What holds at its start is taken to have held for all
+/// time before.
 #[derive(Clone, Debug, Default)]
 pub struct Heard {
     pub levels: Levels,
@@ -23,7 +24,7 @@ pub struct Heard {
 }
 
 impl Heard {
-    /// Calls come in order of time.
+    /// Sets the strongest source from `at` on. Calls must come in order of time.
     pub fn set_source(&mut self, at: Tick, source: Option<Source>) {
         if self.source_after(self.later_sources.len()) != source {
             self.later_sources.push((at, source));

@@ -29,7 +29,7 @@ impl Levels {
     /// Holds `level` from `at` on. Calls come in order of time.
     #[inline]
     pub fn set(&mut self, at: Tick, level: bool) {
-        // Data is random, so a branch here would mostly be mispredicted.
+        // The data is random, so a branch here would mostly be mispredicted.
         let kept = self.edges.len() + usize::from(level != self.last());
         self.edges.push(at);
         self.edges.truncate(kept);
@@ -64,12 +64,12 @@ impl Levels {
         LevelReader { levels: self, passed: 0 }
     }
 
-    /// A reader whose first question will be near `tick`.
+    /// A reader whose first query will be near `tick`.
     pub fn reader_at(&self, tick: Tick) -> LevelReader<'_> {
         LevelReader { levels: self, passed: self.edges_until(tick) }
     }
 
-    /// Likewise, from where another reader of these levels stood.
+    /// A reader that starts where another reader of these levels stopped.
     #[inline]
     pub fn reader_from(&self, passed: usize) -> LevelReader<'_> {
         LevelReader { levels: self, passed: passed.min(self.edges.len()) }
@@ -100,7 +100,7 @@ impl Levels {
     }
 }
 
-/// Answers in constant time when each question is near the last.
+/// Reads levels in constant time, as long as each query is near the one before.
 pub struct LevelReader<'a> {
     levels: &'a Levels,
     pub passed: usize,
@@ -120,7 +120,8 @@ impl LevelReader<'_> {
         self.levels.edge(self.passed)
     }
 
-    /// The first edge from `tick` on that `gap` ticks without another follow, or `tick` if it is in such a gap.
+    /// The first edge from `tick` on that is followed by `gap` ticks without another, or `tick` itself if
+    /// it lies in such a gap.
     pub fn next_quiet_interval(&mut self, mut tick: Tick, gap: Ticks) -> Tick {
         self.seek(tick);
         for &edge in &self.levels.edges[self.passed..] {
@@ -146,7 +147,7 @@ impl LevelReader<'_> {
     #[inline]
     fn seek(&mut self, tick: Tick) {
         let edges = &self.levels.edges;
-        // Most questions pass one edge or none, at random: that step is taken without a branch.
+        // Most queries pass one edge or none, at random, so that step is taken without a branch.
         self.passed += usize::from(edges.get(self.passed).is_some_and(|&edge| edge <= tick));
         let is_short = edges.get(self.passed).is_some_and(|&edge| edge <= tick);
         if is_short || edges.get(self.passed.wrapping_sub(1)).is_some_and(|&edge| edge > tick) {

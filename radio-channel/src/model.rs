@@ -8,10 +8,11 @@ pub type Point = [f64; 3];
 
 /// Says what link there is between two motes.
 pub trait RadioModel {
-    /// No link is longer, so pairs further apart are never asked about.
+    /// The length of the longest link. The model is never asked about pairs that are further apart.
     fn reach(&self) -> f64;
 
-    /// Asked for each direction, and again at each later time at which positions are given.
+    /// The link of a pair, if any. It is called for each direction, and again at each later time at which
+    /// positions are given.
     fn link(&mut self, pair: &Pair) -> Option<Link>;
 
     fn reception(&self) -> Reception {
@@ -36,15 +37,18 @@ pub struct Pair {
 }
 
 impl Pair {
-    /// [`Self::gaussian`] goes no further, so that a model can have a reach.
+    /// [`Self::gaussian`] is cut off at this many standard deviations, so that a model can have a finite
+    /// reach.
     pub const MOST_DEVIATIONS: f64 = crate::random::MOST_DEVIATIONS;
 
-    /// Between 0 and 1. It depends on the seed, the two motes and `draw`, and not on the time.
+    /// A uniform draw between 0 and 1. It depends on the seed, the two motes and `draw`, and not on the
+    /// time.
     pub fn uniform(&self, draw: u64) -> f64 {
         self.key_of(draw).uniform()
     }
 
-    /// Likewise, with mean 0 and standard deviation 1.
+    /// A normal draw with mean 0 and standard deviation 1. It depends on the same things as
+    /// [`Self::uniform`].
     pub fn gaussian(&self, draw: u64) -> f64 {
         self.key_of(draw).gaussian()
     }
@@ -59,9 +63,9 @@ impl Pair {
     }
 }
 
-/// With more motes moved at once, it is quicker to work out all links afresh.
+/// If more motes than this move at once, it is quicker to work out all links afresh.
 const MAX_MOVERS: usize = 8;
-/// Pairs of motes that are within a few times the reach of each other.
+/// The most pairs of motes that may be within a few times the reach of each other.
 const MAX_CANDIDATES: usize = 100 * Graph::MAX_LINKS;
 
 /// The links of the first frame, and how each later frame changes them.
@@ -153,7 +157,7 @@ struct LinkQuery<'a> {
 }
 
 impl LinkQuery<'_> {
-    /// Where there may be too many, they are counted before any is stored.
+    /// The links between all points. If there may be too many, they are counted before any is stored.
     fn all_links(&mut self, at: Tick, points: &[Point]) -> Result<Vec<Link>, GraphError> {
         let near = Neighbours::new(points, self.model.reach());
         let candidates = near.candidates();

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use crate::{MoteId, Point};
 
-/// Rounding must not part two motes that are exactly in range.
+/// A margin, so that rounding cannot separate two motes that are exactly in range.
 const ROUNDING: f64 = 1.0 + 1e-9;
 
 pub(crate) struct Neighbours<'a> {

@@ -42,15 +42,15 @@ impl Key {
 /// Normal draws are cut off here.
 pub(crate) const MOST_DEVIATIONS: f64 = 4.0;
 
-/// `libm` gives every host the same bits.
+/// These use `libm`, which gives the same bits on every host.
 impl Key {
-    /// Above 0 and below 1.
+    /// A uniform draw above 0 and below 1.
     pub fn uniform(self) -> f64 {
         const STEPS: u64 = 1 << 52;
         (self.below(STEPS) as f64 + 0.5) / STEPS as f64
     }
 
-    /// By Box and Muller's method.
+    /// A standard normal draw, by Box and Muller's method.
     pub fn gaussian(self) -> f64 {
         let radius = (-2.0 * libm::log(self.with(0).uniform())).sqrt();
         (radius * libm::cos(std::f64::consts::TAU * self.with(1).uniform()))

@@ -3,7 +3,7 @@
 use bitmote_snapshot::{channel as stored, store_enum, store_struct};
 use serde::{Deserialize, Serialize};
 
-/// The default ignores power.
+/// How received power decides what a receiver hears. The default ignores power.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Reception {
@@ -20,10 +20,10 @@ pub enum ReceptionRule {
     /// A receiver hears the OR of its links.
     #[default]
     AnyLink,
-    /// It hears the OR of those that bring more power than this.
+    /// A receiver hears the OR of the links that bring more power than this.
     Threshold { limit_dbm: f64 },
-    /// It hears the strongest sender alone if that is `ratio` times the others and the noise together.
-    /// If not, it hears random bits while all together bring more than the idle limit.
+    /// A receiver hears the strongest sender alone if its power is `ratio` times that of the others and the
+    /// noise together. If not, it hears random bits while the total power is above the idle limit.
     Sinr { ratio: f64, noise_dbm: f64, idle_limit_dbm: f64 },
 }
 
@@ -48,7 +48,7 @@ impl Reception {
 /// One noise floor, in the units of [`in_noise_units`].
 pub(crate) const NOISE: u64 = 1 << 20;
 
-/// A whole number, so that a sum does not depend on its order.
+/// A power as a whole number, so that a sum of powers does not depend on its order.
 pub(crate) fn in_noise_units(dbm: f64, noise_dbm: f64) -> u64 {
     (libm::exp10((dbm - noise_dbm) / 10.0) * NOISE as f64) as u64
 }

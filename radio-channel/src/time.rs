@@ -50,7 +50,7 @@ impl Add<Ticks> for Tick {
     }
 }
 
-/// Stops at the start of the run.
+/// The result is never before the start of the run.
 impl Sub<Ticks> for Tick {
     type Output = Tick;
 
@@ -60,7 +60,7 @@ impl Sub<Ticks> for Tick {
     }
 }
 
-/// Zero if `earlier` is in fact later.
+/// The result is zero if `earlier` is in fact later.
 impl Sub for Tick {
     type Output = Ticks;
 

@@ -27,7 +27,8 @@ pub struct Carrier {
 }
 
 impl Carrier {
-    /// When the level is inverted, if it is.
+    /// The tick at which a Manchester cell's second chip inverts the level. Other cells give
+    /// [`Tick::NEVER`].
     #[inline]
     pub fn second_chip(&self) -> Tick {
         match self.cells {

@@ -39,7 +39,7 @@ impl Mcu {
         }
     }
 
-    /// Goes to a byte address. An idle CPU wakes.
+    /// Sets the program counter to a byte address. An idle CPU wakes.
     pub fn jump(&mut self, address: u32) {
         self.cpu.registers.pc = (address / 2) as u16;
         if matches!(self.io.power, Power::Asleep { mode: SleepMode::Idle, .. }) {
@@ -47,7 +47,7 @@ impl Mcu {
         }
     }
 
-    /// Takes up `program`, in which `written` has been programmed anew.
+    /// Switches to `program`, in which the bytes in `written` have been programmed anew.
     pub fn reprogram(&mut self, program: &Program, written: Range<u32>) {
         if self.rewritten_flash().is_some() {
             let bytes = &program.flash[written.start as usize..written.end as usize];

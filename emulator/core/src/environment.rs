@@ -1,4 +1,4 @@
-//! The world outside the pins.
+//! The interface between a chip and whatever is on its pins.
 
 use std::ops::Range;
 
@@ -66,7 +66,8 @@ impl Drive {
         }
     }
 
-    /// The chip wins over the board, and the board over the chip's pull-ups. A floating pin reads 0.
+    /// The level of each pin. The chip's outputs override the board, and the board overrides the chip's
+    /// pull-ups. A floating pin reads 0.
     #[inline]
     pub fn levels(&self, inputs: Inputs) -> PinSet {
         self.output & self.high | !self.output & !inputs.low & (inputs.high | self.high)
@@ -87,14 +88,14 @@ impl BitTimes {
         Cycle(self.first.0 + u64::from(index) * self.period)
     }
 
-    /// The byte of the levels at these instants.
+    /// Packs the levels at these instants into a byte.
     #[inline]
     pub fn gather(self, mut level_at: impl FnMut(Cycle) -> bool) -> u8 {
         (0..self.count).fold(0, |bits, index| bits << 1 | u8::from(level_at(self.at(index))))
     }
 }
 
-/// The pins that the board pulls each way. Low wins.
+/// The pins that the board pulls high, and those that it pulls low. A pin in both reads low.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Inputs {
     pub high: PinSet,
@@ -121,12 +122,13 @@ pub struct Wiring {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Analog {
     Channel(u8),
-    /// The comparator's inputs, which must hold still during a run.
+    /// The comparator's inputs. Their voltages must not change during a run.
     ComparatorPositive,
     ComparatorNegative,
 }
 
-/// What an observer would want to know. Nothing done with it may affect the chip.
+/// Something that happened on the chip, for observers. What the board does with it must not affect the
+/// chip.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Notice {
     /// A frame has left a UART, stop bit and all.
@@ -142,30 +144,32 @@ pub enum Notice {
     /// SPI was turned off or deselected.
     SpiStopped,
     WatchdogReset,
-    /// Something that the probe asked for, which lasts `until` a cycle.
+    /// An event that the probe asked for. It lasts until the cycle `until`.
     Probe {
         probe_event: ProbeEvent,
         until: Cycle,
     },
-    /// Given once for each cause, with the byte address of the instruction.
+    /// A warning, given once for each cause. `address` is the byte address of the instruction.
     Warning {
         message: String,
         address: u32,
     },
 }
 
-/// Calls that change the board come in order of time. Questions about inputs may look back as far
-/// as the cycle before the last change of drive, not counting the shift register's output.
+/// The board, as the chip sees it.
+///
+/// Calls that change the board come in order of time. The chip may ask for inputs as far back as the cycle
+/// before the last change of drive. Changes of the shift register's output do not count for this.
 pub trait PinEnvironment {
     fn wiring(&self) -> &'static Wiring;
 
-    /// The wiring's sensed pins, and any that this one board adds.
+    /// The pins that the board listens to: those of its wiring, and any that this one board adds.
     fn sensed(&self) -> PinSet {
         self.wiring().sensed
     }
 
-    /// The drive of a sensed pin has changed. That of other pins may be out of date.
-    /// Returns the inputs that this may change, now or later.
+    /// Tells the board that the drive of a sensed pin has changed. The drive of other pins may be out of
+    /// date. Returns the inputs that may change as a result, now or later.
     fn drive(&mut self, at: Cycle, drive: &Drive) -> PinSet;
 
     /// The same as [`Self::drive`] for each of `bits`, which the shift register begins at `times`.
@@ -188,15 +192,16 @@ pub trait PinEnvironment {
     /// is known and if the drive stays as it is.
     fn next_change(&mut self, after: Cycle, pins: PinSet) -> Cycle;
 
-    /// A hint, which affects speed alone: inputs do not hold still for `gap` cycles between `from` and this.
+    /// Returns a cycle before which the inputs, from `from` on, never stay unchanged for `gap` cycles. It
+    /// is a hint, and affects only speed.
     fn next_quiet_interval(&mut self, from: Cycle, _gap: u64) -> Cycle {
         from
     }
 
     fn microvolts(&mut self, at: Cycle, input: Analog) -> u32;
 
-    /// If the input to `pin` is a square wave until the next event or change of drive: its first edge
-    /// later than `after`, and its half period.
+    /// The first edge later than `after`, and the half period, if the input to `pin` is a square wave until
+    /// the next event or change of drive.
     fn square_wave(&mut self, _pin: Pin, _after: Cycle) -> Option<(Cycle, u64)> {
         None
     }
@@ -206,20 +211,20 @@ pub trait PinEnvironment {
         false
     }
 
-    /// Takes such a byte at once, between its first and its last edge, and returns the one on MISO, and
-    /// the inputs as [`Self::drive`] does.
-    /// After `None`, the edges follow one by one.
+    /// Exchanges a whole master's byte, whose first and last edges are the ends of `edges`. Returns the
+    /// byte on MISO, and the inputs that may change, as [`Self::drive`] does. If it returns `None`, the
+    /// chip sends the edges one by one.
     fn exchange(&mut self, _byte: u8, _edges: Range<Cycle>) -> Option<(u8, PinSet)> {
         None
     }
 
-    /// Whether a part is at work that a halted CPU should not cut short.
+    /// Whether a part is doing work that must finish before a halted chip stops.
     fn is_busy(&self) -> bool {
         false
     }
 
-    /// When the board next does something of its own accord, as far as is known. Inputs that change
-    /// then need no word from [`Self::next_change`].
+    /// The next cycle at which the board acts by itself, as far as is known. [`Self::next_change`] need not
+    /// report the inputs that change then.
     fn next_event(&mut self) -> Cycle {
         Cycle::NEVER
     }
@@ -229,7 +234,7 @@ pub trait PinEnvironment {
         0
     }
 
-    /// The commonest notice, without the cost of the others.
+    /// Reports [`Notice::SpiExchanged`]. It has its own method because it is by far the commonest notice.
     fn spi_byte(&mut self, at: Cycle, sent: u8, received: u8) {
         self.notice(at, Notice::SpiExchanged { sent, received });
     }

@@ -1,4 +1,4 @@
-//! Things that firmware does which no correct program does.
+//! Faults: things that no correct program does.
 
 use std::fmt;
 
@@ -21,7 +21,7 @@ pub enum FaultKind {
     MissingInstruction(u16),
     /// Execution reached this byte address, which holds no program.
     ErasedFlash(u32),
-    /// The stack grew down to this address, among the variables.
+    /// The stack grew down to this address, which lies among the variables.
     StackOverflow(u16),
     /// The stack was used with its pointer at this address.
     StackOutsideRam(u16),

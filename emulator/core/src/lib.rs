@@ -1,8 +1,8 @@
 //! Cycle-exact ATmega103 and ATmega128.
 //!
 //! An [`Mcu`] is a plain value: cloning it is a snapshot. It runs a shared [`Program`] against a
-//! [`PinEnvironment`], which stands for everything outside its pins. [`Mcu::run_plain`] is the definition of
-//! its behaviour, and [`Mcu::run_fast`] gives the same result sooner.
+//! [`PinEnvironment`], which is everything outside its pins. [`Mcu::run_plain`] is the definition of its
+//! behaviour, and [`Mcu::run_fast`] gives the same result sooner.
 //!
 //! This crate serves `bitmote-emulator`. Its items are hidden because they are not a stable interface.
 #![doc(hidden)]

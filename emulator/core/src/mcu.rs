@@ -9,15 +9,16 @@ use crate::peripherals::{Bus, EepromCells, Peripherals, Power};
 use crate::repeat::{Repeat, SpinTimer};
 use crate::{Cycle, Fault, PinEnvironment, Program, Ratio, Shared};
 
-/// What sets one chip apart from others that run the same program.
+/// The settings in which one chip differs from others that run the same program.
 #[derive(Clone, Debug)]
 pub struct Setup {
     pub clock_hz: u64,
-    /// From CPU cycles to periods of the crystal on Timer 0.
+    /// Converts CPU cycles to periods of Timer 0's crystal.
     pub crystal: Ratio,
     pub fuses: Vec<u8>,
     pub eeprom: EepromCells,
-    /// Bytes of data in flash, such as a node id, that differ from the shared program's. The last wins.
+    /// Bytes of data in flash, such as a node id, that differ from the shared program's. If an address
+    /// occurs twice, the later entry holds.
     pub patches: Vec<(u32, u8)>,
 }
 
@@ -27,9 +28,9 @@ pub struct Mcu {
     pub(crate) io: Peripherals,
     pub(crate) eeprom: EepromCells,
     pub(crate) patches: Shared<Vec<(u32, u8)>>,
-    /// Once it has used SPM.
+    /// The chip's own copy of flash, once it has executed SPM.
     pub(crate) own_flash: Option<Shared<OwnFlash>>,
-    /// Set while the chip has been left behind in a repeat.
+    /// The repeat that the chip is in, while its state lags behind the time that it was run to.
     pub(crate) parked: Option<Repeat>,
     pub(crate) spin_timer: SpinTimer,
 }
@@ -58,7 +59,7 @@ impl Mcu {
         Self { cpu, io, eeprom, patches, own_flash: None, parked: None, spin_timer: SpinTimer::default() }
     }
 
-    /// The same as assigning a clone, at the cost of only the memory in use.
+    /// Does the same as assigning a clone, but copies only the memory in use.
     pub fn copy_from(&mut self, source: &Mcu) {
         self.cpu.copy_from(&source.cpu);
         self.io = source.io;
@@ -74,7 +75,7 @@ impl Mcu {
         self.cpu.registers.cycles
     }
 
-    /// Whether the CPU and the peripherals both stand within `slack` cycles of `at`.
+    /// Whether the CPU and the peripherals are both within `slack` cycles of `at`.
     pub fn is_near(&self, at: Cycle, slack: u64) -> bool {
         [self.cycles(), self.io.schedule.now].iter().all(|own| own.0.abs_diff(at.0) <= slack)
     }

@@ -25,7 +25,7 @@ struct Rewritten {
 }
 
 impl OwnFlash {
-    /// What runs in place of `shared`. Where its variables end is not known.
+    /// The program that runs in place of `shared`. The end of its variables is not known.
     pub fn program<'a>(&'a self, shared: &'a Program) -> Cow<'a, Program> {
         let Some(rewritten) = &self.rewritten else { return Cow::Borrowed(shared) };
         let own = rewritten

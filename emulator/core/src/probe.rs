@@ -21,7 +21,7 @@ pub struct Probe {
     pub reads: Vec<Range<u16>>,
     pub writes: Vec<Range<u16>>,
     pub pins: bool,
-    /// For the board: what its radio does and hears.
+    /// What the radio does and hears. The board reports this, not the chip.
     pub air: bool,
     /// SPI's loads and bytes, and interrupts that are lost.
     pub hazards: bool,
@@ -55,7 +55,8 @@ pub enum Flow {
     Sleep,
 }
 
-/// Code addresses are in bytes. `sp` is the stack pointer afterwards.
+/// Something that a probe asked to see. Code addresses are in bytes, and `sp` is the stack pointer
+/// afterwards.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ProbeEvent {
     Executed {
@@ -64,8 +65,8 @@ pub enum ProbeEvent {
         sp: u16,
         flow: Flow,
     },
-    /// By the instruction at `instruction`, or by an interrupt that came before it. `value` is what
-    /// the byte then holds, if it is in SRAM.
+    /// A read or write by the instruction at `instruction`, or by an interrupt that came before it. `value`
+    /// is what the byte then holds, if it is in SRAM.
     Access {
         address: u16,
         is_write: bool,

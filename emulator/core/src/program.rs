@@ -8,20 +8,21 @@ use crate::chip::{Chip, FLASH_BYTES};
 use crate::cpu::{Instruction, decode, disassemble};
 use crate::translator::{Translation, Translator};
 
-/// A debugger's breakpoints come and go. Translating around this many past ones saves translating again.
+/// Code is also translated around this many removed breakpoints, so that setting one again needs no new
+/// translation.
 const MAX_REMEMBERED_BREAKPOINTS: usize = 64;
 
 #[derive(Clone)]
 pub struct Program {
     pub(crate) chip: &'static Chip,
     pub(crate) flash: Arc<[u8]>,
-    /// One for each word up to the last that is programmed.
+    /// One instruction for each word of flash, up to the last word that is programmed.
     pub(crate) instructions: Arc<[Instruction]>,
     /// The first address above the variables, below which the stack may not grow.
     pub(crate) data_end: u16,
     pub(crate) translator: Arc<Translator>,
     pub(crate) probe: Option<Probe>,
-    /// The translator last made to leave probed instructions alone.
+    /// The latest translator that was made to avoid probed instructions.
     probed_translator: Arc<Mutex<Arc<Translator>>>,
 }
 

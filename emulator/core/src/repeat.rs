@@ -1,8 +1,8 @@
-//! Repeat skipping. A chip that returns to a state it was just in, having seen no input change and
-//! made no output, goes on doing so until something else is due. It can jump there in whole periods.
+//! Repeat skipping. If a chip returns to a recent state, with no input change and no output in between, it
+//! will keep repeating until something else is due. It can jump to that time in whole periods.
 //!
-//! Timers that took part in the period must stand as they did. The others were not looked at, so
-//! they run on by formula and only bound the jump.
+//! The timers that were used during the period must be in the same state as before. The other timers were
+//! not read, so they are counted up later, and only limit the length of the jump.
 
 use crate::cpu::{Cpu, Interpreter};
 use crate::peripherals::{Activity, MAX_TIMERS, PeripheralId, Peripherals};
@@ -17,7 +17,7 @@ const SPIN_SEARCH_CYCLES: u64 = 512;
 /// The wait before searching a busy CPU for a spin loop. It doubles after each failure.
 const SPIN_WAIT_CYCLES: std::ops::RangeInclusive<u64> = 256..=1 << 18;
 
-/// A proof that the chip, as it stands, repeats until `horizon` unless an input changes.
+/// A proof that the chip, from its present state, repeats until `horizon` unless an input changes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Repeat {
     period: u64,
@@ -56,7 +56,7 @@ impl Repeat {
     }
 }
 
-/// When to look for a spin loop. It affects speed alone.
+/// Decides when to look for a spin loop. It affects only speed.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SpinTimer {
     pub due: Cycle,
@@ -85,14 +85,14 @@ impl SpinTimer {
     }
 }
 
-/// Keeps one earlier state, the anchor, and compares later ones with it. As in Brent's method, the
-/// anchor moves up ever less often.
+/// Keeps one earlier state, the anchor, and compares later states with it. As in Brent's cycle detection,
+/// the anchor is replaced at growing intervals.
 pub(crate) struct Detector {
     cpu: Box<Cpu>,
     io: Option<Peripherals>,
     is_anchored: bool,
     last_check: Cycle,
-    /// The inputs are restless until this.
+    /// No repeat is looked for before this cycle, because the inputs change too often.
     next_check: Cycle,
     comparisons: u32,
     comparison_limit: u32,
@@ -116,7 +116,7 @@ impl Detector {
         (self.last_check, self.next_check) = (now, now);
     }
 
-    /// Looks at a chip that is about to take an interrupt.
+    /// Checks for a repeat in a chip that is about to take an interrupt.
     #[inline]
     pub fn at_interrupt(&mut self, machine: &mut Interpreter) -> Option<Repeat> {
         if !self.has_been_quiet(machine) {

@@ -6,7 +6,7 @@ use crate::peripherals::{Bus, FlashCommand, PeripheralId, Power, Warning};
 use crate::repeat::{Detector, Repeat};
 use crate::{Cycle, Mcu, PinEnvironment, Program};
 
-/// Working space for [`Mcu::run_fast`]. One serves any number of chips, and holds nothing of their state.
+/// Working space for [`Mcu::run_fast`]. It holds no state of a chip, so any number of chips can share one.
 pub struct Accelerator {
     detector: Detector,
     pub counts: RunCounts,
@@ -21,7 +21,7 @@ impl Default for Accelerator {
 /// What [`Mcu::run_fast`] has done.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RunCounts {
-    /// Instructions really carried out, and instructions skipped.
+    /// Instructions that were executed, and instructions that were skipped.
     pub executed: u64,
     pub skipped: u64,
     /// Every cycle is of one of these four kinds.
@@ -32,7 +32,8 @@ pub struct RunCounts {
     pub translating: std::time::Duration,
 }
 
-/// Until when a chip is quiet after a run, or what an SPM asked for in mid-run.
+/// The cycle until which the chip is quiet after a run, or else the request of an SPM that ended the run
+/// early.
 type RunResult = Result<Cycle, (FlashCommand, u32)>;
 
 enum Step {
@@ -63,7 +64,7 @@ impl Mcu {
         });
     }
 
-    /// Calls `run_once` with the program now in flash, and again after each SPM that cuts it short.
+    /// Calls `run_once` with the program now in flash, and again after each SPM that ends it early.
     #[inline]
     fn run(&mut self, shared: &Program, mut run_once: impl FnMut(&mut Self, &Program) -> RunResult) -> Cycle {
         loop {
@@ -111,7 +112,7 @@ impl Mcu {
         let totals = |cpu: &Cpu| [cpu.registers.instructions, cpu.registers.cycles.0, cpu.slept.iter().sum()];
         let (before, mut skipped) = (totals(machine.cpu), [0; 2]);
         let mut found = self.parked.take();
-        // The board may have learnt of an event since the chip was parked.
+        // The board may have a new event that was not known when the chip was parked.
         if let Some(repeat) = &mut found {
             repeat.horizon = repeat.horizon.min(machine.bus.io.schedule.due[PeripheralId::Board as usize]);
         }

@@ -24,7 +24,7 @@ impl<T> Clone for Shared<T> {
         Self(Arc::clone(&self.0))
     }
 
-    /// Leaves the count alone where it can, since threads would fight over it.
+    /// Avoids touching the reference count where it can, because threads would contend for it.
     #[inline]
     fn clone_from(&mut self, source: &Self) {
         if !Arc::ptr_eq(&self.0, &source.0) {

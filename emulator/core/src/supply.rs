@@ -28,7 +28,7 @@ impl Mcu {
         at
     }
 
-    /// This chip at a new cycle 0, with only its flash and EEPROM as they were.
+    /// The chip after its power has returned. It starts at cycle 0, and keeps only its flash and EEPROM.
     pub fn powered_again(&self, program: &Program, clock_hz: u64) -> Self {
         let io = self.io.powered_again(program.chip, clock_hz);
         let mut mcu = Self::at_power_on(program, io, self.eeprom.clone(), self.patches.clone());

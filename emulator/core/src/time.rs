@@ -36,7 +36,7 @@ impl AddAssign<u64> for Cycle {
     }
 }
 
-/// Zero if `earlier` is in fact later.
+/// The result is zero if `earlier` is in fact later.
 impl Sub for Cycle {
     type Output = u64;
 
@@ -62,7 +62,7 @@ impl Ratio {
         Self { numerator: to_hz / divisor, denominator: from_hz / divisor }
     }
 
-    /// One that was read from a file may divide by zero.
+    /// Whether neither term is zero, as one may be in a ratio that was read from a file.
     pub fn is_valid(self) -> bool {
         self.numerator != 0 && self.denominator != 0
     }
@@ -83,7 +83,7 @@ impl Ratio {
         self.scale(count, self.denominator - 1)
     }
 
-    /// The largest count stands for "never", and stays as it is.
+    /// The largest count means "never", and is returned unchanged.
     #[inline]
     fn scale(self, count: u64, bias: u64) -> u64 {
         if self.numerator == self.denominator || count == u64::MAX { count } else { self.divide(count, bias) }

@@ -21,13 +21,13 @@ impl Clock {
         self.boot + Ticks(self.cycles_to_ticks.floor(cycle.0))
     }
 
-    /// Whether it is within a tenth of `hz`, as any drifted crystal is.
+    /// Whether the clock's rate is within a tenth of `hz`, as that of any drifted crystal is.
     pub fn is_near(self, hz: u64) -> bool {
         self.cycles_to_ticks.is_valid()
             && self.cycles_to_ticks.floor(hz).abs_diff(TICKS_PER_SECOND) < TICKS_PER_SECOND / 10
     }
 
-    /// Of a bit that lasts so many cycles.
+    /// The duration of a bit that lasts this many cycles.
     pub fn bit_time(self, cycles: u64) -> BitTime {
         BitTime(self.cycles_to_ticks.floor(cycles << BitTime::SHIFT) as u32)
     }

@@ -37,9 +37,9 @@ pub struct Settings {
     pub graph: Graph,
     pub link_changes: Vec<LinkChange>,
     pub reception: Reception,
-    /// Motes with no boot time of their own boot at random within this time.
+    /// A mote that has no boot time of its own boots at random within this time.
     pub boot_spread: Ticks,
-    /// From a sender's transmit pin to a receiver's receive pin.
+    /// The delay from a sender's transmit pin to a receiver's receive pin.
     pub radio_delay: Ticks,
     /// How long a radio takes to begin receiving, and to begin transmitting.
     pub switch_to_receive: Ticks,
@@ -47,7 +47,7 @@ pub struct Settings {
     pub bit_flips: Vec<BitFlip>,
     pub currents: Currents,
     pub engine: Engine,
-    /// `None` uses as many cores as the network is large enough to gain from.
+    /// The number of threads. `None` uses as many cores as the network is large enough to gain from.
     pub threads: Option<NonZeroUsize>,
 }
 
@@ -186,7 +186,7 @@ impl Firmware {
         self.program().disassemble(address)
     }
 
-    /// Whether both are clones of one value.
+    /// Whether `self` and `other` are clones of the same firmware.
     pub fn is(&self, other: &Firmware) -> bool {
         std::ptr::eq(self.image(), other.image())
     }
@@ -289,7 +289,7 @@ impl MoteConfig {
         self.stimuli.make_mut().inject(self.firmware.board().air_format(), at, message)
     }
 
-    /// [`Self::set_sensor`], from a tick on.
+    /// Does what [`Self::set_sensor`] does, from a tick on.
     pub fn change_sensor(&mut self, at: Tick, channel: u8, sensor: Sensor) -> Result<(), Error> {
         self.stimuli.make_mut().change_sensor(at, channel, sensor)
     }
@@ -342,7 +342,8 @@ impl MoteConfig {
         self.attached.add(part).ok_or(Error::ReservedPin)
     }
 
-    /// The node id, cut to the variable's size, and then the values that were set, which win.
+    /// The bytes in which this mote's flash differs from the image: first the node id, cut to the
+    /// variable's size, and then the values that were set, which override it.
     pub(crate) fn flash_patches(&self, id: MoteId) -> Vec<(u32, u8)> {
         let ids = self.firmware.0.node_ids.iter().filter_map(|Variable(symbol)| {
             let start = symbol.load_address.filter(|&start| (start as usize) < FLASH_BYTES)?;

@@ -11,7 +11,8 @@ use crate::air::ChannelView;
 use crate::event::{Event, EventKind};
 use crate::mote::Mote;
 
-/// Each item is hashed together with the hash of all before it, so the whole state can be stored.
+/// A running hash. Each item is hashed together with the hash so far, so these two words are its whole
+/// state.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Digest([u64; 2]);
 

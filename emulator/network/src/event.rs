@@ -18,7 +18,7 @@ pub struct Event {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum EventKind {
-    /// True when lit.
+    /// The LEDs have changed. Each field is true if its LED is lit.
     #[non_exhaustive]
     Leds {
         red: bool,
@@ -108,8 +108,8 @@ impl EventKind {
     }
 }
 
-/// What a probe saw. It travels as an event, so it is rolled back and ordered like any other, but it
-/// is no part of the digest.
+/// What a probe saw. It is carried as an event, so it is rolled back and ordered like any other, but it is
+/// not part of the digest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Observation {
     Chip {
@@ -123,7 +123,7 @@ pub enum Observation {
     Radio(RadioMode),
     /// What the mote puts on the air, if anything.
     Sending(Option<bool>),
-    /// The level at the mote's antenna, whether or not it listens. It may repeat, unchanged.
+    /// The level at the mote's antenna, whether or not it listens. The same level may be reported twice.
     Air(bool),
     /// The frequency of the radio's synthesiser in kHz, or 0 if it is off.
     Tuned(u32),

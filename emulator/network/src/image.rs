@@ -9,9 +9,9 @@ use crate::error::Error;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Image {
-    /// The chip that it was built for, if the file tells.
+    /// The chip that the image was built for, if the file tells.
     pub chip: Option<ChipKind>,
-    /// From address 0 to the last byte programmed. Gaps are 0xFF.
+    /// The contents of flash, from address 0 to the last byte programmed. Gaps are 0xFF.
     #[serde(with = "serde_bytes")]
     pub flash: Vec<u8>,
     #[serde(with = "serde_bytes")]
@@ -22,7 +22,7 @@ pub struct Image {
     pub data_end: Option<u16>,
     pub symbols: Vec<Symbol>,
     pub source_files: Vec<String>,
-    /// In order of address.
+    /// The source line of each stretch of code, in order of address.
     pub source_lines: Vec<SourceLine>,
     /// Stretches of code that the compiler inlined, named for their functions. Inner ones come later.
     #[serde(default)]
@@ -36,7 +36,7 @@ pub struct SourceLine {
     pub address: u32,
     /// An index into [`Image::source_files`].
     pub file: u32,
-    /// From 1. Code of no known line has 0.
+    /// The line number, from 1. It is 0 for code whose line is not known.
     pub line: u32,
 }
 
@@ -61,7 +61,7 @@ pub struct Symbol {
     pub memory: Memory,
     /// A byte address within its memory.
     pub address: u32,
-    /// 0 for a bare label.
+    /// The size in bytes, which is 0 for a bare label.
     pub size: u32,
     pub is_code: bool,
     /// For a variable in RAM, where in flash its initial value lies.
@@ -79,7 +79,7 @@ impl Symbol {
 pub struct Variable(pub(crate) Symbol);
 
 impl Variable {
-    /// In bytes.
+    /// The variable's size in bytes.
     pub fn size(&self) -> u32 {
         self.0.size
     }
@@ -89,7 +89,7 @@ impl Variable {
         &self.0
     }
 
-    /// A negative value is stored as two's complement.
+    /// The bytes that hold `value`. A negative value is stored as two's complement.
     pub(crate) fn bytes_of(&self, value: i128) -> Result<Vec<u8>, Error> {
         let size = self.0.size;
         if !(-1 << (8 * size - 1)..1 << (8 * size)).contains(&value) {

@@ -46,7 +46,7 @@ impl Load {
         Self::RadioIdle,
     ];
 
-    /// Its name, and a MICA's current in mA. docs/energy.md gives the sources.
+    /// The load's name, and its current on a MICA in mA. docs/energy.md gives the sources.
     fn facts(self) -> (&'static str, f64) {
         match self {
             Self::CpuActive => ("cpu_active", 5.5),

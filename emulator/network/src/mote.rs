@@ -44,7 +44,7 @@ impl Mote {
         }
     }
 
-    /// The same as assigning a clone, but cheaper.
+    /// Does the same as assigning a clone, but is cheaper.
     pub fn copy_from(&mut self, source: &Mote) {
         self.mcu.copy_from(&source.mcu);
         self.board.copy_from(&source.board);
@@ -77,7 +77,8 @@ impl Mote {
         self.mcu.halted_at().is_some() || self.mcu.fault().is_some()
     }
 
-    /// Whether a stored mote can have been on this board at `now`. One that is out of step would take ages to run.
+    /// Whether a restored mote can have been on this board at `now`. A mote whose clock is far from `now`
+    /// would take very long to catch up.
     pub fn is_consistent_with(&self, board: Board, now: Tick) -> bool {
         let (own, clock) = (self.board.board(), self.clock());
         own.air_format() == board.air_format()
@@ -85,7 +86,7 @@ impl Mote {
             && (self.has_stopped() || self.mcu.is_near(clock.cycle_at(now), board.clock_hz()))
     }
 
-    /// Does all that starts before the end of `span`.
+    /// Executes everything that starts before the end of `span`.
     pub fn run_plain(&mut self, program: &Program, context: &mut RadioContext, span: Range<Tick>) -> Tick {
         self.run(program, context, span, |mcu, board, until| {
             mcu.run_plain(program, board, until);
@@ -144,14 +145,14 @@ impl Mote {
         clock.tick_of(quiet_until)
     }
 
-    /// The carriers that make up [`RadioContext::heard`], if the mote has a use for it.
+    /// The band of [`RadioContext::heard`], if the mote's radio or its probe reads that.
     #[inline]
     pub fn wide_band(&self, program: &Program) -> Option<Passband> {
         let family = self.board.board().air_format().family();
         (family == Family::OnOffKeyed || probes_radio(program)).then_some(Passband::wide(family))
     }
 
-    /// The meter, read at `now`.
+    /// The mote's meter, counted up to `now`.
     pub fn reading(&self, program: &Program, now: Tick) -> Meter {
         let (parts, clock, mut meter) =
             (&self.board.small.common, self.clock(), self.board.small.common.meter);
@@ -177,7 +178,8 @@ impl Mote {
         meter
     }
 
-    /// A board stands still while its chip is stopped, and must not make that time up.
+    /// A board does not run while its chip is stopped. This moves it on to `now`, so that it does not act
+    /// in the past.
     fn resume_board(&mut self, now: Tick) {
         if self.has_stopped() {
             self.board.resume(self.clock().cycle_at(now));
@@ -247,7 +249,7 @@ impl Mote {
     }
 }
 
-/// Such a mote depends on the air even when its radio is off.
+/// Whether a probe watches the air. Such a mote depends on the air even when its radio is off.
 #[inline]
 pub(crate) fn probes_radio(program: &Program) -> bool {
     program.probe().is_some_and(|probe| probe.air)

@@ -12,7 +12,7 @@ pub enum RadioMode {
     Sleep,
     Transmit,
     Receive,
-    /// Its crystal runs.
+    /// The radio's crystal runs, but it neither sends nor receives.
     Idle,
 }
 
@@ -27,9 +27,9 @@ impl RadioMode {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Status {
     pub mode: RadioMode,
-    /// The switch to this mode is over no sooner. Until then the radio is deaf and dumb.
+    /// The switch to this mode ends at this tick or later. Until then the radio neither sends nor receives.
     pub ready: Tick,
-    /// Both are 0 for a TR1000, whose currents are the table's.
+    /// The frequency and the current. Both are 0 for a TR1000, whose currents come from the table of loads.
     pub kilohertz: u32,
     pub milliamps: f32,
 }

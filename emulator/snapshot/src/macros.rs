@@ -40,7 +40,9 @@ macro_rules! store_struct {
     (@store $field:ident) => { $crate::Store::store($field) };
     (@store $field:ident or $absent:expr) => { Some($crate::Store::store($field)) };
     (@restore $field:ident) => { $crate::Store::restore($field)? };
-    (@restore $field:ident or $absent:expr) => { $field.map_or_else(|| Ok($absent), $crate::Store::restore)? };
+    (@restore $field:ident or $absent:expr) => {
+        $field.map_or_else(|| Ok($absent), $crate::Store::restore)?
+    };
 }
 
 /// Converts an enum variant by variant. Each is written as its pattern. `check` is as in [`store_struct`].

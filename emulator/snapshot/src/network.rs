@@ -67,7 +67,7 @@ pub enum EventKind {
     AckSent { bytes: Vec<u8>, crc: u16 },
 }
 
-/// It knows each mote by its index.
+/// Motes are identified by their index here.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct ExternalActions {
     pub currents: Currents,

@@ -52,20 +52,20 @@ pub struct Path {
 }
 
 impl Path {
-    /// What a cell sounds like when several senders drown each other.
+    /// The random level that a receiver hears for a cell when several senders collide.
     fn garbled_level(&self, cell: Tick) -> bool {
         self.key.with(cell.0).with(0).below(2) == 0
     }
 }
 
-/// How a link brings one transmission, until either changes.
+/// How one transmission arrives over one link, until either of them changes.
 struct Delivery {
-    /// With the gain and the error rate that then hold.
+    /// The path, with the gain and the error rate that hold at that time.
     path: Path,
     since: Tick,
     modulation: Modulation,
     dbm: f32,
-    /// Only where the rule is SINR, in [`in_noise_units`].
+    /// The power in [`in_noise_units`]. It is set only under the SINR rule.
     power: u64,
 }
 
@@ -78,12 +78,12 @@ impl Delivery {
 /// What one path brings at one tick.
 struct Arrival {
     delivery: Delivery,
-    /// As sent, and as received.
+    /// The level as it was sent, and as it is received.
     levels: [bool; 2],
     cell: Tick,
 }
 
-/// What the SINR rule makes of the strongest sender.
+/// The result of the SINR rule for the strongest sender.
 enum SinrResult<T> {
     Silence,
     Clear(T),
@@ -138,7 +138,7 @@ impl Channel {
         self.changes.amend(withdrawn, added, &mut self.graph)
     }
 
-    /// Takes other links, and keeps the seed and the timing.
+    /// Replaces the links, and keeps the seed and the timing.
     pub fn relink(&mut self, mut graph: Graph, changes: Vec<LinkChange>) -> Result<(), GraphError> {
         self.changes = Changes::new(changes, &mut graph)?;
         self.graph = graph;
@@ -183,7 +183,7 @@ impl Channel {
         self.links_from(sender, receivers).map(
             move |(receiver, Link { from, to, bit_error_rate, gain_db })| {
                 let key = match previous {
-                    // A repeated link errs independently of its twin.
+                    // A repeated link has errors that are independent of those of its duplicate.
                     Some(duplicate) if duplicate.to == receiver => duplicate.key.with(u64::MAX - 1),
                     _ => sender_key.with(to.into()),
                 };
@@ -195,7 +195,7 @@ impl Channel {
         )
     }
 
-    /// For the bits sent at `sent_at`. Also returns when the link next changes.
+    /// How the bits that are sent at `sent_at` arrive, and when the link next changes.
     fn delivery(
         &self,
         path: &Path,
@@ -283,7 +283,8 @@ impl Channel {
         self.strongest(paths.filter_map(|(path, sent)| Some(self.arrival(path, sent, band, tick)?.delivery)))
     }
 
-    /// Of equals, the earliest, and then the one with the fewest errors.
+    /// The strongest of these carriers. Among equals, it is the earliest, then the one from the lowest
+    /// sender, and then the one with the fewest errors.
     fn strongest(&self, present: impl Iterator<Item = impl Borrow<Delivery>>) -> Option<Source> {
         let rank = |delivery: &Delivery| (delivery.since, delivery.path.from, delivery.path.error_threshold);
         let best = present.max_by(|a, b| {

@@ -6,7 +6,7 @@ use super::{Channel, Delivery, Path, PreparedSignal, SinrResult};
 use crate::bitmap::Bitmap;
 use crate::{Heard, Levels, Passband, ReceptionRule, Tick};
 
-/// Part of a spell, over which its link does not change.
+/// A part of a burst during which its link does not change.
 struct Piece {
     span: Range<Tick>,
     /// An index into the arrivals.
@@ -90,7 +90,7 @@ impl Receiver {
         self.borders.dedup();
     }
 
-    /// Pieces that overlap or touch are ORed in a bitmap, and one that stands alone is copied.
+    /// Pieces that overlap or touch are ORed in a bitmap. A piece that overlaps no other is copied.
     fn hear_all(
         &mut self,
         channel: &Channel,
@@ -131,7 +131,7 @@ impl Receiver {
         }
     }
 
-    /// Powers hold still between borders, so they are weighed once for each.
+    /// Powers do not change between borders, so the SINR rule is applied once for each interval.
     fn hear_strongest(
         &mut self,
         channel: &Channel,
@@ -160,7 +160,7 @@ impl Piece {
         arrivals.signal(&arrivals.paths()[self.arrival])
     }
 
-    /// Appends `part` of it to `heard`, with its bit errors.
+    /// Appends a part of this piece to `heard`, with its bit errors.
     fn append(&self, channel: &Channel, arrivals: &impl Arrivals, mut part: Range<Tick>, heard: &mut Levels) {
         let signal = self.signal(arrivals);
         let mut sent = signal.levels.reader_at(part.start);

@@ -1,4 +1,4 @@
-//! One sender's output over a span, made ready once for all who hear it. Its times are those of arrival.
+//! One sender's output over a span, prepared once for all its receivers. Its times are times of arrival.
 
 use std::cell::{Cell, Ref, RefCell};
 use std::ops::Range;
@@ -12,15 +12,15 @@ pub struct PreparedSignal {
     /// The stretches in which a transmission changes in nothing but its level.
     pub(super) bursts: Vec<(Range<Tick>, Carrier)>,
     pub(super) levels: Levels,
-    /// When each cell arrives, and the tick that it is known by.
+    /// When each cell arrives, and the tick at which it was begun, which identifies it.
     cells: Vec<(Tick, Tick)>,
-    /// Made only if a receiver hears several senders at once.
+    /// The levels as a bitmap, which is made only if a receiver hears several senders at once.
     bitmap: RefCell<Bitmap>,
     has_bitmap: Cell<bool>,
 }
 
 impl PreparedSignal {
-    /// The cells that arrive during part of a spell, cut to it.
+    /// The cells that arrive during part of a burst, cut to that part.
     pub(super) fn cells(&self, span: Range<Tick>) -> impl Iterator<Item = (Range<Tick>, Tick)> {
         let cells = &self.cells[self.cells.partition_point(|&(start, _)| start <= span.start) - 1..];
         let ends = cells[1..].iter().map(|&(start, _)| start).chain([Tick::NEVER]);
@@ -42,7 +42,7 @@ impl PreparedSignal {
 }
 
 impl Channel {
-    /// Makes `signal` what arrives of `sent` during `span`.
+    /// Fills `signal` with what arrives of `sent` during `span`.
     pub fn prepare(&self, sent: &Waveform, span: &Range<Tick>, signal: &mut PreparedSignal) {
         let PreparedSignal { bursts, levels, cells, has_bitmap, .. } = signal;
         bursts.clear();

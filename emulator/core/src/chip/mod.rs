@@ -15,7 +15,7 @@ use crate::{Pin, PinSet};
 pub const FLASH_BYTES: usize = 128 * 1024;
 pub const EEPROM_BYTES: usize = 4096;
 
-/// Of the ATmega128, which alone has these units.
+/// The pins and vectors of TWI and SPM, which only the ATmega128 has.
 pub(crate) const TWI_CLOCK: Pin = Pin::new('D', 0);
 pub(crate) const TWI_DATA: Pin = Pin::new('D', 1);
 pub(crate) const TWI_VECTOR: u8 = 33;
@@ -27,7 +27,7 @@ pub struct Chip {
     pub ram_start: u16,
     /// The last byte of SRAM.
     pub ram_end: u16,
-    /// Has the multiplier, MOVW, LPM into any register, SPM and BREAK.
+    /// Whether the chip has the multiplier, MOVW, LPM into any register, SPM and BREAK.
     pub(crate) has_enhanced_core: bool,
     pub(crate) registers: [RegisterSpec; 256],
     /// Pins that have no direction register and always drive.
@@ -47,9 +47,9 @@ pub struct Chip {
     pub(crate) watchdog_hz: u64,
     /// The watchdog's bit in the reset status register, if it has one.
     pub(crate) watchdog_reset_flag: u8,
-    /// By the value of SM2:0.
+    /// The sleep mode for each value of SM2:0.
     pub(crate) sleep_modes: [Option<SleepMode>; 8],
-    /// Added to the interrupt response after any sleep.
+    /// Cycles added to the interrupt response after any sleep.
     pub(crate) wake_cycles: u64,
     /// Reads the fuse bytes of an image, which may be none, for a clock of the given rate.
     pub(crate) fuses: fn(&[u8], u64) -> Fuses,
@@ -80,7 +80,7 @@ pub(crate) struct Fuses {
     pub boot_start: u16,
     pub resets_to_boot: bool,
     pub watchdog_always_on: bool,
-    /// A programmed fuse whose effect is not modelled.
+    /// Whether M103C is programmed. Only its effect on the watchdog is modelled.
     pub has_compatibility_mode: bool,
 }
 
@@ -103,7 +103,7 @@ pub(crate) enum SleepMode {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ClockSource {
     Stopped,
-    /// The prescaler's tap: divided by two to this power.
+    /// The clock is divided by two to this power.
     Divided(u8),
     PinFalling,
     PinRising,
@@ -122,13 +122,14 @@ pub(crate) const ORDINARY_TIMER_CLOCKS: [ClockSource; 8] = {
 #[derive(Debug)]
 pub(crate) struct TimerSpec {
     pub is_wide: bool,
-    /// The older design: no fast PWM, and a compare match acts as the count arrives.
+    /// Whether the timer is of the older design, which has no fast PWM and in which a compare match acts as
+    /// the count arrives.
     pub is_classic: bool,
     pub clocks: [ClockSource; 8],
     pub clock_pin: Option<Pin>,
     pub capture_pin: Option<Pin>,
     pub compare_pins: &'static [Pin],
-    /// Overflow, compare A, B and C, capture; 0 where there is none.
+    /// The vectors for overflow, compare A, B and C, and capture. One that the timer lacks is 0.
     pub vectors: [u8; 5],
 }
 
@@ -138,7 +139,7 @@ pub(crate) struct UartSpec {
     pub is_usart: bool,
     pub receive_pin: Pin,
     pub transmit_pin: Pin,
-    /// Receive complete; data register empty and transmit complete follow it.
+    /// The vector for receive complete. Those for data register empty and transmit complete follow it.
     pub first_vector: u8,
 }
 

@@ -12,7 +12,8 @@ const VECTORS: [&str; 35] = [
 ];
 const CLASSIC_VECTORS: usize = 24;
 
-/// From bit 7 down. Where the ATmega103 calls a bit otherwise, its name follows a slash.
+/// The names of each register's bits, from bit 7 down. Where the ATmega103 has another name for a bit, that
+/// name follows a slash.
 const BITS: &[(&str, &str)] = &[
     ("ADCSR ADCSRA", "ADEN ADSC ADFR ADIF ADIE ADPS2 ADPS1 ADPS0"),
     ("ADMUX", "REFS1 REFS0 ADLAR MUX4 MUX3 MUX2 MUX1 MUX0"),
@@ -50,7 +51,7 @@ const BITS: &[(&str, &str)] = &[
 ];
 
 impl Chip {
-    /// By vector number.
+    /// The name of each vector, by its number.
     pub fn vector_names(&self) -> &'static [&'static str] {
         if self.has_enhanced_core { &VECTORS } else { &VECTORS[..CLASSIC_VECTORS] }
     }

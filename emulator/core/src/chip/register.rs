@@ -1,4 +1,4 @@
-//! What stands at each I/O address.
+//! The register at each I/O address.
 
 pub(crate) const IO_START: u16 = 0x20;
 pub(crate) const RAMPZ: u16 = 0x5B;

@@ -8,7 +8,7 @@ const X: u8 = 26;
 const Y: u8 = 28;
 const Z: u8 = 30;
 
-/// Decodes `word`, which stands at word address `pc` and is followed by `next`.
+/// Decodes `word`, which is at word address `pc` and is followed by `next`.
 pub(crate) fn decode(chip: &Chip, pc: u16, word: u16, next: u16) -> Instruction {
     let bad = |op| Instruction { op, k: word, ..Instruction::ERASED };
     if word == 0xFFFF {

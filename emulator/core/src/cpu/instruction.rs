@@ -1,4 +1,4 @@
-//! An instruction taken apart.
+//! A decoded instruction.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[rustfmt::skip]
@@ -39,12 +39,12 @@ impl Instruction {
         matches!(self.op, Op::Cpse | Op::Sbrc | Op::Sbrs | Op::Sbic | Op::Sbis | Op::Brbs | Op::Brbc)
     }
 
-    /// With the longest skip.
+    /// The cycles that the instruction takes at most, which is with the longest skip.
     pub fn most_cycles(&self) -> u32 {
         u32::from(self.cycles) + if self.is_conditional() { 2 } else { 0 }
     }
 
-    /// Where it may go other than on, if that is known without running it.
+    /// The address that the instruction may jump to, if that is known without running it.
     pub fn target(&self) -> Option<u16> {
         (self.is_conditional() || matches!(self.op, Op::Jump | Op::Call)).then_some(self.k)
     }

@@ -1,4 +1,4 @@
-//! Carries instructions out one at a time.
+//! Executes instructions one at a time.
 
 use std::time::Duration;
 
@@ -22,7 +22,7 @@ pub(crate) struct Interpreter<'a> {
     pub flash_request: Option<(FlashCommand, u32)>,
     pub translated_cycles: u64,
     pub time_translating: Duration,
-    /// Where the instruction under way will go, what it will cost, and whether it has jumped.
+    /// The next address and the cycles of the instruction under way, and whether it has jumped.
     next_pc: u16,
     cost: u8,
     jumped: bool,
@@ -68,7 +68,8 @@ impl<'a> Interpreter<'a> {
         }
     }
 
-    /// The address and the table are kept in hand, since any store might otherwise have changed them.
+    /// The program counter and the instruction table are kept in locals. Otherwise the compiler would
+    /// reload them after every store.
     #[inline(never)]
     fn interpret_plainly<const STOPS_AT_JUMP: bool>(&mut self) {
         let (instructions, mut pc) = (self.program.instructions(), self.cpu.registers.pc);
@@ -196,7 +197,8 @@ impl<'a> Interpreter<'a> {
         }
     }
 
-    /// Whether the register being stored is the stack pointer itself, less something.
+    /// Whether the register that is being written to the stack pointer was computed by subtracting from the
+    /// stack pointer, as a function's prologue does.
     fn is_making_a_frame(&self) -> bool {
         let pc = self.cpu.registers.pc;
         let pair = self.program.instruction(pc).d / 2;
@@ -360,7 +362,7 @@ impl Machine for Interpreter<'_> {
             Op::Missing => (FaultKind::MissingInstruction(instruction.k), pc),
             _ => (FaultKind::IllegalOpcode(instruction.k), pc),
         };
-        // It is no instruction, and must not be counted as one.
+        // A bad opcode does not count as an instruction.
         self.cpu.registers.instructions = self.cpu.registers.instructions.wrapping_sub(1);
         self.next_pc = pc;
         self.fault(kind, blamed);

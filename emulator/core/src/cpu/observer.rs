@@ -1,5 +1,5 @@
-//! Interprets under a probe. What an instruction touches is worked out beside it, from its operands,
-//! so that the unobserved interpreter has no hooks.
+//! Interprets under a probe. The addresses that an instruction accesses are worked out separately, from its
+//! operands, so that the interpreter needs no hooks.
 
 use std::ops::Range;
 
@@ -41,7 +41,7 @@ impl Accesses {
 }
 
 impl Interpreter<'_> {
-    /// Has the effect of `interpret_to_jump`.
+    /// Interprets to the next jump or to the limit, and reports what the probe asks for.
     #[inline(never)]
     pub(super) fn observe_to_jump(&mut self, probe: &Probe) {
         loop {

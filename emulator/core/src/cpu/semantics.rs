@@ -12,7 +12,7 @@ pub(crate) trait Machine: Sized {
 
     fn constant(&self, value: u32) -> Val<Self>;
     fn register(&mut self, index: u8) -> Val<Self>;
-    /// Keeps the low byte.
+    /// Stores the low byte of `value`.
     fn set_register(&mut self, index: u8, value: Val<Self>);
     /// Only the low byte of a raw flag counts.
     fn raw_flag(&mut self, flag: Flag) -> Val<Self>;
@@ -85,13 +85,13 @@ pub(crate) trait Machine: Sized {
 
 static BITS: [u32; 8] = [1, 2, 4, 8, 16, 32, 64, 128];
 
-/// Carries out `instruction`, which stands at word address `pc`.
+/// Executes `instruction`, which is at word address `pc`.
 #[inline(always)]
 pub(crate) fn execute<M: Machine>(m: &mut M, instruction: Instruction, pc: u16) {
     let Instruction { op, d, r, k, .. } = instruction;
     let (constant, zero) = (m.constant(k.into()), m.constant(0));
     let next = pc.wrapping_add(instruction.words.into());
-    // Not worked out here, where the interpreter would do it before every instruction.
+    // This is a closure, so that the interpreter does not compute it before every instruction.
     let mask = || BITS[usize::from(r & 7)];
 
     macro_rules! update {

@@ -6,13 +6,13 @@ use super::{Operator, Value, Word};
 use crate::Cycle;
 use crate::chip::{IO_START, RAMPZ, SPH, SPL, SREG, SleepMode};
 
-/// Enough for the largest chip, indexed by data address.
+/// The size of the data space of the largest chip.
 pub(crate) const DATA_BYTES: usize = 0x1100;
 pub(crate) const PAGE_SHIFT: u32 = 8;
 const PAGE_BYTES: usize = 1 << PAGE_SHIFT;
 const PAGES: usize = DATA_BYTES >> PAGE_SHIFT;
 
-/// In the order of SREG's bits.
+/// The flags, in the order of SREG's bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Flag {
     C,
@@ -63,11 +63,11 @@ pub(crate) struct Registers {
     pub instructions: u64,
     /// When interrupts were last enabled. One instruction runs before any is taken.
     pub interrupts_enabled_at: Cycle,
-    /// No instruction may start at or after this cycle without a look at the peripherals.
+    /// The peripherals must be checked before any instruction starts at or after this cycle.
     pub limit: Cycle,
-    /// What `limit` falls to while interrupts are enabled.
+    /// The value to which `limit` is lowered while interrupts are enabled.
     pub interrupt_limit: Cycle,
-    /// Only while translated code runs.
+    /// The cycle budget of translated code. It is valid only while that code runs.
     pub fuel: i64,
     pub fuel_ends: u64,
     /// The flash bytes that may differ from the shared program's.
@@ -125,7 +125,7 @@ impl Cpu {
         self.slept = source.slept;
     }
 
-    /// Whether both would go on alike, given the same inputs.
+    /// Whether both CPUs would behave the same from here on, given the same inputs.
     pub fn repeats(&self, other: &Cpu) -> bool {
         let control =
             |r: &Registers| (r.pc, r.sp, r.stack_floor, r.rampz, r.sreg(), r.is_holding_interrupts());

@@ -1,4 +1,4 @@
-//! 32-bit arithmetic that is either done at once or written down as host code.
+//! 32-bit arithmetic that is either computed at once or recorded as host code.
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Mul, Shl, Shr, Sub};
 
@@ -60,18 +60,18 @@ impl Word for u32 {
 pub(crate) struct Value<W>(pub W);
 
 impl<W: Word> Value<W> {
-    /// 1 or 0.
+    /// Gives 1 or 0.
     #[inline(always)]
     pub fn compare(self, operator: Operator, other: u32) -> Self {
         Value(self.0.apply(operator, self.0.constant(other)))
     }
 
-    /// 1 or 0.
+    /// Gives 1 or 0.
     pub fn is_below(self, other: Self) -> Self {
         Value(self.0.apply(Operator::Below, other.0))
     }
 
-    /// 1 or 0.
+    /// Gives 1 or 0.
     #[inline(always)]
     pub fn bit(self, index: u32) -> Self {
         self >> index & 1

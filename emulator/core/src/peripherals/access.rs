@@ -8,7 +8,8 @@ use crate::chip::Register::{self, *};
 use crate::chip::{SpiRegister, TimerRegister};
 use crate::cpu::Registers;
 
-/// Takes the cycle, `pc << 16 | address` and a byte.
+/// A read or write of a register. Its last arguments are the cycle, `pc << 16 | address`, and the byte to
+/// write.
 pub(crate) type Access = extern "C-unwind" fn(&mut Registers, &mut Bus<'_>, Cycle, u32, u32) -> u32;
 
 macro_rules! specialised {
@@ -26,7 +27,7 @@ macro_rules! specialised {
     };
 }
 
-/// It returns the byte.
+/// The function that reads a register with this role. It returns the byte.
 #[inline]
 pub(crate) fn reader(role: Register) -> Access {
     specialised!(
@@ -43,7 +44,7 @@ pub(crate) fn reader(role: Register) -> Access {
     )
 }
 
-/// It returns the cycles for which the CPU is halted.
+/// The function that writes a register with this role. It returns the cycles for which the CPU is halted.
 #[inline]
 pub(crate) fn writer(role: Register) -> Access {
     specialised!(role, write_for_cpu, Port(_), Spi(SpiRegister::Data), McuControl, _)

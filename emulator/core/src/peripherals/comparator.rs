@@ -28,7 +28,7 @@ impl Comparator {
         self.status &= !ACI;
     }
 
-    /// The output, if it stands in for Timer 1's capture pin.
+    /// The comparator's output, if it replaces Timer 1's capture pin.
     #[inline]
     pub fn capture_input(self) -> Option<bool> {
         (self.status & ACIC != 0).then_some(self.status & ACO != 0)

@@ -20,7 +20,7 @@ pub(crate) struct Activity {
     pub kicked_watchdog: bool,
 }
 
-/// The surroundings of one run. It holds none of the chip's state.
+/// What the peripherals are given for one run. It holds none of the chip's state.
 pub(crate) struct Context<'a> {
     pub chip: &'static Chip,
     pub board: &'a mut dyn PinEnvironment,

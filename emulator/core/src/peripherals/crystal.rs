@@ -8,7 +8,7 @@ use crate::chip::{TimerRegister, TimerSpec};
 use crate::{Cycle, Ratio};
 
 const AS0: u8 = 0x08;
-/// In the order of their busy bits in ASSR.
+/// The registers whose writes are buffered, in the order of their busy bits in ASSR.
 const BUFFERED: [TimerRegister; 3] =
     [TimerRegister::ControlA, TimerRegister::CompareLow(0), TimerRegister::CountLow];
 const COMPARE: usize = 1;
@@ -23,7 +23,7 @@ pub(crate) enum LostWakeUp {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Crystal {
-    /// From CPU cycles to crystal periods.
+    /// Converts CPU cycles to crystal periods.
     ratio: Ratio,
     /// Writes under way, with the cycle at which each lands.
     writes: [Option<(u8, Cycle)>; 3],
@@ -50,7 +50,7 @@ impl Crystal {
         }
     }
 
-    /// TCNT0 gives the real count; the others give what was last written.
+    /// A read of TCNT0 gives the real count. The other registers give what was last written.
     #[inline]
     pub fn read(&self, timer: &mut Timer, register: TimerRegister) -> u8 {
         let waiting = match register {

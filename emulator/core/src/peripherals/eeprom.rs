@@ -47,7 +47,7 @@ impl Eeprom {
         self.write_ends != Cycle::NEVER
     }
 
-    /// Ready is a level, with no flag to clear.
+    /// The ready interrupt is a level, and has no flag to clear.
     pub fn requests_interrupt(&self) -> bool {
         self.is_interrupt_enabled && !self.is_writing()
     }

@@ -13,7 +13,7 @@ const ASYNCHRONOUS: u8 = 0x0F;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct ExternalInterrupts {
-    /// Two bits for each line.
+    /// The sense control: two bits for each line.
     sense: u16,
     mask: u8,
     flags: u8,
@@ -23,7 +23,7 @@ pub(crate) struct ExternalInterrupts {
 }
 
 impl ExternalInterrupts {
-    /// A low level requests for as long as it lasts, and latches no flag.
+    /// A low level requests an interrupt for as long as it lasts, and latches no flag.
     pub fn requests(&self) -> u8 {
         self.mask & (self.flags | !self.edge_lines & !self.high)
     }

@@ -25,7 +25,7 @@ pub(super) struct ShiftClock {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct LazyEdges {
-    /// `None` until the chip is first connected to its board.
+    /// Whether edges may be lazy. It is `None` until the chip is first connected to its board.
     pub is_allowed: Option<bool>,
     pub(super) shift_clock: Option<ShiftClock>,
     /// The last edge of a master's byte that is taken as one event.
@@ -58,7 +58,7 @@ impl LazyEdges {
         self.clocks_slave() || self.master_byte_ends.is_some()
     }
 
-    /// The inputs whose edges are no events.
+    /// The inputs whose edges are lazy, and so are not scheduled as events.
     #[inline]
     pub(super) fn pins(&self) -> PinSet {
         self.capture_pins | self.shift_clock.map_or(0, |clock| clock.net)

@@ -83,7 +83,7 @@ pub(crate) struct Peripherals {
     comparator: comparator::Comparator,
     pub watchdog: watchdog::Watchdog,
     mcu_control: u8,
-    /// Interrupts are held off while it is set.
+    /// IVCE. Interrupts are held off while it is set.
     pub vector_move_unlock: TimedBit,
     reset_status: u8,
     special_function: u8,
@@ -153,7 +153,7 @@ impl Peripherals {
         }
     }
 
-    /// Whether all but the clocked units stand as in `other`.
+    /// Whether everything but the timers, the watchdog and the schedule is the same as in `other`.
     pub fn has_same_settings(&self, other: &Self) -> bool {
         Self { timers: other.timers, watchdog: other.watchdog, schedule: other.schedule, ..*self } == *other
     }

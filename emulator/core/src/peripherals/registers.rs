@@ -14,7 +14,7 @@ const TSM: u8 = 0x80;
 const ACME: u8 = 0x08;
 
 impl Bus<'_> {
-    /// No read makes anything due sooner, so the CPU's limit can stay.
+    /// Reads a register. No read makes a peripheral due sooner, so the CPU's limit need not be lowered.
     #[inline(always)]
     pub fn read_for_cpu(
         &mut self,

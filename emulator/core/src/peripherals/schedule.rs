@@ -55,7 +55,7 @@ impl PeripheralId {
     }
 }
 
-/// All of this follows from the peripherals' states and the time.
+/// The deadlines and requests of all peripherals. They follow from the peripherals' states and the time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Schedule {
     /// Every peripheral has run up to and including this cycle.
@@ -66,7 +66,7 @@ pub(crate) struct Schedule {
     pub(super) scheduled: u16,
     /// No timer's flags change by counting before this, whether or not it is watched.
     pub(super) timer_boundaries: [Cycle; MAX_TIMERS],
-    /// The flags of each timer that stand in `requests`.
+    /// The flags of each timer that are at present in `requests`.
     pub(super) timer_requests: [u8; MAX_TIMERS],
     /// One bit for each vector that is both raised and enabled.
     pub requests: u64,

@@ -168,7 +168,7 @@ impl Spi {
         (!is_selected).then_some(Notice::SpiStopped)
     }
 
-    /// Takes the level of a slave's clock without seeing an edge in it.
+    /// Sets the level of a slave's clock, without treating a change as an edge.
     pub fn assume_clock_level(&mut self, level: bool) {
         self.is_clock_active = level != (self.control & CPOL != 0);
     }
@@ -189,7 +189,7 @@ impl Spi {
         self.shift
     }
 
-    /// The same as all the edges of such a byte, the last of them at `at`.
+    /// Does what all 16 edges of a fresh master's byte would do. The last of them is at `at`.
     pub fn finish_master_byte(&mut self, received: u8, at: Cycle) -> Notice {
         (self.wire_out, self.wire_in, self.shift) = (self.shift, received, received);
         (self.output, self.bit_began) = (self.first_bit(), at);

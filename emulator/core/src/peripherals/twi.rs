@@ -29,7 +29,7 @@ const NO_STATUS: u8 = 0xF8;
 enum Job {
     Start,
     Stop,
-    /// With the status that an acknowledgement gives.
+    /// A byte is sent or received. The value is the status that follows if it is acknowledged.
     Byte(u8),
 }
 

@@ -52,7 +52,7 @@ pub(crate) struct Uart {
     has_hidden_overrun: bool,
     frame_in: u16,
     bits_in: u8,
-    /// The samples of this bit so far, above them a marker bit.
+    /// The samples of this bit so far, below a marker bit.
     votes: u8,
     next_sample: Cycle,
 }
@@ -95,7 +95,7 @@ impl Uart {
         self.control & RXEN != 0
     }
 
-    /// Receive complete, data register empty and transmit complete, from bit 0.
+    /// The interrupt requests, from bit 0: receive complete, data register empty and transmit complete.
     pub fn requests(&self) -> u8 {
         let raised = self.flags() & self.control;
         u8::from(raised & RXC != 0) | u8::from(raised & UDRE != 0) << 1 | u8::from(raised & TXC != 0) << 2

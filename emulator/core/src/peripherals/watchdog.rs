@@ -12,7 +12,7 @@ const SHORTEST_PERIODS: u64 = 16 * 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Watchdog {
-    /// From the oscillator's periods to CPU cycles.
+    /// Converts the oscillator's periods to CPU cycles.
     ratio: Ratio,
     /// "Timed Sequences for Changing the Configuration": safety levels 1 and 2 guard the
     /// time-out too, and level 2 is always on.
@@ -49,7 +49,7 @@ impl Watchdog {
         self.expires
     }
 
-    /// On the ATmega128 a period is a microsecond.
+    /// Converts the oscillator's periods to CPU cycles. On the ATmega128, a period is a microsecond.
     pub fn cycles_per_period(&self) -> Ratio {
         self.ratio
     }
@@ -65,7 +65,7 @@ impl Watchdog {
         }
     }
 
-    /// Stands `cycles` later as it stands now.
+    /// Moves the watchdog's present state `cycles` into the future.
     pub fn repeat_after(&mut self, cycles: u64) {
         self.kicked_at += cycles;
         self.expires += cycles;

@@ -1,5 +1,5 @@
-//! Arithmetic that is written down and becomes host code only if its result is wanted. Most flags
-//! are overwritten before anything reads them, and so cost nothing.
+//! Expressions that are recorded, and become host code only if their result is used. Most flags are
+//! overwritten before anything reads them, and so cost nothing.
 
 use std::cell::RefCell;
 
@@ -28,7 +28,7 @@ struct Node {
 #[derive(Default)]
 pub(super) struct Expressions {
     nodes: RefCell<Vec<Node>>,
-    /// Indices of nodes, in order.
+    /// The indices of the nodes that have been emitted, in order.
     emitted: RefCell<Vec<usize>>,
 }
 
@@ -48,7 +48,8 @@ impl Expressions {
         Value(self.add(Node { form: Form::Input, ones, most: ones, emitted: Some(value) }))
     }
 
-    /// Values that `emit` emits are forgotten afterwards, as they must be for code on a side path.
+    /// Runs `emit` for code on a side path. The values that it emits are forgotten afterwards, since they
+    /// are not available on the main path.
     pub fn on_side_path(&self, emit: impl FnOnce()) {
         let before = self.emitted.borrow().len();
         emit();
@@ -82,7 +83,7 @@ impl Expression<'_> {
         self.index == other.index
     }
 
-    /// Emits the value where the builder stands, which must dominate all later uses.
+    /// Emits the value at the builder's position, which must dominate all later uses.
     pub fn emit(self, builder: &mut FunctionBuilder) -> ir::Value {
         let node = self.node();
         let value = match (node.form, node.emitted) {
@@ -124,13 +125,13 @@ impl Expression<'_> {
         builder.ins().icmp(code, a, b)
     }
 
-    /// The other operand, if this is that one and a constant under `operator`.
+    /// Returns `x` if this expression is `x operator constant`.
     fn operand(self, operator: Operator, constant: u32) -> Option<Self> {
         let Form::Binary(own, a, b) = self.node().form else { return None };
         (own == operator && self.at(b).as_constant() == Some(constant)).then(|| self.at(a))
     }
 
-    /// A word that has been split into a register pair, and is now read from it.
+    /// The original word, if `self` and `high` are the two halves that it was split into.
     fn rejoined(self, high: Self) -> Option<Self> {
         let (word, high) = (self.operand(Operator::And, 0xFF)?, high.operand(Operator::Shl, 8)?);
         let source = high.operand(Operator::And, 0xFF).unwrap_or(high).operand(Operator::Shr, 8)?;

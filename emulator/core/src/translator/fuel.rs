@@ -5,7 +5,7 @@ use crate::cpu::Registers;
 
 pub(super) const CYCLES_SHIFT: u32 = 23;
 pub(super) const INSTRUCTIONS: i64 = (1 << CYCLES_SHIFT) - 1;
-/// No instruction takes less than a cycle, so their count cannot overflow.
+/// No instruction takes less than a cycle, so the count of instructions cannot overflow.
 const MAX_CYCLES: u64 = 1 << (CYCLES_SHIFT - 1);
 
 /// What a trace has done since its start.
@@ -16,7 +16,7 @@ pub(super) struct Progress {
 }
 
 impl Progress {
-    /// What it adds to the fuel.
+    /// The amount that this progress adds to the fuel.
     #[inline]
     pub fn cost(self) -> i64 {
         i64::from(self.instructions) - (i64::from(self.cycles) << CYCLES_SHIFT)

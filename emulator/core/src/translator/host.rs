@@ -1,4 +1,4 @@
-//! The border with host code: compiling it and calling it.
+//! Compiles host code and calls it. This is the only module with `unsafe`.
 #![allow(unsafe_code)]
 
 use cranelift_codegen::ir::AbiParam;
@@ -46,7 +46,8 @@ impl Host {
         let mut flags = settings::builder();
         flags.set("use_colocated_libcalls", "false")?;
         flags.set("is_pic", "false")?;
-        // Our own simplification leaves the optimiser nothing that repays its time.
+        // Expressions are already simplified here, so Cranelift's optimiser would cost more time than it
+        // saves.
         flags.set("opt_level", "none")?;
         // A large frame must not step over the stack's guard page. Small ones get no probe.
         flags.set("enable_probestack", "true")?;

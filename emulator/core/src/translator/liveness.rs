@@ -1,4 +1,4 @@
-//! Which flags and registers code needs, found by carrying its instructions out on no values.
+//! Finds the flags and registers that code needs, by executing its instructions on dummy values.
 
 use std::collections::HashMap;
 
@@ -10,7 +10,7 @@ use crate::cpu::{Flag, Machine, Op, Operator, Value, Word, execute};
 const LOOK_AHEAD_INSTRUCTIONS: u32 = 8;
 const ARITHMETIC_FLAGS: u32 = 6;
 const MAX_LOOP_WORDS: u16 = 64;
-/// About as many as the host has registers to spare.
+/// The most AVR registers kept in host registers, which is about as many as the host can spare.
 const MAX_CARRIED: u32 = 9;
 
 #[derive(Clone, Copy)]
@@ -36,7 +36,7 @@ struct Effects {
     flags_written: u8,
     registers_read: u32,
     registers_written: u32,
-    /// It may show SREG, let an interrupt in or end the run.
+    /// Whether the instruction may read SREG, allow an interrupt or end the run.
     may_expose_flags: bool,
     calls_peripherals: bool,
 }
@@ -115,7 +115,7 @@ pub(super) fn carried_registers(program: &Program, traces: &[Trace]) -> HashMap<
     let steps = traces.iter().flat_map(|trace| &trace.steps).filter(|(_, step)| step.op != Op::Call);
     let loops = steps.filter_map(|&(pc, step)| Some(step.target().filter(|&start| start <= pc)?..=pc));
     let mut loops: Vec<_> = loops.filter(|body| body.end() - body.start() <= MAX_LOOP_WORDS).collect();
-    // Inner loops come last, and win.
+    // Inner loops come last, so that their choice of registers replaces that of the outer ones.
     loops.sort_by_key(|body| (std::cmp::Reverse(body.end() - body.start()), *body.start()));
     let mut carried = HashMap::new();
     for body in loops {

@@ -1,4 +1,4 @@
-//! The [`Machine`] that writes host code instead of acting.
+//! The [`Machine`] that emits host code instead of executing.
 //!
 //! Registers, flags and the stack pointer are stored only where control may leave the trace. Every computed
 //! address is checked first, so translated code cannot reach outside its chip's memory.
@@ -23,7 +23,7 @@ type Val<'e> = Value<Expression<'e>>;
 const DATA: usize = offset_of!(Cpu, data);
 const WRITTEN_PAGES: usize = offset_of!(Registers, written_pages);
 
-/// A value that is known without a load, and whether memory has yet to be told.
+/// A value that is known without a load, and whether it has yet to be stored to memory.
 #[derive(Clone, Copy)]
 struct Deferred<'e> {
     value: Val<'e>,
@@ -149,7 +149,7 @@ impl<'f, 'b, 'e> TraceMachine<'f, 'b, 'e> {
         self.frame.carried_into(self.trace.start())
     }
 
-    /// Makes memory tell the whole state, as it must wherever control may leave translated code.
+    /// Stores all deferred values. This must be done wherever control may leave translated code.
     fn flush(&mut self) {
         self.flush_except(0, 0);
     }
@@ -170,7 +170,8 @@ impl<'f, 'b, 'e> TraceMachine<'f, 'b, 'e> {
         }
     }
 
-    /// Fills a block that leaves the trace, and goes on in `on` with all as it was.
+    /// Fills a block that leaves the trace. Translation then continues in `on`, with the state as it was
+    /// before.
     fn on_side_path(&mut self, block: ir::Block, on: ir::Block, leave: impl FnOnce(&mut Self)) {
         let before = (self.registers, self.flags, self.sp);
         self.frame.builder.switch_to_block(block);
@@ -179,7 +180,8 @@ impl<'f, 'b, 'e> TraceMachine<'f, 'b, 'e> {
         self.frame.builder.switch_to_block(on);
     }
 
-    /// In a short loop the stores go on the way out. Elsewhere that would only make more code.
+    /// Leaves the trace unless `condition` holds. In a short loop, deferred values are stored on the exit
+    /// path. Elsewhere that would only make more code.
     fn exit_unless(&mut self, condition: ir::Value, must_interpret: bool) {
         if self.carried() == 0 {
             self.flush();
@@ -193,14 +195,15 @@ impl<'f, 'b, 'e> TraceMachine<'f, 'b, 'e> {
         });
     }
 
-    /// For when the last instruction of a trace may have lowered it.
+    /// Reloads the CPU's limit, which the last instruction of a trace may have lowered.
     fn follow_limit(&mut self) {
         if self.may_have_lowered_limit {
             self.frame.follow_limit();
         }
     }
 
-    /// The trace's budget has seen to it that the dead flags are written before the CPU stops.
+    /// Jumps to `target` without storing dead flags. The trace's budget ensures that they are written again
+    /// before the CPU stops.
     fn go_to(&mut self, target: u16, progress: Progress) {
         self.follow_limit();
         let carried = self.frame.carried_into(target);
@@ -244,7 +247,7 @@ impl<'f, 'b, 'e> TraceMachine<'f, 'b, 'e> {
         self.sp = Some(Deferred { value, is_dirty: true });
     }
 
-    /// A stack among the variables needs the interpreter's judgement.
+    /// Leaves the write to the interpreter if the stack would lie among the variables.
     fn set_stack_pointer(&mut self, sp: Val<'e>) {
         let data_end = u32::from(self.program.data_end);
         self.require((sp - data_end).compare(Operator::Below, 0x10000 - data_end));
@@ -253,7 +256,8 @@ impl<'f, 'b, 'e> TraceMachine<'f, 'b, 'e> {
         self.stack_allowance = 0;
     }
 
-    /// Values are cheaper to load again than to keep across a call.
+    /// Calls a peripheral and forgets the known values, which are cheaper to load again than to keep across
+    /// a call.
     fn call(&mut self, callback: Access, address: u16, byte: Val<'e>, cycles: u32) -> Val<'e> {
         let byte = self.emit(byte);
         self.flush();

@@ -24,10 +24,10 @@ use crate::{Probe, Program};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Translation {
     Never,
-    /// Once interpreting it has cost about as much as translating it would.
+    /// Code is translated once interpreting it has cost about as much as translating it would.
     #[default]
     WhenHot,
-    /// Almost at once, so that short tests cover the translator.
+    /// Code is translated almost at once, so that short tests cover the translator.
     Eagerly,
 }
 
@@ -58,10 +58,10 @@ pub(crate) struct Translator {
     pub translation: Translation,
     /// Byte addresses of instructions that a probe must see, which are left to the interpreter.
     pub avoided: BTreeSet<u32>,
-    /// Jumps to an address that set off a translation, and that earn it a place in one.
+    /// How many jumps to an address start a translation, and how many get the address included in one.
     hot: u16,
     warm: u16,
-    /// One of each for every word of the program, or none if nothing is to be translated.
+    /// These tables have one entry for each word of the program, or none if nothing is to be translated.
     heat: Box<[AtomicU16]>,
     entries: Box<[AtomicU32]>,
     regions: Box<[OnceLock<host::Region>]>,

@@ -57,9 +57,9 @@ impl Exit {
 
 pub(super) struct Frame<'a> {
     pub builder: FunctionBuilder<'a>,
-    /// Loaded anew in each trace, and after each call.
+    /// The pointer to the CPU, which is loaded anew in each trace and after each call.
     pub cpu: ir::Value,
-    /// Holds both arguments.
+    /// The stack slot that holds both of the region's arguments.
     arguments: ir::StackSlot,
     callback_signature: ir::SigRef,
     /// Each trace's block, and the registers that are its parameters.
@@ -177,7 +177,7 @@ impl Frame<'_> {
         self.builder.ins().icmp(IntCC::SignedGreaterThan, fuel, needed)
     }
 
-    /// Gives up the fuel that lies beyond the CPU's limit, which may have been lowered.
+    /// Reduces the fuel to the CPU's limit, which may have been lowered.
     pub fn follow_limit(&mut self) {
         let (limit, ends) = (self.load(offset_of!(Registers, limit) as i32), self.load(FUEL_ENDS));
         let (start, builder) = (self.cycle(0), &mut self.builder);

@@ -6,15 +6,17 @@ use super::liveness::dead_flags;
 use crate::Program;
 use crate::cpu::{Instruction, Op};
 
-/// At three cycles each at most, and with those of the look for dead flags, a budget fits in a byte.
+/// This keeps a budget within a byte: an instruction takes at most three cycles, and the search for dead
+/// flags adds a few more instructions.
 const MAX_TRACE_INSTRUCTIONS: usize = 60;
 const MAX_REGION_INSTRUCTIONS: usize = 6000;
 
 /// Instructions that follow each other when no branch is taken, with their addresses. Never empty.
 pub(super) struct Trace {
     pub steps: Vec<(u16, Instruction)>,
-    /// Cycles from its start to the start of the last instruction that must run once it is entered: its
-    /// own, or one that writes a flag which it leaves out.
+    /// The cycles from the trace's start to the start of the last instruction that must run once it is
+    /// entered. That is its own last instruction, or a later one that writes a flag which the trace does
+    /// not store.
     pub budget: u32,
 }
 
@@ -52,8 +54,8 @@ impl Trace {
     }
 }
 
-/// Traces for `hot` and for every warm address that has none yet and that code jumps or returns to.
-/// Where an interrupt happened to return is not such an address, or traces would crumble.
+/// Chooses traces for `hot`, and for every warm address that has none yet and that code jumps or returns
+/// to. The return addresses of interrupts are left out, since they would split traces at arbitrary places.
 pub(super) fn plan(
     program: &Program,
     hot: u16,
@@ -92,7 +94,8 @@ fn follow(program: &Program, start: u16, heads: &BTreeSet<u16>) -> Option<Trace>
     (!trace.steps.is_empty()).then_some(trace)
 }
 
-/// A step into erased flash is left to the interpreter, which remembers where it came from.
+/// Whether the instruction at `pc` can be translated. A step into erased flash is left to the interpreter,
+/// which records where it came from.
 pub(super) fn can_translate(program: &Program, pc: u16) -> bool {
     if program.translator.avoided.contains(&(u32::from(pc) * 2)) {
         return false;

@@ -1,4 +1,4 @@
-//! What a mote can sense or affect during one run, and what the run turned out to depend on.
+//! A mote's view of the radio channel during one run.
 
 mod read_set;
 mod signals;
@@ -13,13 +13,14 @@ pub(crate) use signals::PreparedSignals;
 
 use crate::event::{Event, EventKind, Observation};
 
-/// A run from one tick to another may look at the air this far before the first, because pins are
-/// read through a synchroniser, and this far past the last, because instructions finish.
+/// A run may read the air this far before its first tick, because pins are read through a synchroniser. It
+/// may read this far past its last tick, because the last instruction must finish.
 pub(crate) const LOOK_BEHIND: Ticks = Ticks(2);
 pub(crate) const LOOK_AHEAD: Ticks = Ticks(3);
 
 pub(crate) struct RadioContext<'a> {
-    /// Every carrier of the radio's family. Where the radio tunes, it is only there for a probe.
+    /// The level of all carriers of the radio's family. A radio that tunes does not use it, but a probe
+    /// may.
     pub heard: LevelReader<'a>,
     pub antenna: Antenna<'a>,
     pub sent: &'a mut Waveform,
@@ -34,7 +35,7 @@ pub(crate) struct Antenna<'a> {
     /// Each mote's output.
     pub air: &'a [Waveform],
     pub span: Range<Tick>,
-    /// Without them, the air is worked out tick by tick.
+    /// The senders' prepared signals. Without them, the air is worked out tick by tick.
     pub signals: Option<&'a PreparedSignals>,
 }
 
@@ -65,7 +66,8 @@ impl RadioContext<'_> {
         self.events.push(Event { tick, mote, kind });
     }
 
-    /// Reports the air during `span`, on which the run then depends whatever the radio does.
+    /// Reports the air during `span` to a probe. The run then depends on all of it, whatever the radio
+    /// does.
     pub fn observe_reception(&mut self, mote: MoteId, span: Range<Tick>) {
         self.read_set.has_read_everything = true;
         let mut at = span.start;
@@ -94,7 +96,7 @@ impl RadioContext<'_> {
     }
 }
 
-/// What reaches a mote between runs, in the few ticks around now that it may already have looked at.
+/// What reaches a mote between runs, in the few ticks around now that it may already have read.
 pub(crate) struct ChannelView<'a> {
     channel: &'a Channel,
     air: &'a [Waveform],

@@ -4,12 +4,13 @@ use radio_channel::{Heard, Levels, Passband, Tick};
 
 use super::Antenna;
 
-/// What a run depended on. Had the air differed anywhere else, the run would have been the same.
+/// The parts of the channel that a run read. A difference anywhere else would not have changed the run.
 #[derive(Debug, Default)]
 pub(crate) struct ReadSet {
     /// The first and last tick of each stretch of listening.
     listened: Vec<(Tick, Tick)>,
-    /// Set by a TR1000's measurement of signal strength, and by a probe on the air.
+    /// Whether the run depends on the whole channel, as it does if a TR1000 measures signal strength or a
+    /// probe watches the air.
     pub has_read_everything: bool,
     /// What was on each band that the radio has been tuned to.
     bands: Vec<(Passband, Heard)>,
@@ -45,8 +46,8 @@ impl ReadSet {
         &self.bands[index].1
     }
 
-    /// Whether a run that heard `old` stands, now that its neighbours' output has changed to give `new`
-    /// and `antenna`. The bands are brought up to date.
+    /// Whether a run that heard `old` is still valid, now that the neighbours' output has changed to give
+    /// `new` and `antenna`. It also brings the bands up to date.
     pub fn is_unaffected(&mut self, old: &Levels, new: &Levels, antenna: &Antenna) -> bool {
         let stretches = || self.listened.iter().filter(|(first, last)| first <= last);
         let mut is_valid =

@@ -1,4 +1,4 @@
-//! The outputs that are on the air in a window, each made ready once for all who hear it.
+//! The signals that are on the air in a window. Each is prepared once for all its receivers.
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -10,7 +10,7 @@ use radio_channel::{
 const NONE: u32 = u32::MAX;
 
 pub(crate) struct PreparedSignals {
-    /// For each mote of the network, its place in `pool`.
+    /// For each mote of the network, the index of its signal in `pool`.
     places: Vec<u32>,
     pool: Vec<PreparedSignal>,
     senders: Vec<MoteId>,

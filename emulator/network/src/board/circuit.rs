@@ -21,7 +21,8 @@ pub(crate) struct Circuit {
     pub small: SmallParts,
     pub flash: At45db041,
     pub stimuli: Shared<Stimuli>,
-    /// Only the library attaches parts, and only the command stores snapshots.
+    /// Attached parts are not stored: only the library attaches them, and only the command stores
+    /// snapshots.
     pub attached: Attached,
 }
 
@@ -32,7 +33,7 @@ pub(crate) struct SmallParts {
     radio: Radio,
 }
 
-/// A board leaves alone those that it lacks.
+/// The parts that several boards have. A board does not use those that it lacks.
 #[derive(Clone, Copy)]
 pub(crate) struct CommonParts {
     pub id: MoteId,
@@ -128,7 +129,7 @@ impl Circuit {
         with_radio!(&self.small.radio, |radio| radio.tuning())
     }
 
-    /// For a chip that has halted, before it is reset or loses its power at `at`.
+    /// Moves the radio's clock on to `at`. It is called before a halted chip is reset or loses its power.
     pub fn resume(&mut self, at: Cycle) {
         with_radio!(&mut self.small.radio, |radio| radio.resume(at));
     }
@@ -145,7 +146,7 @@ impl Circuit {
         self.kind
     }
 
-    /// Lends `work` the board as its chip sees it.
+    /// Calls `work` with the board wired to its chip's pins.
     #[inline]
     pub fn with_wiring<T>(
         &mut self,

@@ -6,11 +6,12 @@ use crate::chip::ChipKind;
 use crate::load::Load;
 use crate::parts::Transceiver;
 
-/// The constants are folded into the code that joins the parts to the chip.
+/// A board's radio and wiring. They are constants, so that the compiler folds them into the code that joins
+/// the parts to the chip.
 pub(crate) trait Design {
     type Radio: Transceiver;
     const RADIO: <Self::Radio as Transceiver>::Pins;
-    /// Those of the radio's pins that it listens to.
+    /// The pins that the radio listens to.
     const RADIO_INPUTS: PinSet;
     const LAYOUT: Layout;
     const WIRING: Wiring = Wiring {
@@ -37,11 +38,11 @@ pub(crate) struct Layout {
     pub sensor_bus: Option<[Pin; 2]>,
     /// What ADC 7 reads of a fresh battery.
     pub battery_reading: u16,
-    /// In mA, where they differ from a MICA's.
+    /// The board's currents in mA, where they differ from a MICA's.
     pub currents: &'static [(Load, f64)],
 }
 
-/// The AT45DB041's.
+/// The pins of the AT45DB041 serial flash.
 pub(crate) struct FlashPins {
     pub select: Pin,
     pub clock: Pin,

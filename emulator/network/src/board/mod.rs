@@ -28,7 +28,7 @@ pub enum Board {
     Mica128,
     /// An ATmega128 at 7.3728 MHz with a CC1000 radio.
     Mica2,
-    /// The same with a CC2420 radio.
+    /// An ATmega128 at 7.3728 MHz with a CC2420 radio.
     Micaz,
 }
 
@@ -53,7 +53,7 @@ impl Board {
         self.layout().chip
     }
 
-    /// The CPU's, without drift.
+    /// The CPU's clock rate, without drift.
     pub fn clock_hz(self) -> u64 {
         self.layout().clock_hz
     }

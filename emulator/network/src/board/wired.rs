@@ -17,11 +17,11 @@ use crate::radio_state::{RadioMode, Status};
 const UART_RECEIVE: Pin = Pin::new('E', 0);
 const SIGNAL_STRENGTH_CHANNEL: u8 = 0;
 
-/// What a mote needs of its board, beyond what the chip does.
+/// What a mote needs of its board, beyond what the chip needs.
 pub(crate) trait Connected: PinEnvironment {
     /// Ends a run at `until`. Returns whether the radio goes on sending of its own accord.
     fn catch_up(&mut self, until: Cycle) -> bool;
-    /// Every pin is let go, and the parts forget what they were doing.
+    /// Releases every pin, and resets the parts' volatile state.
     fn power_off(&mut self, at: Cycle);
 }
 
@@ -88,7 +88,7 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
         );
     }
 
-    /// For whatever may change the radio's state at `at`.
+    /// Calls `act`, which may change the radio's state at `at`, and records any such change.
     #[inline(always)]
     fn with_radio<T>(&mut self, at: Cycle, act: impl FnOnce(&mut D::Radio, &mut Air) -> T) -> T {
         let before = self.radio.status();

@@ -1,5 +1,5 @@
-//! Counts the time that a board's parts spend in each state. They change only when a pin does, which
-//! ends any repeat, so skipping cannot lose a change.
+//! Counts the time that a board's parts spend in each state. A part changes state only when a pin changes,
+//! and that ends any repeat, so repeat skipping cannot lose a change.
 
 use bitmote_snapshot::{Order, OutOfRange, Store, board as stored, stored_order};
 use radio_channel::Tick;
@@ -10,9 +10,10 @@ use crate::radio_state::{RadioMode, Status};
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Meter {
-    /// The radio's and the LEDs' ticks until they last changed; the others' until the power last went.
+    /// The ticks spent in each load. The radio and the LEDs are counted up to their last change, and the
+    /// other loads up to the last loss of power.
     pub ticks: [u64; LOADS],
-    /// In each mode, in mA times ticks, for a radio that knows its own currents.
+    /// The charge drawn in each mode, in mA times ticks, by a radio that knows its own currents.
     pub radio_charge: [f64; 4],
     pub radio_since: Tick,
     pub leds_since: Tick,
@@ -25,7 +26,7 @@ impl Meter {
         Self { radio_since: boot, leds_since: boot, ..Self::default() }
     }
 
-    /// The radio has been in this state until `at`.
+    /// Counts the time up to `at`, during which the radio was in `state`.
     pub fn count_radio(&mut self, state: Status, at: Tick) {
         let ticks = (at - self.radio_since).0;
         self.ticks[state.mode.load() as usize] += ticks;
@@ -39,7 +40,7 @@ impl Meter {
         Some(self.radio_charge[mode as usize] / self.ticks[load as usize].max(1) as f64)
     }
 
-    /// These LEDs have been lit until `at`.
+    /// Counts the time up to `at`, during which these LEDs were lit.
     pub fn count_leds(&mut self, lit: [bool; 3], at: Tick) {
         self.ticks[Load::Led as usize] +=
             (at - self.leds_since).0 * lit.into_iter().map(u64::from).sum::<u64>();

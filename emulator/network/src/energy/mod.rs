@@ -14,14 +14,15 @@ fn for_each_load<'de, D: Deserializer<'de>>(deserializer: D) -> Result<[f64; LOA
     Ok(std::array::from_fn(|index| listed.get(index).copied().unwrap_or(0.0)))
 }
 
-/// The current of each load. One that has not been set is each board's own, and reads here as a MICA's.
+/// The current of each load. For a load that has not been set, each board uses its own figure, and
+/// [`Self::milliamps`] gives a MICA's.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Currents {
     pub volts: f64,
     #[serde(deserialize_with = "for_each_load")]
     milliamps: [f64; LOADS],
-    /// One bit for each load.
+    /// One bit for each load whose current has been set.
     #[serde(default)]
     chosen: u32,
 }

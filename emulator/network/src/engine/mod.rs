@@ -32,7 +32,7 @@ pub enum Outcome {
     Interrupted,
 }
 
-/// News from a run under way.
+/// A report from a run that is under way.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Progress<'a> {
@@ -44,7 +44,7 @@ pub struct Progress<'a> {
 /// What does not change during a run.
 pub(crate) struct World<'a> {
     pub channel: &'a Channel,
-    /// One for each mote.
+    /// The program of each mote.
     pub programs: Vec<&'a Program>,
     pub schedule: ActionSchedule<'a>,
 }
@@ -64,11 +64,11 @@ pub(crate) struct Run<'a, 'l> {
     pub log: &'a mut Log<'l>,
 }
 
-/// How the fast engine spent its effort. It depends on the host, unlike any result.
+/// Statistics of the fast engine's work. Unlike any result, they depend on the host.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Work {
-    /// Instructions carried out and instructions skipped, in runs that were rolled back too.
+    /// Instructions executed and instructions skipped, including those of runs that were rolled back.
     pub executed: u64,
     pub skipped: u64,
     /// Every cycle that was run is of one of these four kinds.
@@ -79,10 +79,10 @@ pub struct Work {
     pub windows: u64,
     pub runs: u64,
     pub rollbacks: u64,
-    /// Instructions carried out in runs that were rolled back.
+    /// Instructions executed in runs that were rolled back.
     pub wasted: u64,
     pub threads: usize,
-    /// Summed over the threads. Translating is part of working.
+    /// These times are summed over the threads. Translating is part of working.
     pub working: Duration,
     pub translating: Duration,
     pub waiting: Duration,
@@ -98,7 +98,7 @@ impl std::ops::AddAssign for Work {
     }
 }
 
-/// Puts final events in order and hands them on.
+/// Sorts the events that are final, and passes them to the observer.
 pub(crate) struct Log<'a> {
     pub unpublished: &'a mut Vec<Event>,
     pub digest: &'a mut Digest,
@@ -106,7 +106,8 @@ pub(crate) struct Log<'a> {
 }
 
 impl Log<'_> {
-    /// Publishes the events before `now`. Later ones, left by instructions that finished late, wait.
+    /// Publishes the events before `now`. Later events, from instructions that finished after `now`, are
+    /// kept for the next call.
     pub fn publish(&mut self, now: Tick) -> ControlFlow<()> {
         self.unpublished.sort_by_key(|event| (event.tick, event.mote, event.kind.rank()));
         let count = self.unpublished.partition_point(|event| event.tick < now);

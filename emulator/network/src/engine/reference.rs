@@ -6,7 +6,7 @@ use super::{Outcome, Run};
 use crate::air::{Antenna, ChannelView, LOOK_AHEAD, LOOK_BEHIND, RadioContext, ReadSet};
 use crate::mote::Mote;
 
-/// How often events are published and the past is forgotten.
+/// How often events are published and old levels are dropped.
 const HOUSEKEEPING_TICKS: u64 = 1024;
 
 pub(crate) struct Reference;

@@ -5,15 +5,16 @@ use radio_channel::{TICKS_PER_SECOND, Tick, Ticks};
 use super::{MoteView, Network};
 use crate::load::Load;
 
-/// A battery gives out at the first multiple of this at which it is empty.
+/// A mote goes off at the first multiple of this time at which its battery is empty.
 const BATTERY_STEP: Ticks = Ticks::from_millis(10);
-/// A stretch takes in this many switches and writes, and as many more as there are motes.
+/// One run of the engine covers at most this many switches or writes, plus one for each mote.
 const ACTIONS_PER_RUN: usize = 64;
 const MAX_BOARD_MILLIAMPS: f64 = 50.0;
 const TICKS_PER_HOUR: f64 = 3600.0 * TICKS_PER_SECOND as f64;
 
 impl Network {
-    /// Switches off the motes whose batteries are empty, and returns where the next stretch must end.
+    /// Switches off the motes whose batteries are empty. Returns the tick at which the engine's next run
+    /// must end.
     pub(super) fn check_batteries(&mut self) -> Tick {
         let now = self.now();
         // No mote draws more than every load at once, with three LEDs, and what its board may add.

@@ -8,7 +8,7 @@ use crate::config::Firmware;
 use crate::engine::Outcome;
 use crate::image::Memory;
 
-/// Addresses are in bytes. Bytes beyond a memory's end are dropped.
+/// A change to a mote. Addresses are in bytes, and bytes beyond a memory's end are dropped.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Edit {
     /// Registers, I/O registers and SRAM.
@@ -57,7 +57,8 @@ impl Network {
         }
     }
 
-    /// The mote gets firmware of its own. Where its variables end is then no longer known.
+    /// Writes to flash, which gives the mote firmware of its own. The end of its variables is then no
+    /// longer known.
     fn program_flash(&mut self, index: usize, start: usize, bytes: &[u8]) {
         let firmware = &mut self.firmware[index];
         let written = start.min(FLASH_BYTES)..(start + bytes.len()).min(FLASH_BYTES);

@@ -1,4 +1,4 @@
-//! A closer look at a mote than [`MoteView`]'s stable methods give.
+//! What tools can read of a mote, beyond [`MoteView`]'s stable methods.
 
 use avr_emulator_core::Program;
 use radio_channel::{MoteId, Passband, Tick, Ticks};
@@ -102,7 +102,7 @@ impl Network {
         )
     }
 
-    /// Lends `work` the mote at an index, its program and its surroundings.
+    /// Calls `work` with the mote at an index, its program and its radio context.
     pub(super) fn between_runs(
         &mut self,
         id: MoteId,

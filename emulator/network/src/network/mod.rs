@@ -31,7 +31,8 @@ use crate::event::Event;
 use crate::mote::Mote;
 use crate::schedule::{ActionSchedule, ExternalActions};
 
-/// TOSSIM's 40 kbit/s. It cuts output that no shift clock drives into bit cells.
+/// The bit time of TOSSIM's 40 kbit/s. Output that no shift clock drives is cut into bit cells of this
+/// length.
 const NOMINAL_BIT_TIME: Ticks = Ticks(100);
 const MAX_RADIO_DELAY: Ticks = Ticks::from_millis(10);
 
@@ -50,13 +51,13 @@ struct State {
 
 pub struct Network {
     channel: Channel,
-    /// One for each mote.
+    /// The firmware of each mote.
     firmware: Vec<Firmware>,
     /// By index, the programs of the motes that are being watched.
     probed: BTreeMap<MoteId, Program>,
     actions: ExternalActions,
     state: State,
-    /// `None` for the reference engine.
+    /// The fast engine, or `None` if the reference engine is used.
     fast: Option<Fast>,
 }
 
@@ -120,7 +121,7 @@ impl Network {
         if !actions.currents.is_physical() {
             return Err(Error::BadSupply);
         }
-        // Whatever a mote looks ahead at must already have been sent.
+        // The delay must exceed the look-ahead, so that whatever a mote reads has already been sent.
         if channel.delay() <= LOOK_AHEAD || channel.delay() > MAX_RADIO_DELAY {
             return Err(Error::BadRadioDelay { min: LOOK_AHEAD.0 + 1, max: MAX_RADIO_DELAY.0 });
         }
@@ -165,7 +166,7 @@ impl Network {
         outcome
     }
 
-    /// Hands on the events that an engine left behind when it found every mote stopped.
+    /// Publishes the events that an engine left unpublished when it found every mote stopped.
     fn publish(&mut self, until: Tick, observer: &mut dyn FnMut(Progress) -> ControlFlow<()>) {
         let State { unpublished, digest, .. } = &mut self.state;
         if !unpublished.is_empty() {
@@ -187,13 +188,14 @@ impl Network {
             Some(engine) => engine.run(run),
             None => Reference::run(run),
         };
-        // This stretch is over either way; the observer can break again in the next.
+        // This run of the engine is over, so a break is ignored. The observer can break again in the next
+        // run.
         let _ = log.publish(*now);
         air.iter_mut().for_each(|sent| sent.forget_before(*now - LOOK_BEHIND - self.channel.delay()));
         outcome
     }
 
-    /// [`Self::run_until`], returning the events.
+    /// Does what [`Self::run_until`] does, and returns the events.
     pub fn run_collecting(&mut self, until: Tick) -> (Outcome, Vec<Event>) {
         let mut events = Vec::new();
         let outcome = self.run_until(until, |progress| {
@@ -216,7 +218,7 @@ impl Network {
         &self.actions.currents
     }
 
-    /// It holds every link that exists at any time.
+    /// The graph of every link that exists at any time.
     pub fn graph(&self) -> &Graph {
         self.channel.graph()
     }

@@ -6,7 +6,7 @@ use radio_channel::MoteId;
 use super::Network;
 
 impl Network {
-    /// Replaces a mote's probe. An empty one costs nothing.
+    /// Replaces a mote's probe. An empty probe costs nothing.
     #[doc(hidden)]
     pub fn set_probe(&mut self, id: MoteId, probe: Probe) {
         self.set_probe_at(self.index_of(id), probe);

@@ -1,5 +1,5 @@
-//! Changes to what lies ahead of a network under way. If its past is the same under the new plan, the
-//! rest of the run is that of a network built with the new plan from the start.
+//! Changes to the future of a running network. If the past is the same under the new plan, the rest of the
+//! run is that of a network built with the new plan from the start.
 
 use radio_channel::{Link, LinkChange, MoteId, Tick, Ticks};
 
@@ -13,12 +13,13 @@ use crate::schedule::ExternalActions;
 
 #[doc(hidden)]
 impl Network {
-    /// A mote may already have looked at its pins and sensors up to the tick before this.
+    /// The first tick at which an input can still be changed. A mote may already have read its pins and
+    /// sensors at earlier ticks.
     pub fn earliest_input(&self) -> Tick {
         self.now() + LOOK_AHEAD + Ticks(1)
     }
 
-    /// Takes up each mote's inputs, and its switches and writes from now on.
+    /// Replaces each mote's inputs, and its switches and writes from now on.
     pub fn replan_motes(&mut self, configs: &[MoteConfig]) {
         self.actions = ExternalActions::new(self.actions.currents.clone(), configs);
         for (mote, config) in self.state.motes.iter_mut().zip(configs) {
@@ -26,14 +27,14 @@ impl Network {
         }
     }
 
-    /// Takes up the graph and its changes, for the bits that are sent from now on.
+    /// Replaces the graph and its changes, for the bits that are sent from now on.
     pub fn replan_links(&mut self, settings: &Settings) -> Result<(), Error> {
         let relinked = self.channel.relink(settings.graph.clone(), settings.link_changes.clone());
         relinked.map_err(|error| Error::BadLinks(error.to_string()))
     }
 
-    /// [`MoteConfig::add_input`], at [`Self::earliest_input`] or later. Like the next three, it costs the same
-    /// however many changes came before.
+    /// Does what [`MoteConfig::add_input`] does, at [`Self::earliest_input`] or later. Like the next three
+    /// methods, it costs the same however many changes came before.
     pub fn add_input(&mut self, id: MoteId, at: Tick, stimulus: &Stimulus) -> Result<(), Error> {
         let index = self.index_of(id);
         self.fast.iter_mut().for_each(|engine| engine.release(index));
@@ -46,7 +47,7 @@ impl Network {
         self.actions.add_switch(at, self.index_of(id) as u32, is_on);
     }
 
-    /// [`MoteConfig::write_at`], now or later.
+    /// Does what [`MoteConfig::write_at`] does, now or later.
     pub fn add_write(&mut self, id: MoteId, at: Tick, variable: &Variable, value: i128) -> Result<(), Error> {
         let index = self.index_of(id);
         self.actions.add_write(at, index as u32, self.firmware[index].write_of(variable, value)?);
@@ -64,7 +65,7 @@ impl Network {
     }
 }
 
-/// These count what is due at this very tick as done.
+/// These methods treat the switches and writes that are due at the present tick as done.
 #[doc(hidden)]
 impl<'a> MoteView<'a> {
     pub fn is_on(&self) -> bool {
@@ -95,13 +96,13 @@ impl<'a> MoteView<'a> {
         self.mote().board.sensor(channel, self.network.earliest_input())
     }
 
-    /// The links from it that exist at any time.
+    /// The links from this mote that exist at any time.
     pub fn links_ever(&self) -> impl Iterator<Item = Link> + use<'a> {
         let network = self.network;
         network.channel.links_from(self.index, 0..network.firmware.len() as u32).map(|(_, link)| link)
     }
 
-    /// The links from it, as they are now.
+    /// The links from this mote, as they are now.
     pub fn links(&self) -> impl Iterator<Item = Link> + use<'a> {
         let network = self.network;
         network.channel.links_at(self.index, 0..network.firmware.len() as u32, network.now())

@@ -22,7 +22,7 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    /// Roughly, without memories that snapshots share.
+    /// The approximate size of one mote's snapshot, without the memories that snapshots share.
     pub const BYTES_PER_MOTE: usize = size_of::<Mote>() + 64;
 
     pub fn tick(&self) -> Tick {
@@ -38,7 +38,7 @@ impl Network {
         Snapshot { firmware: self.firmware.clone(), state }
     }
 
-    /// Goes to a snapshot of this same network. Probes and inputs stay as they are.
+    /// Returns to a snapshot of this same network. Probes and inputs stay as they are.
     #[doc(hidden)]
     pub fn restore(&mut self, snapshot: &Snapshot) {
         let present = std::mem::replace(&mut self.state, snapshot.state.clone());
@@ -53,8 +53,8 @@ impl Network {
         }
     }
 
-    /// Takes up the past of a twin network that has been the same as this new one up to `snapshot`.
-    /// They may differ in what lies ahead: boots, inputs and chosen bit errors.
+    /// Continues this new network from a snapshot of another, which must have been the same up to that
+    /// tick. The two may differ in their future: boots, inputs and chosen bit errors.
     #[doc(hidden)]
     pub fn fork_from(&mut self, snapshot: &Snapshot) {
         let fresh = std::mem::replace(&mut self.state, snapshot.state.clone());

@@ -31,7 +31,7 @@ impl<'a> MoteView<'a> {
         &self.network.firmware[self.index as usize]
     }
 
-    /// The latest, if it has been switched off and on.
+    /// The tick at which the mote boots, or last booted if it has been switched off and on.
     pub fn boot_time(&self) -> Tick {
         self.mote().clock().boot
     }
@@ -50,17 +50,18 @@ impl<'a> MoteView<'a> {
         self.mote().mcu.instructions()
     }
 
-    /// Also true while it is switched off.
+    /// Whether the mote has halted. It is also true while the mote is switched off.
     pub fn has_halted(&self) -> bool {
         self.mote().halted_at().is_some()
     }
 
-    /// Since the run began.
+    /// The time for which a load has drawn current since the run began.
     pub fn time_in(&self, load: Load) -> Ticks {
         Ticks(self.meter().ticks[load as usize])
     }
 
-    /// What a load draws on this mote. For a radio's, which depends on its settings, it is the mean so far.
+    /// The current that a load draws on this mote. A radio's current depends on its settings, so for a
+    /// radio it is the mean so far.
     pub fn milliamps(&self, load: Load) -> f64 {
         self.milliamps_by(&self.meter(), load)
     }
@@ -88,7 +89,7 @@ impl<'a> MoteView<'a> {
         self.network.currents().on_board(board.layout().currents, load, measured)
     }
 
-    /// Its capacity in mAh.
+    /// The capacity of the mote's battery in mAh, if it has one.
     pub fn battery(&self) -> Option<f64> {
         self.network.actions.battery_of(self.index)
     }
@@ -97,12 +98,13 @@ impl<'a> MoteView<'a> {
         self.mote().board.small.common.meter.battery_emptied
     }
 
-    /// Red, green and yellow: true when lit.
+    /// Whether the red, green and yellow LEDs are lit.
     pub fn leds(&self) -> [bool; 3] {
         self.mote().board.small.common.leds
     }
 
-    /// From 0, the highest transmit power, to 99. A board without one gives 0.
+    /// The setting of the radio's potentiometer, from 0, the highest transmit power, to 99. A board without
+    /// one gives 0.
     pub fn potentiometer(&self) -> u8 {
         self.mote().board.small.common.potentiometer.setting()
     }

@@ -7,7 +7,7 @@ use super::Message;
 use crate::event::EventKind;
 
 pub(crate) const BIT: Ticks = Ticks(16);
-/// The CC2420's.
+/// The CC2420's sensitivity.
 const SENSITIVITY_DBM: f32 = -95.0;
 
 pub(crate) const BEACON: u8 = 0;
@@ -20,7 +20,7 @@ const START: [u8; 5] = [0, 0, 0, 0, 0xA7];
 
 pub(crate) static FCS: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_KERMIT);
 
-/// A PAN, and a short or an extended address as it is on the air.
+/// A PAN, and a short or an extended address in the byte order of the air.
 pub(crate) type Address<'a> = (u16, &'a [u8]);
 
 pub(crate) struct Header<'a> {
@@ -33,7 +33,7 @@ pub(crate) struct Header<'a> {
 }
 
 impl<'a> Header<'a> {
-    /// `None` until the whole of it is there.
+    /// Returns `None` if `bytes` do not yet hold the whole header.
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
         let (&[low, high, sequence], mut rest) = bytes.split_first_chunk()?;
         let mut address = |mode: u8, known_pan: Option<u16>| {
@@ -71,12 +71,12 @@ impl Frame {
         self.count = 0;
     }
 
-    /// With the length byte.
+    /// The number of bytes so far, including the length byte.
     pub fn count(&self) -> u8 {
         self.count
     }
 
-    /// The length byte's top bit is reserved.
+    /// The number of bytes still to come. The length byte's top bit is reserved.
     pub fn missing(&self) -> usize {
         if self.count == 0 { usize::MAX } else { usize::from((self.bytes[0] & MAX_LENGTH) + 1 - self.count) }
     }
@@ -86,7 +86,7 @@ impl Frame {
         self.count += 1;
     }
 
-    /// Without the length byte.
+    /// The bytes so far, without the length byte.
     pub fn body(&self) -> &[u8] {
         &self.bytes[1..usize::from(self.count.max(1))]
     }
@@ -113,7 +113,8 @@ impl Decoder {
         Some(EventKind::PacketSent { bytes: bytes.to_vec(), crc })
     }
 
-    /// Where the radio has checked the FCS, the last byte's top bit is its verdict.
+    /// Takes a byte that firmware has read. If the radio has checked the FCS, the last byte's top bit tells
+    /// whether it was good.
     pub fn read(&mut self, byte: u8, is_checked: bool) -> Option<EventKind> {
         self.read.push(byte);
         if self.read.missing() > 0 {

@@ -24,7 +24,7 @@ pub(crate) struct Decoder {
     direction: Option<Direction>,
     /// The latest bits, the newest lowest.
     history: u64,
-    /// Within a message: by how many bits its bytes end before SPI's do.
+    /// Within a message, the number of bits by which its bytes end before SPI's bytes do.
     alignment: Option<u32>,
     air_bytes: usize,
     silent_bytes: usize,
@@ -43,8 +43,9 @@ impl Decoder {
         awaits_ack: false,
     };
 
-    /// A message follows a start sequence. Incoming, one may also begin with the first byte, since
-    /// firmware finds the start by sampling a pin and only then turns SPI on.
+    /// Takes a byte that has crossed SPI. A message follows a start sequence. An incoming message may also
+    /// begin with the first byte, since firmware finds the start by sampling a pin and only then turns SPI
+    /// on.
     pub fn byte(&mut self, direction: Direction, byte: u8) -> Option<EventKind> {
         let previous = self.direction.replace(direction);
         if previous != Some(direction) {
@@ -70,7 +71,7 @@ impl Decoder {
         if is_whole { self.finish(direction, length) } else { None }
     }
 
-    /// SPI has stopped. A sender takes the last byte that it heard as the answer.
+    /// Notes that SPI has stopped. A sender takes the last byte that it heard as the answer to its message.
     pub fn stop(&mut self) -> Option<EventKind> {
         let heard_ack = self.direction.take() == Some(Direction::In) && self.history as u8 & ACK_BITS == ACK;
         (std::mem::take(&mut self.awaits_ack) && heard_ack).then_some(EventKind::AckReceived)

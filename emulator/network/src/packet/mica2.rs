@@ -6,18 +6,18 @@ use radio_channel::{Family, Passband};
 use super::{CRC, Direction, Message};
 use crate::event::EventKind;
 
-/// The CC1000's receiver.
+/// The figures of the CC1000's receiver.
 const INTERMEDIATE_KILOHERTZ: u32 = 150;
 const HALF_BANDWIDTH_KILOHERTZ: u32 = 60;
 pub(crate) const NOISE_FLOOR_DBM: f32 = -104.0;
 
 const PREAMBLE: [u8; 8] = [0xAA; 8];
-/// With the last byte of the preamble.
+/// The last byte of the preamble, and the sync word.
 const SYNC: u32 = 0xAA_33CC;
 const ACK: u32 = 0xAB_BA83;
 /// An answer comes within this many bytes.
 const ACK_WAIT: u8 = 24;
-/// Where the length is, and how long the header: TinyOS 1.x, 2.0 and 2.1.
+/// The offset of the length byte and the size of the header, in TinyOS 1.x, 2.0 and 2.1.
 const HEADERS: [(usize, usize); 3] = [(4, 5), (2, 5), (4, 7)];
 const CRC_BYTES: usize = 2;
 const MAX_BYTES: usize = 7 + 255 + CRC_BYTES;
@@ -33,7 +33,7 @@ pub(crate) struct Decoder {
 /// What has followed one sync word.
 #[derive(Clone, Copy)]
 struct Reading {
-    /// By how many bits its bytes end before SPI's do, and the bits to invert.
+    /// The number of bits by which its bytes end before SPI's bytes do, and a mask of the bits to invert.
     alignment: Option<(u8, u8)>,
     length: usize,
     message: [u8; MAX_BYTES],
@@ -74,7 +74,8 @@ impl Decoder {
         event
     }
 
-    /// Where 24 bits end in the latest byte, in either polarity. Comparing their changes covers both.
+    /// Finds a pattern of 24 bits that ends within the latest byte, in either polarity. It compares the
+    /// changes between bits, which are the same in both.
     #[inline]
     fn find(&self, pattern: u32) -> Option<(u8, u8)> {
         let [changes, wanted] = [self.history, pattern].map(|bits| bits ^ bits >> 1);
@@ -132,7 +133,7 @@ pub(crate) fn encode(message: &[u8]) -> Option<Vec<u8>> {
     parse(message).map(|_| [&PREAMBLE[..], &SYNC.to_be_bytes()[1..], message, &crc, &PREAMBLE[..2]].concat())
 }
 
-/// What a local oscillator brings to the intermediate frequency, from above and from below.
+/// The two bands, below and above a CC1000's local oscillator, that mix to its intermediate frequency.
 pub(crate) fn passband(kilohertz: u32) -> Passband {
     Passband {
         family: Family::FrequencyKeyed,

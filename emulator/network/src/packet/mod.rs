@@ -10,7 +10,7 @@ use radio_channel::{BitTime, Family, Modulation, TICKS_PER_SECOND, Ticks};
 
 pub(crate) const MICA2_BIT: BitTime = BitTime(((TICKS_PER_SECOND << BitTime::SHIFT) / 19_200) as u32);
 
-/// TinyOS's, on MICA and MICA2.
+/// The CRC that TinyOS uses on MICA and MICA2.
 static CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_XMODEM);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,7 +39,7 @@ pub enum AirFormat {
 }
 
 impl AirFormat {
-    /// At TinyOS's rate.
+    /// The duration of a bit at TinyOS's rate.
     pub fn bit_time(self) -> Ticks {
         match self {
             Self::Mica => Ticks(102),
@@ -59,7 +59,7 @@ impl AirFormat {
         Ticks(8 * coded as u64 * self.bit_time().0)
     }
 
-    /// `bytes` are those of a packet event.
+    /// Reads the header in the bytes of a packet event.
     pub fn parse(self, bytes: &[u8]) -> Option<Message<'_>> {
         if self == Self::Ieee802154 { ieee802154::parse(bytes) } else { mica2::parse(bytes) }
     }

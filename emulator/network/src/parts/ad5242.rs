@@ -21,7 +21,7 @@ pub(crate) struct Ad5242Pair {
     /// SCL and SDA, as the master leaves them.
     lines: [bool; 2],
     expected: Expected,
-    /// Rising edges in this byte, of nine.
+    /// The rising edges of SCL so far in this byte, which has nine.
     bits: u8,
     shift: u8,
     pulls_low: bool,
@@ -84,7 +84,7 @@ impl Ad5242Pair {
         self.pulls_low = self.expected == Expected::Reading && *self.wiper() & 0x80 >> self.bits == 0;
     }
 
-    /// Returns whether it is acknowledged.
+    /// Acts on the byte that has been shifted in. Returns whether it is acknowledged.
     fn take_byte(&mut self) -> bool {
         let byte = self.shift;
         match self.expected {

@@ -86,7 +86,7 @@ struct Port {
     offset: usize,
     output: Output,
     busy_until: Tick,
-    /// The whole length of every operation begun.
+    /// The total duration of all operations that have begun.
     busy_ticks: u64,
     has_mismatch: bool,
 }
@@ -95,7 +95,7 @@ struct Port {
 pub(crate) struct At45db041 {
     port: Port,
     buffers: Shared<[Page; 2]>,
-    /// Only pages that are not erased.
+    /// The pages that are not erased.
     pages: Shared<BTreeMap<u16, Shared<Page>>>,
 }
 
@@ -128,7 +128,7 @@ impl At45db041 {
         Ticks(self.port.busy_ticks.saturating_sub((self.port.busy_until - now).0))
     }
 
-    /// Only the pages outlast the power. A page that was being programmed is left whole.
+    /// Only the pages survive a loss of power. A page that was being programmed is completed.
     pub fn power_off(&mut self) {
         *self = Self { pages: self.pages.clone(), ..Self::new() };
     }

@@ -1,4 +1,4 @@
-//! Parts of a user's own making.
+//! Parts that a user of the library defines.
 
 use std::any::Any;
 
@@ -28,7 +28,7 @@ pub struct Pins {
 }
 
 impl Pins {
-    /// `None` unless it is an output, and one of the part's pins.
+    /// The level of a pin, or `None` unless it is an output and one of the part's pins.
     pub fn level(&self, Pin(pin): Pin) -> Option<bool> {
         pin.is_in(self.output).then(|| pin.is_in(self.high))
     }
@@ -40,15 +40,17 @@ impl Pins {
 /// have no effect outside itself, and its answers may depend only on its state and the tick.
 /// It is never ticked: it notes when its pins change, and works out the rest when asked.
 pub trait Part: Any + Clone + Send + Sync {
-    /// Those that it listens to or drives. It is asked once.
+    /// The pins that the part listens to or drives. This is called once.
     fn pins(&self) -> Vec<Pin> {
         Vec::new()
     }
 
-    /// The microcontroller has changed one of those pins. When it is switched off, it lets go of all.
+    /// Called when the microcontroller changes one of the part's pins. When the mote is switched off, all
+    /// pins are released.
     fn drive(&mut self, _at: Tick, _pins: Pins) {}
 
-    /// The level that it pulls one of its pins to, if any. `at` may be just before the last `drive`.
+    /// The level to which the part pulls one of its pins, if any. `at` may be just before the last call of
+    /// `drive`.
     fn output(&self, _pin: Pin, _at: Tick) -> Option<bool> {
         None
     }
@@ -64,7 +66,7 @@ pub trait Part: Any + Clone + Send + Sync {
     }
 }
 
-/// [`Part`], fit to be an object.
+/// A dyn-compatible form of [`Part`].
 trait AnyPart: Any + Send + Sync {
     fn copy(&self) -> Box<dyn AnyPart>;
     fn driven(&mut self, at: Tick, pins: Pins);
@@ -107,7 +109,7 @@ impl Clone for Socket {
     }
 }
 
-/// One mote's. Copies share them until one is driven.
+/// The parts attached to one mote. Clones share them until one is driven.
 #[derive(Clone, Default)]
 pub(crate) struct Attached {
     pub pins: PinSet,

@@ -25,7 +25,7 @@ impl Ds1804 {
         Self { pins: Ds1804Pins::default(), wiper: TOP_TAP, stored: TOP_TAP }
     }
 
-    /// Taps from the top: 0 to 99.
+    /// The wiper's distance from the top, from 0 to 99 taps.
     #[inline]
     pub fn setting(&self) -> u8 {
         TOP_TAP - self.wiper

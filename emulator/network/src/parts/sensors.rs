@@ -37,7 +37,7 @@ impl Sensors {
 }
 
 impl Sensor {
-    /// The voltage in the middle of the reading's step. `key` is this mote's.
+    /// The voltage in the middle of the reading's step. `key` is the mote's key for sensors.
     pub(crate) fn microvolts(self, channel: u8, key: Key, at: Tick, supply: u32) -> u32 {
         let reading = match self {
             Sensor::Constant(reading) => reading.into(),

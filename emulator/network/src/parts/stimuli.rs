@@ -7,9 +7,9 @@ use super::{Sensor, Sensors};
 use crate::error::Error;
 use crate::packet::{AirFormat, MICA2_BIT, ieee802154, mica, mica2};
 
-/// As MICA firmware clocks it.
+/// The bit time at which MICA firmware clocks the radio.
 const RADIO_BIT: Ticks = Ticks(102);
-/// After an injected packet, in bits: time for its acknowledgement.
+/// The gap after an injected packet, in bits, which leaves time for its acknowledgement.
 const PACKET_GAP: u64 = 80;
 const FRAME_GAP: u64 = 320;
 const INJECTED_DBM: f32 = -55.0;
@@ -28,7 +28,8 @@ pub enum Stimulus {
     Sensor(u8, Sensor),
 }
 
-/// How much the UART's line and the air held before one more stimulus was queued.
+/// The state of the UART's line and of the air just before a stimulus was queued, to which they can be cut
+/// back.
 #[derive(Clone, Copy, Debug)]
 struct Mark {
     uart_edges: usize,
@@ -84,8 +85,8 @@ impl Stimuli {
         Ok(())
     }
 
-    /// Has `send` put a stimulus on its line after those of earlier ticks, and then the later ones again.
-    /// If `send` fails, it must leave the lines alone.
+    /// Inserts a stimulus in order of time. It takes back the later ones, calls `send` for the new one, and
+    /// then sends the later ones again. If `send` fails, it must have changed nothing.
     fn enqueue(
         &mut self,
         at: Tick,
@@ -112,7 +113,7 @@ impl Stimuli {
         later.into_iter().try_for_each(|(at, stimulus, _)| append(at, stimulus)).and(result)
     }
 
-    /// Frames of 8 data bits and one stop bit, back to back, after any that are already on the line.
+    /// Sends frames of 8 data bits and one stop bit, back to back, after any that are already on the line.
     pub fn send_to_uart(&mut self, at: Tick, baud: u32, bytes: &[u8]) -> Result<(), Error> {
         if !(1..=MAX_BAUD).contains(&baud) {
             return Err(Error::BadBaud(MAX_BAUD));
@@ -131,7 +132,7 @@ impl Stimuli {
         Ok(())
     }
 
-    /// Most significant bit first, after any packet that is already on the air.
+    /// Sends bytes, most significant bit first, after any packet that is already on the air.
     fn send_to_radio(&mut self, at: Tick, bytes: &[u8]) {
         let bits = |count: u64| Ticks(count * RADIO_BIT.0);
         let start = self.radio_edges.last().map_or(at, |&last| at.max(last + bits(PACKET_GAP)));
@@ -143,7 +144,7 @@ impl Stimuli {
         }
     }
 
-    /// [`Self::send_to_radio`] for a radio with a bit clock.
+    /// Does what [`Self::send_to_radio`] does, for a radio with a bit clock.
     fn send_frame(&mut self, at: Tick, bytes: &[u8], modulation: Modulation, is_manchester: bool) {
         let since = at.max(self.frames_free_at);
         let chip = |index: u64| since + Ticks(modulation.bit_time.times(index).0 / 2);

@@ -16,7 +16,7 @@ pub(crate) struct Tr1000Pins {
     pub data: bool,
     /// When a shift clock began the present bit, if one drives the data pin.
     pub bit_began: Option<Tick>,
-    /// What the resistor on the modulation input allows.
+    /// The output power, which the resistor on the modulation input sets.
     pub power_dbm: f32,
 }
 
@@ -25,9 +25,9 @@ pub(crate) struct Tr1000 {
     to_receive: Ticks,
     to_transmit: Ticks,
     mode: RadioMode,
-    /// When the switch to this mode is over. Until then the radio is deaf and dumb.
+    /// When the switch to this mode is over. Until then the radio neither sends nor receives.
     ready: Tick,
-    /// What the pins ask for, and whether it is on the air.
+    /// The carrier that the pins select, and whether it is on the air yet.
     carrier: Carrier,
     is_on_air: bool,
 }

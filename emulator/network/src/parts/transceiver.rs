@@ -1,4 +1,4 @@
-//! What every radio offers its board, and what it is given in return.
+//! The interface between a radio and its board.
 
 use std::ops::Range;
 
@@ -12,8 +12,8 @@ use crate::clock::Clock;
 use crate::event::EventKind;
 use crate::radio_state::Status;
 
-/// Methods without a comment are as in [`avr_emulator_core::PinEnvironment`]. Where a time is given twice, it
-/// is the same instant.
+/// A radio. Methods without a comment are as in [`avr_emulator_core::PinEnvironment`]. Where a method takes
+/// both a cycle and a tick, they are the same instant.
 pub(crate) trait Transceiver {
     type Pins;
 
@@ -28,7 +28,7 @@ pub(crate) trait Transceiver {
 
     fn inputs(&self, pins: &Self::Pins, at: Cycle, tick: Tick, air: &mut Air) -> Inputs;
 
-    /// `None` leaves it to [`Self::inputs`].
+    /// The levels of a pin at several times, or `None` to have them read through [`Self::inputs`].
     fn sample(&self, _: &Self::Pins, _: Pin, _: BitTimes, _: &mut Air) -> Option<u8> {
         None
     }
@@ -60,10 +60,10 @@ pub(crate) trait Transceiver {
         None
     }
 
-    /// Whether a wait is under way that a halt of the CPU must see out.
+    /// Whether a wait is under way that must end before a halted chip stops.
     fn is_busy(&self) -> bool;
 
-    /// It has stood still since its CPU halted, and takes up at `at`.
+    /// Continues at `at` after a time in which the radio did not run because its CPU had halted.
     fn resume(&mut self, _at: Cycle) {}
 
     fn next_event(&self, air: &mut Air) -> Cycle;
@@ -75,7 +75,7 @@ pub(crate) trait Transceiver {
         false
     }
 
-    /// Shows the passive packet decoder what the chip has noticed.
+    /// Passes a notice from the chip to the passive packet decoder.
     fn decode(&mut self, _: &Notice, _at: Cycle, _: &Air) -> Option<EventKind> {
         None
     }
@@ -83,13 +83,13 @@ pub(crate) trait Transceiver {
     fn power_off(&mut self, at: Cycle, air: &mut Air);
 }
 
-/// A radio's view of all but its pins.
+/// Everything that a radio can use other than its pins.
 pub(crate) struct Air<'a, 'w> {
     pub context: &'a mut RadioContext<'w>,
     pub stimuli: &'a Stimuli,
     pub clock: Clock,
     pub id: MoteId,
-    /// This mote's, for noise.
+    /// The mote's key for random noise.
     pub key: Key,
     /// The setting of the potentiometer, where there is one.
     pub attenuation: u8,
@@ -102,7 +102,7 @@ impl Air<'_, '_> {
     }
 }
 
-/// Linear between the points, which are in order, and level beyond them.
+/// Interpolates linearly between the points, which are in order. The value is constant beyond them.
 pub(super) fn interpolate(points: &[(u8, f32)], x: u8) -> f32 {
     let next = points.partition_point(|&(known, _)| known < x).clamp(1, points.len() - 1);
     let [(x0, y0), (x1, y1)] = [points[next - 1], points[next]];

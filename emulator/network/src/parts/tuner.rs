@@ -5,7 +5,7 @@ use radio_channel::{LevelReader, Passband, Source, Tick};
 
 use super::Air;
 
-/// Answers kept for the length of a run, to save searches.
+/// Results of searches, cached for the length of a run.
 #[derive(Default)]
 pub(crate) struct TunerCache {
     edges_passed: usize,
@@ -44,8 +44,8 @@ impl Tuner {
 }
 
 impl Air<'_, '_> {
-    /// Lends `read` the levels that go with a tuner's source. An injected packet, which has no frequency,
-    /// drowns the air.
+    /// Calls `read` with the levels of a tuner's source. An injected packet, which has no frequency,
+    /// overrides whatever is on the air.
     #[inline]
     pub(super) fn read<T>(&mut self, tuner: &Tuner, read: impl FnOnce(&mut LevelReader) -> T) -> T {
         let levels = match &tuner.source {

@@ -1,4 +1,4 @@
-//! The plan of switches and timed writes, and the batteries, which are looked at between stretches of a run.
+//! What is done to the motes from outside: power switches, timed writes and batteries.
 
 mod run;
 
@@ -11,15 +11,15 @@ pub(crate) use run::ActionSchedule;
 use crate::config::{MoteConfig, Switch, Write};
 use crate::energy::Currents;
 
-/// It knows each mote by its index.
+/// The planned switches and writes, the batteries and the currents. Motes are identified by their index.
 #[derive(Clone, Default)]
 pub(crate) struct ExternalActions {
     pub currents: Currents,
-    /// In order of time.
+    /// The power switches, in order of time.
     switches: Vec<(Tick, MoteId, Switch)>,
-    /// In order of mote, with capacities in mAh.
+    /// The batteries' capacities in mAh, in order of mote.
     pub batteries: Vec<(MoteId, f64)>,
-    /// In order of time.
+    /// The writes, in order of time.
     writes: Vec<(Tick, MoteId, Write)>,
     pub awaits_switch: bool,
 }

@@ -12,14 +12,15 @@ use crate::mote::Mote;
 
 enum ScheduledAction<'a> {
     Switch(Switch),
-    /// With the mote's program, free of any probe.
+    /// A write, with the mote's program without any probe.
     Write(&'a Write, &'a Program),
 }
 
 pub(crate) struct ActionSchedule<'a> {
-    /// In order of mote and then of time.
+    /// The actions, in order of mote and then of time.
     actions: Vec<(MoteId, Tick, ScheduledAction<'a>)>,
-    /// The ticks, in order, of the errands after the last switch-on. They lapse once all motes have stopped.
+    /// The ticks, in order, of the actions after the last switch-on. These actions are cancelled once all
+    /// motes have stopped.
     cancellable: Vec<Tick>,
 }
 
@@ -39,8 +40,9 @@ impl<'a> ActionSchedule<'a> {
         Self { actions, cancellable }
     }
 
-    /// Runs a mote through `span` by way of `run`, which is told whether its stretch is the last.
-    /// Returns the tick before which the mote need not be run again unless it hears a change.
+    /// Runs a mote through a span, calling `run` for each part between its actions. The last argument of
+    /// `run` says whether that part is the last. Returns the tick before which the mote need not be run
+    /// again unless it hears a change.
     #[inline]
     pub fn run_mote(
         &self,
@@ -70,7 +72,8 @@ impl<'a> ActionSchedule<'a> {
         }
     }
 
-    /// The middle one of the errands inside `span` that would have lapsed, had all motes stopped before it.
+    /// Where to split `span` in a binary search for the time at which all motes stopped: at the middle one
+    /// of its cancellable actions.
     pub fn split_point(&self, span: Range<Tick>) -> Option<Tick> {
         let [first, end] =
             [span.start + Ticks(1), span.end].map(|tick| self.cancellable.partition_point(|&at| at < tick));

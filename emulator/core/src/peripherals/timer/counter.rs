@@ -103,7 +103,7 @@ impl Counter {
         u64::from(quiet) + 1
     }
 
-    /// The same as that many calls of [`Self::clock`].
+    /// Does the same as `clocks` calls of [`Self::clock`].
     #[inline]
     pub fn advance(&mut self, clocks: u64) {
         if !self.is_simple_cycle() {
@@ -118,7 +118,7 @@ impl Counter {
         }
     }
 
-    /// Whether it will just count to its only compare value and clear, again and again.
+    /// Whether the counter will do nothing but count to its only compare value and clear.
     #[inline]
     pub fn is_simple_cycle(&self) -> bool {
         matches!((self.shape, self.top, self.units), (Shape::Up, Top::CompareA, 1))
@@ -127,7 +127,7 @@ impl Counter {
             && self.arrived == 0
     }
 
-    /// Clocks that reach no boundary.
+    /// Counts a number of clocks that reach no boundary.
     #[inline]
     pub fn count_on(&mut self, clocks: u16) {
         self.count = if self.is_falling { self.count - clocks } else { self.count + clocks };

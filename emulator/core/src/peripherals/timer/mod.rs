@@ -1,4 +1,5 @@
-//! A timer: its registers and its clock. It is a formula of time, brought up to date when asked.
+//! A timer's registers and clock. Its count is a function of time, and is brought up to date only when it
+//! is needed.
 
 mod counter;
 
@@ -8,7 +9,7 @@ use counter::{Counter, DISCONNECTED, Shape, TOGGLE, Top};
 use crate::chip::{ClockSource, TimerRegister, TimerSpec};
 use crate::{Cycle, PinSet, Ratio};
 
-/// In the order of [`TimerSpec::vectors`].
+/// The interrupt flags, in the order of [`TimerSpec::vectors`].
 pub(crate) mod flag {
     pub const OVERFLOW: u8 = 1;
     pub const COMPARE_A: u8 = 2;
@@ -33,7 +34,7 @@ pub(crate) struct Timer {
     temporary: u8,
     pub enabled_interrupts: u8,
     source: ClockSource,
-    /// From CPU cycles to crystal periods, when the timer is asynchronous.
+    /// Converts CPU cycles to crystal periods, while the timer is asynchronous.
     crystal: Option<Ratio>,
     /// The periods of the undivided clock that have been counted.
     position: u64,
@@ -80,7 +81,7 @@ impl Timer {
         self.position = position;
     }
 
-    /// The same as [`Self::sync`], before the next boundary.
+    /// Does the same as [`Self::sync`], for a cycle before the next boundary.
     #[inline(always)]
     pub fn count_on(&mut self, at: Cycle) {
         let position = self.position_at(at).max(self.position);
@@ -92,8 +93,8 @@ impl Timer {
         self.position = position;
     }
 
-    /// The same as [`Self::sync`] at the next boundary, if all that it does there is to clear on its only
-    /// compare value. Returns the cycles to the boundary after.
+    /// Does the same as [`Self::sync`] at the next boundary, if the timer only clears on its one compare
+    /// value there. Returns the cycles to the following boundary.
     #[inline]
     pub fn wrap(&mut self, at: Cycle) -> Option<u64> {
         let ClockSource::Divided(shift) = self.source else { return None };
@@ -123,7 +124,7 @@ impl Timer {
         if let Some(ratio) = &self.crystal { ratio.floor(at.0) } else { at.0 }
     }
 
-    /// Takes up at `at` where it left off, as after a time without a clock.
+    /// Continues at `at` from where the timer stopped, as after a time without a clock.
     pub fn resume(&mut self, at: Cycle) {
         let position = self.position_at(at);
         self.capture_settles += position.saturating_sub(self.position);
@@ -131,12 +132,13 @@ impl Timer {
         self.position = position;
     }
 
-    /// Stands `cycles` later as it stands now, while the prescaler runs on.
+    /// Moves the timer's present state `cycles` into the future. The prescaler runs on.
     pub fn repeat_after(&mut self, cycles: u64) {
         self.position += cycles;
     }
 
-    /// Whether it stands as `earlier` did, so that [`Self::repeat_after`] can stand in for counting.
+    /// Whether the timer is in the same state as `earlier`, so that [`Self::repeat_after`] can replace
+    /// counting.
     pub fn repeats(&self, earlier: &Timer) -> bool {
         self.crystal.is_none()
             && self.capture_settles == Cycle::NEVER
@@ -189,7 +191,7 @@ impl Timer {
         })
     }
 
-    /// If the timer's only output is a square wave from now on: its next edge and half period.
+    /// The next edge and the half period, if the timer's only output is a square wave from now on.
     pub fn square_wave(&self) -> Option<(Cycle, u64)> {
         let counter = &self.counter;
         let ClockSource::Divided(shift) = self.source else { return None };
@@ -218,7 +220,7 @@ impl Timer {
         }
     }
 
-    /// Whether a capture can wait until someone looks.
+    /// Whether a capture can be worked out later, when its result is read.
     pub fn captures_quietly(&self) -> bool {
         self.enabled_interrupts & flag::CAPTURE == 0 && self.control[1] & ICNC == 0
     }

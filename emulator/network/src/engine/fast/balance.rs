@@ -1,4 +1,4 @@
-//! How many threads run, and which motes each has. No result depends on either.
+//! Decides how many threads run, and which motes each has. No result depends on either.
 
 use std::num::NonZeroUsize;
 use std::time::Duration;
@@ -6,7 +6,8 @@ use std::time::Duration;
 use super::partition::Partition;
 use super::workers;
 
-/// Threads repay their meetings if each has this many motes, or this many AVR instructions in a window.
+/// A thread is worth the cost of synchronising if it has this many motes, or this many AVR instructions in
+/// a window.
 const MOTES_PER_THREAD: usize = 24;
 const INSTRUCTIONS_PER_THREAD: u64 = 120_000;
 const MIN_MOTES_PER_THREAD: usize = 4;
@@ -17,13 +18,13 @@ const REVIEW_TIME_PER_MOTE: Duration = Duration::from_micros(200);
 pub(super) struct Balance {
     motes: usize,
     max_threads: usize,
-    /// Since the last review.
+    /// The windows and the time since the last review.
     pub windows: u64,
     pub elapsed: Duration,
 }
 
 impl Balance {
-    /// Each thread takes a run of mote numbers, which on a grid is a band of rows.
+    /// Each thread takes a range of consecutive motes, which on a grid is a band of rows.
     pub fn new(motes: usize, threads: Option<NonZeroUsize>) -> (Self, Vec<Partition>) {
         let [first, max_threads] = [MOTES_PER_THREAD, MIN_MOTES_PER_THREAD].map(|each| {
             let useful = || (motes / each).clamp(1, *workers::CORES);
@@ -37,7 +38,7 @@ impl Balance {
         (Self { motes, max_threads, windows: 0, elapsed: Duration::ZERO }, partitions)
     }
 
-    /// How much longer the regions are to stay as they are.
+    /// How much longer the partitions stay as they are.
     pub fn time_until_review(&self) -> Duration {
         let period = REVIEW_TIME.max(REVIEW_TIME_PER_MOTE * self.motes as u32);
         if self.max_threads == 1 { Duration::MAX } else { period.saturating_sub(self.elapsed) }
@@ -61,7 +62,7 @@ impl Balance {
     }
 }
 
-/// Where each of `parts` runs of about equal weight ends. None is empty.
+/// Splits `weights` into `parts` ranges of about equal weight, none of them empty, and returns their ends.
 fn even_ends(weights: &[f64], parts: usize) -> Vec<usize> {
     let share = weights.iter().sum::<f64>() / parts as f64;
     let (mut ends, mut before) = (Vec::new(), 0.0);

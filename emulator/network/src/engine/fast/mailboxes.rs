@@ -1,4 +1,5 @@
-//! Outputs on their way across the regions' borders. They go at once, so that threads seldom wait.
+//! Queues that carry outputs between partitions. An output is sent as soon as it is known, so that threads
+//! seldom wait.
 
 use std::ops::Range;
 
@@ -7,11 +8,11 @@ use radio_channel::{MoteId, Waveform};
 
 use crate::engine::World;
 
-/// The outputs that a region has yet to take in, with their senders.
+/// The outputs that a partition has yet to receive, with their senders.
 type Inbox = SegQueue<(MoteId, Waveform)>;
 
 pub(super) struct Mailboxes {
-    /// For each region, its motes and its inbox.
+    /// For each partition, its motes and its inbox.
     boxes: Vec<(Range<MoteId>, Inbox)>,
 }
 
@@ -20,7 +21,7 @@ impl Mailboxes {
         Self { boxes: partitions.map(|ids| (ids, SegQueue::new())).collect() }
     }
 
-    /// Returns whether any other region hears the sender.
+    /// Sends an output to each other partition that hears the sender. Returns whether there is any.
     pub fn send(&self, world: &World, sender: MoteId, sent: &Waveform) -> bool {
         let others = self
             .boxes
@@ -29,7 +30,7 @@ impl Mailboxes {
         others.map(|(_, queue)| queue.push((sender, sent.clone()))).count() > 0
     }
 
-    /// The box of the region that `id` is in.
+    /// The inbox of the partition that holds the mote `id`.
     pub fn inbox(&self, id: MoteId) -> &Inbox {
         &self.boxes[self.boxes.partition_point(|(ids, _)| ids.end <= id)].1
     }

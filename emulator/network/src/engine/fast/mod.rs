@@ -22,7 +22,7 @@ use super::{Outcome, Run, Work};
 
 const WINDOW_TICKS: RangeInclusive<u64> = 1_000..=400_000;
 const FIRST_WINDOW_TICKS: u64 = 8_000;
-/// Idle time is passed in steps of at most this, so that the observer still hears from the run.
+/// Idle time is skipped in steps of at most this, so that the observer still gets progress reports.
 const MAX_IDLE_STEP: Ticks = Ticks::from_seconds(60);
 /// The cost of one window, apart from its motes, in AVR instructions.
 const WINDOW_COST: u64 = 1_000;
@@ -49,7 +49,8 @@ impl Fast {
         Work { windows: self.windows, threads: self.partitions.len(), waiting, ..total }
     }
 
-    /// Lets go of all that it shares with a mote, so that the mote can be changed without a copy.
+    /// Drops the engine's rollback copy of a mote, so that the mote's shared data can be changed without
+    /// copying it.
     pub fn release(&mut self, index: usize) {
         self.partitions.iter_mut().for_each(|partition| partition.drop_snapshot(index as u32));
     }
@@ -104,7 +105,7 @@ impl Fast {
                     break Outcome::Interrupted;
                 }
             };
-            // Motes that were left behind catch up, so that all can be looked at.
+            // Motes that lag catch up, so that all can be inspected.
             pool.converge(Command::Begin(Window { start: now, end: now, may_lag: false }));
             log.unpublished.extend(pool.broadcast(Command::Commit).events);
             (outcome, now)

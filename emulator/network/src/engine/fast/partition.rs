@@ -1,4 +1,5 @@
-//! One thread's share of the motes, brought to agreement within a window.
+//! One thread's share of the motes. Within a window, they are run again until their inputs and outputs
+//! agree.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -26,17 +27,17 @@ pub(super) struct Window {
 }
 
 impl Window {
-    /// All that a run of it may look at.
+    /// The ticks of the air that a run of this window may read.
     fn heard(self) -> Range<Tick> {
         self.start - LOOK_BEHIND..self.end + LOOK_AHEAD
     }
 }
 
-/// But for the last, each has the region run until nothing changes in it.
+/// Every command but `Commit` runs the partition until nothing in it changes.
 #[derive(Clone, Copy)]
 pub(super) enum Command {
     Begin(Window),
-    /// Takes in the outputs that came too late for the last order.
+    /// Receives the outputs that came too late for the last command.
     Continue,
     /// Runs the window again, to an earlier end.
     Shorten(Tick),
@@ -44,7 +45,8 @@ pub(super) enum Command {
     Commit,
 }
 
-/// The first two fields answer an order within a window, and the rest answer [`Command::Commit`].
+/// A partition's answer. The first two fields answer a command within a window, and the rest answer
+/// [`Command::Commit`].
 #[derive(Default)]
 pub(super) struct Report {
     pub first_fault: Option<Tick>,
@@ -68,7 +70,7 @@ impl Report {
     }
 }
 
-/// What the window has made of one mote so far.
+/// One mote's speculative run in the current window.
 #[derive(Default)]
 struct Attempt {
     /// The links from senders that are on the air.
@@ -85,7 +87,7 @@ struct Attempt {
     cost: u64,
     fault: Option<Tick>,
     has_stopped: bool,
-    /// In any window so far.
+    /// Whether the mote has sent anything in any window so far.
     has_sent: bool,
     has_remote_receivers: bool,
     /// The cost of its runs since the threads were last balanced.
@@ -97,24 +99,26 @@ struct Attempt {
 pub(super) struct Partition {
     pub ids: Range<MoteId>,
     window: Window,
-    /// One for each of this region's motes: when it next acts unless it hears something.
+    /// For each of this partition's motes, the tick at which it next acts unless it hears something.
     due: Vec<Tick>,
     attempts: Vec<Attempt>,
-    /// One for each mote of the network. Only outputs that are made or heard here are kept.
+    /// The output of each mote of the network. Only outputs that are sent or heard in this partition are
+    /// kept.
     air: Vec<Waveform>,
     signals: PreparedSignals,
-    /// Between windows, those whose output is not empty.
+    /// Between windows, the motes whose output is not empty.
     senders: Vec<MoteId>,
     /// Indices of the motes that have paths, and that have run.
     receivers: Vec<usize>,
     ran: Vec<usize>,
-    /// Motes that are transmitting, or have done so and hear nobody, go first, since the rest depend on them.
+    /// The motes that are run first, since the others depend on them: those that are transmitting, and
+    /// those that have transmitted before and hear nobody.
     likely_senders: VecDeque<usize>,
     listeners: VecDeque<usize>,
     stopped_motes: usize,
     waste: u64,
     work: Work,
-    /// The working time that [`Self::take_costs`] has told of.
+    /// The working time that [`Self::take_costs`] has already reported.
     time_reported: Duration,
     accelerator: Accelerator,
     /// Working space.
@@ -146,7 +150,8 @@ impl Partition {
         }
     }
 
-    /// Between runs, deals the motes out anew, in runs that stop at `ends`. No region is taken away.
+    /// Between runs, divides the motes into ranges that end at `ends`. The number of partitions never
+    /// falls.
     pub fn divide(partitions: &mut Vec<Self>, ends: &[usize]) {
         let known: Vec<_> =
             partitions.iter_mut().map(|partition| std::mem::take(&mut partition.attempts)).collect();
@@ -161,14 +166,14 @@ impl Partition {
         }
     }
 
-    /// Since the last call: the time worked, and each mote's cost in AVR instructions.
+    /// Returns the time worked since the last call, and each mote's cost in AVR instructions.
     pub fn take_costs(&mut self) -> (Duration, Vec<u64>) {
         let time = self.work.working.saturating_sub(self.accelerator.counts.translating);
         let costs = self.attempts.iter_mut().map(|attempt| std::mem::take(&mut attempt.spent)).collect();
         (time.saturating_sub(std::mem::replace(&mut self.time_reported, time)), costs)
     }
 
-    /// Drops the copy of a mote that is kept for rollbacks, if the mote is in this region.
+    /// Drops the copy of a mote that is kept for rollbacks, if the mote is in this partition.
     pub fn drop_snapshot(&mut self, index: MoteId) {
         if self.ids.contains(&index) {
             self.attempts[(index - self.ids.start) as usize].snapshot = None;
@@ -212,7 +217,7 @@ impl Partition {
         }
     }
 
-    /// Ends a run.
+    /// Ends a run, and moves this partition's outputs back into `air`.
     pub fn return_outputs(&mut self, air: &mut [Waveform]) {
         air[self.ids.start as usize..self.ids.end as usize].fill(Waveform::default());
         for sender in self.senders.drain(..) {
@@ -249,7 +254,8 @@ impl Partition {
                 while let Some(index) = self.likely_senders.pop_front() {
                     self.visit(index, world, mailboxes, &mut motes[index]);
                 }
-                // What the border makes of this reaches other regions while they still have work.
+                // Motes with remote receivers run first, so that their output reaches other partitions
+                // while those still have work.
                 self.listeners
                     .make_contiguous()
                     .sort_by_key(|&index| !self.attempts[index].has_remote_receivers);
@@ -298,7 +304,7 @@ impl Partition {
         }
     }
 
-    /// Has this region's receivers of `sender` look at the air again.
+    /// Prepares the output of `sender`, and queues its receivers in this partition.
     fn announce(&mut self, sender: MoteId, world: &World) {
         if !self.signals.set(world.channel, sender, &self.air[sender as usize], &self.window.heard()) {
             let links = world.channel.links_from(sender, self.ids.clone());
@@ -319,7 +325,7 @@ impl Partition {
         }
     }
 
-    /// Runs a mote if it is due, or if what it hears is news to it.
+    /// Runs a mote if it is due, or if what it hears has changed.
     fn visit(&mut self, index: usize, world: &World, mailboxes: &Mailboxes, mote: &mut Mote) {
         let (attempt, window) = (&mut self.attempts[index], self.window);
         if !std::mem::take(&mut attempt.is_queued) {

@@ -1,4 +1,4 @@
-//! Threads, one for each region. The caller's own takes the first.
+//! The worker threads, one for each partition. The calling thread takes the first partition.
 
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
@@ -11,10 +11,10 @@ use crate::engine::World;
 use crate::mote::Mote;
 
 pub(super) const MAX_THREADS: usize = 256;
-/// Waking a sleeping thread is slow, so one that waits first offers its core to others for this long.
+/// Waking a sleeping thread is slow, so a waiting thread spins and yields for this long before it sleeps.
 const SPIN_TIME: Duration = Duration::from_millis(3);
 
-/// Asking reads system files.
+/// Cached, because counting the cores reads system files.
 pub(super) static CORES: LazyLock<usize> =
     LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
 
@@ -27,7 +27,7 @@ pub(super) struct WorkerPool<'a> {
     may_spin: bool,
 }
 
-/// Lends `work` a crew. The threads end when it returns.
+/// Calls `work` with a pool of workers. The threads end when it returns.
 pub(super) fn with_pool<T>(
     partitions: &mut [Partition],
     world: &World,
@@ -58,7 +58,7 @@ pub(super) fn with_pool<T>(
 }
 
 impl WorkerPool<'_> {
-    /// Obeys `first`, and goes on until every region has taken in every output.
+    /// Executes `first`, and continues until every partition has received every output.
     pub fn converge(&mut self, first: Command) -> Report {
         let mut report = self.broadcast(first);
         while !self.mailboxes.is_empty() {
@@ -67,7 +67,7 @@ impl WorkerPool<'_> {
         report
     }
 
-    /// Has every region obey `command`, and joins their reports in the regions' order.
+    /// Has every partition execute `command`, and joins their reports in order.
     pub fn broadcast(&mut self, command: Command) -> Report {
         for (commands, _) in &self.workers {
             commands.send(command).expect("a worker lives as long as its pool");

@@ -39,14 +39,15 @@ impl BitClock {
         self.next_edge(after) + if self.level_at(after) { self.half_period } else { 0 }
     }
 
-    /// Cycles since the start of a bit long ago, if bits begin `lead` cycles before a rising edge.
+    /// The cycles from the start of some earlier bit to `at`. Bits begin `lead` cycles before a rising
+    /// edge.
     #[inline]
     pub fn position(&self, at: Cycle, lead: u64) -> u64 {
         at + (2 * self.period() + lead)
             - (self.first_edge + if self.starts_high { self.half_period } else { 0 })
     }
 
-    /// After `at`, it rises a whole number of periods from `rise`, counted in cycles from power-on.
+    /// Moves the phase, so that after `at` the clock rises a whole number of periods from the cycle `rise`.
     pub fn shift_to(&mut self, at: Cycle, rise: i64) {
         let is_high = self.level_at(at);
         let edge = rise + if is_high { self.half_period as i64 } else { 0 };

@@ -42,7 +42,7 @@ pub(crate) struct Cc1000Pins {
     pub pdata: Pin,
     pub chp_out: Pin,
     pub dclk: Pin,
-    /// Both are on DIO. If both drive it, the first wins.
+    /// The two pins that are wired to DIO. If both drive it, the first decides its level.
     pub dio: [Pin; 2],
 }
 
@@ -56,12 +56,12 @@ pub(crate) struct Cc1000 {
     pll_locks: Cycle,
     calibration_ends: Cycle,
     next_correction: Cycle,
-    /// For frequencies A and B.
+    /// Whether frequencies A and B have been calibrated.
     is_calibrated: [bool; 2],
     is_calibration_complete: bool,
     clock: Option<BitClock>,
     tuner: Option<Tuner>,
-    /// What goes on the air at each rising edge of the clock, but for its level.
+    /// The carrier that is sent at each rising edge of the clock. Its level is taken from DIO then.
     carrier: Option<Carrier>,
     next_bit: Cycle,
     data: bool,

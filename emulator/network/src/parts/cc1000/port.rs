@@ -9,7 +9,7 @@ pub(super) struct Port {
     clock: bool,
     bits: u8,
     shift: u16,
-    /// On PDATA, during a read.
+    /// The level that the chip puts on PDATA during a read.
     pub output: Option<bool>,
 }
 

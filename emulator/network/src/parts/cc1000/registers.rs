@@ -35,11 +35,11 @@ const DEFAULTS: [u8; 20] = [
     0x24, 0x00, 0x01,
 ];
 
-/// By PA_POW's low half plus four times its high half. "Output power programming", at 433 MHz.
+/// "Output power programming": the power at 433 MHz, by PA_POW's low half plus four times its high half.
 const POWER_DBM: &[(u8, f32)] =
     &[(1, -20.0), (2, -17.0), (4, -11.0), (9, -5.0), (15, 0.0), (24, 4.0), (32, 6.0), (48, 8.0), (75, 10.0)];
 const HIGH_BAND_LOSS_DB: f32 = 5.5;
-/// Likewise, after PowerTOSSIM.
+/// The transmit current for the same settings, from PowerTOSSIM.
 const TRANSMIT_MILLIAMPS: &[(u8, f32)] = &[
     (0, 3.72),
     (1, 5.21),
@@ -97,7 +97,7 @@ impl Registers {
         }
     }
 
-    /// 0 for frequency A, and 1 for B.
+    /// Returns 0 if frequency A is chosen, and 1 for B.
     pub fn chosen_frequency(&self) -> usize {
         usize::from(self.0[0] & F_REG != 0)
     }
@@ -140,7 +140,7 @@ impl Registers {
         (self.0[PA_POW] & 15) + 4 * (self.0[PA_POW] >> 4)
     }
 
-    /// `None` with the amplifier off.
+    /// The output power, or `None` if the amplifier is off.
     pub fn power_dbm(&self) -> Option<f32> {
         let loss = if self.is_high_band() { HIGH_BAND_LOSS_DB } else { 0.0 };
         (self.amplifier_drive() != 0).then(|| interpolate(POWER_DBM, self.amplifier_drive()) - loss)

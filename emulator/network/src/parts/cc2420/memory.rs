@@ -25,7 +25,7 @@ pub(super) const PA_LEVEL: Field = Field(0x15, 0x001F);
 pub(super) const FREQ: Field = Field(0x18, 0x03FF);
 pub(super) const SEC_MODE: Field = Field(0x19, 0x0003);
 const BCN_ACCEPT: Field = Field(0x1C, 0x0800);
-/// Of FIFO, FIFOP, SFD and CCA, from the top.
+/// The polarities of FIFO, FIFOP, SFD and CCA, from the top bit down.
 pub(super) const POLARITIES: Field = Field(0x1C, 0x0780);
 pub(super) const FIFOP_THR: Field = Field(0x1C, 0x007F);
 pub(super) const SFDMUX: Field = Field(0x1D, 0x03E0);
@@ -55,7 +55,7 @@ pub(super) struct Memory {
     loaded: u8,
     pub is_sent: bool,
     pub has_underflowed: bool,
-    /// Where the RXFIFO is read, and its bytes.
+    /// The RXFIFO's read position, and the number of its unread bytes.
     head: u8,
     pub unread: u8,
     pub has_overflowed: bool,
@@ -129,7 +129,7 @@ impl Memory {
         (self.head, self.unread, self.has_overflowed, self.marks) = (0, 0, false, [0; 2]);
     }
 
-    /// Returns whether there was room.
+    /// Adds a byte to the RXFIFO. Returns whether there was room.
     pub fn receive(&mut self, byte: u8) -> bool {
         self.has_overflowed |= self.unread == FIFO_BYTES;
         if !self.has_overflowed {
@@ -151,12 +151,13 @@ impl Memory {
         Some(byte)
     }
 
-    /// Takes back what is unread of the last `count` bytes.
+    /// Removes the last `count` bytes from the RXFIFO, as far as they are unread.
     pub fn reject(&mut self, count: u8) {
         self.unread = self.unread.saturating_sub(count);
     }
 
-    /// The last `count` bytes are a whole frame. FIFOP stays up until one more of them has been read.
+    /// Marks the last `count` bytes as a whole frame. FIFOP stays high until one more of them has been
+    /// read.
     pub fn end_frame(&mut self, count: u8) {
         let place = self.place(self.unread.saturating_sub(count));
         self.marks[place / 64] |= u64::from(self.unread > 0) << (place % 64);

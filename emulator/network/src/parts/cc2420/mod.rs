@@ -91,13 +91,13 @@ enum State {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Cc2420 {
-    /// `NEVER` while the regulator is off.
+    /// When the regulator is up. It is `NEVER` while the regulator is off.
     powered_from: Tick,
     is_held_in_reset: bool,
     port: Port,
     memory: Memory,
     status: Status,
-    /// `NEVER` unless it is starting.
+    /// When the oscillator will be stable. It is `NEVER` unless the oscillator is starting.
     oscillator_settles: Tick,
     is_oscillator_stable: bool,
     state: State,
@@ -110,7 +110,7 @@ pub(crate) struct Cc2420 {
     carrier: Option<Carrier>,
     next_bit: Tick,
     shift: u16,
-    /// The one on the air, either way.
+    /// The frame that is being sent or received.
     frame: Frame,
     last_sequence: u8,
     has_frame_pending: bool,
@@ -157,7 +157,8 @@ impl Cc2420 {
         }
     }
 
-    /// Ends whatever is on the air. The synthesiser takes its frequency as it is calibrated.
+    /// Enters a state, and ends whatever is being sent. The synthesiser takes its frequency when it is
+    /// calibrated.
     fn enter(&mut self, state: State, at: Tick, air: &mut Air) {
         self.catch_up_bits(at, air);
         if self.carrier.take().is_some() {
@@ -179,7 +180,8 @@ impl Cc2420 {
         };
         self.due = symbols.map_or(Tick::NEVER, |symbols| at + Ticks(symbols * SYMBOL.0));
         let kilohertz = symbols.map_or(0, |_| 1000 * (2048 + u32::from(self.memory.get(FREQ))));
-        // Listening that is only restarted goes on as one stretch.
+        // If the mode stays the same, so does its start: a restarted receiver counts as one stretch of
+        // listening.
         let ready =
             if mode == self.status.mode { self.status.ready } else { symbols.map_or(at, |_| self.due) };
         self.status = Status { mode, ready, kilohertz, milliamps };
@@ -213,7 +215,8 @@ impl Cc2420 {
                 }
             }
             SFLUSHTX => self.memory.flush_transmitter(),
-            // "Acknowledge Frames": it follows the frame under way, or else the strobe, by 12 symbols.
+            // "Acknowledge Frames": the acknowledgement follows the frame under way, or else the strobe, by
+            // 12 symbols.
             SACK | SACKPEND => {
                 self.has_frame_pending = strobe == SACKPEND;
                 if let State::Receiving { must_acknowledge, .. } = &mut self.state {
@@ -231,7 +234,7 @@ impl Cc2420 {
         self.status.mode == RadioMode::Transmit
     }
 
-    /// From the end of the start-of-frame delimiter to the end of the frame.
+    /// Whether the radio is between the end of the start-of-frame delimiter and the end of the frame.
     #[inline]
     fn is_in_frame(&self) -> bool {
         match self.state {
@@ -240,7 +243,8 @@ impl Cc2420 {
         }
     }
 
-    /// By CCA_MODE: bit 0 asks for little energy, and bit 1 for no frame.
+    /// Whether the channel is clear. Bit 0 of CCA_MODE requires low energy, and bit 1 requires that no
+    /// frame is being received.
     #[inline]
     fn is_clear(&self) -> bool {
         let busy_reasons = u16::from(self.strength.is_above_threshold) | u16::from(self.is_in_frame()) << 1;
@@ -277,7 +281,8 @@ impl Cc2420 {
         levels.fold(0, |high, (index, (pin, is_active))| high | pin.mask_if(is_active ^ is_inverted(index)))
     }
 
-    /// The end of a byte comes first, since its bits are already in.
+    /// Does what is due at `at`. The end of a byte is handled before a change of sender, since its bits
+    /// have already arrived.
     fn step(&mut self, at: Tick, air: &mut Air) {
         self.catch_up_bits(at, air);
         if self.oscillator_settles <= at {
@@ -399,7 +404,7 @@ impl Transceiver for Cc2420 {
         self.carrier.is_some()
     }
 
-    /// Its regulator's pin has been let go, which has done all.
+    /// Nothing is left to do: releasing VREG_EN has already reset the chip.
     fn power_off(&mut self, _: Cycle, _: &mut Air) {}
 }
 

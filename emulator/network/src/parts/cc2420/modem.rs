@@ -25,7 +25,7 @@ const FRAME_PENDING: u8 = 0x10;
 const CRC_OK: u8 = 0x80;
 
 impl Cc2420 {
-    /// Bits go lowest first. A receiver samples each in its middle.
+    /// Sends or receives the bits up to `to`, lowest first. A receiver samples each bit in its middle.
     #[inline]
     pub(super) fn catch_up_bits(&mut self, to: Tick, air: &mut Air) {
         let end = (to + Ticks(1)).min(self.due);
@@ -80,7 +80,7 @@ impl Cc2420 {
             }
             (_, missing) => {
                 let byte = if missing <= FCS_BYTES && (*is_ack || self.memory.has(AUTOCRC)) {
-                    // After its low byte, what is left of a CRC is its high byte.
+                    // Once the CRC's low byte is in the frame, the running CRC equals its high byte.
                     Some(FCS.checksum(self.frame.body()) as u8)
                 } else if *is_ack {
                     Some(ack[usize::from(self.frame.count())])
@@ -99,7 +99,7 @@ impl Cc2420 {
         }
     }
 
-    /// Takes up the strongest sender's byte clock.
+    /// Begins to search for a sync word, in step with the strongest sender's bytes.
     pub(super) fn search(&mut self, at: Tick) {
         let source = self.tuner.and_then(|tuner| tuner.source);
         let start = source.map_or(Tick::NEVER, |source| {

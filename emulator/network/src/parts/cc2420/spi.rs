@@ -120,7 +120,8 @@ impl Cc2420 {
         }
     }
 
-    /// Nothing works before the regulator is up. RAM and the FIFOs need the oscillator.
+    /// Acts on a byte from SPI. Nothing works before the regulator is up, and RAM and the FIFOs also need
+    /// the oscillator.
     pub(super) fn take_in(&mut self, byte: u8, at: Tick, air: &mut Air) {
         if at < self.powered_from {
             return;

@@ -6,19 +6,19 @@ use radio_channel::{Source, Tick, Ticks};
 use super::SYMBOL;
 
 const AVERAGED: Ticks = Ticks(8 * SYMBOL.0);
-/// RSSI_VAL less the power in dBm.
+/// RSSI_VAL is the power in dBm plus this offset.
 const OFFSET_DB: f32 = 45.0;
 const NOISE_FLOOR_DBM: f32 = -98.0;
 const INVALID: i8 = -128;
 
-/// The average over eight symbols moves in a straight line to each new level.
+/// The RSSI, which is an average over eight symbols. It moves in a straight line to each new level.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Strength {
     pub valid_from: Tick,
     ramp_began: Tick,
     from: i8,
     to: i8,
-    /// Whether the energy is above the threshold, and when that is next to be judged.
+    /// Whether the energy is above the threshold, and when that must next be assessed.
     pub is_above_threshold: bool,
     pub due: Tick,
 }
@@ -27,8 +27,8 @@ pub(super) fn level_of(source: Option<Source>) -> i8 {
     (source.map_or(NOISE_FLOOR_DBM, |source| source.dbm.max(NOISE_FLOOR_DBM)) + OFFSET_DB).round() as i8
 }
 
-/// From 110 for a strong, clean link down to 50. It falls over the last 15 dB above the sensitivity,
-/// and with the chance of an error in 320 bits.
+/// The correlation value, from 110 for a strong, clean link down to 50. It falls over the last 15 dB above
+/// the sensitivity, and with the chance of an error in 320 bits.
 pub(super) fn correlation_of(source: Option<Source>) -> u8 {
     let Some(Source { dbm, bit_error_rate, .. }) = source else { return 50 };
     let errors = 320.0 * bit_error_rate;
