@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use bitmote_snapshot::{OutOfRange, Store, channel as stored, store_struct};
 use serde::{Deserialize, Serialize};
 
 use crate::graph::checked_rate;
 use crate::{Graph, GraphError, Link, MoteId, Tick};
 
-/// What one link is for the bits that are sent from a tick on.
+/// A change of one link, which holds for the bits that are sent from a tick on.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LinkChange {
     from: MoteId,
@@ -17,10 +18,10 @@ pub struct LinkChange {
 }
 
 impl LinkChange {
-    /// The most in one run.
+    /// The most changes that one run can have.
     pub const MAX: usize = 10_000_000;
 
-    /// The link need not have existed before.
+    /// Sets a link from a tick on. The link need not have existed before.
     pub fn set(at: Tick, link: Link) -> Self {
         Self { from: link.from, to: link.to, at, link: Some(link) }
     }
@@ -41,17 +42,16 @@ impl LinkChange {
 }
 
 /// Every link's changes. Adding one costs the same however many earlier ones there are.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(from = "Vec<LinkChange>", into = "Vec<LinkChange>")]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Changes {
     /// By sender and receiver, the index of a link's list.
     index: BTreeMap<(MoteId, MoteId), u32>,
-    /// Each is in order of time. Of two changes at one tick, the later in the list holds.
+    /// Each link's changes, in order of time. Of two changes at one tick, the later in the list holds.
     lists: Vec<Vec<LinkChange>>,
     count: usize,
 }
 
-/// Finds one link's changes without a search.
+/// The index of one link's list of changes, which saves a search.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ListIndex(u32);
 
@@ -67,14 +67,8 @@ impl From<Vec<LinkChange>> for Changes {
     }
 }
 
-impl From<Changes> for Vec<LinkChange> {
-    fn from(Changes { index, lists, .. }: Changes) -> Self {
-        index.values().flat_map(|&list| &lists[list as usize]).copied().collect()
-    }
-}
-
 impl Changes {
-    /// Adds to `graph` the links that come later, as absent until then.
+    /// Also adds to `graph` the links that only appear later. They are removed at tick 0.
     pub fn new(mut changes: Vec<LinkChange>, graph: &mut Graph) -> Result<Self, GraphError> {
         if changes.len() > LinkChange::MAX {
             return Err(GraphError::TooManyChanges);
@@ -137,4 +131,18 @@ fn add_missing_links(changes: &[LinkChange], graph: &mut Graph) -> Result<Vec<Li
     let absences = missing.iter().map(|link| LinkChange::remove(Tick(0), link.from, link.to)).collect();
     graph.add(missing);
     Ok(absences)
+}
+
+store_struct!(LinkChange as stored::LinkChange { from, to, at, link });
+
+/// All lists are stored as one, in order of link.
+impl Store<Vec<stored::LinkChange>> for Changes {
+    fn store(&self) -> Vec<stored::LinkChange> {
+        let Self { index, lists, count: _ } = self;
+        index.values().flat_map(|&list| &lists[list as usize]).map(Store::store).collect()
+    }
+
+    fn restore(stored: Vec<stored::LinkChange>) -> Result<Self, OutOfRange> {
+        Vec::<LinkChange>::restore(stored).map(Self::from)
+    }
 }

@@ -1,11 +1,11 @@
 //! What a radio with a bit clock hears: the levels, and whose carrier is the strongest.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{channel as stored, store_struct};
 
 use crate::{Levels, Modulation, Tick};
 
 /// One transmission, as it arrives.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Source {
     /// When its first bit arrived.
     pub since: Tick,
@@ -14,8 +14,9 @@ pub struct Source {
     pub bit_error_rate: f32,
 }
 
-/// What holds at its start has held for all time before.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+/// The levels and the strongest source over a span. What holds at its start is taken to have held for all
+/// time before.
+#[derive(Clone, Debug, Default)]
 pub struct Heard {
     pub levels: Levels,
     first_source: Option<Source>,
@@ -23,7 +24,7 @@ pub struct Heard {
 }
 
 impl Heard {
-    /// Calls come in order of time.
+    /// Sets the strongest source from `at` on. Calls must come in order of time.
     pub fn set_source(&mut self, at: Tick, source: Option<Source>) {
         if self.source_after(self.later_sources.len()) != source {
             self.later_sources.push((at, source));
@@ -72,3 +73,7 @@ impl Heard {
         changes.checked_sub(1).map_or(self.first_source, |last| self.later_sources[last].1)
     }
 }
+
+store_struct!(Heard as stored::Heard { levels, first_source, later_sources });
+
+store_struct!(Source as stored::Source { since, modulation, dbm, bit_error_rate });

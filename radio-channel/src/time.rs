@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::{Add, Sub};
 
+use bitmote_snapshot::store_newtype;
 use serde::{Deserialize, Serialize};
 
 /// The rate of the one clock that all motes share.
@@ -49,7 +50,7 @@ impl Add<Ticks> for Tick {
     }
 }
 
-/// Stops at the start of the run.
+/// The result is never before the start of the run.
 impl Sub<Ticks> for Tick {
     type Output = Tick;
 
@@ -59,7 +60,7 @@ impl Sub<Ticks> for Tick {
     }
 }
 
-/// Zero if `earlier` is in fact later.
+/// The result is zero if `earlier` is in fact later.
 impl Sub for Tick {
     type Output = Ticks;
 
@@ -76,3 +77,7 @@ impl fmt::Display for Tick {
         f.pad(&format!("{}.{:06} s", micros / 1_000_000, micros % 1_000_000))
     }
 }
+
+store_newtype!(Tick as u64);
+
+store_newtype!(Ticks as u64);

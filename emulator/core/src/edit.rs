@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use crate::chip::{IO_START, RAMPZ, SPH, SPL, SREG, SleepMode};
 use crate::peripherals::{Bus, Power};
-use crate::{Board, Cycle, Mcu, Program};
+use crate::{Cycle, Mcu, PinEnvironment, Program};
 
 impl Mcu {
     /// A write to an I/O register acts as the CPU's would.
-    pub fn write_data(&mut self, program: &Program, board: &mut dyn Board, address: u16, byte: u8) {
+    pub fn write_data(&mut self, program: &Program, board: &mut dyn PinEnvironment, address: u16, byte: u8) {
         let registers = &mut self.cpu.registers;
         match address {
             ..IO_START => registers.general[usize::from(address)] = byte,
@@ -39,7 +39,7 @@ impl Mcu {
         }
     }
 
-    /// Goes to a byte address. An idle CPU wakes.
+    /// Sets the program counter to a byte address. An idle CPU wakes.
     pub fn jump(&mut self, address: u32) {
         self.cpu.registers.pc = (address / 2) as u16;
         if matches!(self.io.power, Power::Asleep { mode: SleepMode::Idle, .. }) {
@@ -47,7 +47,7 @@ impl Mcu {
         }
     }
 
-    /// Takes up `program`, in which `written` has been programmed anew.
+    /// Switches to `program`, in which the bytes in `written` have been programmed anew.
     pub fn reprogram(&mut self, program: &Program, written: Range<u32>) {
         if self.rewritten_flash().is_some() {
             let bytes = &program.flash[written.start as usize..written.end as usize];

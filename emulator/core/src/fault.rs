@@ -1,12 +1,12 @@
-//! Things that firmware does which no correct program does.
+//! Faults: things that no correct program does.
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_enum, store_struct};
 
 use crate::Cycle;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Fault {
     pub kind: FaultKind,
     pub at: Cycle,
@@ -14,14 +14,14 @@ pub struct Fault {
     pub address: u32,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FaultKind {
     IllegalOpcode(u16),
     /// An instruction of other AVRs that this chip lacks.
     MissingInstruction(u16),
     /// Execution reached this byte address, which holds no program.
     ErasedFlash(u32),
-    /// The stack grew down to this address, among the variables.
+    /// The stack grew down to this address, which lies among the variables.
     StackOverflow(u16),
     /// The stack was used with its pointer at this address.
     StackOutsideRam(u16),
@@ -41,3 +41,10 @@ impl fmt::Display for FaultKind {
         }
     }
 }
+
+store_struct!(Fault as stored::Fault { kind, at, address });
+
+store_enum!(FaultKind as stored::FaultKind {
+    IllegalOpcode(word), MissingInstruction(word), ErasedFlash(address), StackOverflow(address),
+    StackOutsideRam(address),
+});

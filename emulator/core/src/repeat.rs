@@ -1,23 +1,23 @@
-//! Repeat skipping. A chip that returns to a state it was just in, having seen no input change and
-//! made no output, goes on doing so until something else is due. It can jump there in whole periods.
+//! Repeat skipping. If a chip returns to a recent state, with no input change and no output in between, it
+//! will keep repeating until something else is due. It can jump to that time in whole periods.
 //!
-//! Timers that took part in the period must stand as they did. The others were not looked at, so
-//! they run on by formula and only bound the jump.
+//! The timers that were used during the period must be in the same state as before. The other timers were
+//! not read, so they are counted up later, and only limit the length of the jump.
 
 use crate::cpu::{Cpu, Interpreter};
-use crate::peripherals::{Activity, MAX_TIMERS, Peripherals, Unit};
+use crate::peripherals::{Activity, MAX_TIMERS, PeripheralId, Peripherals};
 use crate::{Cycle, PinSet, SLEEP_MODES};
 
 /// A repeat is not looked for when an input changes sooner than this.
 const WORTHWHILE_CYCLES: u64 = 900;
 /// The longest period looked for, in interrupts.
-const MAX_PATIENCE: u32 = 128;
+const MAX_COMPARISONS: u32 = 128;
 /// How long a loop is followed in search of its period.
 const SPIN_SEARCH_CYCLES: u64 = 512;
 /// The wait before searching a busy CPU for a spin loop. It doubles after each failure.
 const SPIN_WAIT_CYCLES: std::ops::RangeInclusive<u64> = 256..=1 << 18;
 
-/// A proof that the chip, as it stands, repeats until `horizon` unless an input changes.
+/// A proof that the chip, from its present state, repeats until `horizon` unless an input changes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Repeat {
     period: u64,
@@ -31,7 +31,7 @@ pub(crate) struct Repeat {
 impl Repeat {
     /// The first cycle at which an input is known to change.
     pub fn next_input_change(machine: &mut Interpreter) -> Cycle {
-        machine.bus.board.next_change(machine.cpu.registers.cycles.previous(), PinSet::MAX)
+        machine.bus.context.board.next_change(machine.cpu.registers.cycles.previous(), PinSet::MAX)
     }
 
     /// Jumps as many periods as end before `input_change` and the horizon, and by `until`.
@@ -49,14 +49,14 @@ impl Repeat {
         }
         for index in (0..MAX_TIMERS).filter(|index| self.timers_used >> index & 1 != 0) {
             bus.io.timers[index].repeat_after(cycles);
-            bus.refresh_timer(index);
+            bus.timer_bank().reschedule(index);
         }
         machine.cpu.slept.iter_mut().zip(self.slept).for_each(|(total, each)| *total += periods * each);
         [self.instructions, self.period - self.slept.iter().sum::<u64>()].map(|each| periods * each)
     }
 }
 
-/// When to look for a spin loop. It affects speed alone.
+/// Decides when to look for a spin loop. It affects only speed.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SpinTimer {
     pub due: Cycle,
@@ -85,17 +85,17 @@ impl SpinTimer {
     }
 }
 
-/// Keeps one earlier state, the anchor, and compares later ones with it. As in Brent's method, the
-/// anchor moves up ever less often.
+/// Keeps one earlier state, the anchor, and compares later states with it. As in Brent's cycle detection,
+/// the anchor is replaced at growing intervals.
 pub(crate) struct Detector {
     cpu: Box<Cpu>,
     io: Option<Peripherals>,
     is_anchored: bool,
-    last_look: Cycle,
-    /// The inputs are restless until this.
-    next_look: Cycle,
-    looks: u32,
-    patience: u32,
+    last_check: Cycle,
+    /// No repeat is looked for before this cycle, because the inputs change too often.
+    next_check: Cycle,
+    comparisons: u32,
+    comparison_limit: u32,
 }
 
 impl Detector {
@@ -104,19 +104,19 @@ impl Detector {
             cpu: Box::new(Cpu::new()),
             io: None,
             is_anchored: false,
-            last_look: Cycle(0),
-            next_look: Cycle(0),
-            looks: 0,
-            patience: 0,
+            last_check: Cycle(0),
+            next_check: Cycle(0),
+            comparisons: 0,
+            comparison_limit: 0,
         }
     }
 
     pub fn forget(&mut self, now: Cycle) {
         self.is_anchored = false;
-        (self.last_look, self.next_look) = (now, now);
+        (self.last_check, self.next_check) = (now, now);
     }
 
-    /// Looks at a chip that is about to take an interrupt.
+    /// Checks for a repeat in a chip that is about to take an interrupt.
     #[inline]
     pub fn at_interrupt(&mut self, machine: &mut Interpreter) -> Option<Repeat> {
         if !self.has_been_quiet(machine) {
@@ -126,13 +126,16 @@ impl Detector {
             if let Some(repeat) = self.compare(machine) {
                 return Some(repeat);
             }
-            self.looks += 1;
-            if self.looks < self.patience {
+            self.comparisons += 1;
+            if self.comparisons < self.comparison_limit {
                 return None;
             }
         }
-        self.patience =
-            if self.is_anchored { (self.patience + 1 + self.patience / 4).min(MAX_PATIENCE) } else { 1 };
+        self.comparison_limit = if self.is_anchored {
+            (self.comparison_limit + 1 + self.comparison_limit / 4).min(MAX_COMPARISONS)
+        } else {
+            1
+        };
         self.anchor(machine);
         None
     }
@@ -142,7 +145,7 @@ impl Detector {
         let registers = &mut machine.cpu.registers;
         registers.limit = registers.limit.min(registers.cycles + SPIN_SEARCH_CYCLES);
         self.forget(registers.cycles);
-        machine.bus.activity.is_disturbed = false;
+        machine.bus.context.activity.is_disturbed = false;
         let mut head = None;
         let repeat = loop {
             machine.interpret(|pc| head.is_none_or(|head| head == pc));
@@ -168,39 +171,39 @@ impl Detector {
     #[inline]
     fn has_been_quiet(&mut self, machine: &mut Interpreter) -> bool {
         let (now, bus) = (machine.cpu.registers.cycles, &mut machine.bus);
-        if now < self.next_look || bus.io.schedule.lazy.clocks_spi() {
+        if now < self.next_check || bus.io.schedule.lazy.clocks_spi() {
             self.is_anchored = false;
             return false;
         }
         bus.advance(now);
-        let since = std::mem::replace(&mut self.last_look, now);
-        self.is_anchored &= !bus.activity.is_disturbed && bus.io.pins.has_settled(since);
+        let since = std::mem::replace(&mut self.last_check, now);
+        self.is_anchored &= !bus.context.activity.is_disturbed && bus.io.pins.has_settled(since);
         let mut change =
-            bus.board.next_change(if self.is_anchored { since } else { now }.previous(), PinSet::MAX);
+            bus.context.board.next_change(if self.is_anchored { since } else { now }.previous(), PinSet::MAX);
         if change <= now + WORTHWHILE_CYCLES {
-            change = bus.board.next_lull(change, WORTHWHILE_CYCLES);
-            (self.is_anchored, self.next_look) = (false, change + 1);
+            change = bus.context.board.next_quiet_interval(change, WORTHWHILE_CYCLES);
+            (self.is_anchored, self.next_check) = (false, change + 1);
             return false;
         }
-        !std::mem::take(&mut bus.activity.is_disturbed) && bus.io.pins.has_settled(now)
+        !std::mem::take(&mut bus.context.activity.is_disturbed) && bus.io.pins.has_settled(now)
     }
 
     fn anchor(&mut self, machine: &mut Interpreter) {
         machine.bus.settle(machine.cpu.registers.cycles);
-        machine.bus.sync_timers(machine.cpu.registers.cycles);
-        machine.bus.activity = Activity::default();
+        machine.bus.timer_bank().sync_all(machine.cpu.registers.cycles);
+        machine.bus.context.activity = Activity::default();
         self.cpu.copy_from(machine.cpu);
         self.io = Some(*machine.bus.io);
         self.is_anchored = true;
-        self.looks = 0;
+        self.comparisons = 0;
     }
 
     fn compare(&self, machine: &mut Interpreter) -> Option<Repeat> {
         let earlier = self.io.as_ref().filter(|_| machine.cpu.repeats(&self.cpu))?;
         let now = machine.cpu.registers.cycles;
         let period = now - self.cpu.registers.cycles;
-        machine.bus.sync_timers(now);
-        let (io, activity) = (&*machine.bus.io, machine.bus.activity);
+        machine.bus.timer_bank().sync_all(now);
+        let (io, activity) = (&*machine.bus.io, machine.bus.context.activity);
         if period == 0 || period & activity.prescale_mask != 0 || !io.has_same_settings(earlier) {
             return None;
         }
@@ -215,7 +218,7 @@ impl Detector {
                 is_same &= timer.repeats(before);
                 continue;
             }
-            horizon = horizon.min(io.schedule.due[Unit::timer(index) as usize]);
+            horizon = horizon.min(io.schedule.due[PeripheralId::timer(index) as usize]);
             if activity.used_timer_flags {
                 is_same &=
                     (timer.flags(), timer.enabled_interrupts) == (before.flags(), before.enabled_interrupts);

@@ -2,26 +2,26 @@
 
 use crate::chip::SleepMode;
 use crate::cpu::{Cpu, Interpreter};
-use crate::peripherals::{Bus, Concern, FlashCommand, Power, Unit};
+use crate::peripherals::{Bus, FlashCommand, PeripheralId, Power, Warning};
 use crate::repeat::{Detector, Repeat};
-use crate::{Board, Cycle, Mcu, Program};
+use crate::{Cycle, Mcu, PinEnvironment, Program};
 
-/// Working space for [`Mcu::run_fast`]. One serves any number of chips, and holds nothing of their state.
+/// Working space for [`Mcu::run_fast`]. It holds no state of a chip, so any number of chips can share one.
 pub struct Accelerator {
     detector: Detector,
-    pub effort: Effort,
+    pub counts: RunCounts,
 }
 
 impl Default for Accelerator {
     fn default() -> Self {
-        Self { detector: Detector::new(), effort: Effort::default() }
+        Self { detector: Detector::new(), counts: RunCounts::default() }
     }
 }
 
 /// What [`Mcu::run_fast`] has done.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Effort {
-    /// Instructions really carried out, and instructions skipped.
+pub struct RunCounts {
+    /// Instructions that were executed, and instructions that were skipped.
     pub executed: u64,
     pub skipped: u64,
     /// Every cycle is of one of these four kinds.
@@ -32,8 +32,9 @@ pub struct Effort {
     pub translating: std::time::Duration,
 }
 
-/// Until when a chip is quiet after a run, or what an SPM asked for in mid-run.
-type Stretch = Result<Cycle, (FlashCommand, u32)>;
+/// The cycle until which the chip is quiet after a run, or else the request of an SPM that ended the run
+/// early.
+type RunResult = Result<Cycle, (FlashCommand, u32)>;
 
 enum Step {
     Instructions,
@@ -44,7 +45,7 @@ enum Step {
 impl Mcu {
     /// Starts every instruction due before `until`, one at a time, with every edge an event.
     /// The board must know its inputs up to two cycles after the last of them starts.
-    pub fn run_plain(&mut self, program: &Program, board: &mut dyn Board, until: Cycle) {
+    pub fn run_plain(&mut self, program: &Program, board: &mut dyn PinEnvironment, until: Cycle) {
         self.parked = None;
         self.run(program, |mcu, program| {
             let bus = Bus::new(program, &mut mcu.io, &mut mcu.eeprom, board);
@@ -63,14 +64,14 @@ impl Mcu {
         });
     }
 
-    /// Calls `stretch` with the program now in flash, and again after each SPM that cuts it short.
+    /// Calls `run_once` with the program now in flash, and again after each SPM that ends it early.
     #[inline]
-    fn run(&mut self, shared: &Program, mut stretch: impl FnMut(&mut Self, &Program) -> Stretch) -> Cycle {
+    fn run(&mut self, shared: &Program, mut run_once: impl FnMut(&mut Self, &Program) -> RunResult) -> Cycle {
         loop {
             let own = self.own_flash.clone();
             let result = match &own {
-                None => stretch(self, shared),
-                Some(own) => stretch(self, &own.program(shared)),
+                None => run_once(self, shared),
+                Some(own) => run_once(self, &own.program(shared)),
             };
             match result {
                 Ok(quiet_until) => return quiet_until,
@@ -87,7 +88,7 @@ impl Mcu {
     pub fn run_fast(
         &mut self,
         program: &Program,
-        board: &mut dyn Board,
+        board: &mut dyn PinEnvironment,
         until: Cycle,
         may_lag: bool,
         accelerator: &mut Accelerator,
@@ -98,22 +99,22 @@ impl Mcu {
     fn accelerate(
         &mut self,
         program: &Program,
-        board: &mut dyn Board,
+        board: &mut dyn PinEnvironment,
         until: Cycle,
         may_lag: bool,
         accelerator: &mut Accelerator,
-    ) -> Stretch {
+    ) -> RunResult {
         let bus = Bus::new(program, &mut self.io, &mut self.eeprom, board);
         let machine = &mut Interpreter::new(&mut self.cpu, bus, program, &self.patches);
         begin_run(machine, true);
         let detector = &mut accelerator.detector;
         detector.forget(machine.cpu.registers.cycles);
-        let counts = |cpu: &Cpu| [cpu.registers.instructions, cpu.registers.cycles.0, cpu.slept.iter().sum()];
-        let (before, mut skipped) = (counts(machine.cpu), [0; 2]);
+        let totals = |cpu: &Cpu| [cpu.registers.instructions, cpu.registers.cycles.0, cpu.slept.iter().sum()];
+        let (before, mut skipped) = (totals(machine.cpu), [0; 2]);
         let mut found = self.parked.take();
-        // The board may have learnt of an event since the chip was parked.
+        // The board may have a new event that was not known when the chip was parked.
         if let Some(repeat) = &mut found {
-            repeat.horizon = repeat.horizon.min(machine.bus.io.schedule.due[Unit::Board as usize]);
+            repeat.horizon = repeat.horizon.min(machine.bus.io.schedule.due[PeripheralId::Board as usize]);
         }
         let quiet_until = loop {
             if let Some(repeat) = found.take() {
@@ -142,18 +143,18 @@ impl Mcu {
                         machine.enter_interrupt();
                     }
                 }
-                Step::Done => break next_stirring(&machine.bus, until),
+                Step::Done => break next_activity(&machine.bus, until),
             }
         };
-        let (after, effort) = (counts(machine.cpu), &mut accelerator.effort);
+        let (after, counts) = (totals(machine.cpu), &mut accelerator.counts);
         let [instructions, cycles, slept] = std::array::from_fn(|index| after[index] - before[index]);
-        effort.executed += instructions - skipped[0];
-        effort.skipped += skipped[0];
-        effort.interpreted_cycles += cycles - slept - skipped[1] - machine.translated_cycles;
-        effort.translated_cycles += machine.translated_cycles;
-        effort.skipped_cycles += skipped[1];
-        effort.slept_cycles += slept;
-        effort.translating += machine.time_translating;
+        counts.executed += instructions - skipped[0];
+        counts.skipped += skipped[0];
+        counts.interpreted_cycles += cycles - slept - skipped[1] - machine.translated_cycles;
+        counts.translated_cycles += machine.translated_cycles;
+        counts.skipped_cycles += skipped[1];
+        counts.slept_cycles += slept;
+        counts.translating += machine.time_translating;
         machine.flash_request.map_or(Ok(quiet_until), Err)
     }
 }
@@ -162,14 +163,14 @@ fn begin_run(machine: &mut Interpreter, allows_lazy_edges: bool) {
     if machine.bus.io.power.has_stopped() {
         return;
     }
-    let probes_pins = machine.bus.probes_pins();
+    let probes_pins = machine.bus.context.probes_pins();
     machine.bus.attach(allows_lazy_edges && !probes_pins);
-    machine.bus.sight_requests();
+    machine.bus.context.report_requests(&machine.bus.io.schedule);
     if probes_pins {
-        machine.bus.sight_pins_at_start();
+        machine.bus.io.pins.report_levels(&mut machine.bus.context, machine.bus.io.schedule.now);
     }
     if machine.bus.io.fuses.has_compatibility_mode {
-        machine.bus.warn_at(Cycle(0), 0, Concern::CompatibilityFuse);
+        machine.bus.warn(Cycle(0), 0, Warning::CompatibilityFuse);
     }
 }
 
@@ -195,7 +196,7 @@ fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
             }
             Power::Awake => {
                 registers.limit = until;
-                bus.tighten(registers);
+                bus.io.update_cpu_deadline(registers);
                 let is_pending = bus.io.schedule.requests != 0
                     && registers.interrupts_enabled()
                     && !bus.io.vector_move_unlock.is_set();
@@ -205,12 +206,14 @@ fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
                     Step::Instructions
                 };
             }
-            Power::Asleep { mode: SleepMode::Idle, .. } if bus.is_woken(SleepMode::Idle) => {
+            Power::Asleep { mode: SleepMode::Idle, .. }
+                if bus.io.is_woken(bus.context.chip, SleepMode::Idle) =>
+            {
                 bus.io.power = Power::Awake;
-                registers.cycles += bus.chip.wake_cycles;
+                registers.cycles += bus.context.chip.wake_cycles;
             }
-            Power::Asleep { mode, since } if bus.is_woken(mode) => {
-                bus.io.power = Power::Waking { mode, since, ready: now + bus.start_up_cycles(mode) };
+            Power::Asleep { mode, since } if bus.io.is_woken(bus.context.chip, mode) => {
+                bus.io.power = Power::Waking { mode, since, ready: now + bus.io.start_up_cycles(mode) };
             }
             Power::Asleep { mode, .. } => {
                 registers.cycles = next_event;
@@ -221,10 +224,10 @@ fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
                 slept[mode as usize] += registers.cycles - now;
             }
             Power::Waking { mode, since, .. } => {
-                bus.restart_clocks(mode, since, now);
-                registers.cycles += bus.chip.wake_cycles;
+                bus.wake(mode, since, now);
+                registers.cycles += bus.context.chip.wake_cycles;
             }
-            _ if bus.is_sending() => {
+            _ if bus.io.is_sending() || bus.context.board.is_busy() => {
                 bus.settle(next_event);
                 if next_event == until {
                     return Step::Done;
@@ -240,11 +243,13 @@ fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
 }
 
 /// The first cycle at which a chip that has been run to `until` may act without an input changing.
-fn next_stirring(bus: &Bus, until: Cycle) -> Cycle {
+fn next_activity(bus: &Bus, until: Cycle) -> Cycle {
     let schedule = &bus.io.schedule;
     match bus.io.power {
         Power::Halted(_) | Power::Faulted(_) => Cycle::NEVER,
-        Power::Asleep { mode, .. } if !bus.is_woken(mode) && !schedule.lazy.clocks_spi() => {
+        Power::Asleep { mode, .. }
+            if !bus.io.is_woken(bus.context.chip, mode) && !schedule.lazy.clocks_spi() =>
+        {
             schedule.next_event.min(bus.io.watchdog.expires())
         }
         _ => until,

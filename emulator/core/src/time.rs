@@ -2,11 +2,11 @@
 
 use std::ops::{Add, AddAssign, Sub};
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_newtype, store_struct};
 
 /// An instant, counted in CPU cycles from power-on. The state "at" a cycle includes the clock edge
 /// that begins it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(transparent)]
 pub struct Cycle(pub u64);
 
@@ -36,7 +36,7 @@ impl AddAssign<u64> for Cycle {
     }
 }
 
-/// Zero if `earlier` is in fact later.
+/// The result is zero if `earlier` is in fact later.
 impl Sub for Cycle {
     type Output = u64;
 
@@ -47,7 +47,7 @@ impl Sub for Cycle {
 }
 
 /// Converts counts of one clock into counts of another, with no error building up.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Ratio {
     numerator: u64,
     denominator: u64,
@@ -62,8 +62,8 @@ impl Ratio {
         Self { numerator: to_hz / divisor, denominator: from_hz / divisor }
     }
 
-    /// One that was read from a file may divide by zero.
-    pub fn is_sound(self) -> bool {
+    /// Whether neither term is zero, as one may be in a ratio that was read from a file.
+    pub fn is_valid(self) -> bool {
         self.numerator != 0 && self.denominator != 0
     }
 
@@ -83,7 +83,7 @@ impl Ratio {
         self.scale(count, self.denominator - 1)
     }
 
-    /// The largest count stands for "never", and stays as it is.
+    /// The largest count means "never", and is returned unchanged.
     #[inline]
     fn scale(self, count: u64, bias: u64) -> u64 {
         if self.numerator == self.denominator || count == u64::MAX { count } else { self.divide(count, bias) }
@@ -97,6 +97,10 @@ impl Ratio {
         }
     }
 }
+
+store_struct!(Ratio as stored::Ratio { numerator, denominator });
+
+store_newtype!(Cycle as u64);
 
 #[cfg(test)]
 mod tests {

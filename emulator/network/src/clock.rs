@@ -1,10 +1,10 @@
 //! Maps a mote's own cycles to network time.
 
 use avr_emulator_core::{Cycle, Ratio};
+use bitmote_snapshot::{board as stored, store_struct};
 use radio_channel::{BitTime, TICKS_PER_SECOND, Tick, Ticks};
-use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
     pub boot: Tick,
     cycles_to_ticks: Ratio,
@@ -21,13 +21,13 @@ impl Clock {
         self.boot + Ticks(self.cycles_to_ticks.floor(cycle.0))
     }
 
-    /// Whether it is within a tenth of `hz`, as any drifted crystal is.
+    /// Whether the clock's rate is within a tenth of `hz`, as that of any drifted crystal is.
     pub fn is_near(self, hz: u64) -> bool {
-        self.cycles_to_ticks.is_sound()
+        self.cycles_to_ticks.is_valid()
             && self.cycles_to_ticks.floor(hz).abs_diff(TICKS_PER_SECOND) < TICKS_PER_SECOND / 10
     }
 
-    /// Of a bit that lasts so many cycles.
+    /// The duration of a bit that lasts this many cycles.
     pub fn bit_time(self, cycles: u64) -> BitTime {
         BitTime(self.cycles_to_ticks.floor(cycles << BitTime::SHIFT) as u32)
     }
@@ -47,3 +47,6 @@ impl Clock {
 pub(crate) fn drifted(hz: u64, ppm: i32) -> u64 {
     hz * 1_000_000u64.saturating_add_signed(ppm.into())
 }
+
+store_struct!(Clock as stored::Clock { boot, cycles_to_ticks }
+    check |clock| clock.cycles_to_ticks.is_valid());

@@ -4,13 +4,16 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 use avr_emulator_core::{EEPROM_BYTES, EepromCells, FLASH_BYTES, Program, Shared, Translation};
+use bitmote_snapshot::{network as stored, store_enum, store_struct};
 use radio_channel::{
     BitFlip, Graph, GraphError, Key, LinkChange, MoteId, Point, RadioModel, Reception, Tick, Ticks,
 };
 
-use crate::energy::{Switch, Write};
-use crate::parts::{Attached, Sensors, Stimuli, Stimulus};
-use crate::{Board, Currents, Error, Image, Memory, Part, Sensor, Variable};
+use crate::board::Board;
+use crate::energy::Currents;
+use crate::error::Error;
+use crate::image::{Image, Memory, Variable};
+use crate::parts::{Attached, Part, Sensor, Sensors, Stimuli, Stimulus};
 
 /// TinyOS 1.x's node id, and TinyOS 2's node id and radio address.
 const NODE_ID_SYMBOLS: [&str; 3] = ["TOS_LOCAL_ADDRESS", "TOS_NODE_ID", "ActiveMessageAddressC__addr"];
@@ -34,9 +37,9 @@ pub struct Settings {
     pub graph: Graph,
     pub link_changes: Vec<LinkChange>,
     pub reception: Reception,
-    /// Motes with no boot time of their own boot at random within this time.
+    /// A mote that has no boot time of its own boots at random within this time.
     pub boot_spread: Ticks,
-    /// From a sender's transmit pin to a receiver's receive pin.
+    /// The delay from a sender's transmit pin to a receiver's receive pin.
     pub radio_delay: Ticks,
     /// How long a radio takes to begin receiving, and to begin transmitting.
     pub switch_to_receive: Ticks,
@@ -44,7 +47,7 @@ pub struct Settings {
     pub bit_flips: Vec<BitFlip>,
     pub currents: Currents,
     pub engine: Engine,
-    /// `None` uses as many cores as the network is large enough to gain from.
+    /// The number of threads. `None` uses as many cores as the network is large enough to gain from.
     pub threads: Option<NonZeroUsize>,
 }
 
@@ -144,7 +147,7 @@ impl Firmware {
         eeprom[..image.eeprom.len()].copy_from_slice(&image.eeprom);
         let program = Program::new(board.chip().description(), &image.flash, image.data_end, translation);
         let node_ids = NODE_ID_SYMBOLS.iter().filter_map(|name| image.variable(name).ok()).collect();
-        Ok(Self(Arc::new(Prepared { image, board, program, eeprom: Shared::new(eeprom.into()), node_ids })))
+        Ok(Self(Arc::new(Prepared { image, board, program, eeprom: Shared::new(eeprom), node_ids })))
     }
 
     pub fn image(&self) -> &Image {
@@ -174,6 +177,32 @@ impl Firmware {
     pub(crate) fn program(&self) -> &Program {
         &self.0.program
     }
+}
+
+#[doc(hidden)]
+impl Firmware {
+    /// The instruction at a byte address, as text.
+    pub fn disassemble(&self, address: u32) -> String {
+        self.program().disassemble(address)
+    }
+
+    /// Whether `self` and `other` are clones of the same firmware.
+    pub fn is(&self, other: &Firmware) -> bool {
+        std::ptr::eq(self.image(), other.image())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Switch {
+    Off,
+    On,
+}
+
+#[derive(Clone)]
+pub(crate) struct Write {
+    pub memory: Memory,
+    pub address: u16,
+    pub bytes: Vec<u8>,
 }
 
 /// One mote of a network to be built.
@@ -257,10 +286,10 @@ impl MoteConfig {
     /// Puts a message in the board's format, with its CRC added, on the air at this mote alone. It waits
     /// for those of earlier calls.
     pub fn inject_packet(&mut self, at: Tick, message: &[u8]) -> Result<(), Error> {
-        self.firmware.board().air_format().inject(self.stimuli.make_mut(), at, message)
+        self.stimuli.make_mut().inject(self.firmware.board().air_format(), at, message)
     }
 
-    /// [`Self::set_sensor`], from a tick on.
+    /// Does what [`Self::set_sensor`] does, from a tick on.
     pub fn change_sensor(&mut self, at: Tick, channel: u8, sensor: Sensor) -> Result<(), Error> {
         self.stimuli.make_mut().change_sensor(at, channel, sensor)
     }
@@ -268,7 +297,13 @@ impl MoteConfig {
     /// Bytes and packets wait for those of earlier ticks, in whatever order they are added.
     #[doc(hidden)]
     pub fn add_input(&mut self, at: Tick, stimulus: &Stimulus) -> Result<(), Error> {
-        self.firmware.board().air_format().add_input(self.stimuli.make_mut(), at, stimulus)
+        self.stimuli.make_mut().add(self.firmware.board().air_format(), at, stimulus)
+    }
+
+    /// When the last byte that is to reach the UART has done so.
+    #[doc(hidden)]
+    pub fn uart_free_at(&self) -> Tick {
+        self.stimuli.uart_free_at
     }
 
     /// Wires a sensor to an ADC channel from 1 to 7.
@@ -307,7 +342,8 @@ impl MoteConfig {
         self.attached.add(part).ok_or(Error::ReservedPin)
     }
 
-    /// The node id, cut to the variable's size, and then the values that were set, which win.
+    /// The bytes in which this mote's flash differs from the image: first the node id, cut to the
+    /// variable's size, and then the values that were set, which override it.
     pub(crate) fn flash_patches(&self, id: MoteId) -> Vec<(u32, u8)> {
         let ids = self.firmware.0.node_ids.iter().filter_map(|Variable(symbol)| {
             let start = symbol.load_address.filter(|&start| (start as usize) < FLASH_BYTES)?;
@@ -316,3 +352,7 @@ impl MoteConfig {
         ids.flatten().chain(self.flash_patches.iter().copied()).collect()
     }
 }
+
+store_enum!(Switch as stored::Switch { Off, On });
+
+store_struct!(Write as stored::Write { memory, address, bytes });

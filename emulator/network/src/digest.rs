@@ -3,16 +3,17 @@
 use std::fmt;
 
 use avr_emulator_core::Program;
+use bitmote_snapshot::store_newtype;
 use radio_channel::Channel;
-use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 
-use crate::engine::Nearby;
+use crate::air::ChannelView;
+use crate::event::{Event, EventKind};
 use crate::mote::Mote;
-use crate::{Event, EventKind};
 
-/// Each item is hashed together with the hash of all before it, so the whole state can be stored.
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+/// A running hash. Each item is hashed together with the hash so far, so these two words are its whole
+/// state.
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Digest([u64; 2]);
 
 impl fmt::Display for Digest {
@@ -69,7 +70,7 @@ impl Digest {
             self.add_number(number);
         }
         let board = [mote.radio_mode() as u8, parts.potentiometer.setting()];
-        let io_registers = mote.io_registers(program, &Nearby::silence(channel));
+        let io_registers = mote.io_registers(program, &ChannelView::silence(channel));
         for bytes in [mcu.registers(), &io_registers[..], mcu.ram(), mcu.eeprom(), &board]
             .into_iter()
             .chain(flash.buffers())
@@ -83,3 +84,5 @@ impl Digest {
         }
     }
 }
+
+store_newtype!(Digest as [u64; 2]);

@@ -1,9 +1,11 @@
 //! What can be seen of a mote from outside.
 
+use avr_emulator_core::ProbeEvent;
+use bitmote_snapshot::{network as stored, store_enum, store_struct};
 use radio_channel::{MoteId, Tick};
 use serde::{Deserialize, Serialize};
 
-use crate::tooling::{Observation, ProbeEvent};
+use crate::radio_state::RadioMode;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -16,7 +18,7 @@ pub struct Event {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum EventKind {
-    /// True when lit.
+    /// The LEDs have changed. Each field is true if its LED is lit.
     #[non_exhaustive]
     Leds {
         red: bool,
@@ -105,3 +107,32 @@ impl EventKind {
         }
     }
 }
+
+/// What a probe saw. It is carried as an event, so it is rolled back and ordered like any other, but it is
+/// not part of the digest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Observation {
+    Chip {
+        probe_event: ProbeEvent,
+        until: Tick,
+        /// The same start and end, on the mote's own clock.
+        cycles: [u64; 2],
+        /// Whether each is the second cycle of its tick, as it can be above 4 MHz.
+        is_late: [bool; 2],
+    },
+    Radio(RadioMode),
+    /// What the mote puts on the air, if anything.
+    Sending(Option<bool>),
+    /// The level at the mote's antenna, whether or not it listens. The same level may be reported twice.
+    Air(bool),
+    /// The frequency of the radio's synthesiser in kHz, or 0 if it is off.
+    Tuned(u32),
+}
+
+store_struct!(Event as stored::Event { tick, mote, kind });
+
+store_enum!(EventKind as stored::EventKind {
+    Leds { red, green, yellow }, Uart { port, byte }, PacketSent { bytes, crc }, PacketReceived { bytes },
+    AckReceived, WatchdogReset, Warning { message, address }, Fault { message, address }, Halted,
+    PowerOff { is_battery_empty }, PowerOn, AckSent { bytes, crc },
+} never { Self::Observed(_) });

@@ -3,22 +3,20 @@
 use std::ops::Range;
 
 use avr_emulator_core::{Accelerator, Cycle, Mcu, Program, Ratio, Setup};
-use radio_channel::{Family, MoteId, Passband, Tick, Ticks, Waveform};
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{network as stored, store_struct};
+use radio_channel::{Family, MoteId, Passband, Tick, Waveform};
 
-use crate::board::{Attention, Circuit, Surroundings};
+use crate::air::{ChannelView, RadioContext, ReadSet};
+use crate::board::{Board, Circuit, CommonParts};
 use crate::clock::{Clock, drifted};
+use crate::config::{MoteConfig, Settings};
 use crate::energy::Meter;
-use crate::engine::Nearby;
-use crate::parts::RadioMode;
-use crate::{Board, EventKind, Load, Memory, MoteConfig, Settings};
+use crate::event::EventKind;
+use crate::image::Memory;
+use crate::load::Load;
+use crate::radio_state::RadioMode;
 
-/// A run from one tick to another may look at the air this far before the first, because pins are
-/// read through a synchroniser, and this far past the last, because instructions finish.
-pub(crate) const LOOK_BEHIND: Ticks = Ticks(2);
-pub(crate) const LOOK_AHEAD: Ticks = Ticks(3);
-
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub(crate) struct Mote {
     pub mcu: Mcu,
     pub board: Circuit,
@@ -38,10 +36,15 @@ impl Mote {
             eeprom: config.eeprom.clone(),
             patches: config.flash_patches(id),
         };
-        Self { mcu: Mcu::new(firmware.program(), setup), board: Circuit::new(id, clock, config, settings) }
+        let common = CommonParts::new(id, clock, config.sensors, settings.seed);
+        let switching = [settings.switch_to_receive, settings.switch_to_transmit];
+        Self {
+            mcu: Mcu::new(firmware.program(), setup),
+            board: Circuit::new(board, common, switching, config.stimuli.clone(), config.attached.clone()),
+        }
     }
 
-    /// The same as assigning a clone, but cheaper.
+    /// Does the same as assigning a clone, but is cheaper.
     pub fn copy_from(&mut self, source: &Mote) {
         self.mcu.copy_from(&source.mcu);
         self.board.copy_from(&source.board);
@@ -74,17 +77,18 @@ impl Mote {
         self.mcu.halted_at().is_some() || self.mcu.fault().is_some()
     }
 
-    /// Whether a stored mote can have been on this board at `now`. One that is out of step would take ages to run.
-    pub fn could_be(&self, board: Board, now: Tick) -> bool {
+    /// Whether a restored mote can have been on this board at `now`. A mote whose clock is far from `now`
+    /// would take very long to catch up.
+    pub fn is_consistent_with(&self, board: Board, now: Tick) -> bool {
         let (own, clock) = (self.board.board(), self.clock());
         own.air_format() == board.air_format()
             && clock.is_near(board.clock_hz())
             && (self.has_stopped() || self.mcu.is_near(clock.cycle_at(now), board.clock_hz()))
     }
 
-    /// Does all that starts before the end of `span`.
-    pub fn run_plain(&mut self, program: &Program, world: &mut Surroundings, span: Range<Tick>) -> Tick {
-        self.run(program, world, span, |mcu, board, until| {
+    /// Executes everything that starts before the end of `span`.
+    pub fn run_plain(&mut self, program: &Program, context: &mut RadioContext, span: Range<Tick>) -> Tick {
+        self.run(program, context, span, |mcu, board, until| {
             mcu.run_plain(program, board, until);
             until
         })
@@ -95,12 +99,12 @@ impl Mote {
     pub fn run_fast(
         &mut self,
         program: &Program,
-        world: &mut Surroundings,
+        context: &mut RadioContext,
         span: Range<Tick>,
         may_lag: bool,
         accelerator: &mut Accelerator,
     ) -> Tick {
-        self.run(program, world, span, |mcu, board, until| {
+        self.run(program, context, span, |mcu, board, until| {
             mcu.run_fast(program, board, until, may_lag, accelerator)
         })
     }
@@ -109,14 +113,14 @@ impl Mote {
     fn run(
         &mut self,
         program: &Program,
-        world: &mut Surroundings,
+        context: &mut RadioContext,
         span: Range<Tick>,
-        run_chip: impl FnOnce(&mut Mcu, &mut dyn avr_emulator_core::Board, Cycle) -> Cycle,
+        run_chip: impl FnOnce(&mut Mcu, &mut dyn avr_emulator_core::PinEnvironment, Cycle) -> Cycle,
     ) -> Tick {
-        let (clock, is_probed, sent_before) = (self.clock(), probes_radio(program), world.sent.len());
+        let (clock, is_probed, sent_before) = (self.clock(), probes_radio(program), context.sent.len());
         let id = self.board.small.common.id;
         if is_probed {
-            world.observe_reception(id, span.clone());
+            context.observe_reception(id, span.clone());
         }
         if self.has_stopped() {
             return Tick::NEVER;
@@ -124,31 +128,31 @@ impl Mote {
             return clock.boot;
         }
         let (mcu, until) = (&mut self.mcu, clock.cycle_at(span.end));
-        let quiet_until = self.board.among(world, is_probed, |board| {
+        let quiet_until = self.board.with_wiring(context, is_probed, |board| {
             let quiet_until = run_chip(mcu, board, until);
             let is_sending = board.catch_up(mcu.halted_at().unwrap_or(until).min(until));
             if is_sending && mcu.halted_at().is_none() { quiet_until.min(until) } else { quiet_until }
         });
         if is_probed {
-            world.observe_transmission(id, sent_before, span);
+            context.observe_transmission(id, sent_before, span);
         }
         if let Some(at) = self.halted_at() {
-            world.emit(id, at, EventKind::Halted);
+            context.emit(id, at, EventKind::Halted);
         } else if let Some(fault) = self.mcu.fault() {
             let kind = EventKind::Fault { message: fault.kind.to_string(), address: fault.address };
-            world.emit(id, clock.tick_of(fault.at), kind);
+            context.emit(id, clock.tick_of(fault.at), kind);
         }
         clock.tick_of(quiet_until)
     }
 
-    /// The carriers that make up [`Surroundings::heard`], if the mote has a use for it.
+    /// The band of [`RadioContext::heard`], if the mote's radio or its probe reads that.
     #[inline]
     pub fn wide_band(&self, program: &Program) -> Option<Passband> {
         let family = self.board.board().air_format().family();
         (family == Family::OnOffKeyed || probes_radio(program)).then_some(Passband::wide(family))
     }
 
-    /// The meter, read at `now`.
+    /// The mote's meter, counted up to `now`.
     pub fn reading(&self, program: &Program, now: Tick) -> Meter {
         let (parts, clock, mut meter) =
             (&self.board.small.common, self.clock(), self.board.small.common.meter);
@@ -174,7 +178,8 @@ impl Mote {
         meter
     }
 
-    /// A board stands still while its chip is stopped, and must not make that time up.
+    /// A board does not run while its chip is stopped. This moves it on to `now`, so that it does not act
+    /// in the past.
     fn resume_board(&mut self, now: Tick) {
         if self.has_stopped() {
             self.board.resume(self.clock().cycle_at(now));
@@ -186,7 +191,7 @@ impl Mote {
         self.mcu.reset(program, self.clock().cycle_at(now));
     }
 
-    pub fn power_off(&mut self, program: &Program, world: &mut Surroundings, now: Tick) {
+    pub fn power_off(&mut self, program: &Program, context: &mut RadioContext, now: Tick) {
         let meter = self.reading(program, now);
         if meter.is_off {
             return;
@@ -194,18 +199,18 @@ impl Mote {
         self.board.small.common.clock.boot = self.clock().boot.min(now);
         self.resume_board(now);
         let (at, is_probed, sent_before) =
-            (self.mcu.power_off(self.clock().cycle_at(now)), probes_radio(program), world.sent.len());
+            (self.mcu.power_off(self.clock().cycle_at(now)), probes_radio(program), context.sent.len());
         let (tick, id) = (self.clock().tick_of(at), self.board.small.common.id);
-        self.board.among(world, is_probed, |board| board.power_off(at));
-        debug_assert!(world.sent.since(sent_before).iter().all(|&(at, _)| at >= now), "the past is final");
+        self.board.with_wiring(context, is_probed, |board| board.power_off(at));
+        debug_assert!(context.sent.since(sent_before).iter().all(|&(at, _)| at >= now), "the past is final");
         if is_probed {
-            world.observe_transmission(id, sent_before, now..now);
+            context.observe_transmission(id, sent_before, now..now);
         }
-        world.emit(id, tick, EventKind::PowerOff { is_battery_empty: meter.battery_emptied.is_some() });
+        context.emit(id, tick, EventKind::PowerOff { is_battery_empty: meter.battery_emptied.is_some() });
         self.board.small.common.meter = Meter { is_off: true, ..meter };
     }
 
-    pub fn power_on(&mut self, program: &Program, world: &mut Surroundings, now: Tick) {
+    pub fn power_on(&mut self, program: &Program, context: &mut RadioContext, now: Tick) {
         let meter = self.board.small.common.meter;
         if meter.is_off && meter.battery_emptied.is_none() {
             // The last instruction before the power went may not have ended yet.
@@ -214,7 +219,7 @@ impl Mote {
             self.board.small.common.clock.boot = boot;
             self.board.small.common.meter =
                 Meter { ticks: meter.ticks, radio_charge: meter.radio_charge, ..Meter::starting_at(boot) };
-            world.emit(self.board.small.common.id, boot, EventKind::PowerOn);
+            context.emit(self.board.small.common.id, boot, EventKind::PowerOn);
         }
     }
 
@@ -222,7 +227,7 @@ impl Mote {
     pub fn write(
         &mut self,
         program: &Program,
-        world: &mut Surroundings,
+        context: &mut RadioContext,
         memory: Memory,
         start: u16,
         bytes: &[u8],
@@ -231,22 +236,23 @@ impl Mote {
         if memory == Memory::Eeprom {
             return cells.for_each(|(address, byte)| self.mcu.write_eeprom(address, byte));
         }
-        self.board.among(world, false, |board| {
+        self.board.with_wiring(context, false, |board| {
             cells.for_each(|(address, byte)| self.mcu.write_data(program, board, address, byte));
         });
     }
 
     /// What the I/O registers would read.
-    pub fn io_registers(&self, program: &Program, nearby: &Nearby) -> Vec<u8> {
-        let (sent, events, attention) =
-            (&mut Waveform::default(), &mut Vec::new(), &mut Attention::default());
-        let world = &mut nearby.surroundings(sent, events, attention);
-        self.board.clone().among(world, false, |board| self.mcu.io_registers(program, board))
+    pub fn io_registers(&self, program: &Program, channel_view: &ChannelView) -> Vec<u8> {
+        let (sent, events, read_set) = (&mut Waveform::default(), &mut Vec::new(), &mut ReadSet::default());
+        let context = &mut channel_view.radio_context(sent, events, read_set);
+        self.board.clone().with_wiring(context, false, |board| self.mcu.io_registers(program, board))
     }
 }
 
-/// Such a mote depends on the air even when its radio is off.
+/// Whether a probe watches the air. Such a mote depends on the air even when its radio is off.
 #[inline]
 pub(crate) fn probes_radio(program: &Program) -> bool {
     program.probe().is_some_and(|probe| probe.air)
 }
+
+store_struct!(Mote as stored::Mote { mcu, board });

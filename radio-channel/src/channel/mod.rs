@@ -1,15 +1,16 @@
 //! From senders' waveforms to a receiver's levels: the definition, one tick at a time.
 
-mod outline;
 mod receiver;
+mod signal;
 
 use std::borrow::Borrow;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-pub use outline::Outline;
+use bitmote_snapshot::{channel as stored, store_struct};
 pub use receiver::{Arrivals, Receiver};
+pub use signal::PreparedSignal;
 
 use crate::changes::{Changes, ListIndex};
 use crate::reception::{NOISE, in_noise_units};
@@ -51,20 +52,20 @@ pub struct Path {
 }
 
 impl Path {
-    /// What a cell sounds like when several senders drown each other.
+    /// The random level that a receiver hears for a cell when several senders collide.
     fn garbled_level(&self, cell: Tick) -> bool {
         self.key.with(cell.0).with(0).below(2) == 0
     }
 }
 
-/// How a link brings one transmission, until either changes.
+/// How one transmission arrives over one link, until either of them changes.
 struct Delivery {
-    /// With the gain and the error rate that then hold.
+    /// The path, with the gain and the error rate that hold at that time.
     path: Path,
     since: Tick,
     modulation: Modulation,
     dbm: f32,
-    /// Only where the rule is SINR, in [`in_noise_units`].
+    /// The power in [`in_noise_units`]. It is set only under the SINR rule.
     power: u64,
 }
 
@@ -77,13 +78,13 @@ impl Delivery {
 /// What one path brings at one tick.
 struct Arrival {
     delivery: Delivery,
-    /// As sent, and as received.
+    /// The level as it was sent, and as it is received.
     levels: [bool; 2],
     cell: Tick,
 }
 
-/// What the SINR rule makes of the strongest sender.
-enum Verdict<T> {
+/// The result of the SINR rule for the strongest sender.
+enum SinrResult<T> {
     Silence,
     Clear(T),
     Garbled(T),
@@ -92,18 +93,15 @@ enum Verdict<T> {
 /// A graph with a seed and the radios' timing. It holds no state of a run.
 ///
 /// Links, and the keys of their bit errors, go by the motes' ids. The engines ask by the motes' indices.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Channel {
     graph: Graph,
     key: Key,
     delay: Ticks,
     bit_time: Ticks,
     flips: Vec<BitFlip>,
-    #[serde(default)]
     changes: Changes,
-    #[serde(default)]
     reception: Reception,
-    #[serde(skip)]
     ids: MoteIds,
 }
 
@@ -127,7 +125,7 @@ impl Channel {
     }
 
     /// Says which motes there are. Without this, each index is its own id.
-    pub fn among(self, ids: MoteIds) -> Self {
+    pub fn with_ids(self, ids: MoteIds) -> Self {
         Self { ids, ..self }
     }
 
@@ -140,7 +138,7 @@ impl Channel {
         self.changes.amend(withdrawn, added, &mut self.graph)
     }
 
-    /// Takes other links, and keeps the seed and the timing.
+    /// Replaces the links, and keeps the seed and the timing.
     pub fn relink(&mut self, mut graph: Graph, changes: Vec<LinkChange>) -> Result<(), GraphError> {
         self.changes = Changes::new(changes, &mut graph)?;
         self.graph = graph;
@@ -185,8 +183,8 @@ impl Channel {
         self.links_from(sender, receivers).map(
             move |(receiver, Link { from, to, bit_error_rate, gain_db })| {
                 let key = match previous {
-                    // A repeated link errs independently of its twin.
-                    Some(twin) if twin.to == receiver => twin.key.with(u64::MAX - 1),
+                    // A repeated link has errors that are independent of those of its duplicate.
+                    Some(duplicate) if duplicate.to == receiver => duplicate.key.with(u64::MAX - 1),
                     _ => sender_key.with(to.into()),
                 };
                 let (error_threshold, changes) = (threshold_of(bit_error_rate), self.changes.of(from, to));
@@ -197,7 +195,7 @@ impl Channel {
         )
     }
 
-    /// For the bits sent at `sent_at`. Also returns when the link next changes.
+    /// How the bits that are sent at `sent_at` arrive, and when the link next changes.
     fn delivery(
         &self,
         path: &Path,
@@ -251,16 +249,16 @@ impl Channel {
                 .any(|arrival| arrival.levels[1] && self.reception.is_audible(arrival.delivery.dbm));
         }
         let arrivals: Vec<_> = arrivals.collect();
-        match self.weigh(arrivals.iter().map(|arrival| (arrival, &arrival.delivery))) {
-            Verdict::Silence => false,
-            Verdict::Clear(arrival) => arrival.levels[1],
-            Verdict::Garbled(arrival) => arrival.delivery.path.garbled_level(arrival.cell),
+        match self.apply_sinr_rule(arrivals.iter().map(|arrival| (arrival, &arrival.delivery))) {
+            SinrResult::Silence => false,
+            SinrResult::Clear(arrival) => arrival.levels[1],
+            SinrResult::Garbled(arrival) => arrival.delivery.path.garbled_level(arrival.cell),
         }
     }
 
-    fn weigh<'a, T>(&self, present: impl Iterator<Item = (T, &'a Delivery)>) -> Verdict<T> {
+    fn apply_sinr_rule<'a, T>(&self, present: impl Iterator<Item = (T, &'a Delivery)>) -> SinrResult<T> {
         let ReceptionRule::Sinr { ratio, noise_dbm, idle_limit_dbm } = self.reception.rule else {
-            return Verdict::Silence;
+            return SinrResult::Silence;
         };
         let mut total = 0u64;
         let present = present.inspect(|(_, delivery)| total = total.saturating_add(delivery.power));
@@ -268,10 +266,10 @@ impl Channel {
             Some((item, &Delivery { power, .. }))
                 if power as f64 > ratio * (total - power).saturating_add(NOISE) as f64 =>
             {
-                Verdict::Clear(item)
+                SinrResult::Clear(item)
             }
-            Some((item, _)) if total > in_noise_units(idle_limit_dbm, noise_dbm) => Verdict::Garbled(item),
-            _ => Verdict::Silence,
+            Some((item, _)) if total > in_noise_units(idle_limit_dbm, noise_dbm) => SinrResult::Garbled(item),
+            _ => SinrResult::Silence,
         }
     }
 
@@ -285,7 +283,8 @@ impl Channel {
         self.strongest(paths.filter_map(|(path, sent)| Some(self.arrival(path, sent, band, tick)?.delivery)))
     }
 
-    /// Of equals, the earliest, and then the one with the fewest errors.
+    /// The strongest of these carriers. Among equals, it is the earliest, then the one from the lowest
+    /// sender, and then the one with the fewest errors.
     fn strongest(&self, present: impl Iterator<Item = impl Borrow<Delivery>>) -> Option<Source> {
         let rank = |delivery: &Delivery| (delivery.since, delivery.path.from, delivery.path.error_threshold);
         let best = present.max_by(|a, b| {
@@ -355,6 +354,11 @@ impl Channel {
 fn threshold_of(bit_error_rate: f64) -> u64 {
     (bit_error_rate * CERTAIN as f64) as u64
 }
+
+store_struct!(Channel as stored::Channel { graph, key, delay, bit_time, flips, changes, reception }
+    skip { ids: MoteIds::default() } check |channel| channel.bit_time > Ticks(0));
+
+store_struct!(BitFlip as stored::BitFlip { from, to, during });
 
 #[cfg(test)]
 mod tests;

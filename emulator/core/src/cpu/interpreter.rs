@@ -1,10 +1,10 @@
-//! Carries instructions out one at a time.
+//! Executes instructions one at a time.
 
 use std::time::Duration;
 
 use super::{Cpu, Flag, Instruction, Machine, Op, Value, execute};
 use crate::chip::{IO_START, RAMPZ, Register, SPH, SPL, SREG};
-use crate::peripherals::{Access, Bus, Concern, FlashCommand, access};
+use crate::peripherals::{Access, Bus, FlashCommand, Warning, access};
 use crate::{FaultKind, Program};
 
 /// Cycles from accepting an interrupt to the first instruction at its vector.
@@ -22,7 +22,7 @@ pub(crate) struct Interpreter<'a> {
     pub flash_request: Option<(FlashCommand, u32)>,
     pub translated_cycles: u64,
     pub time_translating: Duration,
-    /// Where the instruction under way will go, what it will cost, and whether it has jumped.
+    /// The next address and the cycles of the instruction under way, and whether it has jumped.
     next_pc: u16,
     cost: u8,
     jumped: bool,
@@ -49,7 +49,7 @@ impl<'a> Interpreter<'a> {
     #[inline]
     pub fn interpret(&mut self, stops_at: impl Fn(u16) -> bool) {
         loop {
-            match self.bus.probe {
+            match self.bus.context.probe {
                 None => self.interpret_plainly::<true>(),
                 Some(probe) => self.observe_to_jump(probe),
             }
@@ -62,19 +62,20 @@ impl<'a> Interpreter<'a> {
 
     /// The same as [`Self::interpret`] with no address to stop at.
     pub fn interpret_to_limit(&mut self) {
-        match self.bus.probe {
+        match self.bus.context.probe {
             None => self.interpret_plainly::<false>(),
             Some(_) => self.interpret(|_| false),
         }
     }
 
-    /// The address and the table are kept in hand, since any store might otherwise have changed them.
+    /// The program counter and the instruction table are kept in locals. Otherwise the compiler would
+    /// reload them after every store.
     #[inline(never)]
     fn interpret_plainly<const STOPS_AT_JUMP: bool>(&mut self) {
         let (instructions, mut pc) = (self.program.instructions(), self.cpu.registers.pc);
         loop {
             let jumped =
-                self.carry_out(instructions.get(usize::from(pc)).unwrap_or(&Instruction::ERASED), pc);
+                self.execute_at(instructions.get(usize::from(pc)).unwrap_or(&Instruction::ERASED), pc);
             if STOPS_AT_JUMP && jumped || self.cpu.registers.cycles >= self.cpu.registers.limit {
                 return;
             }
@@ -86,11 +87,11 @@ impl<'a> Interpreter<'a> {
     #[inline(always)]
     pub(super) fn interpret_one(&mut self) -> bool {
         let pc = self.cpu.registers.pc;
-        self.carry_out(&self.program.instruction(pc), pc)
+        self.execute_at(&self.program.instruction(pc), pc)
     }
 
     #[inline(always)]
-    fn carry_out(&mut self, &instruction: &Instruction, pc: u16) -> bool {
+    fn execute_at(&mut self, &instruction: &Instruction, pc: u16) -> bool {
         self.next_pc = pc.wrapping_add(instruction.words.into());
         self.cost = instruction.cycles;
         self.jumped = false;
@@ -113,7 +114,7 @@ impl<'a> Interpreter<'a> {
         registers.previous_pc = pc;
         registers.pc = address;
         registers.cycles += INTERRUPT_ENTRY_CYCLES.into();
-        if let Some(probe) = self.bus.probe {
+        if let Some(probe) = self.bus.context.probe {
             self.observe_interrupt(probe, vector, pc, start);
         }
     }
@@ -162,7 +163,7 @@ impl<'a> Interpreter<'a> {
         } else if self.program.chip.is_io(address) {
             self.access(access::reader, address, 0, at)
         } else {
-            self.bus.warn_at(at, pc, Concern::BeyondRam(address));
+            self.bus.warn(at, pc, Warning::BeyondRam(address));
             0
         }
     }
@@ -179,7 +180,7 @@ impl<'a> Interpreter<'a> {
             _ if self.program.chip.is_io(address) => {
                 self.cost += self.access(access::writer, address, byte, at);
             }
-            _ => self.bus.warn_at(at, pc, Concern::BeyondRam(address)),
+            _ => self.bus.warn(at, pc, Warning::BeyondRam(address)),
         }
     }
 
@@ -196,7 +197,8 @@ impl<'a> Interpreter<'a> {
         }
     }
 
-    /// Whether the register being stored is the stack pointer itself, less something.
+    /// Whether the register that is being written to the stack pointer was computed by subtracting from the
+    /// stack pointer, as a function's prologue does.
     fn is_making_a_frame(&self) -> bool {
         let pc = self.cpu.registers.pc;
         let pair = self.program.instruction(pc).d / 2;
@@ -340,7 +342,7 @@ impl Machine for Interpreter<'_> {
 
     #[inline(always)]
     fn spin_if(&mut self, condition: Value<u32>) {
-        if condition.0 != 0 && !self.cpu.registers.interrupts_enabled() && self.bus.halt_unless_watched() {
+        if condition.0 != 0 && !self.cpu.registers.interrupts_enabled() && self.bus.io.halt_unless_watched() {
             self.stop();
         }
     }
@@ -360,7 +362,7 @@ impl Machine for Interpreter<'_> {
             Op::Missing => (FaultKind::MissingInstruction(instruction.k), pc),
             _ => (FaultKind::IllegalOpcode(instruction.k), pc),
         };
-        // It is no instruction, and must not be counted as one.
+        // A bad opcode does not count as an instruction.
         self.cpu.registers.instructions = self.cpu.registers.instructions.wrapping_sub(1);
         self.next_pc = pc;
         self.fault(kind, blamed);

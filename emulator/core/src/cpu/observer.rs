@@ -1,5 +1,5 @@
-//! Interprets under a probe. What an instruction touches is worked out beside it, from its operands,
-//! so that the unobserved interpreter has no hooks.
+//! Interprets under a probe. The addresses that an instruction accesses are worked out separately, from its
+//! operands, so that the interpreter needs no hooks.
 
 use std::ops::Range;
 
@@ -41,7 +41,7 @@ impl Accesses {
 }
 
 impl Interpreter<'_> {
-    /// Has the effect of `interpret_to_jump`.
+    /// Interprets to the next jump or to the limit, and reports what the probe asks for.
     #[inline(never)]
     pub(super) fn observe_to_jump(&mut self, probe: &Probe) {
         loop {
@@ -69,7 +69,7 @@ impl Interpreter<'_> {
                     sp: registers.sp,
                     flow,
                 };
-                self.bus.sight(start..registers.cycles, probe_event);
+                self.bus.context.emit_probe_event(start..registers.cycles, probe_event);
             }
             self.report_accesses(probe, accesses, pc, start);
             if has_jumped || self.cpu.registers.cycles >= self.cpu.registers.limit {
@@ -82,7 +82,10 @@ impl Interpreter<'_> {
     pub(super) fn observe_interrupt(&mut self, probe: &Probe, vector: u8, pc: u16, start: Cycle) {
         let Registers { sp, cycles, .. } = self.cpu.registers;
         if probe.flow || probe.interrupts >> vector & 1 != 0 {
-            self.bus.sight(start..cycles, ProbeEvent::Interrupt { vector, from: u32::from(pc) * 2, sp });
+            self.bus.context.emit_probe_event(
+                start..cycles,
+                ProbeEvent::Interrupt { vector, from: u32::from(pc) * 2, sp },
+            );
         }
         self.report_accesses(probe, Accesses::of_stack(sp.wrapping_add(2), 2), pc, start);
     }
@@ -92,12 +95,12 @@ impl Interpreter<'_> {
         for (touched, watched, is_write) in [(read, &probe.reads, false), (written, &probe.writes, true)] {
             for address in touched.filter(|address| watched.iter().any(|range| range.contains(address))) {
                 let value = self.cpu.data.get(usize::from(address)).copied().unwrap_or(0);
-                self.bus.sight(
+                self.bus.context.emit_probe_event(
                     start..end,
                     ProbeEvent::Access { address, is_write, value, instruction: u32::from(pc) * 2 },
                 );
             }
         }
-        self.bus.sight_requests();
+        self.bus.context.report_requests(&self.bus.io.schedule);
     }
 }

@@ -1,18 +1,18 @@
 //! Registers and SRAM, laid out for translated code to reach by offset.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{Order, OutOfRange, Store, mcu as stored, store_struct, stored_order};
 
 use super::{Operator, Value, Word};
 use crate::Cycle;
-use crate::chip::{IO_START, RAMPZ, SPH, SPL, SREG};
+use crate::chip::{IO_START, RAMPZ, SPH, SPL, SREG, SleepMode};
 
-/// Enough for the largest chip, indexed by data address.
+/// The size of the data space of the largest chip.
 pub(crate) const DATA_BYTES: usize = 0x1100;
 pub(crate) const PAGE_SHIFT: u32 = 8;
 const PAGE_BYTES: usize = 1 << PAGE_SHIFT;
 const PAGES: usize = DATA_BYTES >> PAGE_SHIFT;
 
-/// In the order of SREG's bits.
+/// The flags, in the order of SREG's bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Flag {
     C,
@@ -36,7 +36,7 @@ impl Flag {
     }
 
     #[inline(always)]
-    pub fn cooked<W: Word>(self, raw: Value<W>) -> Value<W> {
+    pub fn bit_of<W: Word>(self, raw: Value<W>) -> Value<W> {
         if self == Flag::Z { (raw & 0xFF).compare(Operator::Equal, 0) } else { raw.bit(self.position()) }
     }
 
@@ -46,7 +46,7 @@ impl Flag {
     }
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 #[repr(C)]
 pub(crate) struct Registers {
     pub general: [u8; 32],
@@ -63,14 +63,12 @@ pub(crate) struct Registers {
     pub instructions: u64,
     /// When interrupts were last enabled. One instruction runs before any is taken.
     pub interrupts_enabled_at: Cycle,
-    /// No instruction may start at or after this cycle without a look at the peripherals.
+    /// The peripherals must be checked before any instruction starts at or after this cycle.
     pub limit: Cycle,
-    /// What `limit` falls to while interrupts are enabled.
+    /// The value to which `limit` is lowered while interrupts are enabled.
     pub interrupt_limit: Cycle,
-    /// Only while translated code runs.
-    #[serde(skip)]
+    /// The cycle budget of translated code. It is valid only while that code runs.
     pub fuel: i64,
-    #[serde(skip)]
     pub fuel_ends: u64,
     /// The flash bytes that may differ from the shared program's.
     pub patched_start: u32,
@@ -80,14 +78,12 @@ pub(crate) struct Registers {
     pub written_pages: [u8; PAGES],
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 #[repr(C)]
 pub(crate) struct Cpu {
     pub registers: Registers,
-    #[serde(with = "serde_bytes")]
     pub data: [u8; DATA_BYTES],
     /// Cycles spent in each sleep mode.
-    #[serde(default)]
     pub slept: [u64; crate::SLEEP_MODES],
 }
 
@@ -129,7 +125,7 @@ impl Cpu {
         self.slept = source.slept;
     }
 
-    /// Whether both would go on alike, given the same inputs.
+    /// Whether both CPUs would behave the same from here on, given the same inputs.
     pub fn repeats(&self, other: &Cpu) -> bool {
         let control =
             |r: &Registers| (r.pc, r.sp, r.stack_floor, r.rampz, r.sreg(), r.is_holding_interrupts());
@@ -172,7 +168,7 @@ impl Registers {
     }
 
     pub fn sreg(&self) -> u8 {
-        let bit = |flag: Flag| flag.cooked(Value(u32::from(self.raw_flags[flag as usize]))).0 << flag as u32;
+        let bit = |flag: Flag| flag.bit_of(Value(u32::from(self.raw_flags[flag as usize]))).0 << flag as u32;
         Flag::ALL.into_iter().fold(0, |sreg, flag| sreg | bit(flag) as u8)
     }
 
@@ -188,5 +184,38 @@ impl Registers {
     #[inline]
     pub fn is_holding_interrupts(&self) -> bool {
         self.cycles == self.interrupts_enabled_at
+    }
+}
+
+store_struct!(Registers as stored::Registers {
+    general, raw_flags, pc, sp, stack_floor, previous_pc, rampz, cycles, instructions, interrupts_enabled_at,
+    limit, interrupt_limit, patched_start, patched_length, written_pages,
+} skip { fuel: 0, fuel_ends: 0 });
+
+const STORED_SLEEP_MODES: Order<{ crate::SLEEP_MODES }> =
+    stored_order!(SleepMode { Idle, NoiseReduction, PowerDown, PowerSave, Standby, ExtendedStandby });
+
+impl Store<stored::Cpu> for Cpu {
+    fn store(&self) -> stored::Cpu {
+        let Self { registers, data, slept } = self;
+        stored::Cpu {
+            registers: registers.store(),
+            data: data.store(),
+            slept: STORED_SLEEP_MODES.store(slept),
+        }
+    }
+
+    fn restore(stored::Cpu { registers, data, slept }: stored::Cpu) -> Result<Self, OutOfRange> {
+        let cpu = Self {
+            registers: Store::restore(registers)?,
+            data: Store::restore(data)?,
+            slept: STORED_SLEEP_MODES.restore(slept, 0)?,
+        };
+        let mut pages = cpu.data.chunks(PAGE_BYTES).zip(cpu.registers.written_pages);
+        if pages.all(|(page, written)| written != 0 || page == [0; PAGE_BYTES]) {
+            Ok(cpu)
+        } else {
+            Err(OutOfRange)
+        }
     }
 }

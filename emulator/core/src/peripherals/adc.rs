@@ -1,9 +1,9 @@
 //! The 10-bit analogue-to-digital converter.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use crate::chip::{AdcRegister, AdcSpec};
-use crate::{Analog, Board, Cycle};
+use crate::{Analog, Cycle, PinEnvironment};
 
 const ADEN: u8 = 0x80;
 const ADSC: u8 = 0x40;
@@ -28,7 +28,7 @@ fn differential_input(channel: u8) -> (u8, u8, i64) {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Adc {
     /// All of ADCSR but ADSC.
     control: u8,
@@ -148,7 +148,7 @@ impl Adc {
         self.ready_again = start + timing.total * half;
     }
 
-    pub fn run(&mut self, spec: &AdcSpec, board: &mut dyn Board, at: Cycle) {
+    pub fn run(&mut self, spec: &AdcSpec, board: &mut dyn PinEnvironment, at: Cycle) {
         if self.completes <= at {
             // While the registers are locked the result is lost, but the flag still rises.
             if !self.is_locked {
@@ -182,7 +182,7 @@ impl Adc {
         }
     }
 
-    fn measure(&self, board: &mut dyn Board, at: Cycle) -> u16 {
+    fn measure(&self, board: &mut dyn PinEnvironment, at: Cycle) -> u16 {
         let is_internal = self.held_multiplexer & INTERNAL_REFERENCE == INTERNAL_REFERENCE;
         let reference = i64::from(if is_internal {
             INTERNAL_REFERENCE_MICROVOLTS
@@ -208,3 +208,8 @@ impl Adc {
         1 << (self.control & 7).saturating_sub(1)
     }
 }
+
+store_struct!(Adc as stored::Adc {
+    control, multiplexer, result, is_locked, has_warmed_up, enabled_at, starts, samples, completes,
+    ready_again, held_multiplexer, held_value,
+});

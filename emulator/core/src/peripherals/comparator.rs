@@ -1,6 +1,10 @@
 //! The analogue comparator.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
+
+use super::adc::BANDGAP_MICROVOLTS;
+use super::context::Context;
+use crate::{Analog, Cycle, Drive, Pin};
 
 const ACD: u8 = 0x80;
 const ACBG: u8 = 0x40;
@@ -9,7 +13,7 @@ const ACI: u8 = 0x10;
 const ACIE: u8 = 0x08;
 const ACIC: u8 = 0x04;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Comparator {
     /// All of ACSR.
     status: u8,
@@ -24,11 +28,7 @@ impl Comparator {
         self.status &= !ACI;
     }
 
-    pub fn uses_bandgap(self) -> bool {
-        self.status & ACBG != 0
-    }
-
-    /// The output, if it stands in for Timer 1's capture pin.
+    /// The comparator's output, if it replaces Timer 1's capture pin.
     #[inline]
     pub fn capture_input(self) -> Option<bool> {
         (self.status & ACIC != 0).then_some(self.status & ACO != 0)
@@ -42,7 +42,22 @@ impl Comparator {
         self.status = byte & !(ACO | ACI) | self.status & (ACO | ACI & !byte);
     }
 
-    pub fn compare(&mut self, positive: u32, negative: u32) {
+    /// Compares the two inputs. A pin that the chip drives is at ground or at the supply voltage.
+    pub fn sense(&mut self, context: &mut Context, drive: &Drive, at: Cycle) {
+        let spec = &context.chip.comparator;
+        let mut microvolts = |pin: Pin, input: Analog| match pin.is_in(drive.output) {
+            true => context.wiring.supply_microvolts * u32::from(pin.is_in(drive.high)),
+            false => context.board.microvolts(at, input),
+        };
+        let positive = match self.status & ACBG != 0 {
+            true => BANDGAP_MICROVOLTS,
+            false => microvolts(spec.positive, Analog::ComparatorPositive),
+        };
+        let negative = microvolts(spec.negative, Analog::ComparatorNegative);
+        self.compare(positive, negative);
+    }
+
+    fn compare(&mut self, positive: u32, negative: u32) {
         let output = self.status & ACD == 0 && positive > negative;
         if output == (self.status & ACO != 0) {
             return;
@@ -54,3 +69,5 @@ impl Comparator {
         }
     }
 }
+
+store_struct!(Comparator as stored::Comparator { status });

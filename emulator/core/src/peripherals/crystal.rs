@@ -1,29 +1,29 @@
 //! The crossing between the CPU's clock and Timer 0's crystal ("Asynchronous Operation of
 //! Timer/Counter0").
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_enum, store_struct};
 
 use super::timer::Timer;
 use crate::chip::{TimerRegister, TimerSpec};
 use crate::{Cycle, Ratio};
 
 const AS0: u8 = 0x08;
-/// In the order of their busy bits in ASSR.
+/// The registers whose writes are buffered, in the order of their busy bits in ASSR.
 const BUFFERED: [TimerRegister; 3] =
     [TimerRegister::ControlA, TimerRegister::CompareLow(0), TimerRegister::CountLow];
 const COMPARE: usize = 1;
 const COUNT: usize = 2;
 
 /// Why Timer 0 will not end the sleep that has just begun.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum LostWakeUp {
     CompareStillBusy,
     SleptAgainTooSoon,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Crystal {
-    /// From CPU cycles to crystal periods.
+    /// Converts CPU cycles to crystal periods.
     ratio: Ratio,
     /// Writes under way, with the cycle at which each lands.
     writes: [Option<(u8, Cycle)>; 3],
@@ -50,7 +50,7 @@ impl Crystal {
         }
     }
 
-    /// TCNT0 gives the real count; the others give what was last written.
+    /// A read of TCNT0 gives the real count. The other registers give what was last written.
     #[inline]
     pub fn read(&self, timer: &mut Timer, register: TimerRegister) -> u8 {
         let waiting = match register {
@@ -125,3 +125,7 @@ impl Crystal {
         Cycle(self.ratio.inverse().ceil(self.ratio.floor(at.0) + edges))
     }
 }
+
+store_struct!(Crystal as stored::Crystal { ratio, writes, stale_count, rearmed_at, lost });
+
+store_enum!(LostWakeUp as stored::LostWakeUp { CompareStillBusy, SleptAgainTooSoon });

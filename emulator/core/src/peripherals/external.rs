@@ -1,6 +1,6 @@
 //! The external interrupts INT7:0, whose vectors are 1 to 8.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use crate::chip::{Chip, ExternalRegister};
 
@@ -11,9 +11,9 @@ const RISING: u16 = 3;
 /// Edges on INT3:0 are seen without the I/O clock.
 const ASYNCHRONOUS: u8 = 0x0F;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct ExternalInterrupts {
-    /// Two bits for each line.
+    /// The sense control: two bits for each line.
     sense: u16,
     mask: u8,
     flags: u8,
@@ -23,7 +23,7 @@ pub(crate) struct ExternalInterrupts {
 }
 
 impl ExternalInterrupts {
-    /// A low level requests for as long as it lasts, and latches no flag.
+    /// A low level requests an interrupt for as long as it lasts, and latches no flag.
     pub fn requests(&self) -> u8 {
         self.mask & (self.flags | !self.edge_lines & !self.high)
     }
@@ -68,3 +68,5 @@ impl ExternalInterrupts {
         }
     }
 }
+
+store_struct!(ExternalInterrupts as stored::ExternalInterrupts { sense, mask, flags, edge_lines, high });

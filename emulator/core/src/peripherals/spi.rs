@@ -1,6 +1,6 @@
 //! The SPI shift register, edge by edge, as master or slave.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use crate::chip::SpiRegister;
 use crate::{BitTimes, Cycle, Notice};
@@ -15,7 +15,7 @@ const SPIF: u8 = 0x80;
 const WCOL: u8 = 0x40;
 const SPI2X: u8 = 0x01;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Spi {
     control: u8,
     status: u8,
@@ -168,7 +168,7 @@ impl Spi {
         (!is_selected).then_some(Notice::SpiStopped)
     }
 
-    /// Takes the level of a slave's clock without seeing an edge in it.
+    /// Sets the level of a slave's clock, without treating a change as an edge.
     pub fn assume_clock_level(&mut self, level: bool) {
         self.is_clock_active = level != (self.control & CPOL != 0);
     }
@@ -189,7 +189,7 @@ impl Spi {
         self.shift
     }
 
-    /// The same as all the edges of such a byte, the last of them at `at`.
+    /// Does what all 16 edges of a fresh master's byte would do. The last of them is at `at`.
     pub fn finish_master_byte(&mut self, received: u8, at: Cycle) -> Notice {
         (self.wire_out, self.wire_in, self.shift) = (self.shift, received, received);
         (self.output, self.bit_began) = (self.first_bit(), at);
@@ -271,3 +271,8 @@ impl Spi {
         [2, 8, 32, 64][usize::from(self.control & 3)] >> (self.status & SPI2X)
     }
 }
+
+store_struct!(Spi as stored::Spi {
+    control, status, seen, shift, received, wire_out, wire_in, bits, is_busy, is_selected, is_clock_active,
+    output, bit_began, next_edge,
+} check |spi| spi.bits <= 8);

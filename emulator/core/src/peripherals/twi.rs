@@ -1,7 +1,7 @@
 //! The two-wire interface as a master, bit by bit on two open-drain pins. No board has a second
 //! master, so it is never addressed as a slave.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{peripherals as stored, store_enum, store_struct};
 
 use crate::Cycle;
 use crate::chip::TwiRegister;
@@ -25,15 +25,15 @@ const DATA_RECEIVED: u8 = 0x50;
 const NOT_ACKNOWLEDGED: u8 = 0x08;
 const NO_STATUS: u8 = 0xF8;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Job {
     Start,
     Stop,
-    /// With the status that an acknowledgement gives.
+    /// A byte is sent or received. The value is the status that follows if it is acknowledged.
     Byte(u8),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Twi {
     bit_rate: u8,
     prescaler: u8,
@@ -102,7 +102,7 @@ impl Twi {
             TwiRegister::Control => {
                 self.control = byte & !TWINT | self.control & (TWWC | TWINT & !byte);
                 if !self.is_enabled() {
-                    self.let_go();
+                    self.release_bus();
                 } else if self.control & TWINT == 0 && self.next_step == Cycle::NEVER {
                     self.begin(at);
                 }
@@ -110,7 +110,7 @@ impl Twi {
         }
     }
 
-    fn let_go(&mut self) {
+    fn release_bus(&mut self) {
         (self.owns_bus, self.pulls_clock, self.pulls_data, self.next_step) =
             (false, false, false, Cycle::NEVER);
     }
@@ -160,14 +160,14 @@ impl Twi {
                 self.finish(status);
             }
             (Job::Stop, 2) => {
-                self.let_go();
+                self.release_bus();
                 self.begin(at);
             }
             (_, step) if step % 2 == 1 => self.pulls_clock = false,
             (Job::Byte(status), 18) => self.finish(status + if data { NOT_ACKNOWLEDGED } else { 0 }),
             (job, _) if job != Job::Byte(DATA_RECEIVED) && !self.pulls_data && !data => {
                 self.finish(ARBITRATION_LOST);
-                self.let_go();
+                self.release_bus();
             }
             _ => {
                 self.data = self.data << 1 | u8::from(data);
@@ -184,8 +184,15 @@ impl Twi {
         self.control |= TWINT;
     }
 
-    /// "Bit Rate Generator Unit": a period is 16 + 2 TWBR 4^TWPS cycles.
+    /// "Bit Rate Generator PeripheralId": a period is 16 + 2 TWBR 4^TWPS cycles.
     fn half_period(&self) -> u64 {
         8 + (u64::from(self.bit_rate) << (2 * self.prescaler))
     }
 }
+
+store_struct!(Twi as stored::Twi {
+    bit_rate, prescaler, own_address, data, control, status, owns_bus, job, step, next_step, pulls_clock,
+    pulls_data,
+} check |twi| twi.prescaler <= 3 && twi.step <= 18);
+
+store_enum!(Job as stored::Job { Start, Stop, Byte(status) });

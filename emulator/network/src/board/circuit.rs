@@ -1,47 +1,40 @@
 //! The state of all the parts on one board.
 
 use avr_emulator_core::{Cycle, Shared};
-use radio_channel::{Key, MoteId, Passband, Tick};
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{board as stored, store_enum, store_struct};
+use radio_channel::{Key, MoteId, Passband, Tick, Ticks};
 
 use super::wired::{Connected, Wired};
-use super::{Board, Mica, Mica2, Micaz, Surroundings};
+use super::{Board, Mica, Mica2, Micaz};
+use crate::air::RadioContext;
 use crate::clock::Clock;
 use crate::energy::Meter;
 use crate::parts::{
-    Ad5242Pair, At45db041, Attached, Cc1000, Cc2420, Ds1804, Ds2401, MicaRadio, Sensors, Status, Stimuli,
+    Ad5242Pair, At45db041, Attached, Cc1000, Cc2420, Ds1804, Ds2401, MicaRadio, Sensor, Sensors, Stimuli,
     Transceiver,
 };
-use crate::{MoteConfig, Sensor, Settings};
+use crate::radio_state::Status;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub(crate) struct Circuit {
-    #[serde(default = "first_board")]
     kind: Board,
     pub small: SmallParts,
     pub flash: At45db041,
-    #[serde(default)]
     pub stimuli: Shared<Stimuli>,
-    /// Only the library attaches parts, and only the command stores snapshots.
-    #[serde(skip)]
+    /// Attached parts are not stored: only the library attaches them, and only the command stores
+    /// snapshots.
     pub attached: Attached,
 }
 
-fn first_board() -> Board {
-    Board::Mica
-}
-
 /// The parts whose state is cheap to copy.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct SmallParts {
-    #[serde(flatten)]
     pub common: CommonParts,
-    #[serde(flatten)]
     radio: Radio,
 }
 
-/// A board leaves alone those that it lacks.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+/// The parts that several boards have. A board does not use those that it lacks.
+#[derive(Clone, Copy)]
 pub(crate) struct CommonParts {
     pub id: MoteId,
     pub clock: Clock,
@@ -52,16 +45,13 @@ pub(crate) struct CommonParts {
     pub leds: [bool; 3],
     pub potentiometer: Ds1804,
     pub(super) id_chip: Ds2401,
-    #[serde(default)]
     pub(super) sensor_gains: Ad5242Pair,
     pub(super) sensors: Sensors,
     pub(super) sensor_key: Key,
-    #[serde(default)]
     pub meter: Meter,
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
-#[serde(untagged)]
+#[derive(Clone, Copy)]
 enum Radio {
     Tr1000(MicaRadio),
     Cc1000 { cc1000: Cc1000 },
@@ -78,10 +68,9 @@ macro_rules! with_radio {
     };
 }
 
-impl Circuit {
-    pub fn new(id: MoteId, clock: Clock, config: &MoteConfig, settings: &Settings) -> Self {
-        let kind = config.firmware.board();
-        let common = CommonParts {
+impl CommonParts {
+    pub fn new(id: MoteId, clock: Clock, sensors: Sensors, seed: u64) -> Self {
+        Self {
             id,
             clock,
             output: 0,
@@ -90,17 +79,28 @@ impl Circuit {
             potentiometer: Ds1804::new(),
             id_chip: Ds2401::new(id),
             sensor_gains: Ad5242Pair::default(),
-            sensors: config.sensors,
-            sensor_key: Key::new(settings.seed, "sensors").with(id.into()),
+            sensors,
+            sensor_key: Key::new(seed, "sensors").with(id.into()),
             meter: Meter::starting_at(clock.boot),
-        };
+        }
+    }
+}
+
+impl Circuit {
+    /// The two durations are the times that a TR1000 takes to begin receiving and transmitting.
+    pub fn new(
+        kind: Board,
+        common: CommonParts,
+        [to_receive, to_transmit]: [Ticks; 2],
+        stimuli: Shared<Stimuli>,
+        attached: Attached,
+    ) -> Self {
         let radio = match kind {
-            Board::Mica | Board::Mica128 => Radio::Tr1000(MicaRadio::new(settings)),
+            Board::Mica | Board::Mica128 => Radio::Tr1000(MicaRadio::new(to_receive, to_transmit)),
             Board::Mica2 => Radio::Cc1000 { cc1000: Cc1000::new() },
             Board::Micaz => Radio::Cc2420 { cc2420: Cc2420::new() },
         };
-        let (small, stimuli) = (SmallParts { common, radio }, config.stimuli.clone());
-        Self { kind, small, flash: At45db041::new(), stimuli, attached: config.attached.clone() }
+        Self { kind, small: SmallParts { common, radio }, flash: At45db041::new(), stimuli, attached }
     }
 
     pub fn copy_from(&mut self, source: &Self) {
@@ -129,28 +129,58 @@ impl Circuit {
         with_radio!(&self.small.radio, |radio| radio.tuning())
     }
 
-    /// For a chip that has halted, before it is reset or loses its power at `at`.
+    /// Moves the radio's clock on to `at`. It is called before a halted chip is reset or loses its power.
     pub fn resume(&mut self, at: Cycle) {
         with_radio!(&mut self.small.radio, |radio| radio.resume(at));
+    }
+
+    fn has_own_radio(&self) -> bool {
+        match self.kind {
+            Board::Mica | Board::Mica128 => matches!(self.small.radio, Radio::Tr1000(_)),
+            Board::Mica2 => matches!(self.small.radio, Radio::Cc1000 { .. }),
+            Board::Micaz => matches!(self.small.radio, Radio::Cc2420 { .. }),
+        }
     }
 
     pub fn board(&self) -> Board {
         self.kind
     }
 
-    /// Lends `work` the board as its chip sees it.
+    /// Calls `work` with the board wired to its chip's pins.
     #[inline]
-    pub fn among<T>(
+    pub fn with_wiring<T>(
         &mut self,
-        world: &mut Surroundings,
+        context: &mut RadioContext,
         is_probed: bool,
         work: impl FnOnce(&mut dyn Connected) -> T,
     ) -> T {
         let parts = (&mut self.small.common, &mut self.flash, &mut self.attached, &*self.stimuli);
-        match &mut self.small.radio {
-            Radio::Tr1000(radio) => work(&mut Wired::<Mica>::new(radio, parts, world, is_probed)),
-            Radio::Cc1000 { cc1000 } => work(&mut Wired::<Mica2>::new(cc1000, parts, world, is_probed)),
-            Radio::Cc2420 { cc2420 } => work(&mut Wired::<Micaz>::new(cc2420, parts, world, is_probed)),
+        match (self.kind, &mut self.small.radio) {
+            (Board::Mica | Board::Mica128, Radio::Tr1000(radio)) => {
+                work(&mut Wired::<Mica>::new(radio, parts, context, is_probed))
+            }
+            (Board::Mica2, Radio::Cc1000 { cc1000 }) => {
+                work(&mut Wired::<Mica2>::new(cc1000, parts, context, is_probed))
+            }
+            (Board::Micaz, Radio::Cc2420 { cc2420 }) => {
+                work(&mut Wired::<Micaz>::new(cc2420, parts, context, is_probed))
+            }
+            // The boards are listed so that a new one fails to compile until it has its wiring above.
+            (Board::Mica | Board::Mica128 | Board::Mica2 | Board::Micaz, _) => {
+                unreachable!("a board has its own radio")
+            }
         }
     }
 }
+
+store_struct!(Circuit as stored::Circuit { kind, small, flash, stimuli }
+    skip { attached: Attached::default() } check Circuit::has_own_radio);
+
+store_struct!(SmallParts as stored::SmallParts { common, radio });
+
+store_enum!(Radio as stored::Radio { Tr1000(radio), Cc1000 { cc1000 }, Cc2420 { cc2420 } });
+
+store_struct!(CommonParts as stored::CommonParts {
+    id, clock, output, high, leds, potentiometer, id_chip, sensor_gains or Ad5242Pair::default(), sensors,
+    sensor_key, meter,
+});

@@ -5,46 +5,19 @@ mod design;
 mod mica;
 mod mica2;
 mod micaz;
-mod surroundings;
 mod wired;
 
-use std::ops::RangeInclusive;
-
-use avr_emulator_core::{ATMEGA103, ATMEGA128, Chip};
-pub(crate) use circuit::Circuit;
+use avr_emulator_core::Chip;
+use bitmote_snapshot::{board as stored, store_enum};
+pub(crate) use circuit::{Circuit, CommonParts};
 use design::{Design, Layout};
 use mica::Mica;
 use mica2::Mica2;
 use micaz::Micaz;
 use serde::{Deserialize, Serialize};
-pub(crate) use surroundings::{Antenna, Attention, Surroundings};
 
+use crate::chip::ChipKind;
 use crate::packet::AirFormat;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum ChipKind {
-    Atmega103,
-    Atmega128,
-}
-
-impl ChipKind {
-    pub fn name(self) -> &'static str {
-        self.description().name
-    }
-
-    /// The data addresses of SRAM.
-    pub fn ram(self) -> RangeInclusive<u16> {
-        self.description().ram_start..=self.description().ram_end
-    }
-
-    pub(crate) fn description(self) -> &'static Chip {
-        match self {
-            Self::Atmega103 => &ATMEGA103,
-            Self::Atmega128 => &ATMEGA128,
-        }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -55,7 +28,7 @@ pub enum Board {
     Mica128,
     /// An ATmega128 at 7.3728 MHz with a CC1000 radio.
     Mica2,
-    /// The same with a CC2420 radio.
+    /// An ATmega128 at 7.3728 MHz with a CC2420 radio.
     Micaz,
 }
 
@@ -80,7 +53,7 @@ impl Board {
         self.layout().chip
     }
 
-    /// The CPU's, without drift.
+    /// The CPU's clock rate, without drift.
     pub fn clock_hz(self) -> u64 {
         self.layout().clock_hz
     }
@@ -91,6 +64,11 @@ impl Board {
         self.facts().1
     }
 
+    #[doc(hidden)]
+    pub fn description(self) -> &'static Chip {
+        self.chip().description()
+    }
+
     pub(crate) fn layout(self) -> &'static Layout {
         self.facts().0
     }
@@ -99,3 +77,5 @@ impl Board {
         32_768
     }
 }
+
+store_enum!(Board as stored::Board { Mica, Mica128, Mica2, Micaz });

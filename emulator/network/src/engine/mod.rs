@@ -2,34 +2,55 @@
 //!
 //! An engine runs a span of ticks, and returns why it stopped and the first tick not run.
 
-mod agenda;
 mod fast;
 mod reference;
 
 use std::ops::{ControlFlow, Range};
 use std::time::Duration;
 
-pub(crate) use agenda::Agenda;
 use avr_emulator_core::Program;
-pub(crate) use fast::{Fast, Outlines};
-use radio_channel::{Channel, Levels, MoteId, Passband, Path, Tick, Waveform};
+use bitmote_snapshot::{network as stored, store_enum};
+pub(crate) use fast::Fast;
+use radio_channel::{Channel, MoteId, Tick, Waveform};
 pub(crate) use reference::Reference;
+use serde::{Deserialize, Serialize};
 
-use crate::board::{Antenna, Attention, Surroundings};
 use crate::digest::Digest;
-use crate::mote::{LOOK_AHEAD, LOOK_BEHIND, Mote};
-use crate::{Board, Event, Progress};
+use crate::event::Event;
+use crate::mote::Mote;
+use crate::schedule::ActionSchedule;
+
+/// Why a run returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Outcome {
+    TimeUp,
+    AllHalted,
+    /// A mote's firmware failed. The whole network stopped at the end of that tick.
+    Fault,
+    /// The observer asked to stop.
+    Interrupted,
+}
+
+/// A report from a run that is under way.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress<'a> {
+    pub now: Tick,
+    /// The events that have become final since the last report, in order of tick and then of mote.
+    pub events: &'a [Event],
+}
 
 /// What does not change during a run.
 pub(crate) struct World<'a> {
     pub channel: &'a Channel,
-    /// One for each mote.
+    /// The program of each mote.
     pub programs: Vec<&'a Program>,
-    pub agenda: Agenda<'a>,
+    pub schedule: ActionSchedule<'a>,
 }
 
 impl World<'_> {
-    pub fn is_heard_among(&self, sender: MoteId, receivers: &Range<MoteId>) -> bool {
+    pub fn has_receivers_in(&self, sender: MoteId, receivers: &Range<MoteId>) -> bool {
         self.channel.links_from(sender, receivers.clone()).next().is_some()
     }
 }
@@ -43,51 +64,11 @@ pub(crate) struct Run<'a, 'l> {
     pub log: &'a mut Log<'l>,
 }
 
-/// What reaches a mote between runs, in the few ticks around now that it may already have looked at.
-pub(crate) struct Nearby<'a> {
-    channel: &'a Channel,
-    air: &'a [Waveform],
-    paths: Vec<Path>,
-    span: Range<Tick>,
-    pub heard: Levels,
-}
-
-impl<'a> Nearby<'a> {
-    pub fn new(channel: &'a Channel, air: &'a [Waveform], id: MoteId, board: Board, now: Tick) -> Self {
-        let senders = (0..).zip(air).filter(|(_, sent)| !sent.is_empty());
-        let paths: Vec<_> = senders.flat_map(|(sender, _)| channel.paths_from(sender, id..id + 1)).collect();
-        let (span, band) = (now - LOOK_BEHIND..now + LOOK_AHEAD, Passband::wide(board.air_format().family()));
-        let heard =
-            Antenna { channel, paths: &paths, air, span: span.clone(), outlines: None }.tune(&band).levels;
-        Self { channel, air, paths, span, heard }
-    }
-
-    pub fn silence(channel: &'a Channel) -> Self {
-        Self { channel, air: &[], paths: Vec::new(), span: Tick(0)..Tick(0), heard: Levels::default() }
-    }
-
-    pub fn surroundings<'s>(
-        &'s self,
-        sent: &'s mut Waveform,
-        events: &'s mut Vec<Event>,
-        attention: &'s mut Attention,
-    ) -> Surroundings<'s> {
-        let antenna = Antenna {
-            channel: self.channel,
-            paths: &self.paths,
-            air: self.air,
-            span: self.span.clone(),
-            outlines: None,
-        };
-        Surroundings { heard: self.heard.reader(), antenna, sent, events, attention }
-    }
-}
-
-/// How the fast engine spent its effort. It depends on the host, unlike any result.
+/// Statistics of the fast engine's work. Unlike any result, they depend on the host.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Work {
-    /// Instructions carried out and instructions skipped, in runs that were rolled back too.
+    /// Instructions executed and instructions skipped, including those of runs that were rolled back.
     pub executed: u64,
     pub skipped: u64,
     /// Every cycle that was run is of one of these four kinds.
@@ -98,10 +79,10 @@ pub struct Work {
     pub windows: u64,
     pub runs: u64,
     pub rollbacks: u64,
-    /// Instructions carried out in runs that were rolled back.
+    /// Instructions executed in runs that were rolled back.
     pub wasted: u64,
     pub threads: usize,
-    /// Summed over the threads. Translating is part of working.
+    /// These times are summed over the threads. Translating is part of working.
     pub working: Duration,
     pub translating: Duration,
     pub waiting: Duration,
@@ -117,7 +98,7 @@ impl std::ops::AddAssign for Work {
     }
 }
 
-/// Puts final events in order and hands them on.
+/// Sorts the events that are final, and passes them to the observer.
 pub(crate) struct Log<'a> {
     pub unpublished: &'a mut Vec<Event>,
     pub digest: &'a mut Digest,
@@ -125,7 +106,8 @@ pub(crate) struct Log<'a> {
 }
 
 impl Log<'_> {
-    /// Publishes the events before `now`. Later ones, left by instructions that finished late, wait.
+    /// Publishes the events before `now`. Later events, from instructions that finished after `now`, are
+    /// kept for the next call.
     pub fn publish(&mut self, now: Tick) -> ControlFlow<()> {
         self.unpublished.sort_by_key(|event| (event.tick, event.mote, event.kind.rank()));
         let count = self.unpublished.partition_point(|event| event.tick < now);
@@ -136,3 +118,5 @@ impl Log<'_> {
         flow
     }
 }
+
+store_enum!(Outcome as stored::Outcome { TimeUp, AllHalted, Fault, Interrupted });

@@ -1,20 +1,26 @@
 //! IEEE 802.15.4-2003 frames.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{cc2420 as stored, store_struct};
+use radio_channel::{Family, Passband, Ticks};
 
 use super::Message;
-use crate::EventKind;
+use crate::event::EventKind;
+
+pub(crate) const BIT: Ticks = Ticks(16);
+/// The CC2420's sensitivity.
+const SENSITIVITY_DBM: f32 = -95.0;
 
 pub(crate) const BEACON: u8 = 0;
 pub(crate) const ACKNOWLEDGEMENT: u8 = 2;
 pub(crate) const FIRST_RESERVED_TYPE: u8 = 4;
 pub(crate) const FCS_BYTES: usize = 2;
 const MAX_LENGTH: u8 = 127;
+const FRAME_BYTES: usize = 1 + MAX_LENGTH as usize;
 const START: [u8; 5] = [0, 0, 0, 0, 0xA7];
 
 pub(crate) static FCS: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_KERMIT);
 
-/// A PAN, and a short or an extended address as it is on the air.
+/// A PAN, and a short or an extended address in the byte order of the air.
 pub(crate) type Address<'a> = (u16, &'a [u8]);
 
 pub(crate) struct Header<'a> {
@@ -27,7 +33,7 @@ pub(crate) struct Header<'a> {
 }
 
 impl<'a> Header<'a> {
-    /// `None` until the whole of it is there.
+    /// Returns `None` if `bytes` do not yet hold the whole header.
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
         let (&[low, high, sequence], mut rest) = bytes.split_first_chunk()?;
         let mut address = |mode: u8, known_pan: Option<u16>| {
@@ -52,11 +58,10 @@ impl<'a> Header<'a> {
 }
 
 /// A length byte and as many of the bytes after it as have come.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct Frame {
     count: u8,
-    #[serde(with = "serde_bytes")]
-    bytes: [u8; 1 + MAX_LENGTH as usize],
+    bytes: [u8; FRAME_BYTES],
 }
 
 impl Frame {
@@ -66,12 +71,12 @@ impl Frame {
         self.count = 0;
     }
 
-    /// With the length byte.
+    /// The number of bytes so far, including the length byte.
     pub fn count(&self) -> u8 {
         self.count
     }
 
-    /// The length byte's top bit is reserved.
+    /// The number of bytes still to come. The length byte's top bit is reserved.
     pub fn missing(&self) -> usize {
         if self.count == 0 { usize::MAX } else { usize::from((self.bytes[0] & MAX_LENGTH) + 1 - self.count) }
     }
@@ -81,14 +86,14 @@ impl Frame {
         self.count += 1;
     }
 
-    /// Without the length byte.
+    /// The bytes so far, without the length byte.
     pub fn body(&self) -> &[u8] {
         &self.bytes[1..usize::from(self.count.max(1))]
     }
 }
 
 /// Watches the frames that go on the air, and the bytes that firmware reads from the receive FIFO.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct Decoder {
     read: Frame,
     awaited_sequence: Option<u8>,
@@ -108,7 +113,8 @@ impl Decoder {
         Some(EventKind::PacketSent { bytes: bytes.to_vec(), crc })
     }
 
-    /// Where the radio has checked the FCS, the last byte's top bit is its verdict.
+    /// Takes a byte that firmware has read. If the radio has checked the FCS, the last byte's top bit tells
+    /// whether it was good.
     pub fn read(&mut self, byte: u8, is_checked: bool) -> Option<EventKind> {
         self.read.push(byte);
         if self.read.missing() > 0 {
@@ -152,3 +158,17 @@ pub(crate) fn encode(body: &[u8]) -> Option<Vec<u8>> {
     let bytes = [&START[..], &[length], body, &FCS.checksum(body).to_le_bytes()].concat();
     Some(bytes.into_iter().map(u8::reverse_bits).collect())
 }
+
+/// One channel, as a CC2420 receives it.
+pub(crate) fn passband(kilohertz: u32) -> Passband {
+    Passband {
+        family: Family::SpreadSpectrum,
+        centres: [kilohertz; 2],
+        half_width: 500,
+        sensitivity_dbm: SENSITIVITY_DBM,
+    }
+}
+
+store_struct!(Frame as stored::Frame { count, bytes } check |frame| usize::from(frame.count) <= FRAME_BYTES);
+
+store_struct!(Decoder as stored::Decoder { read, awaited_sequence });

@@ -1,9 +1,9 @@
 //! The MICA air format.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{store_struct, tr1000 as stored};
 
 use super::{CRC, Direction};
-use crate::EventKind;
+use crate::event::EventKind;
 
 const START: [u8; 12] = [0xF0, 0xF0, 0xF0, 0xFF, 0x00, 0xFF, 0x0F, 0x00, 0xFF, 0x0F, 0x0F, 0x0F];
 const TRAILER: [u8; 3] = [0xFF; 3];
@@ -19,16 +19,15 @@ const CHECK_BITS: u8 = 0x5B;
 const ACK: u8 = 0x55;
 const ACK_BITS: u8 = 0x7F;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct Decoder {
     direction: Option<Direction>,
     /// The latest bits, the newest lowest.
     history: u64,
-    /// Within a message: by how many bits its bytes end before SPI's do.
+    /// Within a message, the number of bits by which its bytes end before SPI's bytes do.
     alignment: Option<u32>,
     air_bytes: usize,
     silent_bytes: usize,
-    #[serde(with = "serde_bytes")]
     message: [u8; MAX_BYTES],
     awaits_ack: bool,
 }
@@ -44,8 +43,9 @@ impl Decoder {
         awaits_ack: false,
     };
 
-    /// A message follows a start sequence. Incoming, one may also begin with the first byte, since
-    /// firmware finds the start by sampling a pin and only then turns SPI on.
+    /// Takes a byte that has crossed SPI. A message follows a start sequence. An incoming message may also
+    /// begin with the first byte, since firmware finds the start by sampling a pin and only then turns SPI
+    /// on.
     pub fn byte(&mut self, direction: Direction, byte: u8) -> Option<EventKind> {
         let previous = self.direction.replace(direction);
         if previous != Some(direction) {
@@ -71,7 +71,7 @@ impl Decoder {
         if is_whole { self.finish(direction, length) } else { None }
     }
 
-    /// SPI has stopped. A sender takes the last byte that it heard as the answer.
+    /// Notes that SPI has stopped. A sender takes the last byte that it heard as the answer to its message.
     pub fn stop(&mut self) -> Option<EventKind> {
         let heard_ack = self.direction.take() == Some(Direction::In) && self.history as u8 & ACK_BITS == ACK;
         (std::mem::take(&mut self.awaits_ack) && heard_ack).then_some(EventKind::AckReceived)
@@ -117,6 +117,10 @@ fn decode_byte(check: u8, high: u8, low: u8) -> u8 {
     let syndrome = (0..8).fold(check & CHECK_BITS, |sum, bit| sum ^ (CHECK_COLUMNS[bit] * (data >> bit & 1)));
     data ^ CHECK_COLUMNS.iter().position(|&column| column == syndrome).map_or(0, |bit| 1 << bit)
 }
+
+store_struct!(Decoder as stored::Decoder {
+    direction, history, alignment, air_bytes, silent_bytes, message, awaits_ack,
+} check |decoder| decoder.air_bytes <= 3 * MAX_BYTES && decoder.alignment < Some(8));
 
 #[cfg(test)]
 mod tests {

@@ -1,14 +1,15 @@
 //! A TR1000 on a chip's pins, with the passive decoder that watches it.
 
 use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet};
-use radio_channel::Tick;
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{store_struct, tr1000 as stored};
+use radio_channel::{Tick, Ticks};
 
 use super::tr1000::{Tr1000, Tr1000Pins};
-use super::{Air, RadioMode, Status, Transceiver};
+use super::{Air, Transceiver};
+use crate::event::EventKind;
 use crate::packet::Direction;
 use crate::packet::mica::Decoder;
-use crate::{EventKind, Settings};
+use crate::radio_state::{RadioMode, Status};
 
 const FULL_POWER_DBM: f32 = 1.5;
 const DB_PER_POT_TAP: f32 = 0.2;
@@ -19,7 +20,7 @@ pub(crate) struct MicaRadioPins {
     pub receive: PinSet,
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct MicaRadio {
     radio: Tr1000,
     is_shifting_to_radio: bool,
@@ -27,15 +28,15 @@ pub(crate) struct MicaRadio {
 }
 
 impl MicaRadio {
-    pub fn new(settings: &Settings) -> Self {
-        let radio = Tr1000::new(settings.switch_to_receive, settings.switch_to_transmit);
+    pub fn new(to_receive: Ticks, to_transmit: Ticks) -> Self {
+        let radio = Tr1000::new(to_receive, to_transmit);
         Self { radio, is_shifting_to_radio: false, decoder: Decoder::IDLE }
     }
 
     #[inline(always)]
     fn output(&self, at: Tick, air: &mut Air) -> bool {
         let is_injected = air.stimuli.radio_level(at) && self.radio.is_ready_in(RadioMode::Receive, at);
-        is_injected || self.radio.output(at, &mut air.world.heard)
+        is_injected || self.radio.output(at, &mut air.context.heard)
     }
 }
 
@@ -57,7 +58,7 @@ impl Transceiver for MicaRadio {
             bit_began: self.is_shifting_to_radio.then(|| air.clock.tick_of(drive.bit_began)),
             power_dbm: FULL_POWER_DBM - DB_PER_POT_TAP * f32::from(air.attenuation),
         };
-        self.radio.drive(air.clock.tick_of(at), pins, air.world.sent);
+        self.radio.drive(air.clock.tick_of(at), pins, air.context.sent);
         answering
     }
 
@@ -88,13 +89,13 @@ impl Transceiver for MicaRadio {
         let ready = self.radio.ready();
         let is_high_once_ready = after < ready && air.stimuli.radio_level(ready);
         let injected = if is_high_once_ready { ready } else { air.stimuli.next_radio_edge(after.max(ready)) };
-        air.clock.cycle_at(injected.min(self.radio.next_output_change(after, &mut air.world.heard)))
+        air.clock.cycle_at(injected.min(self.radio.next_output_change(after, &mut air.context.heard)))
     }
 
     fn strength_microvolts(&self, at: Tick, air: &mut Air) -> u32 {
         self.radio.baseband_microvolts(at, || {
-            air.world.attention.has_seen_everything = true;
-            air.world.antenna.strength(at)
+            air.context.read_set.has_read_everything = true;
+            air.context.antenna.strength(at)
         })
     }
 
@@ -108,7 +109,7 @@ impl Transceiver for MicaRadio {
     }
 
     fn advance(&mut self, _: &MicaRadioPins, to: Cycle, air: &mut Air) -> PinSet {
-        self.radio.advance(air.clock.tick_of(to), air.world.sent);
+        self.radio.advance(air.clock.tick_of(to), air.context.sent);
         0
     }
 
@@ -137,3 +138,5 @@ impl Transceiver for MicaRadio {
         self.decoder = Decoder::IDLE;
     }
 }
+
+store_struct!(MicaRadio as stored::MicaRadio { radio, is_shifting_to_radio, decoder });

@@ -1,14 +1,15 @@
 //! What reaches a mote from outside at set times: bytes on its UART, packets, and changes of its sensors.
 
-use radio_channel::{Heard, Modulation, Source, TICKS_PER_SECOND, Tick, Ticks};
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{board as stored, store_struct};
+use radio_channel::{BitTime, Heard, Modulation, Source, TICKS_PER_SECOND, Tick, Ticks};
 
 use super::{Sensor, Sensors};
-use crate::Error;
+use crate::error::Error;
+use crate::packet::{AirFormat, MICA2_BIT, ieee802154, mica, mica2};
 
-/// As MICA firmware clocks it.
+/// The bit time at which MICA firmware clocks the radio.
 const RADIO_BIT: Ticks = Ticks(102);
-/// After an injected packet, in bits: time for its acknowledgement.
+/// The gap after an injected packet, in bits, which leaves time for its acknowledgement.
 const PACKET_GAP: u64 = 80;
 const FRAME_GAP: u64 = 320;
 const INJECTED_DBM: f32 = -55.0;
@@ -27,7 +28,8 @@ pub enum Stimulus {
     Sensor(u8, Sensor),
 }
 
-/// How much the UART's line and the air held before one more stimulus was queued.
+/// The state of the UART's line and of the air just before a stimulus was queued, to which they can be cut
+/// back.
 #[derive(Clone, Copy, Debug)]
 struct Mark {
     uart_edges: usize,
@@ -36,30 +38,56 @@ struct Mark {
     frames_free_at: Tick,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Stimuli {
     /// When the UART's line, which idles high, changes.
     uart_edges: Vec<Tick>,
     pub uart_free_at: Tick,
     /// When the injected carrier, which idles low, changes.
-    #[serde(default)]
     radio_edges: Vec<Tick>,
     /// Injected packets for a radio with a bit clock, and when the next may begin.
-    #[serde(default)]
     pub frames: Heard,
-    #[serde(default)]
     frames_free_at: Tick,
     /// In order of channel, and then of time.
     sensor_changes: Vec<(Tick, u8, Sensor)>,
     /// The bytes and packets that [`Self::enqueue`] has taken, in order of time.
-    #[serde(skip)]
     queue: Vec<(Tick, Stimulus, Mark)>,
 }
 
 impl Stimuli {
-    /// Has `send` put a stimulus on its line after those of earlier ticks, and then the later ones again.
-    /// If `send` fails, it must leave the lines alone.
-    pub fn enqueue(
+    /// Bytes and packets wait for those of earlier ticks, in whatever order they are added.
+    pub fn add(&mut self, format: AirFormat, at: Tick, stimulus: &Stimulus) -> Result<(), Error> {
+        let send = |stimuli: &mut Self, at: Tick, stimulus: &Stimulus| match *stimulus {
+            Stimulus::Uart { baud, ref bytes } => stimuli.send_to_uart(at, baud, bytes),
+            Stimulus::Packet(ref message) => stimuli.inject(format, at, message),
+            Stimulus::Sensor(channel, sensor) => stimuli.change_sensor(at, channel, sensor),
+        };
+        match stimulus {
+            Stimulus::Sensor(..) => send(self, at, stimulus),
+            _ => self.enqueue(at, stimulus, send),
+        }
+    }
+
+    /// Encodes a message and puts it on the air, after any packet that is already there.
+    pub fn inject(&mut self, format: AirFormat, at: Tick, message: &[u8]) -> Result<(), Error> {
+        let at_rate = |bit_time| Modulation { family: format.family(), kilohertz: 0, bit_time };
+        match format {
+            AirFormat::Mica => self.send_to_radio(at, &mica::encode(message).ok_or(Error::BadMessage)?),
+            AirFormat::Mica2 => {
+                let bytes = mica2::encode(message).ok_or(Error::BadMessage)?;
+                self.send_frame(at, &bytes, at_rate(MICA2_BIT), true);
+            }
+            AirFormat::Ieee802154 => {
+                let bytes = ieee802154::encode(message).ok_or(Error::BadFrame)?;
+                self.send_frame(at, &bytes, at_rate(BitTime::of(ieee802154::BIT)), false);
+            }
+        }
+        Ok(())
+    }
+
+    /// Inserts a stimulus in order of time. It takes back the later ones, calls `send` for the new one, and
+    /// then sends the later ones again. If `send` fails, it must have changed nothing.
+    fn enqueue(
         &mut self,
         at: Tick,
         stimulus: &Stimulus,
@@ -85,7 +113,7 @@ impl Stimuli {
         later.into_iter().try_for_each(|(at, stimulus, _)| append(at, stimulus)).and(result)
     }
 
-    /// Frames of 8 data bits and one stop bit, back to back, after any that are already on the line.
+    /// Sends frames of 8 data bits and one stop bit, back to back, after any that are already on the line.
     pub fn send_to_uart(&mut self, at: Tick, baud: u32, bytes: &[u8]) -> Result<(), Error> {
         if !(1..=MAX_BAUD).contains(&baud) {
             return Err(Error::BadBaud(MAX_BAUD));
@@ -104,8 +132,8 @@ impl Stimuli {
         Ok(())
     }
 
-    /// Most significant bit first, after any packet that is already on the air.
-    pub fn send_to_radio(&mut self, at: Tick, bytes: &[u8]) {
+    /// Sends bytes, most significant bit first, after any packet that is already on the air.
+    fn send_to_radio(&mut self, at: Tick, bytes: &[u8]) {
         let bits = |count: u64| Ticks(count * RADIO_BIT.0);
         let start = self.radio_edges.last().map_or(at, |&last| at.max(last + bits(PACKET_GAP)));
         let levels = bytes.iter().flat_map(|&byte| (0..8).rev().map(move |bit| byte >> bit & 1 != 0));
@@ -116,8 +144,8 @@ impl Stimuli {
         }
     }
 
-    /// [`Self::send_to_radio`] for a radio with a bit clock.
-    pub fn send_frame(&mut self, at: Tick, bytes: &[u8], modulation: Modulation, is_manchester: bool) {
+    /// Does what [`Self::send_to_radio`] does, for a radio with a bit clock.
+    fn send_frame(&mut self, at: Tick, bytes: &[u8], modulation: Modulation, is_manchester: bool) {
         let since = at.max(self.frames_free_at);
         let chip = |index: u64| since + Ticks(modulation.bit_time.times(index).0 / 2);
         let levels = bytes.iter().flat_map(|&byte| (0..8).rev().map(move |bit| byte >> bit & 1 != 0));
@@ -175,3 +203,8 @@ impl Stimuli {
 fn next_of(edges: &[Tick], after: Tick) -> Tick {
     edges.get(edges.partition_point(|&edge| edge <= after)).copied().unwrap_or(Tick::NEVER)
 }
+
+store_struct!(Stimuli as stored::Stimuli {
+    uart_edges, uart_free_at, radio_edges, frames, frames_free_at, sensor_changes,
+} skip { queue: Vec::new() }
+    check |stimuli| stimuli.uart_edges.is_sorted() && stimuli.radio_edges.is_sorted());

@@ -1,9 +1,9 @@
 //! RFM's TR1000 radio: a carrier keyed by one pin, and a data slicer on another.
 
+use bitmote_snapshot::{store_struct, tr1000 as stored};
 use radio_channel::{Carrier, Cells, LevelReader, Tick, Ticks, Waveform};
-use serde::{Deserialize, Serialize};
 
-use super::RadioMode;
+use crate::radio_state::RadioMode;
 
 /// BBOUT rises 10 mV/dB from 1.1 V, by at most 685 mV, above a floor of -98 dBm.
 const BASEBAND_IDLE_MICROVOLTS: u32 = 1_100_000;
@@ -16,18 +16,18 @@ pub(crate) struct Tr1000Pins {
     pub data: bool,
     /// When a shift clock began the present bit, if one drives the data pin.
     pub bit_began: Option<Tick>,
-    /// What the resistor on the modulation input allows.
+    /// The output power, which the resistor on the modulation input sets.
     pub power_dbm: f32,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Tr1000 {
     to_receive: Ticks,
     to_transmit: Ticks,
     mode: RadioMode,
-    /// When the switch to this mode is over. Until then the radio is deaf and dumb.
+    /// When the switch to this mode is over. Until then the radio neither sends nor receives.
     ready: Tick,
-    /// What the pins ask for, and whether it is on the air.
+    /// The carrier that the pins select, and whether it is on the air yet.
     carrier: Carrier,
     is_on_air: bool,
 }
@@ -128,3 +128,5 @@ impl Tr1000 {
         BASEBAND_IDLE_MICROVOLTS + rise.clamp(0.0, BASEBAND_SWING_MICROVOLTS) as u32
     }
 }
+
+store_struct!(Tr1000 as stored::Tr1000 { to_receive, to_transmit, mode, ready, carrier, is_on_air });

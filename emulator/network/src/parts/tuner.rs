@@ -1,19 +1,19 @@
 //! What a radio with a bit clock hears of its band.
 
+use bitmote_snapshot::{radio as stored, store_struct};
 use radio_channel::{LevelReader, Passband, Source, Tick};
-use serde::{Deserialize, Serialize};
 
 use super::Air;
 
-/// Answers kept for the length of a run, to save searches.
+/// Results of searches, cached for the length of a run.
 #[derive(Default)]
-pub(crate) struct Shortcuts {
+pub(crate) struct TunerCache {
     edges_passed: usize,
     next_source_change: Option<Tick>,
 }
 
 /// Follows the strongest carrier on a band. Each change of it is an event.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Tuner {
     pub band: Passband,
     pub source: Option<Source>,
@@ -22,15 +22,15 @@ pub(super) struct Tuner {
 
 impl Tuner {
     pub fn new(band: Passband, at: Tick, air: &mut Air) -> Self {
-        air.shortcuts.next_source_change = None;
-        let heard = air.world.attention.tuned(&band, &air.world.antenna);
+        air.tuner_cache.next_source_change = None;
+        let heard = air.context.read_set.tuned(&band, &air.context.antenna);
         Self { band, source: air.stimuli.frames.source_at(at).or(heard.source_at(at)), known_until: at }
     }
 
     #[inline]
     pub fn next_change(&self, air: &mut Air) -> Tick {
-        *air.shortcuts.next_source_change.get_or_insert_with(|| {
-            let heard = [air.world.attention.tuned(&self.band, &air.world.antenna), &air.stimuli.frames];
+        *air.tuner_cache.next_source_change.get_or_insert_with(|| {
+            let heard = [air.context.read_set.tuned(&self.band, &air.context.antenna), &air.stimuli.frames];
             heard[0].next_source_change(self.known_until).min(heard[1].next_source_change(self.known_until))
         })
     }
@@ -44,17 +44,19 @@ impl Tuner {
 }
 
 impl Air<'_, '_> {
-    /// Lends `read` the levels that go with a tuner's source. An injected packet, which has no frequency,
-    /// drowns the air.
+    /// Calls `read` with the levels of a tuner's source. An injected packet, which has no frequency,
+    /// overrides whatever is on the air.
     #[inline]
     pub(super) fn read<T>(&mut self, tuner: &Tuner, read: impl FnOnce(&mut LevelReader) -> T) -> T {
         let levels = match &tuner.source {
             Some(source) if source.modulation.kilohertz == 0 => &self.stimuli.frames.levels,
-            _ => &self.world.attention.tuned(&tuner.band, &self.world.antenna).levels,
+            _ => &self.context.read_set.tuned(&tuner.band, &self.context.antenna).levels,
         };
-        let mut reader = levels.reader_from(self.shortcuts.edges_passed);
+        let mut reader = levels.reader_from(self.tuner_cache.edges_passed);
         let result = read(&mut reader);
-        self.shortcuts.edges_passed = reader.passed;
+        self.tuner_cache.edges_passed = reader.passed;
         result
     }
 }
+
+store_struct!(Tuner as stored::Tuner { band, source, known_until });

@@ -1,6 +1,6 @@
 //! The CC2420's registers, RAM and FIFOs.
 
-use serde::{Deserialize, Serialize};
+use bitmote_snapshot::{cc2420 as stored, store_struct};
 
 use crate::packet::ieee802154::{BEACON, FIRST_RESERVED_TYPE, Header};
 
@@ -25,7 +25,7 @@ pub(super) const PA_LEVEL: Field = Field(0x15, 0x001F);
 pub(super) const FREQ: Field = Field(0x18, 0x03FF);
 pub(super) const SEC_MODE: Field = Field(0x19, 0x0003);
 const BCN_ACCEPT: Field = Field(0x1C, 0x0800);
-/// Of FIFO, FIFOP, SFD and CCA, from the top.
+/// The polarities of FIFO, FIFOP, SFD and CCA, from the top bit down.
 pub(super) const POLARITIES: Field = Field(0x1C, 0x0780);
 pub(super) const FIFOP_THR: Field = Field(0x1C, 0x007F);
 pub(super) const SFDMUX: Field = Field(0x1D, 0x03E0);
@@ -47,16 +47,15 @@ const SHORTADR: usize = 0x16A;
 const RAM_BYTES: usize = 0x170;
 const BROADCAST: [u8; 2] = [0xFF; 2];
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(super) struct Memory {
     registers: [u16; 32],
-    #[serde(with = "serde_bytes")]
     pub ram: [u8; RAM_BYTES],
     /// Bytes in the TXFIFO, and whether they have been sent.
     loaded: u8,
-    pub is_spent: bool,
+    pub is_sent: bool,
     pub has_underflowed: bool,
-    /// Where the RXFIFO is read, and its bytes.
+    /// The RXFIFO's read position, and the number of its unread bytes.
     head: u8,
     pub unread: u8,
     pub has_overflowed: bool,
@@ -69,7 +68,7 @@ impl Memory {
         registers: DEFAULTS,
         ram: [0; RAM_BYTES],
         loaded: 0,
-        is_spent: false,
+        is_sent: false,
         has_underflowed: false,
         head: 0,
         unread: 0,
@@ -109,7 +108,7 @@ impl Memory {
 
     /// "Buffered transmit mode": a write after a frame has been sent flushes that frame first.
     pub fn load(&mut self, byte: u8) {
-        if std::mem::take(&mut self.is_spent) && !self.has_underflowed {
+        if std::mem::take(&mut self.is_sent) && !self.has_underflowed {
             self.loaded = 0;
         }
         if self.loaded < FIFO_BYTES {
@@ -123,14 +122,14 @@ impl Memory {
     }
 
     pub fn flush_transmitter(&mut self) {
-        (self.loaded, self.is_spent, self.has_underflowed) = (0, false, false);
+        (self.loaded, self.is_sent, self.has_underflowed) = (0, false, false);
     }
 
     pub fn flush_receiver(&mut self) {
         (self.head, self.unread, self.has_overflowed, self.marks) = (0, 0, false, [0; 2]);
     }
 
-    /// Returns whether there was room.
+    /// Adds a byte to the RXFIFO. Returns whether there was room.
     pub fn receive(&mut self, byte: u8) -> bool {
         self.has_overflowed |= self.unread == FIFO_BYTES;
         if !self.has_overflowed {
@@ -152,12 +151,13 @@ impl Memory {
         Some(byte)
     }
 
-    /// Takes back what is unread of the last `count` bytes.
+    /// Removes the last `count` bytes from the RXFIFO, as far as they are unread.
     pub fn reject(&mut self, count: u8) {
         self.unread = self.unread.saturating_sub(count);
     }
 
-    /// The last `count` bytes are a whole frame. FIFOP stays up until one more of them has been read.
+    /// Marks the last `count` bytes as a whole frame. FIFOP stays high until one more of them has been
+    /// read.
     pub fn end_frame(&mut self, count: u8) {
         let place = self.place(self.unread.saturating_sub(count));
         self.marks[place / 64] |= u64::from(self.unread > 0) << (place % 64);
@@ -191,3 +191,7 @@ impl Memory {
         }
     }
 }
+
+store_struct!(Memory as stored::Memory {
+    registers, ram, loaded, is_sent as is_spent, has_underflowed, head, unread, has_overflowed, marks,
+} check |memory| memory.loaded.max(memory.unread) <= FIFO_BYTES && memory.head < FIFO_BYTES);

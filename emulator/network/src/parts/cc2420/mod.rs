@@ -9,24 +9,23 @@ mod strength;
 use std::ops::Range;
 
 use avr_emulator_core::{Cycle, Drive, Inputs, Pin, PinSet};
+use bitmote_snapshot::{cc2420 as stored, store_enum, store_struct};
 use memory::*;
-use radio_channel::{Carrier, Family, Passband, Tick, Ticks};
-use serde::{Deserialize, Serialize};
+use radio_channel::{Carrier, Passband, Tick, Ticks};
 use spi::Port;
 use strength::{Strength, level_of};
 
 use super::transceiver::interpolate;
 use super::tuner::Tuner;
-use super::{Air, RadioMode, Status, Transceiver};
-use crate::EventKind;
-use crate::packet::ieee802154::{Decoder, Frame};
+use super::{Air, Transceiver};
+use crate::event::EventKind;
+use crate::packet::ieee802154::{BIT, Decoder, Frame, passband};
+use crate::radio_state::{RadioMode, Status};
 
-pub(crate) const BIT: Ticks = Ticks(16);
 const SYMBOL: Ticks = Ticks(4 * BIT.0);
 const BYTE: Ticks = Ticks(8 * BIT.0);
 const REGULATOR_START_UP: Ticks = Ticks::from_micros(300);
 const OSCILLATOR_START_UP: Ticks = Ticks::from_micros(860);
-const SENSITIVITY_DBM: f32 = -95.0;
 /// A setting of SFDMUX and CCAMUX.
 const XOSC16M_STABLE: u16 = 24;
 /// "Output Power Programming", by PA_LEVEL.
@@ -48,16 +47,26 @@ const SRXDEC: u8 = 0x0C;
 const SAES: u8 = 0x0E;
 
 pub(crate) struct Cc2420Pins {
-    /// VREG_EN and RESETn.
-    pub power: [Pin; 2],
-    /// CSn, SCLK and SI.
-    pub port: [Pin; 3],
-    pub serial_out: Pin,
-    /// FIFO, FIFOP, SFD and CCA.
-    pub status: [Pin; 4],
+    pub vreg_en: Pin,
+    pub resetn: Pin,
+    pub csn: Pin,
+    pub sclk: Pin,
+    pub si: Pin,
+    pub so: Pin,
+    pub fifo: Pin,
+    pub fifop: Pin,
+    pub sfd: Pin,
+    pub cca: Pin,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+impl Cc2420Pins {
+    #[inline(always)]
+    fn status(&self) -> [Pin; 4] {
+        [self.fifo, self.fifop, self.sfd, self.cca]
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum State {
     Idle,
     Calibrated,
@@ -80,15 +89,15 @@ enum State {
     },
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy)]
 pub(crate) struct Cc2420 {
-    /// `NEVER` while the regulator is off.
+    /// When the regulator is up. It is `NEVER` while the regulator is off.
     powered_from: Tick,
     is_held_in_reset: bool,
     port: Port,
     memory: Memory,
     status: Status,
-    /// `NEVER` unless it is starting.
+    /// When the oscillator will be stable. It is `NEVER` unless the oscillator is starting.
     oscillator_settles: Tick,
     is_oscillator_stable: bool,
     state: State,
@@ -101,21 +110,12 @@ pub(crate) struct Cc2420 {
     carrier: Option<Carrier>,
     next_bit: Tick,
     shift: u16,
-    /// The one on the air, either way.
+    /// The frame that is being sent or received.
     frame: Frame,
     last_sequence: u8,
     has_frame_pending: bool,
     has_warned: bool,
     decoder: Decoder,
-}
-
-pub(crate) fn passband(kilohertz: u32) -> Passband {
-    Passband {
-        family: Family::SpreadSpectrum,
-        centres: [kilohertz; 2],
-        half_width: 500,
-        sensitivity_dbm: SENSITIVITY_DBM,
-    }
 }
 
 impl Cc2420 {
@@ -157,11 +157,12 @@ impl Cc2420 {
         }
     }
 
-    /// Ends whatever is on the air. The synthesiser takes its frequency as it is calibrated.
+    /// Enters a state, and ends whatever is being sent. The synthesiser takes its frequency when it is
+    /// calibrated.
     fn enter(&mut self, state: State, at: Tick, air: &mut Air) {
         self.catch_up_bits(at, air);
         if self.carrier.take().is_some() {
-            air.world.sent.push(at, None);
+            air.context.sent.push(at, None);
         }
         let has_oscillator = self.is_oscillator_stable || self.oscillator_settles != Tick::NEVER;
         let (mode, symbols, milliamps) = match state {
@@ -179,7 +180,8 @@ impl Cc2420 {
         };
         self.due = symbols.map_or(Tick::NEVER, |symbols| at + Ticks(symbols * SYMBOL.0));
         let kilohertz = symbols.map_or(0, |_| 1000 * (2048 + u32::from(self.memory.get(FREQ))));
-        // Listening that is only restarted goes on as one stretch.
+        // If the mode stays the same, so does its start: a restarted receiver counts as one stretch of
+        // listening.
         let ready =
             if mode == self.status.mode { self.status.ready } else { symbols.map_or(at, |_| self.due) };
         self.status = Status { mode, ready, kilohertz, milliamps };
@@ -213,7 +215,8 @@ impl Cc2420 {
                 }
             }
             SFLUSHTX => self.memory.flush_transmitter(),
-            // "Acknowledge Frames": it follows the frame under way, or else the strobe, by 12 symbols.
+            // "Acknowledge Frames": the acknowledgement follows the frame under way, or else the strobe, by
+            // 12 symbols.
             SACK | SACKPEND => {
                 self.has_frame_pending = strobe == SACKPEND;
                 if let State::Receiving { must_acknowledge, .. } = &mut self.state {
@@ -231,7 +234,7 @@ impl Cc2420 {
         self.status.mode == RadioMode::Transmit
     }
 
-    /// From the end of the start-of-frame delimiter to the end of the frame.
+    /// Whether the radio is between the end of the start-of-frame delimiter and the end of the frame.
     #[inline]
     fn is_in_frame(&self) -> bool {
         match self.state {
@@ -240,16 +243,17 @@ impl Cc2420 {
         }
     }
 
-    /// By CCA_MODE: bit 0 asks for little energy, and bit 1 for no frame.
+    /// Whether the channel is clear. Bit 0 of CCA_MODE requires low energy, and bit 1 requires that no
+    /// frame is being received.
     #[inline]
     fn is_clear(&self) -> bool {
-        let objections = u16::from(self.strength.is_loud) | u16::from(self.is_in_frame()) << 1;
-        self.is_strength_valid && objections & self.memory.get(CCA_MODE) == 0
+        let busy_reasons = u16::from(self.strength.is_above_threshold) | u16::from(self.is_in_frame()) << 1;
+        self.is_strength_valid && busy_reasons & self.memory.get(CCA_MODE) == 0
     }
 
-    fn judge_channel(&mut self, at: Tick) {
+    fn assess_channel(&mut self, at: Tick) {
         self.is_strength_valid = at >= self.strength.valid_from;
-        self.strength.judge(at, self.memory.get(CCA_THR) as i8, self.memory.get(CCA_HYST) as u8);
+        self.strength.assess(at, self.memory.get(CCA_THR) as i8, self.memory.get(CCA_HYST) as u8);
     }
 
     /// "Receive mode": FIFO, FIFOP, SFD and CCA, before their polarities.
@@ -273,11 +277,12 @@ impl Cc2420 {
     #[inline]
     fn high_pins(&self, pins: &Cc2420Pins) -> PinSet {
         let is_inverted = |index: usize| self.memory.get(POLARITIES) & 8 >> index != 0;
-        let levels = pins.status.into_iter().zip(self.status_pins()).enumerate();
+        let levels = pins.status().into_iter().zip(self.status_pins()).enumerate();
         levels.fold(0, |high, (index, (pin, is_active))| high | pin.mask_if(is_active ^ is_inverted(index)))
     }
 
-    /// The end of a byte comes first, since its bits are already in.
+    /// Does what is due at `at`. The end of a byte is handled before a change of sender, since its bits
+    /// have already arrived.
     fn step(&mut self, at: Tick, air: &mut Air) {
         self.catch_up_bits(at, air);
         if self.oscillator_settles <= at {
@@ -303,7 +308,7 @@ impl Cc2420 {
                 self.strength.move_to(level_of(tuner.source), at);
             }
             if has_changed || self.strength.due <= at {
-                self.judge_channel(at);
+                self.assess_channel(at);
             }
             if is_another && self.state == State::Searching {
                 self.search(at);
@@ -327,7 +332,7 @@ impl Transceiver for Cc2420 {
     #[inline]
     fn drive(&mut self, pins: &Cc2420Pins, at: Cycle, drive: &Drive, air: &mut Air) -> PinSet {
         let (at, is_high) = (air.clock.tick_of(at), |pin: Pin| pin.is_in(drive.high));
-        let (is_powered, is_held_in_reset) = (is_high(pins.power[0]), drive.is_low(pins.power[1]));
+        let (is_powered, is_held_in_reset) = (is_high(pins.vreg_en), drive.is_low(pins.resetn));
         let is_reset =
             (is_powered, is_held_in_reset) != (self.powered_from != Tick::NEVER, self.is_held_in_reset);
         let may_act = is_reset || self.port.bits == 8;
@@ -337,24 +342,23 @@ impl Transceiver for Cc2420 {
             self.is_held_in_reset = is_held_in_reset;
             self.reset(at, air);
         }
-        let [select, clock, data] = pins.port;
         self.drive_port(
-            drive.is_low(select) && is_powered && !is_held_in_reset,
-            is_high(clock),
-            is_high(data),
+            drive.is_low(pins.csn) && is_powered && !is_held_in_reset,
+            is_high(pins.sclk),
+            is_high(pins.si),
             at,
             air,
         );
-        if may_act { PinSet::MAX } else { pins.serial_out.mask() }
+        if may_act { PinSet::MAX } else { pins.so.mask() }
     }
 
     #[inline]
     fn inputs(&self, pins: &Cc2420Pins, _: Cycle, at: Tick, _: &mut Air) -> Inputs {
         let high = self.high_pins(pins);
         let mut inputs =
-            Inputs { high, low: pins.status.iter().fold(0, |all, pin| all | pin.mask()) & !high };
+            Inputs { high, low: pins.status().iter().fold(0, |all, pin| all | pin.mask()) & !high };
         if self.port.is_selected {
-            inputs.pull(pins.serial_out.mask(), self.serial_output(at));
+            inputs.pull(pins.so.mask(), self.serial_output(at));
         }
         inputs
     }
@@ -400,6 +404,18 @@ impl Transceiver for Cc2420 {
         self.carrier.is_some()
     }
 
-    /// Its regulator's pin has been let go, which has done all.
+    /// Nothing is left to do: releasing VREG_EN has already reset the chip.
     fn power_off(&mut self, _: Cycle, _: &mut Air) {}
 }
+
+store_struct!(Cc2420 as stored::Cc2420 {
+    powered_from, is_held_in_reset, port, memory, status, oscillator_settles, is_oscillator_stable, state,
+    due, tuner, strength, is_strength_valid, carrier, next_bit, shift, frame, last_sequence,
+    has_frame_pending, has_warned, decoder,
+});
+
+store_enum!(State as stored::State {
+    Idle, Calibrated, StartingReceiver, Searching,
+    Receiving { level, correlation, is_accepted, must_acknowledge }, Overflowed,
+    StartingTransmitter { is_ack }, Sending { is_ack, lead },
+});

@@ -25,7 +25,7 @@ const FRAME_PENDING: u8 = 0x10;
 const CRC_OK: u8 = 0x80;
 
 impl Cc2420 {
-    /// Bits go lowest first. A receiver samples each in its middle.
+    /// Sends or receives the bits up to `to`, lowest first. A receiver samples each bit in its middle.
     #[inline]
     pub(super) fn catch_up_bits(&mut self, to: Tick, air: &mut Air) {
         let end = (to + Ticks(1)).min(self.due);
@@ -43,7 +43,7 @@ impl Cc2420 {
             while self.next_bit < end {
                 let level = self.shift & 1 != 0;
                 if std::mem::replace(&mut carrier.level, level) != level || self.next_bit == carrier.since {
-                    air.world.sent.push(self.next_bit, Some(*carrier));
+                    air.context.sent.push(self.next_bit, Some(*carrier));
                 }
                 (self.shift, self.next_bit) = (self.shift >> 1, self.next_bit + BIT);
             }
@@ -74,13 +74,13 @@ impl Cc2420 {
                 Some(self.memory.sync_word().to_be_bytes().get(usize::from(*lead)).copied().unwrap_or(0))
             }
             (_, 0) => {
-                self.memory.is_spent |= !*is_ack;
+                self.memory.is_sent |= !*is_ack;
                 self.decoder.sent(&self.frame).into_iter().for_each(|packet| air.emit(at, packet));
                 return self.enter(State::StartingReceiver, at, air);
             }
             (_, missing) => {
                 let byte = if missing <= FCS_BYTES && (*is_ack || self.memory.has(AUTOCRC)) {
-                    // After its low byte, what is left of a CRC is its high byte.
+                    // Once the CRC's low byte is in the frame, the running CRC equals its high byte.
                     Some(FCS.checksum(self.frame.body()) as u8)
                 } else if *is_ack {
                     Some(ack[usize::from(self.frame.count())])
@@ -99,7 +99,7 @@ impl Cc2420 {
         }
     }
 
-    /// Takes up the strongest sender's byte clock.
+    /// Begins to search for a sync word, in step with the strongest sender's bytes.
     pub(super) fn search(&mut self, at: Tick) {
         let source = self.tuner.and_then(|tuner| tuner.source);
         let start = source.map_or(Tick::NEVER, |source| {

@@ -1,25 +1,25 @@
 //! "RSSI / Energy Detection" and "Clear Channel Assessment".
 
+use bitmote_snapshot::{cc2420 as stored, store_struct};
 use radio_channel::{Source, Tick, Ticks};
-use serde::{Deserialize, Serialize};
 
 use super::SYMBOL;
 
 const AVERAGED: Ticks = Ticks(8 * SYMBOL.0);
-/// RSSI_VAL less the power in dBm.
+/// RSSI_VAL is the power in dBm plus this offset.
 const OFFSET_DB: f32 = 45.0;
 const NOISE_FLOOR_DBM: f32 = -98.0;
 const INVALID: i8 = -128;
 
-/// The average over eight symbols moves in a straight line to each new level.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+/// The RSSI, which is an average over eight symbols. It moves in a straight line to each new level.
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Strength {
     pub valid_from: Tick,
     ramp_began: Tick,
     from: i8,
     to: i8,
-    /// Whether the energy is above the threshold, and when that is next to be judged.
-    pub is_loud: bool,
+    /// Whether the energy is above the threshold, and when that must next be assessed.
+    pub is_above_threshold: bool,
     pub due: Tick,
 }
 
@@ -27,8 +27,8 @@ pub(super) fn level_of(source: Option<Source>) -> i8 {
     (source.map_or(NOISE_FLOOR_DBM, |source| source.dbm.max(NOISE_FLOOR_DBM)) + OFFSET_DB).round() as i8
 }
 
-/// From 110 for a strong, clean link down to 50. It falls over the last 15 dB above the sensitivity,
-/// and with the chance of an error in 320 bits.
+/// The correlation value, from 110 for a strong, clean link down to 50. It falls over the last 15 dB above
+/// the sensitivity, and with the chance of an error in 320 bits.
 pub(super) fn correlation_of(source: Option<Source>) -> u8 {
     let Some(Source { dbm, bit_error_rate, .. }) = source else { return 50 };
     let errors = 320.0 * bit_error_rate;
@@ -42,7 +42,7 @@ impl Strength {
         ramp_began: Tick(0),
         from: 0,
         to: 0,
-        is_loud: true,
+        is_above_threshold: true,
         due: Tick::NEVER,
     };
 
@@ -52,7 +52,7 @@ impl Strength {
             ramp_began: at,
             from: level,
             to: level,
-            is_loud: true,
+            is_above_threshold: true,
             due: at + AVERAGED,
         }
     }
@@ -72,19 +72,23 @@ impl Strength {
     }
 
     /// The channel is busy from the threshold up, and clear again below it by the hysteresis.
-    pub fn judge(&mut self, at: Tick, threshold: i8, hysteresis: u8) {
+    pub fn assess(&mut self, at: Tick, threshold: i8, hysteresis: u8) {
         if at < self.valid_from {
             return;
         }
-        let judge = |was_loud: bool, value: i8| {
-            i16::from(value) >= i16::from(threshold) - if was_loud { hysteresis.into() } else { 0 }
+        let assess = |was_above: bool, value: i8| {
+            i16::from(value) >= i16::from(threshold) - if was_above { hysteresis.into() } else { 0 }
         };
-        self.is_loud = judge(self.is_loud && at > self.valid_from, self.average(at));
+        self.is_above_threshold = assess(self.is_above_threshold && at > self.valid_from, self.average(at));
         // The average is worked out once a symbol.
         let mut later =
             (1..=8).map(|symbols| self.ramp_began + Ticks(symbols * SYMBOL.0)).filter(|&later| later > at);
         self.due = later
-            .find(|&later| judge(self.is_loud, self.average(later)) != self.is_loud)
+            .find(|&later| assess(self.is_above_threshold, self.average(later)) != self.is_above_threshold)
             .unwrap_or(Tick::NEVER);
     }
 }
+
+store_struct!(Strength as stored::Strength {
+    valid_from, ramp_began, from, to, is_above_threshold as is_loud, due,
+});

@@ -1,0 +1,245 @@
+//! The interface between a chip and whatever is on its pins.
+
+use std::ops::Range;
+
+use bitmote_snapshot::{peripherals as stored, store_struct};
+
+use crate::{Cycle, ProbeEvent};
+
+/// One bit for each pin: port A is the lowest byte, port G the seventh.
+pub type PinSet = u64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pin(u8);
+
+impl Pin {
+    /// `Pin::new('B', 7)` is PB7.
+    pub const fn new(port: char, bit: u8) -> Self {
+        Self((port as u8 - b'A') * 8 + bit)
+    }
+
+    #[inline]
+    pub const fn mask(self) -> PinSet {
+        1 << self.0
+    }
+
+    #[inline]
+    pub const fn is_in(self, pins: PinSet) -> bool {
+        pins & self.mask() != 0
+    }
+
+    #[inline]
+    pub const fn mask_if(self, included: bool) -> PinSet {
+        (included as PinSet) << self.0
+    }
+
+    #[inline]
+    pub(crate) fn put(self, pins: &mut PinSet, included: bool) {
+        *pins = *pins & !self.mask() | self.mask_if(included);
+    }
+}
+
+/// What the chip does to its pins, after the board's wires have joined them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Drive {
+    pub output: PinSet,
+    /// For an output, its level. For an input, whether it is pulled up.
+    pub high: PinSet,
+    /// The output that the SPI shift register drives, if any.
+    pub shifted: PinSet,
+    /// When the shift clock began the bit that is on that output.
+    pub bit_began: Cycle,
+}
+
+impl Drive {
+    #[inline]
+    pub fn is_low(&self, pin: Pin) -> bool {
+        pin.is_in(self.output & !self.high)
+    }
+
+    /// Puts a bit on the shift register's output, if it has one.
+    #[inline]
+    pub fn shift(&mut self, level: bool, began: Cycle) {
+        if self.shifted != 0 {
+            self.high = self.high & !self.shifted | if level { self.shifted } else { 0 };
+            self.bit_began = began;
+        }
+    }
+
+    /// The level of each pin. The chip's outputs override the board, and the board overrides the chip's
+    /// pull-ups. A floating pin reads 0.
+    #[inline]
+    pub fn levels(&self, inputs: Inputs) -> PinSet {
+        self.output & self.high | !self.output & !inputs.low & (inputs.high | self.high)
+    }
+}
+
+/// The evenly spaced instants of up to eight bits. Where the bits share a byte, the last is the lowest.
+#[derive(Clone, Copy, Debug)]
+pub struct BitTimes {
+    pub first: Cycle,
+    pub period: u64,
+    pub count: u32,
+}
+
+impl BitTimes {
+    #[inline]
+    pub fn at(self, index: u32) -> Cycle {
+        Cycle(self.first.0 + u64::from(index) * self.period)
+    }
+
+    /// Packs the levels at these instants into a byte.
+    #[inline]
+    pub fn gather(self, mut level_at: impl FnMut(Cycle) -> bool) -> u8 {
+        (0..self.count).fold(0, |bits, index| bits << 1 | u8::from(level_at(self.at(index))))
+    }
+}
+
+/// The pins that the board pulls high, and those that it pulls low. A pin in both reads low.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Inputs {
+    pub high: PinSet,
+    pub low: PinSet,
+}
+
+impl Inputs {
+    #[inline]
+    pub fn pull(&mut self, pins: PinSet, level: bool) {
+        self.high |= pins * PinSet::from(level);
+        self.low |= pins * PinSet::from(!level);
+    }
+}
+
+#[derive(Debug)]
+pub struct Wiring {
+    /// Pairs of the chip's pins that the board joins.
+    pub wires: &'static [(Pin, Pin)],
+    /// The pins that parts listen to. A part on SPI's data output must not answer on any input.
+    pub sensed: PinSet,
+    pub supply_microvolts: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Analog {
+    Channel(u8),
+    /// The comparator's inputs. Their voltages must not change during a run.
+    ComparatorPositive,
+    ComparatorNegative,
+}
+
+/// Something that happened on the chip, for observers. What the board does with it must not affect the
+/// chip.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Notice {
+    /// A frame has left a UART, stop bit and all.
+    UartSent {
+        port: u8,
+        byte: u8,
+    },
+    /// Eight bits have been exchanged. The first on the wire is the highest here.
+    SpiExchanged {
+        sent: u8,
+        received: u8,
+    },
+    /// SPI was turned off or deselected.
+    SpiStopped,
+    WatchdogReset,
+    /// An event that the probe asked for. It lasts until the cycle `until`.
+    Probe {
+        probe_event: ProbeEvent,
+        until: Cycle,
+    },
+    /// A warning, given once for each cause. `address` is the byte address of the instruction.
+    Warning {
+        message: String,
+        address: u32,
+    },
+}
+
+/// The board, as the chip sees it.
+///
+/// Calls that change the board come in order of time. The chip may ask for inputs as far back as the cycle
+/// before the last change of drive. Changes of the shift register's output do not count for this.
+pub trait PinEnvironment {
+    fn wiring(&self) -> &'static Wiring;
+
+    /// The pins that the board listens to: those of its wiring, and any that this one board adds.
+    fn sensed(&self) -> PinSet {
+        self.wiring().sensed
+    }
+
+    /// Tells the board that the drive of a sensed pin has changed. The drive of other pins may be out of
+    /// date. Returns the inputs that may change as a result, now or later.
+    fn drive(&mut self, at: Cycle, drive: &Drive) -> PinSet;
+
+    /// The same as [`Self::drive`] for each of `bits`, which the shift register begins at `times`.
+    fn shift_out(&mut self, bits: u8, times: BitTimes, drive: &Drive) {
+        let mut drive = *drive;
+        for index in 0..times.count {
+            drive.shift(bits >> (times.count - 1 - index) & 1 != 0, times.at(index));
+            self.drive(times.at(index), &drive);
+        }
+    }
+
+    fn inputs(&mut self, at: Cycle) -> Inputs;
+
+    /// The levels of `pin` at `times`.
+    fn sample(&mut self, pin: Pin, times: BitTimes, drive: &Drive) -> u8 {
+        times.gather(|at| pin.is_in(drive.levels(self.inputs(at))))
+    }
+
+    /// The first cycle later than `after` at which the input to any of `pins` may change, as far as
+    /// is known and if the drive stays as it is.
+    fn next_change(&mut self, after: Cycle, pins: PinSet) -> Cycle;
+
+    /// Returns a cycle before which the inputs, from `from` on, never stay unchanged for `gap` cycles. It
+    /// is a hint, and affects only speed.
+    fn next_quiet_interval(&mut self, from: Cycle, _gap: u64) -> Cycle {
+        from
+    }
+
+    fn microvolts(&mut self, at: Cycle, input: Analog) -> u32;
+
+    /// The first edge later than `after`, and the half period, if the input to `pin` is a square wave until
+    /// the next event or change of drive.
+    fn square_wave(&mut self, _pin: Pin, _after: Cycle) -> Option<(Cycle, u64)> {
+        None
+    }
+
+    /// Whether a master's byte in mode 0 could change no input but MISO before its last edge.
+    fn is_between_spi_bytes(&self) -> bool {
+        false
+    }
+
+    /// Exchanges a whole master's byte, whose first and last edges are the ends of `edges`. Returns the
+    /// byte on MISO, and the inputs that may change, as [`Self::drive`] does. If it returns `None`, the
+    /// chip sends the edges one by one.
+    fn exchange(&mut self, _byte: u8, _edges: Range<Cycle>) -> Option<(u8, PinSet)> {
+        None
+    }
+
+    /// Whether a part is doing work that must finish before a halted chip stops.
+    fn is_busy(&self) -> bool {
+        false
+    }
+
+    /// The next cycle at which the board acts by itself, as far as is known. [`Self::next_change`] need not
+    /// report the inputs that change then.
+    fn next_event(&mut self) -> Cycle {
+        Cycle::NEVER
+    }
+
+    /// Does whatever is due by `to`, and returns the inputs as [`Self::drive`] does.
+    fn advance(&mut self, _to: Cycle) -> PinSet {
+        0
+    }
+
+    /// Reports [`Notice::SpiExchanged`]. It has its own method because it is by far the commonest notice.
+    fn spi_byte(&mut self, at: Cycle, sent: u8, received: u8) {
+        self.notice(at, Notice::SpiExchanged { sent, received });
+    }
+
+    fn notice(&mut self, at: Cycle, notice: Notice);
+}
+
+store_struct!(Drive as stored::Drive { output, high, shifted, bit_began });
