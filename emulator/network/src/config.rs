@@ -300,12 +300,6 @@ impl MoteConfig {
         self.stimuli.make_mut().add(self.firmware.board().air_format(), at, stimulus)
     }
 
-    /// When the last byte that is to reach the UART has done so.
-    #[doc(hidden)]
-    pub fn uart_free_at(&self) -> Tick {
-        self.stimuli.uart_free_at
-    }
-
     /// Wires a sensor to an ADC channel from 1 to 7.
     pub fn set_sensor(&mut self, channel: u8, sensor: Sensor) -> Result<(), Error> {
         self.sensors.set(channel, sensor).ok_or(Error::BadSensor)

@@ -47,7 +47,7 @@ fn too_much_is_refused_within_500_megabytes() {
         ("run deep.toml".into(), "deep.toml:3: "),
         ("run circle.toml".into(), "circle"),
         ("run swollen.toml".into(), "swollen.toml:3: a parameter has at most"),
-        ("run group.toml".into(), "group.toml:2: groups have at most"),
+        ("run group.toml".into(), "group.toml:5: set: groups have at most"),
         (format!("{app} --motes 1000001"), "1 to 1000000 motes"),
         (format!("{app} --grid 99999x99999"), "1 to 1000000 motes"),
         (format!("{app} --grid 300x300 --range 99"), "more than 50000000 links"),

@@ -139,12 +139,16 @@ fn positions_load_in_every_form() {
     }
     for (text, phrase) in [
         ("0 0 0\n0 1 1\n", "twice"),
-        ("1 0 0\n2 1 1\n", "ids run from 0"),
+        ("1 0 0\n-2 1 1\n", "-2"),
         ("0 0\n1 1 1\n", "3 field"),
         ("0 0\n1 far\n", "`far`"),
     ] {
         dir.write("places", text);
-        dir.assert_fails("run builtin:count-to-leds --positions places --range 1", 2, &["places:2:", phrase]);
+        dir.assert_fails(
+            "run builtin:count-to-leds --positions places --range 1 --for 0s",
+            2,
+            &["places:2:", phrase],
+        );
     }
 }
 

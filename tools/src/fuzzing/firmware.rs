@@ -28,7 +28,7 @@ pub(super) fn both_engines(bytes: &[u8]) {
         let mut settings = Settings::default();
         settings.engine = engine;
         let mut network = Network::new(settings, motes.into()).expect("two motes are a network");
-        (network.run_collecting(Tick(TICKS)), network.digest())
+        (network.run_collecting(Tick(TICKS)), network.digest(), network.comparable_state())
     });
     assert_eq!(reference, fast);
 }

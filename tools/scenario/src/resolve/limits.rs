@@ -28,7 +28,7 @@ pub(super) fn check(options: &Options, motes: usize) -> Result<(), Failure> {
         let megabytes = Input::MAX_BYTES >> 20;
         Err(origin.fail(format_args!("over all motes, the limit is {megabytes} MB of bytes and packets")))
     } else {
-        check_memory(options, motes)
+        Ok(())
     }
 }
 
@@ -45,7 +45,7 @@ fn first_above<'a>(
 }
 
 /// A failed allocation would abort the process. So the memory is asked for once, and given back untouched.
-fn check_memory(options: &Options, motes: usize) -> Result<(), Failure> {
+pub(super) fn check_memory(options: &Options, motes: usize) -> Result<(), Failure> {
     let (bytes, mut probe) = (motes.saturating_mul(BYTES_PER_MOTE), Vec::<u8>::new());
     if bytes < LEAST_BYTES_PROBED || std::hint::black_box(&mut probe).try_reserve_exact(bytes).is_ok() {
         std::hint::black_box(&probe);

@@ -46,12 +46,6 @@ impl ResolvedScenario {
         let (topology, counts) = number_motes(&mut options, supervisor)?;
         limits::check(&options, topology.ids.len())?;
         let firmware = firmware::load(&options, cache, supervisor)?;
-        let mut each =
-            firmware.iter().zip(&counts).flat_map(|(firmware, &count)| std::iter::repeat_n(firmware, count));
-        let mut motes =
-            PerMote::from_fn(&topology.ids, |id| config_of(id, each.next().expect("a count of all motes")));
-        equip(&mut motes, &options, &topology, supervisor)?;
-
         let mut settings = Settings::default();
         settings.seed = topology.seed();
         topology.connect(&options, &mut settings)?;
@@ -64,6 +58,13 @@ impl ResolvedScenario {
         settings.boot_spread = options.boot_spread.as_deref().copied().unwrap_or(settings.boot_spread);
         settings.engine = options.engine.as_deref().copied().unwrap_or_default();
         settings.threads = options.threads.as_deref().copied();
+
+        limits::check_memory(&options, topology.ids.len())?;
+        let mut each =
+            firmware.iter().zip(&counts).flat_map(|(firmware, &count)| std::iter::repeat_n(firmware, count));
+        let mut motes =
+            PerMote::from_fn(&topology.ids, |id| config_of(id, each.next().expect("a count of all motes")));
+        equip(&mut motes, &options, &topology, supervisor)?;
         Ok(Self {
             timing: Timing::new(&options, &settings, &motes)?,
             groups: options.images.iter().map(|image| short_name(image)).zip(counts).collect(),
