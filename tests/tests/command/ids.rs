@@ -73,7 +73,8 @@ fn sweeps_and_the_race_search_go_by_id() {
         dir.json(&format!("sweep {NETWORK} --for 2s --vary 5:period=100,400 --measure 70:last_count"));
     let count = |point: usize| swept["points"][point]["mean"]["70:last_count"].as_f64().unwrap();
     assert!(count(0) > 3.0 * count(1) && count(1) > 0.0, "{swept}");
-    let race = dir.races("demo:race --first-id 1 --trials 300")["races"][0].take();
+    dir.write("pair", "0 0 0\n77 1 0\n");
+    let race = dir.races("demo:race --positions pair --range 2 --trials 300")["races"][0].take();
     assert!(race["mote"] == 77, "{race}");
     assert_eq!(dir.run(&format!("run {} --quiet", race["replay"].as_str().unwrap())).status, Some(1));
 }

@@ -26,7 +26,7 @@ pub enum Section {
 pub struct Key<O: 'static> {
     pub name: &'static str,
     pub section: Section,
-    /// As `[ID:]TIME=HEX`.
+    /// The value's form in `--help`, such as `[ID:]TIME=HEX`.
     pub value_name: &'static str,
     pub(crate) help: &'static str,
     /// The keys that may not be given in the same place as this one.

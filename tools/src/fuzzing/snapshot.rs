@@ -12,7 +12,7 @@ use ciborium::Value;
 
 use super::resolve;
 
-/// Each is in mid-packet at its end.
+/// Each of these networks is in mid-packet at its end.
 const NETWORKS: [&str; 3] = ["mica for 260ms", "mica2 for 326ms", "micaz for 260700us"];
 
 fn samples() -> &'static [Value; 3] {
@@ -32,7 +32,7 @@ fn samples() -> &'static [Value; 3] {
     })
 }
 
-/// It is most of the numbers, and `image` covers it.
+/// Debug information is most of a snapshot's numbers, and the target `image` covers it.
 fn drop_debug_information(value: &mut Value) {
     match value {
         Value::Array(items) => items.iter_mut().for_each(drop_debug_information),

@@ -11,7 +11,7 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
 use super::protocol::{Command, Filter};
 
-/// Beyond this, events are dropped. Replies never are; a connection has only a few under way.
+/// Events are dropped beyond this backlog. Replies never are; a connection has only a few under way.
 const MAX_BACKLOG_BYTES: usize = 4 << 20;
 const EVENTS_PER_NOTICE: usize = 2000;
 

@@ -40,7 +40,7 @@ impl Packet {
 
 #[derive(Default)]
 pub(super) struct Journal {
-    /// In order of their ends.
+    /// The packets, in order of their ends.
     packets: VecDeque<Packet>,
     weight: usize,
     uart: HashMap<MoteId, VecDeque<(Tick, u8)>>,
@@ -114,7 +114,7 @@ impl Journal {
             .collect()
     }
 
-    /// Those that were on the air within `span`, with their places in the journal.
+    /// The packets that were on the air within `span`, with their places in the journal.
     fn during(&self, span: Range<Tick>) -> impl DoubleEndedIterator<Item = (usize, &Packet)> {
         let [first, end] = [span.start, span.end + LONGEST_PACKET]
             .map(|tick| self.packets.partition_point(|packet| packet.span.end < tick));

@@ -9,7 +9,7 @@ const MOST_LAG_SECONDS: f64 = 1.0;
 const MEASURING_TIME: Duration = Duration::from_secs(1);
 
 pub(super) struct Pace {
-    /// Times real time; `None` is as fast as the host can.
+    /// The pace, in times real time. `None` is as fast as the host can.
     pub times: Option<f64>,
     anchor: (Instant, Tick),
     measured_from: (Instant, Tick),

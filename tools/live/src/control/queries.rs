@@ -12,7 +12,7 @@ use super::commands::mote_of;
 use super::protocol::VERSION;
 
 const MAX_LINKS: usize = 200_000;
-/// Of one variable in a list, and of one that is read from many motes together.
+/// The most bytes that an answer has of a variable: in a list of many, and alone.
 const MAX_LISTED_BYTES: u32 = 64;
 const MAX_VARIABLE_BYTES: u32 = 128 << 10;
 
@@ -103,7 +103,7 @@ pub(super) fn variables(mote: &MoteView) -> Value {
     mote.firmware().image().symbols.iter().filter(is_variable).map(describe).collect()
 }
 
-/// Unlike [`Image::variable`], of any size.
+/// Finds a variable as [`Image::variable`] does, but of any size.
 fn find(image: &Image, name: &str) -> Result<Symbol, Error> {
     match image.variable(name) {
         Err(Error::NotANumber { size, .. }) => {
@@ -115,7 +115,7 @@ fn find(image: &Image, name: &str) -> Result<Symbol, Error> {
     }
 }
 
-/// Without a mote, a list with null for those that lack the variable.
+/// If no mote is named, the answer is a list, with null for the motes that lack the variable.
 pub(super) fn read(network: &Network, id: Option<MoteId>, name: &str, form: Form) -> Result<Value, Failure> {
     if let Some(id) = id {
         let mote = mote_of(network, id)?;

@@ -25,7 +25,7 @@ use super::protocol::{self, MAX_MESSAGE_BYTES};
 const MAX_CONNECTIONS: usize = 64;
 /// A connection's further requests stay unread until a reply has been written.
 const MAX_OPEN_REQUESTS: usize = 8;
-/// For a stranger to show the token.
+/// A client from another host has this long to show the token.
 const PATIENCE: Duration = Duration::from_secs(10);
 const LINGER: Duration = Duration::from_millis(500);
 

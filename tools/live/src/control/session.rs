@@ -37,7 +37,7 @@ pub(super) struct Session {
     pub goal: Option<Goal>,
     pub journal: Journal,
     pub clients: BTreeMap<ClientId, Client>,
-    /// Set when it is time to end the process.
+    /// This is set when it is time to end the run for good.
     pub outcome: Option<RunOutcome>,
     /// Whether it waits for `quit`, even with no client.
     stays: bool,

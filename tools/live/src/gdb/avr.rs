@@ -21,7 +21,7 @@ pub(super) struct Registers {
     general: [u8; 32],
     sreg: u8,
     sp: [u8; 2],
-    /// In bytes.
+    /// The program counter, in bytes.
     pub pc: u32,
 }
 

@@ -15,12 +15,12 @@ pub(super) struct Goals {
     pub motes: BTreeSet<MoteId>,
     pub breakpoints: BTreeSet<u32>,
     pub watchpoints: Vec<(Range<u16>, WatchKind)>,
-    /// One bit for each vector.
+    /// The interrupts to stop for, with one bit for each vector.
     pub interrupts: u64,
     pub packets_sent: bool,
     pub packets_received: bool,
     pub times: BTreeSet<Tick>,
-    /// Otherwise a step lets a handler run, and ends where it returns.
+    /// If this is false, a step lets a handler run, and ends where the handler returns.
     pub steps_into_interrupts: bool,
 }
 
@@ -65,7 +65,7 @@ fn moments(event: &Event) -> [Moment; 2] {
     }
 }
 
-/// One resumption, from where it began.
+/// The search for the stop that ends one resumption.
 pub(super) struct Search {
     goals: Goals,
     origin: Origin,
@@ -75,7 +75,7 @@ pub(super) struct Search {
     has_stepped: bool,
     /// How many handlers deep the stepped mote is, beyond where it began.
     depth: u32,
-    /// Going backwards: all from this tick to `origin` has been searched.
+    /// A search that goes backwards has covered all from this tick to `origin`.
     pub searched_from: Option<Tick>,
 }
 

@@ -12,11 +12,11 @@ use bitmote_formats::{Failure, Supervisor};
 use super::framing::{Deframer, Dialect, Frame};
 use super::hub::Hub;
 
-/// As TinyOS's own tools wait for an acknowledgement.
+/// TinyOS's own tools wait this long for an acknowledgement.
 const ACKNOWLEDGEMENT_WAIT: Ticks = Ticks::from_seconds(1);
 /// Nothing acknowledges an unframed message, so the next leaves time to send it on.
 const UNFRAMED_WAIT: Ticks = Ticks::from_millis(100);
-/// For the client or the firmware to show a dialect.
+/// The client or the firmware has this long to show its dialect.
 const GREETING_WAIT: Duration = Duration::from_secs(2);
 const HANDSHAKE_WAIT: Duration = Duration::from_secs(10);
 const MAX_OWED: usize = 16;
@@ -24,7 +24,7 @@ const MAX_OWED: usize = 16;
 pub(super) struct Forwarder {
     /// Packets from clients, each with its sender's dialect.
     hub: Hub<(Dialect, Vec<u8>)>,
-    /// Set by the option, or by the firmware's first good frame.
+    /// The option sets the dialect, or else the firmware's first good frame does.
     dialect: Arc<OnceLock<Dialect>>,
     deframer: Deframer,
     /// Acknowledgements that the mote is to get.

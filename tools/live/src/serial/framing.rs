@@ -56,7 +56,7 @@ fn frame(body: &[u8]) -> Vec<u8> {
 #[derive(Debug, PartialEq)]
 pub(crate) enum Frame {
     Acknowledgement(u8),
-    /// With its token, if it wants an acknowledgement.
+    /// A packet has a token if it wants an acknowledgement.
     Packet(Option<u8>, Vec<u8>),
 }
 

@@ -72,7 +72,7 @@ impl<Input: Send + 'static> Hub<Input> {
     pub fn add_listener(&self, mut writer: impl Write + Send + 'static) {
         let ((queue, chunks), backlog) = (unbounded::<Vec<u8>>(), Arc::new(AtomicUsize::new(0)));
         let mut listeners = self.listeners();
-        // One that has gone is only noticed by writing to it, so the oldest makes room.
+        // A client that has gone is only noticed by writing to it, so the oldest client makes room.
         let surplus = (listeners.len() + 1).saturating_sub(2 * MAX_CLIENTS);
         listeners.drain(..surplus);
         listeners.push(Listener { queue, backlog: Arc::clone(&backlog) });

@@ -22,7 +22,7 @@ pub use options::{Console, Place, SerialOptions};
 /// UCR or UCSR0B, and its RXEN, which are alike on both chips.
 const UART_CONTROL: usize = 0x2A;
 const RECEIVER_ON: u8 = 1 << 4;
-/// At the end, for clients to take what is left.
+/// When the run ends, clients have this long to take the bytes that are left.
 const FAREWELL: Duration = Duration::from_millis(500);
 
 enum Port {

@@ -8,7 +8,7 @@ use bitmote_emulator::{Event, EventKind, MoteId, MoteView, Tick, Ticks};
 use super::{Blame, BlamedAccess, Check, Symptom, Variables};
 use crate::observe::probe_event;
 
-/// In ticks of the interrupted code's own time: between the bytes of one value, between the halves
+/// These are in ticks of the interrupted code's own time: between the bytes of one value, between the halves
 /// of one update, and from a test to the sleep that it allows or to a second look.
 const ONE_VALUE: u64 = 8;
 const ONE_UPDATE: u64 = 24;
@@ -34,7 +34,7 @@ struct Access {
 struct Context {
     began: Tick,
     stolen: u64,
-    /// In own time.
+    /// When the context was last interrupted, in its own time.
     last_interrupted: Option<u64>,
 }
 

@@ -18,13 +18,13 @@ struct Rules {
     byte: Ticks,
     /// A receiver that has locked on to a damaged packet may stay with it for a whole frame.
     longest_frame: Ticks,
-    /// From a packet's last bit: when it must have been taken, and when its acknowledgement is over.
+    /// The times from a packet's last bit until it must have been taken, and until its acknowledgement is over.
     taken_within: Ticks,
     ack_within: Ticks,
     /// A carrier that has been on for this long, with no longer gap, must be heard.
     heard_after: Ticks,
     longest_gap: Ticks,
-    /// From the end of listening to the first bit sent.
+    /// The time from the end of listening to the first bit sent.
     turnaround: Ticks,
 }
 
@@ -47,9 +47,9 @@ impl Rules {
     }
 }
 
-/// Longer than the longest packet.
+/// Edges are kept this long, which is longer than the longest packet.
 const MEMORY: Ticks = Ticks::from_millis(175);
-/// Well above any usual threshold for a clear channel.
+/// A link of this gain is well above any usual threshold for a clear channel.
 const LOUD_GAIN_DB: f32 = -62.0;
 const BROADCAST: u16 = 0xFFFF;
 
@@ -87,7 +87,7 @@ impl Edges {
 
 #[derive(Clone, Default)]
 struct Radio {
-    /// Now, and when it last listened.
+    /// The radio's frequency now, and when it last listened.
     kilohertz: u32,
     listened_kilohertz: u32,
     air: Edges,

@@ -14,7 +14,7 @@ const MAX_MEGABYTES: u64 = 1024;
 
 #[derive(Default)]
 pub(crate) struct Inputs {
-    /// By the path that each was read from: its copy's name, and its contents.
+    /// Each copy's name and contents, by the path that it was read from.
     files: BTreeMap<PathBuf, (PathBuf, Vec<u8>)>,
     /// The hashes of the files and of the programs, since built-in programs may differ between releases.
     hashes: BTreeSet<u64>,

@@ -13,7 +13,7 @@ use super::trial::{TrialRun, TrialRunner, Verdict};
 /// A trace is kept in memory, so it covers no more than this.
 pub(super) const LONGEST_TRACE: Ticks = Ticks::from_micros(2_500_000);
 
-/// Longer than any gap within a packet.
+/// A silence this long is longer than any gap within a packet.
 const SILENCE: Ticks = Ticks(2000);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -21,7 +21,7 @@ pub(super) enum AccessKind {
     Read(u16),
     /// A write of the value that was there.
     Rewrite(u16),
-    /// Any write to a register is one.
+    /// A write that changes the value. Every write to a register counts as one.
     Change(u16),
     Enter(u8),
     Leave,

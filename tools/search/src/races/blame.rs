@@ -13,16 +13,16 @@ use bitmote_scenario::resolve::BIT;
 use super::access_trace::{AccessKind, AccessTrace, Step};
 use super::trial::{TrialRun, TrialRunner, Verdict};
 
-/// So long before a symptom's span, the trace begins.
+/// The trace begins this long before a symptom's span.
 const RUN_UP: Ticks = Ticks(2000);
 /// Writes this close together are one statement's.
 const ONE_STATEMENT: Ticks = Ticks(16);
 const MAX_UNDOINGS: usize = 24;
-/// Entries of one handler on one trace.
+/// A handler is frequent if one trace enters it more often than this.
 const FREQUENT: usize = 3;
 /// A handler that waits half a byte time cannot keep up with the radio.
 pub(super) const LONG_WAIT: Ticks = Ticks(4 * BIT.0);
-/// Longer than any instruction and any wake from idle sleep.
+/// This is longer than any instruction and any wake from idle sleep.
 pub(super) const ANY_WAIT: Ticks = Ticks(16);
 /// An interrupt that is lost at the end of a span is served within this time.
 const RUN_OUT: Ticks = Ticks(20_000);
@@ -143,7 +143,7 @@ fn harmful_write(
         clashes.chunk_by(|(a, _), (b, _)| a.context == b.context && b.tick < a.tick + ONE_STATEMENT);
     let firmware = run.runner.network().mote(trace.mote)?.firmware().clone();
     let line_of = |step: &Step| source_line(firmware.image(), step.instruction).ok_or(variable_of(step));
-    // Each line alone, and then together; the latest first, since it is the nearest cause. The radio's
+    // Each source line's writes are undone alone, and then a statement's together. The latest go first. The radio's
     // own handlers write most, so rare writers go before them.
     let mut suspects: Vec<_> = statements
         .rev()

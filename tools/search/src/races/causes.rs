@@ -39,7 +39,7 @@ pub(super) struct Cause {
 #[derive(Default)]
 pub(super) struct Causes<'a> {
     ignored: &'a [String],
-    /// By symptom and by what is blamed.
+    /// The causes, by their symptom and by what is blamed.
     found: BTreeMap<(String, String), Cause>,
     examined: BTreeMap<(String, Option<Target>), u32>,
     takers: BTreeSet<MoteId>,
@@ -124,7 +124,7 @@ impl<'a> Causes<'a> {
             && self.counts.get(&symptom.text).is_some_and(|&(all, _)| 2 * all > self.trials)
     }
 
-    /// Of causes that are neither routine nor silenced.
+    /// The number of causes that are neither routine nor silenced.
     pub fn count(&self) -> usize {
         let is_silenced = |(text, blamed): &(String, String), cause: &Cause| {
             let subject = cause.culprit.as_ref().map_or("", |culprit| &culprit.blame.subject);

@@ -13,7 +13,7 @@ use super::blame::{self, Culprit, LONG_WAIT, access};
 use super::case::{Case, Window};
 use super::trial::{TrialRunner, Verdict};
 
-/// So long after the failing run's end, the passing ones are still followed.
+/// The passing runs are followed for this long after the failing run's end.
 const RUN_OUT: Ticks = Ticks(20_000);
 
 /// The culprit, and the offset of the run in which its accesses' ticks hold.

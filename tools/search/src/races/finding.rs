@@ -23,7 +23,7 @@ pub(super) struct Finding {
     pub window: Option<Window>,
     /// The nearest run that passes.
     pub passing: Option<Timing>,
-    /// Of the failing and of the passing run.
+    /// The traces of the failing and of the passing run.
     pub traces: Vec<AccessTrace>,
     /// Other symptoms of the same cause.
     pub also: Vec<(Check, String)>,
@@ -161,7 +161,7 @@ impl Finding {
         Some((other, own + first?, own + last?))
     }
 
-    /// Of landing in this one window, with boots uniform over the spread. The difference of two
+    /// The chance of landing in this window, with boots uniform over the spread. The difference of two
     /// such boots has a triangular density.
     pub fn chance(&self, space: &Space) -> Option<f64> {
         let ((other, first, last), window) = (self.failing_boots()?, self.window?);

@@ -1,4 +1,4 @@
-//! Chooses which two of a mote's doings to bring together next, and computes the timing that does it.
+//! Chooses which two of a mote's steps to bring together next, and computes the timing that does it.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -16,7 +16,7 @@ const WELL_TRIED: u32 = 3;
 /// The greatest weight of a target that is tried before a search that has found something ends.
 const LIKELY: u32 = 2;
 const PICKS_OF_MOMENTS: u64 = 8;
-/// From an edge at a pin to the interrupt that it raises.
+/// The time from an edge at a pin to the interrupt that it raises.
 const CAPTURE_DELAY: Ticks = Ticks(3);
 
 /// An image, by the first mote that runs it, and its own and its external site.
@@ -85,7 +85,7 @@ impl TrialPlanner {
     }
 }
 
-/// Lower is likelier to be a race. `None` if the two cannot harm each other.
+/// A pair of lower weight is likelier to be a race. It is `None` if the two cannot harm each other.
 fn weight(survey: &Survey, own: Site, external: Site) -> Option<u32> {
     if own.handler.is_some() && own.handler == external.handler {
         return None;
@@ -142,7 +142,7 @@ fn direct(
         true => pick(key, owns).and_then(|&own| Some((own, near(externals, own)?)))?,
         false => pick(key, externals).and_then(|&external| Some((near(owns, external)?, external)))?,
     };
-    // From the end of the interrupted instruction to the request: first exact, then just before, then about.
+    // The request follows the interrupted instruction's end by this lead: exactly at first, then nearly, then roughly.
     let lead = match tries % 6 {
         0 => 0,
         1 => -100,

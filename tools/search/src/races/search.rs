@@ -19,7 +19,7 @@ const RANDOM_PER_ROUND: u64 = 12;
 const AIMED_PER_ROUND: usize = 96;
 const FLIPS_PER_ROUND: u64 = 32;
 const BATCH: u64 = 64;
-/// Longer than a packet, so that no external step is taken for one of the mote's own.
+/// A survey moves a boot by more than a packet's length, so that no external step is taken for the mote's own.
 const SURVEY_SHIFT: u64 = 100_000;
 /// Accesses are checked for so long on each side of where two are aimed to meet.
 const AROUND_AIM: Ticks = Ticks(8000);
@@ -34,7 +34,7 @@ pub(super) struct Search<'a> {
     max_trials: u64,
     pub causes: Causes<'a>,
     pub planner: TrialPlanner,
-    /// Of an exhaustive pass.
+    /// The offsets at which an exhaustive pass failed.
     pub failing_offsets: Vec<RangeInclusive<i64>>,
 }
 

@@ -20,7 +20,7 @@ use super::RaceOptions;
 use super::trial::Verdict;
 use crate::batch::{Shard, Work};
 
-/// It is part of the files' names, so a search ignores those of other versions.
+/// The version is part of the files' names, so a search ignores the files of other versions.
 const VERSION: u32 = 2;
 
 /// A verdict in which no symptom has a blame of its own. The few others are run again.

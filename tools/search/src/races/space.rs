@@ -16,7 +16,7 @@ const DEFAULT_JITTER: Ticks = Ticks::from_micros(10_000);
 const DEFAULT_DRIFT_PPM: u32 = 40;
 /// The MICA acknowledgement handshake works over these.
 const DEFAULT_DELAYS: RangeInclusive<i64> = 4..=48;
-/// Of a packet with a few bytes of data, and its acknowledgement.
+/// The lengths of a packet with a few bytes of data, and of its acknowledgement.
 const PACKET_BITS: u64 = 320;
 const ACK_BITS: u64 = 64;
 

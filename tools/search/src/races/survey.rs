@@ -1,5 +1,8 @@
-//! Sorts what a mote does into what follows its own clock and what follows the outside world, by
-//! running it twice with its boot moved. Only one of each kind can be brought together by timing.
+//! Finds out which of a mote's steps follow its own clock, and which follow the outside world.
+//!
+//! The search runs twice, with the mote booted a little later the second time. Steps that shift with the boot
+//! come from the mote's own timers, and steps that do not come from outside. Moving the boot can make one of
+//! each kind coincide.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -9,13 +12,13 @@ use super::access_trace::{AccessKind, AccessTrace, Step};
 
 /// Other work may delay a step by this much, and it still counts as the same step.
 const TOLERANCE: u64 = 2000;
-/// From one byte of a value to the next or to its update, and from a test to a sleep.
+/// Code takes at most this long from one byte of a value to the next, or from a test to a sleep.
 const TIGHT: Ticks = Ticks(24);
 
 /// One instruction's act on one variable, or one interrupt, or one kind of radio event.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Site {
-    /// With the variable's first address.
+    /// The address in it is that of the variable's first byte.
     pub kind: AccessKind,
     pub instruction: u32,
     pub handler: Option<u8>,

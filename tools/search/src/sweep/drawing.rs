@@ -29,7 +29,7 @@ pub(super) struct Line {
 
 pub(super) struct Scale {
     pub name: String,
-    /// For values that are not placed by their size: the names of 0, 1, 2 and so on.
+    /// The names of the places 0, 1, 2 and so on, if values are not placed by their size.
     pub labels: Vec<String>,
 }
 

@@ -25,12 +25,12 @@ impl Sample {
         if self.count == 0 { f64::NAN } else { self.mean }
     }
 
-    /// Of single values. This and the next two are no number for fewer than two.
+    /// The standard deviation of single values. It is NaN for fewer than two, as are the error and the margin.
     pub fn deviation(&self) -> f64 {
         if self.count < 2 { f64::NAN } else { (self.squares / f64::from(self.count - 1)).sqrt() }
     }
 
-    /// Of the mean.
+    /// The standard error of the mean.
     pub fn error(&self) -> f64 {
         self.deviation() / f64::from(self.count).sqrt()
     }

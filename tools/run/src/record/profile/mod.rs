@@ -23,7 +23,7 @@ pub(super) enum Form {
     Folded,
 }
 
-/// From an interrupt's request to the first instruction at its vector.
+/// The cycles from an interrupt's request to the first instruction at its vector.
 #[derive(Clone, Copy, Default)]
 struct Latency {
     count: u64,
@@ -117,7 +117,7 @@ impl Recorder for Profile {
 }
 
 impl MoteProfile {
-    /// Counted on from the last probe event.
+    /// The mote's cycle count at a tick, counted on from the last probe event.
     fn cycle_at(&self, tick: Tick) -> u64 {
         let (seen, cycle) = self.last_seen;
         cycle

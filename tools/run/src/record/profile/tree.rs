@@ -11,7 +11,7 @@ pub(super) struct Node {
     parent: Option<NodeId>,
     /// An index into the tree's names.
     pub name: usize,
-    /// Without those of its children.
+    /// The node's own cycles, without those of its children.
     pub cycles: u64,
     pub calls: u64,
 }
@@ -61,7 +61,7 @@ impl CallTree {
             .collect()
     }
 
-    /// One for each name, the costliest first. Time in a recursion counts once.
+    /// The totals of each name, the costliest first. Time in a recursion counts once.
     pub fn totals(&self) -> Vec<Totals> {
         let mut totals: Vec<_> =
             self.names.iter().map(|name| Totals { name: name.clone(), ..Totals::default() }).collect();

@@ -102,7 +102,7 @@ impl<'a> Report<'a> {
                 finding.also.iter().map(|(check, _)| *check).filter(|&check| check != Check::LostInterrupt);
             let checks: Vec<_> = [finding.case.symptom.check].into_iter().chain(also).collect();
             let failing = folder.scenario(&finding.case.timing, &checks);
-            // Named by content, so that no search overwrites another's replay.
+            // A replay is named by its content, so that no search overwrites another's.
             let name = format!("race-{:08x}", xxhash_rust::xxh3::xxh3_64(failing.as_bytes()) as u32);
             let passing = finding
                 .passing
