@@ -22,6 +22,8 @@ pub enum Section {
     Sweep,
 }
 
+type TextRule = fn(&str) -> Result<(), String>;
+
 /// All that is known of one key. `O` is [`crate::Options`].
 pub struct Key<O: 'static> {
     pub name: &'static str,
@@ -45,7 +47,7 @@ pub struct Key<O: 'static> {
     /// Makes a value of the key from a `[[timeline]]` entry's value and time.
     pub(crate) in_timeline: Option<fn(&str, &str) -> String>,
     /// A rule for its text, beyond that of its type.
-    pub(crate) check: Option<fn(&str) -> Result<(), String>>,
+    pub(crate) check: Option<TextRule>,
     /// Removes from earlier options what this key makes void, when later options have it.
     pub(crate) rules_out: fn(later: &mut O, earlier: &mut O),
     pub(crate) field: fn(&O) -> &dyn Field,
