@@ -25,7 +25,7 @@ mod supply;
 mod time;
 mod translator;
 
-pub use chip::{ATMEGA103, ATMEGA128, Chip, EEPROM_BYTES, FLASH_BYTES};
+pub use chip::{ATMEGA103, ATMEGA128, Chip, EEPROM_BYTES, FLASH_BYTES, FuseBytes};
 pub use environment::{Analog, BitTimes, Drive, Inputs, Notice, Pin, PinEnvironment, PinSet, Wiring};
 pub use fault::{Fault, FaultKind};
 pub use mcu::{Mcu, Setup};

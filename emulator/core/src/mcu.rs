@@ -7,7 +7,7 @@ use crate::cpu::Cpu;
 use crate::own_flash::OwnFlash;
 use crate::peripherals::{Bus, EepromCells, Peripherals, Power};
 use crate::repeat::{Repeat, SpinTimer};
-use crate::{Cycle, Fault, PinEnvironment, Program, Ratio, Shared};
+use crate::{Cycle, Fault, FuseBytes, PinEnvironment, Program, Ratio, Shared};
 
 /// The settings in which one chip differs from others that run the same program.
 #[derive(Clone, Debug)]
@@ -15,7 +15,7 @@ pub struct Setup {
     pub clock_hz: u64,
     /// Converts CPU cycles to periods of Timer 0's crystal.
     pub crystal: Ratio,
-    pub fuses: Vec<u8>,
+    pub fuses: FuseBytes,
     pub eeprom: EepromCells,
     /// Bytes of data in flash, such as a node id, that differ from the shared program's. If an address
     /// occurs twice, the later entry holds.
@@ -38,7 +38,7 @@ pub struct Mcu {
 impl Mcu {
     /// The chip at power-on, which is cycle 0.
     pub fn new(program: &Program, setup: Setup) -> Self {
-        let fuses = (program.chip.fuses)(&setup.fuses, setup.clock_hz);
+        let fuses = (program.chip.fuses)(setup.fuses, setup.clock_hz);
         let io = Peripherals::new(program.chip, fuses, setup.clock_hz, setup.crystal);
         Self::at_power_on(program, io, setup.eeprom, Shared::new(setup.patches))
     }

@@ -172,6 +172,9 @@ fn begin_run(machine: &mut Interpreter, allows_lazy_edges: bool) {
     if machine.bus.io.fuses.has_compatibility_mode {
         machine.bus.warn(Cycle(0), 0, Warning::CompatibilityFuse);
     }
+    if machine.bus.io.fuses.selects_missing_clock {
+        machine.bus.warn(Cycle(0), 0, Warning::MissingClock);
+    }
 }
 
 /// Moves time on until the CPU has something to do, and sets how far it may go.

@@ -1,4 +1,4 @@
-//! A chip's time asleep, and the loss and return of its power.
+//! A chip's time in the states that set its current, and the loss and return of its power.
 
 use crate::peripherals::Power;
 use crate::{Cycle, Mcu, Program};
@@ -21,6 +21,12 @@ impl Mcu {
         slept
     }
 
+    /// The cycles from power-on to `now` in which the ADC was enabled. It then draws current in every sleep
+    /// mode too ("Minimizing Power Consumption").
+    pub fn cycles_with_adc_on(&self, now: Cycle) -> u64 {
+        self.io.adc.cycles_enabled(now)
+    }
+
     /// Stops the chip where it is, at `at` or once its instruction is done. Returns when.
     pub fn power_off(&mut self, at: Cycle) -> Cycle {
         let at = at.max(self.cycles());
@@ -29,8 +35,8 @@ impl Mcu {
     }
 
     /// The chip after its power has returned. It starts at cycle 0, and keeps only its flash and EEPROM.
-    pub fn powered_again(&self, program: &Program, clock_hz: u64) -> Self {
-        let io = self.io.powered_again(program.chip, clock_hz);
+    pub fn powered_again(&self, program: &Program) -> Self {
+        let io = self.io.powered_again(program.chip);
         let mut mcu = Self::at_power_on(program, io, self.eeprom.clone(), self.patches.clone());
         mcu.own_flash.clone_from(&self.own_flash);
         mcu.free_stack_if_rewritten(program);

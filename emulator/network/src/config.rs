@@ -158,6 +158,17 @@ impl Firmware {
         self.0.board
     }
 
+    /// The low, high and extended fuse bytes: the image's, and the board's where the image has none.
+    pub fn fuses(&self) -> [u8; 3] {
+        self.board().fuses_with(&self.image().fuses)
+    }
+
+    /// The CPU's rate without drift: that of the board's crystal, or of the internal oscillator if the fuses
+    /// select it.
+    pub fn clock_hz(&self) -> u64 {
+        self.board().description().clock_hz(self.fuses(), self.board().clock_hz())
+    }
+
     /// The bytes that an assignment to a variable in RAM or EEPROM writes.
     pub(crate) fn write_of(&self, variable: &Variable, value: i128) -> Result<Write, Error> {
         let (Variable(symbol), bytes) = (variable, variable.bytes_of(value)?);

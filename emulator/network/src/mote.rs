@@ -7,9 +7,9 @@ use bitmote_snapshot::{network as stored, store_struct};
 use radio_channel::{Family, MoteId, Passband, Tick, Waveform};
 
 use crate::air::{ChannelView, RadioContext, ReadSet};
-use crate::board::{Board, Circuit, CommonParts};
+use crate::board::{Circuit, CommonParts};
 use crate::clock::{Clock, drifted};
-use crate::config::{MoteConfig, Settings};
+use crate::config::{Firmware, MoteConfig, Settings};
 use crate::energy::Meter;
 use crate::event::EventKind;
 use crate::image::Memory;
@@ -26,13 +26,13 @@ impl Mote {
     pub fn new(id: MoteId, config: &MoteConfig, settings: &Settings) -> Self {
         let (firmware, board) = (&config.firmware, config.firmware.board());
         let [cpu_rate, watch_rate] =
-            [(board.clock_hz(), config.drift[0]), (board.crystal_hz(), config.drift[1])]
+            [(firmware.clock_hz(), config.drift[0]), (board.crystal_hz(), config.drift[1])]
                 .map(|(hz, ppm)| drifted(hz, ppm));
         let clock = Clock::new(config.boot.unwrap_or_else(|| settings.random_boot(id)), cpu_rate);
         let setup = Setup {
-            clock_hz: board.clock_hz(),
+            clock_hz: firmware.clock_hz(),
             crystal: Ratio::new(cpu_rate, watch_rate),
-            fuses: firmware.image().fuses.clone(),
+            fuses: firmware.fuses(),
             eeprom: config.eeprom.clone(),
             patches: config.flash_patches(id),
         };
@@ -77,13 +77,14 @@ impl Mote {
         self.mcu.halted_at().is_some() || self.mcu.fault().is_some()
     }
 
-    /// Whether a restored mote can have been on this board at `now`. A mote whose clock is far from `now`
-    /// would take very long to catch up.
-    pub fn is_consistent_with(&self, board: Board, now: Tick) -> bool {
-        let (own, clock) = (self.board.board(), self.clock());
-        own.air_format() == board.air_format()
-            && clock.is_near(board.clock_hz())
-            && (self.has_stopped() || self.mcu.is_near(clock.cycle_at(now), board.clock_hz()))
+    /// Whether a restored mote can have been running this firmware at `now`. A mote whose clock is far from
+    /// `now` would take very long to catch up.
+    pub fn is_consistent_with(&self, firmware: &Firmware, now: Tick) -> bool {
+        let (board, clock) = (firmware.board(), self.clock());
+        // In formats 1 and 2 a mote runs on the board's crystal, whatever its fuses select.
+        let rate = [firmware.clock_hz(), board.clock_hz()].into_iter().find(|&hz| clock.is_near(hz));
+        self.board.board().air_format() == board.air_format()
+            && rate.is_some_and(|hz| self.has_stopped() || self.mcu.is_near(clock.cycle_at(now), hz))
     }
 
     /// Executes everything that starts before the end of `span`.
@@ -215,7 +216,7 @@ impl Mote {
         if meter.is_off && meter.battery_emptied.is_none() {
             // The last instruction before the power went may not have ended yet.
             let boot = self.halted_at().map_or(now, |stopped| stopped.max(now));
-            self.mcu = self.mcu.powered_again(program, self.board.board().clock_hz());
+            self.mcu = self.mcu.powered_again(program);
             self.board.small.common.clock.boot = boot;
             self.board.small.common.meter =
                 Meter { ticks: meter.ticks, radio_charge: meter.radio_charge, ..Meter::starting_at(boot) };

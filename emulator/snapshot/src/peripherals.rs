@@ -37,6 +37,8 @@ pub struct Fuses {
     pub resets_to_boot: bool,
     pub watchdog_always_on: bool,
     pub has_compatibility_mode: bool,
+    #[serde(default)]
+    pub selects_missing_clock: bool,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -263,6 +265,8 @@ pub struct Adc {
     pub ready_again: Cycle,
     pub held_multiplexer: u8,
     pub held_value: u16,
+    #[serde(default)]
+    pub earlier_cycles_enabled: u64,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]

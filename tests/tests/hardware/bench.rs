@@ -152,7 +152,7 @@ impl Bench {
         let setup = Setup {
             clock_hz: self.clock_hz,
             crystal: avr_emulator_core::Ratio::new(self.clock_hz, 32_768),
-            fuses: self.fuses.clone(),
+            fuses: self.chip.fuses_with(&self.fuses),
             eeprom: Shared::new([0xFF; EEPROM_BYTES]),
             patches: Vec::new(),
         };

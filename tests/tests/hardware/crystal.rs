@@ -9,6 +9,11 @@ const OC0: Pin = Pin::new('B', 4);
 const CRYSTAL: &str = "put ASSR, 1<<AS0";
 const POWER_SAVE: &str = "put MCUCR, 1<<SE|1<<SM1|1<<SM0";
 
+/// Fuses with which the oscillator starts in 2,000 cycles or fewer.
+fn quick_start(chip: bitmote_emulator::Board) -> &'static [u8] {
+    if chip == M103 { &[0xDD] } else { &[0xCF] }
+}
+
 #[test]
 fn a_tick_is_122_or_123_cycles_and_256_are_exactly_31250() {
     for chip in BOTH {
@@ -61,7 +66,7 @@ fn the_count_is_stale_after_power_save_until_the_next_crystal_edge() {
              {POWER_SAVE}; sei; sleep; halt
              TIMER0_OVF_vect: log TCNT0; wait 123; log TCNT0"
         );
-        assert_eq!(run(chip, &statements).log(), [250, 0]);
+        assert_eq!(Bench::new(chip, &statements).fused(quick_start(chip)).run().log(), [250, 0]);
     }
 }
 
@@ -87,7 +92,7 @@ fn sleeping_again_within_one_crystal_period_loses_the_wake_up() {
                 "{CRYSTAL}; put TCCR0, 1; settle; put TIMSK, 1<<TOIE0; {POWER_SAVE}; sei
                  1: sleep; {pause}; rjmp 1b; TIMER0_OVF_vect: mark; reti"
             );
-            let run = Bench::new(chip, &statements).run_for(100_000);
+            let run = Bench::new(chip, &statements).fused(quick_start(chip)).run_for(100_000);
             assert_eq!((run.marks().len(), run.warnings().len()), (wakes, warnings));
         }
     }

@@ -19,6 +19,7 @@ mod eeprom;
 mod external_interrupts;
 mod faults;
 mod flash_chip;
+mod fuses;
 mod instructions;
 mod interrupts;
 mod limits;

@@ -25,7 +25,7 @@ fn sleeper(chip: Board, setup: &str, mode: u8, rest: &str) -> Bench {
 /// Cycles from INT0 going low to its handler, beyond the 7 of a running CPU.
 fn waking_time(chip: Board, mode: u8, fuses: &[u8]) -> u64 {
     let bench = sleeper(chip, "put EIMSK, 1", mode, "halt; INT0_vect: mark").fused(fuses);
-    bench.toggling(INT0, true, [5000]).run().marks()[0] - 5000 - 7
+    bench.toggling(INT0, true, [5000]).run_to_end().marks()[0] - 5000 - 7
 }
 
 #[test]

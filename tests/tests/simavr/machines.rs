@@ -75,7 +75,7 @@ fn run_ours(flash: &[u8], until: Cycle) -> [(&'static str, Mcu); 3] {
     let setup = Setup {
         clock_hz: 4_000_000,
         crystal: avr_emulator_core::Ratio::new(4_000_000, 32_768),
-        fuses: Vec::new(),
+        fuses: [0xFF; 3],
         eeprom: Shared::new([0xFF; EEPROM_BYTES]),
         patches: Vec::new(),
     };

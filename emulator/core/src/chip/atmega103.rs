@@ -162,14 +162,14 @@ pub(super) const CHIP: Chip = Chip {
     },
     wake_cycles: 0,
     fuses,
+    internal_clock_hz: |_| None,
 };
 
 pub static ATMEGA103: Chip = CHIP;
 
-/// "Programming the Fuse Bits": SUT1:0 are bits 1:0, though avr-libc names others. Without fuses, 0.5 ms
-/// is assumed.
-fn fuses(bytes: &[u8], clock_hz: u64) -> Fuses {
-    let start_up_cycles = match bytes.first().map_or(1, |low| low & 3) {
+/// SUT1:0 are bits 1:0 (page 106), though avr-libc names others. Table 5 on page 26 has their times.
+fn fuses([low, ..]: FuseBytes, clock_hz: u64) -> Fuses {
+    let start_up_cycles = match low & 3 {
         0 => 5,
         1 => clock_hz / 2000,
         2 => clock_hz * 4 / 1000,
@@ -181,5 +181,6 @@ fn fuses(bytes: &[u8], clock_hz: u64) -> Fuses {
         resets_to_boot: false,
         watchdog_always_on: false,
         has_compatibility_mode: false,
+        selects_missing_clock: false,
     }
 }

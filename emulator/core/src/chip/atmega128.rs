@@ -138,15 +138,18 @@ pub static ATMEGA128: Chip = Chip {
     },
     wake_cycles: 4,
     fuses,
+    internal_clock_hz,
     ..older::CHIP
 };
 
-/// Low, high and extended bytes; a programmed fuse is 0. Without fuses, a crystal that starts in
-/// 1K cycles is assumed.
-fn fuses(bytes: &[u8], _clock_hz: u64) -> Fuses {
-    let byte = |index: usize, default: u8| bytes.get(index).copied().unwrap_or(default);
-    let (low, high, extended) = (byte(0, 0xCF), byte(1, 0x99), byte(2, 0xFF));
-    // "Clock Sources": the start-up times by CKSEL3:0 and SUT1:0.
+/// Table 13 on page 39.
+fn internal_clock_hz([low, ..]: FuseBytes) -> Option<u64> {
+    matches!(low & 0x0F, 1..=4).then(|| 500_000 << (low & 0x0F))
+}
+
+/// Tables 118 to 120 on pages 287 and 288.
+fn fuses([low, high, extended]: FuseBytes, _clock_hz: u64) -> Fuses {
+    // Pages 37 to 40: the start-up times by CKSEL3:0 and SUT1:0.
     let start_up_cycles = match (low & 0x0F, low & 1, low >> 4 & 3) {
         (5..=8, _, 0..=2) => 18,
         (0..=8, _, _) => 6,
@@ -162,5 +165,6 @@ fn fuses(bytes: &[u8], _clock_hz: u64) -> Fuses {
         resets_to_boot: high & 1 == 0,
         watchdog_always_on: extended & 1 == 0,
         has_compatibility_mode: extended & 2 == 0,
+        selects_missing_clock: matches!(low & 0x0F, 0 | 5..=9),
     }
 }

@@ -15,6 +15,9 @@ use crate::{Pin, PinSet};
 pub const FLASH_BYTES: usize = 128 * 1024;
 pub const EEPROM_BYTES: usize = 4096;
 
+/// The low, high and extended fuse bytes. A programmed fuse is 0.
+pub type FuseBytes = [u8; 3];
+
 /// The pins and vectors of TWI and SPM, which only the ATmega128 has.
 pub(crate) const TWI_CLOCK: Pin = Pin::new('D', 0);
 pub(crate) const TWI_DATA: Pin = Pin::new('D', 1);
@@ -51,11 +54,18 @@ pub struct Chip {
     pub(crate) sleep_modes: [Option<SleepMode>; 8],
     /// Cycles added to the interrupt response after any sleep.
     pub(crate) wake_cycles: u64,
-    /// Reads the fuse bytes of an image, which may be none, for a clock of the given rate.
-    pub(crate) fuses: fn(&[u8], u64) -> Fuses,
+    /// Reads the fuse bytes, for a clock of the given rate.
+    pub(crate) fuses: fn(FuseBytes, u64) -> Fuses,
+    /// The rate of the internal oscillator, if the fuses select it.
+    pub(crate) internal_clock_hz: fn(FuseBytes) -> Option<u64>,
 }
 
 impl Chip {
+    /// The CPU's rate with these fuses, on a board whose crystal runs at `crystal_hz`.
+    pub fn clock_hz(&self, fuses: FuseBytes, crystal_hz: u64) -> u64 {
+        (self.internal_clock_hz)(fuses).unwrap_or(crystal_hz)
+    }
+
     #[inline]
     pub fn is_ram(&self, address: u16) -> bool {
         (self.ram_start..=self.ram_end).contains(&address)
@@ -82,6 +92,8 @@ pub(crate) struct Fuses {
     pub watchdog_always_on: bool,
     /// Whether M103C is programmed. Only its effect on the watchdog is modelled.
     pub has_compatibility_mode: bool,
+    /// Whether CKSEL selects an external clock, an external RC or a watch crystal. No board has one there.
+    pub selects_missing_clock: bool,
 }
 
 impl Fuses {
@@ -185,6 +197,7 @@ pub(crate) struct EepromSpec {
 
 store_struct!(Fuses as stored::Fuses {
     start_up_cycles, boot_start, resets_to_boot, watchdog_always_on, has_compatibility_mode,
+    selects_missing_clock,
 });
 
 store_enum!(SleepMode as stored::SleepMode {

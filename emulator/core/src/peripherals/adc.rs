@@ -46,6 +46,8 @@ pub(crate) struct Adc {
     ready_again: Cycle,
     held_multiplexer: u8,
     held_value: u16,
+    /// The cycles for which the ADC has been enabled, apart from those since `enabled_at`.
+    earlier_cycles_enabled: u64,
 }
 
 impl Adc {
@@ -62,7 +64,20 @@ impl Adc {
         ready_again: Cycle(0),
         held_multiplexer: 0,
         held_value: 0,
+        earlier_cycles_enabled: 0,
     };
+
+    pub fn after_reset(&self, at: Cycle) -> Self {
+        Self { earlier_cycles_enabled: self.cycles_enabled(at), ..Self::RESET }
+    }
+
+    pub fn cycles_enabled(&self, now: Cycle) -> u64 {
+        self.earlier_cycles_enabled.saturating_add(if self.control & ADEN != 0 {
+            now - self.enabled_at
+        } else {
+            0
+        })
+    }
 
     pub fn requests_interrupt(&self) -> bool {
         self.control & (ADIF | ADIE) == ADIF | ADIE
@@ -83,6 +98,9 @@ impl Adc {
     }
 
     pub fn delay(&mut self, cycles: u64) {
+        if self.control & ADEN != 0 {
+            self.earlier_cycles_enabled = self.earlier_cycles_enabled.saturating_add(cycles);
+        }
         for at in [
             &mut self.enabled_at,
             &mut self.starts,
@@ -116,7 +134,14 @@ impl Adc {
             AdcRegister::Control => {
                 if (byte ^ self.control) & ADEN != 0 {
                     let Self { control, multiplexer, result, is_locked, .. } = *self;
-                    *self = Self { control, multiplexer, result, is_locked, enabled_at: at, ..Self::RESET };
+                    *self = Self {
+                        control,
+                        multiplexer,
+                        result,
+                        is_locked,
+                        enabled_at: at,
+                        ..self.after_reset(at)
+                    };
                 }
                 self.control = byte & !(ADSC | ADIF) | self.control & ADIF & !byte;
                 if byte & ADSC != 0 {
@@ -211,5 +236,5 @@ impl Adc {
 
 store_struct!(Adc as stored::Adc {
     control, multiplexer, result, is_locked, has_warmed_up, enabled_at, starts, samples, completes,
-    ready_again, held_multiplexer, held_value,
+    ready_again, held_multiplexer, held_value, earlier_cycles_enabled,
 });

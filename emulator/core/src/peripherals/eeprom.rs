@@ -38,6 +38,10 @@ impl Eeprom {
         }
     }
 
+    pub fn powered_again(&self) -> Self {
+        Self::new(self.write_cycles)
+    }
+
     /// A write under way is completed through a reset.
     pub fn after_reset(&self) -> Self {
         Self { write_ends: self.write_ends, ..Self::new(self.write_cycles) }

@@ -75,7 +75,7 @@ pub(crate) struct Peripherals {
     crystal: crystal::Crystal,
     spi: spi::Spi,
     uarts: [uart::Uart; 2],
-    adc: adc::Adc,
+    pub adc: adc::Adc,
     eeprom: eeprom::Eeprom,
     twi: twi::Twi,
     pub spm: spm::Spm,
@@ -102,8 +102,9 @@ impl Peripherals {
         Self::at_reset(chip, fuses, crystal, watchdog, eeprom, Cycle(0))
     }
 
-    pub fn powered_again(&self, chip: &Chip, clock_hz: u64) -> Self {
-        Self::new(chip, self.fuses, clock_hz, self.crystal_ratio)
+    pub fn powered_again(&self, chip: &Chip) -> Self {
+        let (watchdog, eeprom) = (self.watchdog.after_reset(Cycle(0)), self.eeprom.powered_again());
+        Self::at_reset(chip, self.fuses, self.crystal_ratio, watchdog, eeprom, Cycle(0))
     }
 
     pub fn after_external_reset(&self, chip: &Chip, at: Cycle) -> Self {
@@ -115,6 +116,7 @@ impl Peripherals {
         let mut reset = Self::at_reset(chip, self.fuses, self.crystal_ratio, watchdog, eeprom, at);
         reset.pins.drive = self.pins.drive;
         reset.reset_status = self.reset_status | flag;
+        reset.adc = self.adc.after_reset(at);
         reset.warned = self.warned;
         reset
     }

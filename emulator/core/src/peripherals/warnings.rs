@@ -14,6 +14,7 @@ pub(crate) enum Warning {
     SpmOutsideBootSection,
     ReservedSleepMode,
     CompatibilityFuse,
+    MissingClock,
     LostWakeUp(LostWakeUp),
 }
 
@@ -32,6 +33,7 @@ impl Warning {
             Warning::ReservedSleepMode => 2,
             Warning::CompatibilityFuse => 3,
             Warning::LostWakeUp(cause) => 4 + cause as usize,
+            Warning::MissingClock => 6,
         };
         let (word, bit) = (&mut warned[key / 64], 1 << (key % 64));
         if *word & bit == 0 {
@@ -59,6 +61,9 @@ impl Warning {
                 format!("MCUCR selects a sleep mode that the {chip} lacks; using idle")
             }
             Warning::CompatibilityFuse => "the M103C fuse is not modelled, beyond its watchdog rules".into(),
+            Warning::MissingClock => {
+                "the CKSEL fuses select a clock source that the board lacks; using its crystal".into()
+            }
             Warning::LostWakeUp(LostWakeUp::CompareStillBusy) => {
                 "ASSR: asleep while OCR0UB is set, so Timer 0's compare match will not wake the chip".into()
             }

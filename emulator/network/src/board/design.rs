@@ -1,6 +1,6 @@
 //! What describes a board. docs/boards.md shows how to add one.
 
-use avr_emulator_core::{Pin, PinSet, Wiring};
+use avr_emulator_core::{FuseBytes, Pin, PinSet, Wiring};
 
 use crate::chip::ChipKind;
 use crate::load::Load;
@@ -24,7 +24,9 @@ pub(crate) trait Design {
 pub(crate) struct Layout {
     pub name: &'static str,
     pub chip: ChipKind,
+    /// The rate of the CPU's crystal.
     pub clock_hz: u64,
+    pub fuses: FuseBytes,
     pub wires: &'static [(Pin, Pin)],
     pub grounded: PinSet,
     /// Red, green and yellow, lit when low.

@@ -1,6 +1,6 @@
 //! MICA, and the same board with an ATmega128.
 
-use avr_emulator_core::{Pin as P, PinSet};
+use avr_emulator_core::{FuseBytes, Pin as P, PinSet};
 
 use super::design::{Design, FlashPins, Layout, set_of};
 use crate::chip::ChipKind;
@@ -26,6 +26,8 @@ impl Design for Mica {
         name: "mica",
         chip: ChipKind::Atmega103,
         clock_hz: 4_000_000,
+        // No source gives the start-up fuses. These take 0.5 ms.
+        fuses: [0xDD, 0xFF, 0xFF],
         // Timer 2's output is SPI's clock.
         wires: &[(P::new('B', 7), P::new('B', 1)), (ONE_WIRE, SELECT)],
         grounded: 0,
@@ -44,4 +46,9 @@ impl Design for Mica {
     };
 }
 
-pub(super) const MICA128: Layout = Layout { name: "mica128", chip: ChipKind::Atmega128, ..Mica::LAYOUT };
+/// A crystal with the longest start-up, as Crossbow's `fuses clkext` sets it. The high and extended bytes
+/// are those that TinyOS's makefiles write.
+pub(super) const ATMEGA128_FUSES: FuseBytes = [0xFF, 0xD9, 0xFF];
+
+pub(super) const MICA128: Layout =
+    Layout { name: "mica128", chip: ChipKind::Atmega128, fuses: ATMEGA128_FUSES, ..Mica::LAYOUT };

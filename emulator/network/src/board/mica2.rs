@@ -3,7 +3,7 @@
 use avr_emulator_core::{Pin as P, PinSet};
 
 use super::design::{Design, FlashPins, Layout, set_of};
-use super::mica::Mica;
+use super::mica::{ATMEGA128_FUSES, Mica};
 use crate::chip::ChipKind;
 use crate::load::Load::*;
 use crate::parts::{Cc1000, Cc1000Pins};
@@ -26,6 +26,7 @@ impl Design for Mica2 {
         name: "mica2",
         chip: ChipKind::Atmega128,
         clock_hz: 7_372_800,
+        fuses: ATMEGA128_FUSES,
         wires: &[],
         // SPI's slave select.
         grounded: P::new('B', 0).mask(),

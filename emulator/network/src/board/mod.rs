@@ -7,7 +7,7 @@ mod mica2;
 mod micaz;
 mod wired;
 
-use avr_emulator_core::Chip;
+use avr_emulator_core::{Chip, FuseBytes};
 use bitmote_snapshot::{board as stored, store_enum};
 pub(crate) use circuit::{Circuit, CommonParts};
 use design::{Design, Layout};
@@ -53,9 +53,16 @@ impl Board {
         self.layout().chip
     }
 
-    /// The CPU's clock rate, without drift.
+    /// The rate of the CPU's crystal, without drift. Fuses may select another clock: see
+    /// [`crate::Firmware::clock_hz`].
     pub fn clock_hz(self) -> u64 {
         self.layout().clock_hz
+    }
+
+    /// The board's low, high and extended fuse bytes, with the first of them replaced by `overrides`.
+    #[doc(hidden)]
+    pub fn fuses_with(self, overrides: &[u8]) -> FuseBytes {
+        std::array::from_fn(|index| overrides.get(index).copied().unwrap_or(self.layout().fuses[index]))
     }
 
     #[doc(hidden)]

@@ -119,7 +119,7 @@ impl Network {
                     .unpublished
                     .iter()
                     .all(|event| state.motes.iter().any(|mote| mote.id() == event.mote))
-                && motes.all(|(mote, firmware)| mote.is_consistent_with(firmware.board(), state.now))
+                && motes.all(|(mote, firmware)| mote.is_consistent_with(firmware, state.now))
         };
         let firmware = firmware.filter(is_whole).ok_or(Error::InconsistentSnapshot)?;
         Self::assemble(channel, firmware, actions, state, engine, threads)
