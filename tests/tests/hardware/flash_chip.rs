@@ -1,4 +1,4 @@
-//! The AT45DB041 serial flash, driven bit by bit on port A.
+//! The AT45DB041 serial flash, driven bit by bit on port A. Pages are those of the AT45DB041D's datasheet, 3595J.
 
 use bitmote_emulator::Settings;
 
@@ -52,11 +52,13 @@ fn assert_reports(body: &str, expected: &[u16]) {
     }
 }
 
+/// Page 23. The B revision leaves bits 1 and 0 undefined.
 #[test]
 fn the_status_shows_ready_and_four_megabits() {
-    assert_reports("report(status() & 0xF8);", &[0x98]);
+    assert_reports("report(status() & 0xFC);", &[0x9C]);
 }
 
+/// Page 7.
 #[test]
 fn the_two_buffers_are_apart_and_wrap_after_264_bytes() {
     let body = "store(0x84, 263, 0x1234); store(0x87, 263, 0x5678); store(0x84, 1, 0x9ABC);
@@ -64,6 +66,7 @@ fn the_two_buffers_are_apart_and_wrap_after_264_bytes() {
     assert_reports(body, &[0x1234, 0x5678, 0x349A]);
 }
 
+/// Pages 6 to 8 and 21.
 #[test]
 fn a_programmed_page_reads_back_directly_and_through_either_buffer() {
     let body = "store(0x84, 10, 0x1234); operate(0x83, 2047); store(0x87, 10, 0x5678); operate(0x86, 1);
@@ -74,6 +77,7 @@ fn a_programmed_page_reads_back_directly_and_through_either_buffer() {
     assert_eq!(network.mote(0).unwrap().flash_page(2047)[10..12], [0x12, 0x34]);
 }
 
+/// Pages 5 to 7.
 #[test]
 fn a_page_read_wraps_and_a_continuous_read_goes_on_to_the_next_page() {
     let body = "store(0x84, 263, 0x1234); operate(0x83, 4); store(0x84, 0, 0x5600); operate(0x83, 5);
@@ -88,6 +92,7 @@ fn programming_without_erase_only_clears_bits() {
     assert_reports(body, &[0x0C30, 0x3C3C]);
 }
 
+/// Pages 8 and 9.
 #[test]
 fn erasing_takes_one_page_or_a_block_of_eight() {
     let body =
@@ -97,6 +102,7 @@ fn erasing_takes_one_page_or_a_block_of_eight() {
     assert_reports(body, &[0xFFFF, 0x1234, 0xFFFF, 0x1234]);
 }
 
+/// Page 23.
 #[test]
 fn a_comparison_sets_status_bit_6_on_a_mismatch() {
     let body = "store(0x84, 262, 0x1234); operate(0x83, 9); store(0x87, 262, 0x1235);
@@ -104,6 +110,7 @@ fn a_comparison_sets_status_bit_6_on_a_mismatch() {
     assert_reports(body, &[0x40, 0x00]);
 }
 
+/// Page 27.
 #[test]
 fn the_other_buffer_works_while_the_array_is_busy() {
     assert_reports(
@@ -112,8 +119,7 @@ fn the_other_buffer_works_while_the_array_is_busy() {
     );
 }
 
-/// "AC Characteristics": the longest times for transfer, compare, erase and program, program,
-/// page erase and block erase.
+/// The B revision's times, which are assumed.
 #[test]
 fn busy_shows_as_a_level_on_pa6_for_the_operations_time() {
     let cases = [(0x53, 250), (0x60, 250), (0x83, 20_000), (0x88, 14_000), (0x81, 8000), (0x50, 12_000)];
@@ -130,4 +136,71 @@ fn busy_shows_as_a_level_on_pa6_for_the_operations_time() {
             assert!((2 * counts[index]).abs_diff(micros) <= 6, "{opcode:#x}: {counts:?}");
         }
     }
+}
+
+/// Page 5.
+#[test]
+fn a_continuous_read_wraps_from_the_last_page_to_the_first() {
+    let body = "store(0x84, 263, 0x1234); operate(0x83, 2047); store(0x84, 0, 0x5600); operate(0x83, 0);
+                show(0xE8, 2047, 263);";
+    assert_reports(body, &[0x1256]);
+}
+
+/// Page 11.
+#[test]
+fn programming_through_a_buffer_keeps_the_buffers_other_bytes() {
+    let body = "store(0x87, 0, 0x1234); command(0x85, 7, 1); exchange(0x56); deselect();
+                while (!(status() & 0x80)) {} show(0xD2, 7, 0);";
+    assert_reports(body, &[0x1256]);
+}
+
+/// Page 22.
+#[test]
+fn a_rewrite_keeps_the_page_and_leaves_it_in_the_buffer() {
+    let body =
+        "store(0x84, 0, 0x1234); operate(0x83, 7); operate(0x59, 7); show(0xD2, 7, 0); show(0xD6, 0, 0);";
+    assert_reports(body, &[0x1234, 0x1234]);
+}
+
+/// Page 22.
+#[test]
+fn a_comparisons_result_appears_only_when_it_ends() {
+    let body = "store(0x87, 0, 0x1234); start(0x61, 0); report(status() & 0xC0); _delay_us(250);
+                report(status() & 0xC0); start(0x60, 0); report(status() & 0xC0); _delay_us(250);
+                report(status() & 0xC0);";
+    assert_reports(body, &[0x00, 0xC0, 0x40, 0x80]);
+}
+
+/// Page 27.
+#[test]
+fn the_main_memory_takes_no_command_while_the_chip_is_busy() {
+    let body = "store(0x84, 0, 0x1234); start(0x83, 1); operate(0x81, 1); show(0xD2, 1, 0);";
+    assert_reports(body, &[0x1234]);
+}
+
+/// The opcodes of page 29, each with the number of bytes before its output, and that output.
+const LEGACY_READS: [(u8, u8, u16); 5] =
+    [(0x68, 7, 0xA53C), (0x52, 7, 0xA53C), (0x54, 4, 0xA53C), (0x56, 4, 0x5AC3), (0x57, 0, 0x9C9C)];
+
+fn assert_legacy_reads(before_selection: &str, before_output: &str) {
+    let reads = LEGACY_READS.map(|(opcode, zeros, _)| {
+        format!(
+            "{before_selection} begin({opcode}); for (uint8_t left = {zeros}; left; left--) exchange(0);
+             {before_output} high = exchange(0); report(high << 8 | exchange(0)); deselect();"
+        )
+    });
+    let body = "uint16_t high; store(0x84, 0, 0xA53C); store(0x87, 0, 0x5AC3); operate(0x83, 0);";
+    assert_reports(&format!("{body}{}", reads.concat()), &LEGACY_READS.map(|(.., word)| word));
+}
+
+/// The datasheet has no waveform for these. TinyOS's boot loader gives opcode 68 this extra clock.
+#[test]
+fn a_legacy_read_answers_a_clock_later_if_the_clock_idles_low() {
+    assert_legacy_reads("", "PORTA |= 1 << 3; PORTA = 7;");
+}
+
+/// Atmel's driver for the AVR Butterfly uses these opcodes in SPI mode 3, with no extra clock.
+#[test]
+fn a_legacy_read_needs_no_extra_clock_if_the_clock_idles_high() {
+    assert_legacy_reads("PORTA |= 1 << 3;", "");
 }
