@@ -5,6 +5,7 @@ use serde_bytes::ByteArray;
 
 use crate::Cycle;
 use crate::channel::Carrier;
+use crate::peripherals::Ratio;
 use crate::radio::{Status, Tuner};
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -38,8 +39,9 @@ pub struct Port {
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct BitClock {
     pub half_period: u64,
-    pub first_edge: Cycle,
+    pub first_edge: u64,
     pub starts_high: bool,
+    pub to_periods: Option<Ratio>,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]

@@ -24,8 +24,10 @@ pub struct Cc2420 {
     pub carrier: Option<Carrier>,
     pub next_bit: Tick,
     pub shift: u16,
+    pub earlier_symbol: Option<u8>,
     pub frame: Frame,
     pub last_sequence: u8,
+    pub was_last_good: Option<bool>,
     pub has_frame_pending: bool,
     pub has_warned: bool,
     pub decoder: Decoder,
@@ -38,6 +40,7 @@ pub enum State {
     StartingReceiver,
     Searching,
     Receiving { level: i8, correlation: u8, is_accepted: bool, must_acknowledge: bool },
+    Rejecting,
     Overflowed,
     StartingTransmitter { is_ack: bool },
     Sending { is_ack: bool, lead: u8 },
@@ -66,6 +69,7 @@ pub enum Access {
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Memory {
     pub registers: [u16; 32],
+    pub spare: Option<u16>,
     pub ram: ByteArray<0x170>,
     pub loaded: u8,
     pub is_spent: bool,

@@ -11,6 +11,7 @@ pub struct Channel {
     pub graph: Graph,
     pub key: Key,
     pub delay: Ticks,
+    pub has_own_latencies: Option<bool>,
     pub bit_time: Ticks,
     pub flips: Vec<BitFlip>,
     #[serde(default)]

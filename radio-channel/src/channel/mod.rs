@@ -98,6 +98,7 @@ pub struct Channel {
     graph: Graph,
     key: Key,
     delay: Ticks,
+    has_own_latencies: bool,
     bit_time: Ticks,
     flips: Vec<BitFlip>,
     changes: Changes,
@@ -106,12 +107,16 @@ pub struct Channel {
 }
 
 impl Channel {
+    /// The TR1000's delay from pin to pin. With this delay, every other radio takes its own time.
+    pub const DEFAULT_DELAY: Ticks = Ticks(16);
+
     /// `delay` runs from the sender's pin to the receiver's. `bit_time` cuts unclocked output.
     pub fn new(graph: Graph, seed: u64, delay: Ticks, bit_time: Ticks, flips: Vec<BitFlip>) -> Self {
         Self {
             graph,
             key: Key::new(seed, "bit errors"),
             delay,
+            has_own_latencies: delay == Self::DEFAULT_DELAY,
             bit_time,
             flips,
             changes: Changes::default(),
@@ -174,6 +179,13 @@ impl Channel {
 
     pub fn delay(&self) -> Ticks {
         self.delay
+    }
+
+    /// Whether each radio adds its own latency to the delay. If not, the delay is all there is from pin to
+    /// pin.
+    #[inline]
+    pub fn has_own_latencies(&self) -> bool {
+        self.has_own_latencies
     }
 
     /// [`Self::links_from`], made ready for carrying bits.
@@ -355,8 +367,9 @@ fn threshold_of(bit_error_rate: f64) -> u64 {
     (bit_error_rate * CERTAIN as f64) as u64
 }
 
-store_struct!(Channel as stored::Channel { graph, key, delay, bit_time, flips, changes, reception }
-    skip { ids: MoteIds::default() } check |channel| channel.bit_time > Ticks(0));
+store_struct!(Channel as stored::Channel {
+    graph, key, delay, has_own_latencies or false, bit_time, flips, changes, reception,
+} skip { ids: MoteIds::default() } check |channel| channel.bit_time > Ticks(0));
 
 store_struct!(BitFlip as stored::BitFlip { from, to, during });
 

@@ -1,6 +1,6 @@
 //! The CC1000 on MICA2's pins. Quoted titles are sections of its datasheet.
 
-use bitmote_emulator::{Board, Graph, Link, MoteConfig, Settings};
+use bitmote_emulator::{Board, Graph, Link, MoteConfig, Settings, Ticks};
 
 use crate::motes::{self, mote_in_c, results};
 
@@ -9,6 +9,12 @@ const DRIVER: &str = include_str!("cc1000.h");
 
 fn mote(body: &str) -> MoteConfig {
     mote_in_c(Board::Mica2, &format!("{DRIVER} int main(void) {{ start(); {body} }}"))
+}
+
+/// A mote whose fuses select the internal oscillator, at 1, 2, 4 or 8 MHz.
+pub fn on_rc_oscillator(board: Board, megahertz: u8, source: &str) -> MoteConfig {
+    let low = 0xE1 + megahertz.ilog2();
+    mote_in_c(board, &format!("FUSES = {{{low}, 0xD9, 0xFF}}; {source}"))
 }
 
 fn alone(body: &str) -> Vec<u16> {
@@ -121,4 +127,57 @@ fn the_receivers_clock_follows_a_drifting_sender() {
     sender.set_drift(5000, 0).unwrap();
     let network = motes::run(&Settings::default(), &[sender, mote("receive(); search(0x1234, 400);")]);
     assert_eq!(results(&network, 1)[..2], [0, 20]);
+}
+
+/// The delays in TinyOS's `SysTimeStampingM.nc`, measured on MICA2s, put 136 us between the edge of DCLK that
+/// takes a bit and the one that gives it. A quarter of a bit, 13 us, passes before the receiver samples.
+#[test]
+fn a_bit_takes_136_microseconds_from_edge_to_edge_unless_the_delay_is_chosen() {
+    let edge = "while (PINB & 2) {} while (!(PINB & 2)) {}";
+    let sender = mote(&format!(
+        "TCCR3B = 2; put(0, 0xE1); DDRB = 8; for (uint8_t n = 0; n < 200; n++) {{ {edge} PORTB ^= 8; }}
+         {edge} {edge} report(TCNT3); _delay_ms(2); put(0, 0x3F);"
+    ));
+    let receiver = mote(&format!(
+        "TCCR3B = 2; put(0, 0x11);
+         for (uint8_t last = 0, run = 0;;) {{
+             {edge} uint16_t now = TCNT3; uint8_t bit = PINB & 4;
+             if (bit == last && run > 100) {{ report(now); break; }}
+             run = bit == last ? 0 : run + 1; last = bit;
+         }}"
+    ));
+    // Timer 3 counts at 921.6 kHz.
+    for (delay, counts) in [(Settings::default().radio_delay, 125), (Ticks(492), 125), (Ticks(20), 17)] {
+        let mut settings = Settings::default();
+        settings.radio_delay = delay;
+        let network = motes::run(&settings, &[sender.clone(), receiver.clone()]);
+        let taken = results(&network, 1)[0] - results(&network, 0)[0];
+        assert!(taken.abs_diff(counts) <= 2, "{delay:?}: {taken}");
+    }
+}
+
+#[test]
+fn the_radio_keeps_its_own_time_beside_a_cpu_on_the_rc_oscillator() {
+    let on = |megahertz, body: &str| {
+        on_rc_oscillator(Board::Mica2, megahertz, &format!("{DRIVER} int main(void) {{ start(); {body} }}"))
+    };
+    for megahertz in [1, 8] {
+        // 16 bytes take 6,667 us. Timer 1 counts 64 cycles.
+        let timer = on(
+            megahertz,
+            "receive(); swap(0); TCNT1 = 0; for (int i = 0; i < 16; i++) swap(0); report(TCNT1);",
+        );
+        let counts = results(&motes::run(&Settings::default(), &[timer]), 0)[0];
+        assert!(counts.abs_diff(6667 * u16::from(megahertz) / 64) <= 1, "{megahertz} MHz: {counts}");
+    }
+    let sending = "transmit(); _delay_ms(10); for (int i = 0; i < 9; i++) send_word(0x1234); put(0, 0x3F);";
+    let receiving = "receive(); search(0x1234, 150);";
+    for motes in [[on(8, sending), mote(receiving)], [mote(sending), on(8, receiving)]] {
+        assert_eq!(results(&motes::run(&Settings::default(), &motes), 1)[..2], [0, 9]);
+    }
+    // At 1 MHz the CPU has time only to store what it receives.
+    let slow = on(1, "receive(); for (uint8_t n = 0; n < 100; n++) report(swap(0));");
+    let sender = mote("transmit(); for (uint8_t n = 0; n < 250; n++) swap(0xAA); put(0, 0x3F);");
+    let log = results(&motes::run(&Settings::default(), &[sender, slow]), 1);
+    assert!([0x55, 0xAA].contains(&log[5]) && log[5..].iter().all(|&byte| byte == log[5]), "{log:x?}");
 }

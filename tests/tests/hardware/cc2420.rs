@@ -1,4 +1,7 @@
-//! The CC2420 on MICAz's pins. Quoted titles are sections of its datasheet, SWRS041B.
+//! The CC2420 on MICAz's pins. Quoted titles are sections of its datasheet, SWRS041C, and pages are its
+//! pages.
+
+mod datasheet;
 
 use bitmote_emulator::{Board, Graph, Link, MoteConfig, Settings};
 
@@ -45,13 +48,14 @@ fn registers_have_their_defaults_and_both_resets_restore_them() {
     assert_eq!(log, [0x233D, 0x0AE2, 0x4193, 0x4165, 0x4165, 0x03C4]);
 }
 
+/// Pages 12 and 29.
 #[test]
-fn ram_needs_the_oscillator_which_takes_860_microseconds() {
+fn ram_needs_the_oscillator_which_takes_a_millisecond() {
     let log = alone(
         "power(); ram(0x160, 0); swap(5); put(0x1D, 24); strobe(1); TIME(UNTIL(CCA));
          ram(0x160, 0); report(swap(6)); ram(0x160, 1); report(swap(7)); ram(0x160, 1); report(swap(0));",
     );
-    assert_times(&log[..1], &[860]);
+    assert_times(&log[..1], &[1000]);
     assert_eq!(log[1..], [0, 6, 6]);
 }
 
@@ -107,8 +111,8 @@ fn an_acknowledgement_follows_its_frame_by_twelve_symbols() {
         [("put(0x11, 0x0AF2); _delay_ms(8);", 0x02), ("UNTIL(FIFO); strobe(0x0B); _delay_ms(2);", 0x12)]
     {
         let [log, _] = pair(sender, receiver);
-        // 12 symbols, 10 of preamble and SFD, and the radio delay each way.
-        assert_times(&log[..1], &[192 + 160 + 2 * 4]);
+        // 12 symbols, 10 of preamble and SFD, and the latency each way.
+        assert_times(&log[..1], &[192 + 160 + 2 * 2]);
         assert_eq!(log[1..5], [5, control, 0, 7]);
         assert!(log[6] & 0x80 != 0);
     }
@@ -147,7 +151,8 @@ fn a_busy_channel_holds_cca_low_and_refuses_stxoncca() {
 fn channels_power_and_bit_errors_decide_what_arrives() {
     let heard = |sender: &str, gain_db: f32, bit_error_rate: f64| {
         let (mut settings, mut link) = (Settings::default(), Link::new(0, 1, bit_error_rate));
-        link.gain_db = gain_db;
+        // Under this seed no error falls in the synchronisation header or the length.
+        (link.gain_db, settings.seed) = (gain_db, 2);
         settings.graph = Graph::from_links([link]).unwrap();
         let receiver = "put(0x11, 0x02E2); _delay_ms(15); report_fifo();";
         let [_, log] = pair_in(&settings, &format!("{sender}; load(0, 2, 100); send();"), receiver);

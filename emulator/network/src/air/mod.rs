@@ -5,18 +5,36 @@ mod signals;
 
 use std::ops::Range;
 
+use avr_emulator_core::Cycle;
 use radio_channel::{
     Channel, Family, Heard, LevelReader, Levels, MoteId, Passband, Path, Tick, Ticks, Waveform,
 };
 pub(crate) use read_set::ReadSet;
 pub(crate) use signals::PreparedSignals;
 
+use crate::clock::Clock;
 use crate::event::{Event, EventKind, Observation};
 
 /// A run may read the air this far before its first tick, because pins are read through a synchroniser. It
 /// may read this far past its last tick, because the last instruction must finish.
-pub(crate) const LOOK_BEHIND: Ticks = Ticks(2);
+pub(crate) const LOOK_BEHIND: Ticks = Ticks(6);
 pub(crate) const LOOK_AHEAD: Ticks = Ticks(3);
+/// The look-ahead of a CPU that runs below 4 MHz, down to 1 MHz.
+pub(crate) const SLOW_LOOK_AHEAD: Ticks = Ticks(12);
+
+/// The ticks of the air that a mote with this clock may read while it runs `span`.
+#[inline]
+pub(crate) fn readable(span: Range<Tick>, clock: Clock) -> Range<Tick> {
+    let is_slow = clock.tick_of(Cycle(3)) - clock.boot > LOOK_AHEAD;
+    let (behind, ahead) = if is_slow { (LOOK_BEHIND, SLOW_LOOK_AHEAD) } else { (Ticks(2), LOOK_AHEAD) };
+    span.start - behind..span.end + ahead
+}
+
+/// What a CC1000 adds to the default delay. It gives the delays that TinyOS's `SysTimeStampingM.nc` holds,
+/// which were measured on MICA2s.
+pub(crate) fn cc1000_latency(channel: &Channel) -> Ticks {
+    if channel.has_own_latencies() { Ticks::from_micros(119) } else { Ticks(0) }
+}
 
 pub(crate) struct RadioContext<'a> {
     /// The level of all carriers of the radio's family. A radio that tunes does not use it, but a probe
@@ -84,6 +102,9 @@ impl RadioContext<'_> {
             self.events.push(Event { tick, mote, kind: EventKind::Observed(Observation::Sending(level)) });
         };
         let entries = self.sent.since(sent_before.saturating_sub(1));
+        // Only the CC1000 has second chips, and they reach the air late by its latency.
+        let latency = cc1000_latency(self.antenna.channel);
+        let span = span.start + latency..span.end + latency;
         for (index, &(tick, carrier)) in entries.iter().enumerate() {
             if index > 0 || sent_before == 0 {
                 tell(tick, carrier.map(|carrier| carrier.level));
@@ -107,9 +128,19 @@ pub(crate) struct ChannelView<'a> {
 
 impl<'a> ChannelView<'a> {
     pub fn new(channel: &'a Channel, air: &'a [Waveform], id: MoteId, family: Family, now: Tick) -> Self {
+        Self::during(channel, air, id, family, now - LOOK_BEHIND..now + LOOK_AHEAD)
+    }
+
+    pub fn during(
+        channel: &'a Channel,
+        air: &'a [Waveform],
+        id: MoteId,
+        family: Family,
+        span: Range<Tick>,
+    ) -> Self {
         let senders = (0..).zip(air).filter(|(_, sent)| !sent.is_empty());
         let paths: Vec<_> = senders.flat_map(|(sender, _)| channel.paths_from(sender, id..id + 1)).collect();
-        let (span, band) = (now - LOOK_BEHIND..now + LOOK_AHEAD, Passband::wide(family));
+        let band = Passband::wide(family);
         let heard =
             Antenna { channel, paths: &paths, air, span: span.clone(), signals: None }.tune(&band).levels;
         Self { channel, air, paths, span, heard }

@@ -3,7 +3,7 @@
 use radio_channel::{MoteId, Tick, Ticks};
 
 use super::{Outcome, Run};
-use crate::air::{Antenna, ChannelView, LOOK_AHEAD, LOOK_BEHIND, RadioContext, ReadSet};
+use crate::air::{Antenna, ChannelView, LOOK_BEHIND, RadioContext, ReadSet, readable};
 use crate::mote::Mote;
 
 /// How often events are published and old levels are dropped.
@@ -17,7 +17,9 @@ impl Reference {
         let mut heard: Vec<_> = (0..)
             .zip(&*motes)
             .map(|(id, mote)| {
-                ChannelView::new(channel, air, id, mote.board.board().air_format().family(), span.start).heard
+                let family = mote.board.board().air_format().family();
+                ChannelView::during(channel, air, id, family, readable(span.start..span.start, mote.clock()))
+                    .heard
             })
             .collect();
         let mut arriving = vec![Vec::new(); motes.len()];
@@ -34,7 +36,8 @@ impl Reference {
             for (index, (heard, paths)) in heard.iter_mut().zip(&arriving).enumerate() {
                 if let Some(band) = motes[index].wide_band(world.programs[index]) {
                     let paths = paths.iter().map(|path| (path, &air[path.from as usize]));
-                    heard.set(tick + LOOK_AHEAD, channel.level_heard(paths, &band, tick + LOOK_AHEAD));
+                    let last = readable(tick..tick, motes[index].clock()).end;
+                    heard.set(last, channel.level_heard(paths, &band, last));
                 }
             }
             for (index, mote) in motes.iter_mut().enumerate() {
@@ -45,7 +48,7 @@ impl Reference {
                         channel,
                         paths: &arriving[index],
                         air,
-                        span: tick - LOOK_BEHIND..next + LOOK_AHEAD,
+                        span: readable(tick..next, mote.clock()),
                         signals: None,
                     },
                     sent: &mut sent,

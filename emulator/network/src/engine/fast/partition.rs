@@ -9,7 +9,7 @@ use avr_emulator_core::{Accelerator, RunCounts};
 use radio_channel::{Levels, MoteId, Path, Tick, Waveform};
 
 use super::mailboxes::Mailboxes;
-use crate::air::{Antenna, LOOK_AHEAD, LOOK_BEHIND, PreparedSignals, RadioContext, ReadSet};
+use crate::air::{Antenna, LOOK_BEHIND, PreparedSignals, RadioContext, ReadSet, SLOW_LOOK_AHEAD, readable};
 use crate::engine::{Work, World};
 use crate::event::Event;
 use crate::mote::{Mote, probes_radio};
@@ -27,9 +27,9 @@ pub(super) struct Window {
 }
 
 impl Window {
-    /// The ticks of the air that a run of this window may read.
+    /// The ticks of the air that any mote's run of this window may read.
     fn heard(self) -> Range<Tick> {
-        self.start - LOOK_BEHIND..self.end + LOOK_AHEAD
+        self.start - LOOK_BEHIND..self.end + SLOW_LOOK_AHEAD
     }
 }
 
@@ -341,7 +341,7 @@ impl Partition {
             channel: world.channel,
             paths: &attempt.paths,
             air: &self.air,
-            span: window.heard(),
+            span: readable(window.start..window.end, mote.clock()),
             signals: Some(&self.signals),
         };
         match mote.wide_band(world.programs[id as usize]) {
@@ -404,7 +404,7 @@ impl Partition {
                 channel: world.channel,
                 paths: &attempt.paths,
                 air: &self.air,
-                span: self.window.heard(),
+                span: readable(self.window.start..self.window.end, mote.clock()),
                 signals: Some(&self.signals),
             },
             sent: &mut self.sent,

@@ -1,12 +1,12 @@
 //! Chipcon's CC1000, a frequency-keyed radio that clocks its own data. Quoted titles are sections of
-//! its datasheet. Its crystal runs at twice the CPU's rate, and its times are counted in CPU cycles.
+//! its datasheet. Its waits are given in periods of half its crystal, and their ends kept as CPU cycles.
 
 mod bit_clock;
 mod port;
 mod registers;
 
 use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet};
-use bit_clock::BitClock;
+use bit_clock::{BitClock, cycles_to_periods};
 use bitmote_snapshot::{cc1000 as stored, store_struct};
 use port::Port;
 use radio_channel::{BitTime, Carrier, Cells, Family, Modulation, Passband, Source, Tick};
@@ -14,6 +14,7 @@ use registers::{CAL, CRYSTAL_HZ, LOCK, MAIN, RESET_N, RX_PD, Registers, TX_PD};
 
 use super::tuner::Tuner;
 use super::{Air, Transceiver};
+use crate::air::cc1000_latency;
 use crate::event::EventKind;
 use crate::packet::Direction;
 use crate::packet::mica2::{Decoder, NOISE_FLOOR_DBM, passband};
@@ -35,6 +36,12 @@ const STRENGTH_JITTER_DB: f32 = 3.0;
 /// The bit synchroniser corrects its phase this often, if the sender's rate is within a 25th of its own.
 const BITS_BETWEEN_CORRECTIONS: u64 = 16;
 const PULL_IN: u32 = 25;
+
+/// When what the transmitter does at a cycle is on the air. The latency of both ends is put here.
+#[inline]
+fn reaches_air(at: Cycle, air: &Air) -> Tick {
+    air.clock.tick_of(at) + cc1000_latency(air.context.antenna.channel)
+}
 
 pub(crate) struct Cc1000Pins {
     pub pale: Pin,
@@ -112,15 +119,17 @@ impl Cc1000 {
         let before = self.registers;
         self.registers.write(address, value);
         let (registers, mode) = (self.registers, self.registers.mode());
+        let to_cycles = cycles_to_periods(air.clock).inverse();
         if mode == RadioMode::Sleep {
             self.crystal_starts = Cycle::NEVER;
         } else if before.mode() == RadioMode::Sleep {
-            self.crystal_starts = at + CRYSTAL_START_UP;
+            self.crystal_starts = at + to_cycles.ceil(CRYSTAL_START_UP);
         }
         let crystal_runs = if self.crystal_starts == Cycle::NEVER { at } else { self.crystal_starts };
         let kilohertz = if registers.has_synthesiser_on() { registers.kilohertz() } else { 0 };
         if (mode, kilohertz) != (self.status.mode, self.status.kilohertz) {
-            let locks = crystal_runs + if before.has_synthesiser_on() { PLL_LOCK } else { PLL_TURN_ON };
+            let locks = crystal_runs
+                + to_cycles.ceil(if before.has_synthesiser_on() { PLL_LOCK } else { PLL_TURN_ON });
             self.pll_locks = if kilohertz == 0 { Cycle::NEVER } else { locks };
             self.status.ready = air.clock.tick_of(if kilohertz == 0 { at } else { locks });
         }
@@ -132,8 +141,8 @@ impl Cc1000 {
             self.calibration_ends = Cycle::NEVER;
         } else if before.read(CAL) & CAL_START == 0 {
             self.is_calibration_complete = false;
-            self.calibration_ends =
-                crystal_runs + CALIBRATION_REFERENCE_PERIODS * registers.reference_divider() / 2;
+            self.calibration_ends = crystal_runs
+                + to_cycles.ceil(CALIBRATION_REFERENCE_PERIODS * registers.reference_divider() / 2);
         }
         self.status = Status { mode, kilohertz, milliamps: registers.milliamps(), ..self.status };
         self.update(at, air);
@@ -146,7 +155,8 @@ impl Cc1000 {
             matches!(mode, RadioMode::Receive | RadioMode::Transmit) && self.crystal_starts == Cycle::NEVER;
         let half_period = self.registers.half_bit().filter(|_| is_clocked);
         if self.clock.map(|clock| clock.half_period) != half_period {
-            (self.clock, self.tuner) = (half_period.map(|half| BitClock::starting_at(at, half)), None);
+            let start = |half| BitClock::starting_at(at, half, cycles_to_periods(air.clock));
+            (self.clock, self.tuner) = (half_period.map(start), None);
             self.stop_sending(at, air);
         }
         let clock = self.clock.filter(|_| self.is_settled());
@@ -154,9 +164,9 @@ impl Cc1000 {
             (Some(_), Some(power_dbm), Some(carrier)) => carrier.power_dbm = power_dbm,
             (Some(clock), Some(power_dbm), None) => {
                 self.next_bit = clock.next_rise(at);
-                let bit_time = air.clock.bit_time(clock.period());
+                let bit_time = clock.bit_time(air.clock);
                 let modulation = Modulation { family: Family::FrequencyKeyed, kilohertz, bit_time };
-                let since = air.clock.tick_of(self.next_bit);
+                let since = reaches_air(self.next_bit, air);
                 self.carrier = Some(Carrier {
                     level: false,
                     cells: Cells::Clocked(since),
@@ -178,11 +188,11 @@ impl Cc1000 {
     fn stop_sending(&mut self, at: Cycle, air: &mut Air) {
         if self.carrier.take().is_some() {
             self.next_bit = Cycle::NEVER;
-            air.context.sent.push(air.clock.tick_of(at), None);
+            air.context.sent.push(reaches_air(at, air), None);
         }
     }
 
-    /// Cycles from the start of a received bit to the rising edge, in the middle of its first chip.
+    /// Periods from the start of a received bit to the rising edge, in the middle of its first chip.
     #[inline]
     fn lead(&self, clock: &BitClock) -> u64 {
         clock.half_period >> u8::from(self.registers.is_manchester())
@@ -197,12 +207,12 @@ impl Cc1000 {
         let (now, BitTime(theirs)) = (air.clock.tick_of(at), modulation.bit_time);
         let bit_began =
             air.clock.cycle_at(modulation.bit_time.start_of_bit(since, now) + modulation.bit_time.times(1));
-        clock.shift_to(at, (bit_began + self.lead(&clock)).0 as i64);
-        let BitTime(own) = air.clock.bit_time(clock.period());
+        clock.shift_to(at, bit_began, self.lead(&clock));
+        let BitTime(own) = clock.bit_time(air.clock);
         if (1..=own / PULL_IN).contains(&own.abs_diff(theirs)) {
             // At a falling edge, the next rise can move either way without a bit being lost.
             self.next_correction =
-                clock.next_rise(at) + (2 * BITS_BETWEEN_CORRECTIONS + 1) * clock.half_period;
+                clock.after(clock.next_rise(at), (2 * BITS_BETWEEN_CORRECTIONS + 1) * clock.half_period);
         }
         self.clock = Some(clock);
     }
@@ -219,7 +229,7 @@ impl Cc1000 {
         let (bit, within) = (position / clock.period(), position % clock.period());
         let mask = (0xFF_u16 >> (8 - times.count)) as u8;
         let Some(tuner @ Tuner { source: Some(source), .. }) = &self.tuner else {
-            let word = |index: u64| air.key.with(!(clock.first_edge.0 + index)).bits();
+            let word = |index: u64| air.key.with(!(clock.first_edge + index)).bits();
             let (first, offset) = (word(bit / 64), (bit % 64) as u32);
             let rest = if offset + times.count > 64 { word(bit / 64 + 1) >> (64 - offset) } else { 0 };
             return ((first << offset | rest) >> (64 - times.count)) as u8;
@@ -311,7 +321,7 @@ impl Transceiver for Cc1000 {
         let mut next = if pins.dclk.is_in(wanted) { clock.next_edge(after) } else { Cycle::NEVER };
         if self.status.mode == RadioMode::Receive && pins.dio.iter().any(|pin| pin.is_in(wanted)) {
             let into_chip = clock.position(after, self.lead(clock)) % clock.half_period;
-            next = next.min(after + (clock.half_period - into_chip));
+            next = next.min(clock.after(after, clock.half_period - into_chip));
             if let Some(tuner @ Tuner { source: Some(_), .. }) = &self.tuner {
                 let edge = air.read(tuner, |levels| levels.next_edge(tick));
                 next = next.min(air.clock.cycle_at(edge));
@@ -334,7 +344,8 @@ impl Transceiver for Cc1000 {
 
     #[inline]
     fn square_wave(&self, pins: &Cc1000Pins, pin: Pin, after: Cycle) -> Option<(Cycle, u64)> {
-        self.clock.filter(|_| pin == pins.dclk).map(|clock| (clock.next_edge(after), clock.half_period))
+        let clock = self.clock.as_ref().filter(|clock| pin == pins.dclk && clock.counts_cycles())?;
+        Some((clock.next_edge(after), clock.half_period))
     }
 
     fn is_busy(&self) -> bool {
@@ -380,11 +391,11 @@ impl Transceiver for Cc1000 {
     fn catch_up(&mut self, to: Cycle, air: &mut Air) -> bool {
         let (Some(carrier), Some(clock)) = (&self.carrier, &self.clock) else { return false };
         while self.next_bit <= to {
-            let at = air.clock.tick_of(self.next_bit);
+            let at = reaches_air(self.next_bit, air);
             let cells =
                 if self.registers.is_manchester() { Cells::Manchester(at) } else { Cells::Clocked(at) };
             air.context.sent.push(at, Some(Carrier { level: self.data, cells, ..*carrier }));
-            self.next_bit += clock.period();
+            self.next_bit = clock.following_rise(self.next_bit);
         }
         true
     }

@@ -1,43 +1,9 @@
-//! The CC2420's registers, RAM and FIFOs.
+//! The CC2420's RAM and FIFOs, and the state of its registers.
 
 use bitmote_snapshot::{cc2420 as stored, store_struct};
 
+use super::registers::{BCN_ACCEPT, DEFAULTS, PAN_COORDINATOR, RESERVED_FRAME_MODE};
 use crate::packet::ieee802154::{BEACON, FIRST_RESERVED_TYPE, Header};
-
-/// A register's address, and some of its bits.
-#[derive(Clone, Copy)]
-pub(super) struct Field(pub u8, u16);
-
-pub(super) const RESET_N: Field = Field(0x10, 0x8000);
-const RESERVED_FRAME_MODE: Field = Field(0x11, 0x2000);
-const PAN_COORDINATOR: Field = Field(0x11, 0x1000);
-pub(super) const ADR_DECODE: Field = Field(0x11, 0x0800);
-pub(super) const CCA_HYST: Field = Field(0x11, 0x0700);
-pub(super) const CCA_MODE: Field = Field(0x11, 0x00C0);
-pub(super) const AUTOCRC: Field = Field(0x11, 0x0020);
-pub(super) const AUTOACK: Field = Field(0x11, 0x0010);
-pub(super) const PREAMBLE_LENGTH: Field = Field(0x11, 0x000F);
-pub(super) const TEST_MODES: Field = Field(0x12, 0x000F);
-pub(super) const CCA_THR: Field = Field(0x13, 0xFF00);
-const SYNCWORD: Field = Field(0x14, 0xFFFF);
-pub(super) const TX_TURNAROUND: Field = Field(0x15, 0x2000);
-pub(super) const PA_LEVEL: Field = Field(0x15, 0x001F);
-pub(super) const FREQ: Field = Field(0x18, 0x03FF);
-pub(super) const SEC_MODE: Field = Field(0x19, 0x0003);
-const BCN_ACCEPT: Field = Field(0x1C, 0x0800);
-/// The polarities of FIFO, FIFOP, SFD and CCA, from the top bit down.
-pub(super) const POLARITIES: Field = Field(0x1C, 0x0780);
-pub(super) const FIFOP_THR: Field = Field(0x1C, 0x007F);
-pub(super) const SFDMUX: Field = Field(0x1D, 0x03E0);
-pub(super) const CCAMUX: Field = Field(0x1D, 0x001F);
-const MANFID: [u8; 2] = [0x1E, 0x1F];
-
-const FIRST_REGISTER: u8 = 0x10;
-#[rustfmt::skip]
-const DEFAULTS: [u16; 32] = [
-    0xF800, 0x0AE2, 0x0000, 0xE080, 0xA70F, 0xA0FF, 0x12E5, 0x0A56, 0x4165, 0x03C4, 0x0000, 0x0040, 0x0040, 0x0000, 0x233D, 0x3000,
-    0x7A94, 0xFFFF, 0x0000, 0x07F0, 0x3649, 0x0854, 0x012A, 0x0200, 0x5002, 0x0600, 0x82DD, 0x0000, 0x0000, 0x0000, 0x0000, 0x0010,
-];
 
 const FIFO_BYTES: u8 = 128;
 const RXFIFO: usize = 0x080;
@@ -49,7 +15,9 @@ const BROADCAST: [u8; 2] = [0xFF; 2];
 
 #[derive(Clone, Copy)]
 pub(super) struct Memory {
-    registers: [u16; 32],
+    pub registers: [u16; 32],
+    /// The register RESERVED, which holds what is written and does nothing.
+    pub spare: u16,
     pub ram: [u8; RAM_BYTES],
     /// Bytes in the TXFIFO, and whether they have been sent.
     loaded: u8,
@@ -66,6 +34,7 @@ pub(super) struct Memory {
 impl Memory {
     pub const RESET: Self = Self {
         registers: DEFAULTS,
+        spare: 0,
         ram: [0; RAM_BYTES],
         loaded: 0,
         is_sent: false,
@@ -75,36 +44,6 @@ impl Memory {
         has_overflowed: false,
         marks: [0; 2],
     };
-
-    #[inline]
-    pub fn register(&self, address: u8) -> u16 {
-        self.registers.get(usize::from(address.wrapping_sub(FIRST_REGISTER))).copied().unwrap_or(0)
-    }
-
-    pub fn set_register(&mut self, address: u8, value: u16) {
-        let register = self.registers.get_mut(usize::from(address.wrapping_sub(FIRST_REGISTER)));
-        register.filter(|_| !MANFID.contains(&address)).into_iter().for_each(|register| *register = value);
-    }
-
-    #[inline]
-    pub fn get(&self, Field(address, mask): Field) -> u16 {
-        (self.register(address) & mask) >> mask.trailing_zeros()
-    }
-
-    #[inline]
-    pub fn has(&self, field: Field) -> bool {
-        self.get(field) != 0
-    }
-
-    /// "Synchronisation header": a symbol 0xF in SYNCWORD is sent as zero.
-    pub fn sync_word(&self) -> u16 {
-        let word = self.get(SYNCWORD);
-        (0..16)
-            .step_by(4)
-            .map(|shift| 0xF << shift)
-            .filter(|mask| word & mask == *mask)
-            .fold(word, |word, mask| word & !mask)
-    }
 
     /// "Buffered transmit mode": a write after a frame has been sent flushes that frame first.
     pub fn load(&mut self, byte: u8) {
@@ -193,5 +132,6 @@ impl Memory {
 }
 
 store_struct!(Memory as stored::Memory {
-    registers, ram, loaded, is_sent as is_spent, has_underflowed, head, unread, has_overflowed, marks,
+    registers, spare or 0, ram, loaded, is_sent as is_spent, has_underflowed, head, unread, has_overflowed,
+    marks,
 } check |memory| memory.loaded.max(memory.unread) <= FIFO_BYTES && memory.head < FIFO_BYTES);

@@ -1,8 +1,10 @@
-//! Chipcon's CC2420, an IEEE 802.15.4 radio. Quoted titles are sections of its datasheet, SWRS041B.
-//! Its own crystal keeps network time.
+//! Chipcon's CC2420, an IEEE 802.15.4 radio. Quoted titles are sections of its datasheet, SWRS041C,
+//! and pages are its pages. Its own crystal keeps network time.
 
 mod memory;
 mod modem;
+mod pins;
+mod registers;
 mod spi;
 mod strength;
 
@@ -10,8 +12,10 @@ use std::ops::Range;
 
 use avr_emulator_core::{Cycle, Drive, Inputs, Pin, PinSet};
 use bitmote_snapshot::{cc2420 as stored, store_enum, store_struct};
-use memory::*;
+use memory::Memory;
+pub(crate) use pins::Cc2420Pins;
 use radio_channel::{Carrier, Passband, Tick, Ticks};
+use registers::*;
 use spi::Port;
 use strength::{Strength, level_of};
 
@@ -24,10 +28,11 @@ use crate::radio_state::{RadioMode, Status};
 
 const SYMBOL: Ticks = Ticks(4 * BIT.0);
 const BYTE: Ticks = Ticks(8 * BIT.0);
+/// Pages 13 and 12.
 const REGULATOR_START_UP: Ticks = Ticks::from_micros(300);
-const OSCILLATOR_START_UP: Ticks = Ticks::from_micros(860);
-/// A setting of SFDMUX and CCAMUX.
-const XOSC16M_STABLE: u16 = 24;
+const OSCILLATOR_START_UP: Ticks = Ticks::from_millis(1);
+/// Page 13.
+const BATTERY_MONITOR_MILLIAMPS: f32 = 0.03;
 /// "Output Power Programming", by PA_LEVEL.
 const TRANSMIT_MILLIAMPS: &[(u8, f32)] =
     &[(3, 8.5), (7, 9.9), (11, 11.2), (15, 12.5), (19, 13.9), (23, 15.2), (27, 16.5), (31, 17.4)];
@@ -46,29 +51,10 @@ const SACKPEND: u8 = 0x0B;
 const SRXDEC: u8 = 0x0C;
 const SAES: u8 = 0x0E;
 
-pub(crate) struct Cc2420Pins {
-    pub vreg_en: Pin,
-    pub resetn: Pin,
-    pub csn: Pin,
-    pub sclk: Pin,
-    pub si: Pin,
-    pub so: Pin,
-    pub fifo: Pin,
-    pub fifop: Pin,
-    pub sfd: Pin,
-    pub cca: Pin,
-}
-
-impl Cc2420Pins {
-    #[inline(always)]
-    fn status(&self) -> [Pin; 4] {
-        [self.fifo, self.fifop, self.sfd, self.cca]
-    }
-}
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum State {
     Idle,
+    /// Only the synthesiser runs. It has locked once nothing is due.
     Calibrated,
     StartingReceiver,
     Searching,
@@ -78,6 +64,8 @@ enum State {
         is_accepted: bool,
         must_acknowledge: bool,
     },
+    /// Waiting for the end of a frame that address recognition has rejected.
+    Rejecting,
     Overflowed,
     StartingTransmitter {
         is_ack: bool,
@@ -110,9 +98,13 @@ pub(crate) struct Cc2420 {
     carrier: Option<Carrier>,
     next_bit: Tick,
     shift: u16,
+    /// During the search, the symbol that came before those in `shift`.
+    earlier_symbol: u8,
     /// The frame that is being sent or received.
     frame: Frame,
+    /// The sequence number of the last frame that was accepted, and whether its CRC was good.
     last_sequence: u8,
+    was_last_good: bool,
     has_frame_pending: bool,
     has_warned: bool,
     decoder: Decoder,
@@ -136,8 +128,10 @@ impl Cc2420 {
             carrier: None,
             next_bit: Tick::NEVER,
             shift: 0,
+            earlier_symbol: 0,
             frame: Frame::EMPTY,
             last_sequence: 0,
+            was_last_good: false,
             has_frame_pending: false,
             has_warned: false,
             decoder: Decoder::IDLE,
@@ -165,6 +159,7 @@ impl Cc2420 {
             air.context.sent.push(at, None);
         }
         let has_oscillator = self.is_oscillator_stable || self.oscillator_settles != Tick::NEVER;
+        let monitor = if self.memory.has(BATTMON_EN) { BATTERY_MONITOR_MILLIAMPS } else { 0.0 };
         let (mode, symbols, milliamps) = match state {
             State::StartingReceiver => (RadioMode::Receive, Some(12), 18.8),
             State::StartingTransmitter { is_ack } => {
@@ -184,7 +179,10 @@ impl Cc2420 {
         // listening.
         let ready =
             if mode == self.status.mode { self.status.ready } else { symbols.map_or(at, |_| self.due) };
-        self.status = Status { mode, ready, kilohertz, milliamps };
+        self.status = Status { mode, ready, kilohertz, milliamps: milliamps + monitor };
+        if state == State::Calibrated {
+            self.due = at + Ticks(12 * SYMBOL.0);
+        }
         (self.state, self.tuner, self.next_bit) = (state, None, Tick::NEVER);
         (self.strength, self.is_strength_valid) = (Strength::OFF, false);
     }
@@ -202,7 +200,7 @@ impl Cc2420 {
                 self.enter(State::Idle, at, air);
             }
             _ if !self.is_oscillator_stable => {}
-            STXCAL if !self.is_transmitting() => self.enter(State::Calibrated, at, air),
+            STXCAL => self.enter(State::Calibrated, at, air),
             SRXON => self.enter(State::StartingReceiver, at, air),
             STXON if !self.is_transmitting() => self.enter(transmit, at, air),
             STXONCCA if self.is_clear() => self.enter(transmit, at, air),
@@ -210,18 +208,21 @@ impl Cc2420 {
             SFLUSHRX => {
                 self.memory.flush_receiver();
                 self.decoder.flush();
-                if matches!(self.state, State::Receiving { .. } | State::Overflowed) {
-                    self.search(at);
+                if matches!(self.state, State::Receiving { .. } | State::Rejecting | State::Overflowed) {
+                    self.search(at, air);
                 }
             }
             SFLUSHTX => self.memory.flush_transmitter(),
-            // "Acknowledge Frames": the acknowledgement follows the frame under way, or else the strobe, by
-            // 12 symbols.
+            // Page 42: the acknowledgement follows the frame under way, or else the strobe, by 12 symbols.
+            // It is sent only if that frame's CRC is good.
             SACK | SACKPEND => {
                 self.has_frame_pending = strobe == SACKPEND;
                 if let State::Receiving { must_acknowledge, .. } = &mut self.state {
                     *must_acknowledge = !self.memory.has(AUTOACK);
-                } else if self.status.mode == RadioMode::Receive && !self.memory.has(AUTOACK) {
+                } else if self.status.mode == RadioMode::Receive
+                    && self.was_last_good
+                    && !self.memory.has(AUTOACK)
+                {
                     self.enter(State::StartingTransmitter { is_ack: true }, at, air);
                 }
             }
@@ -256,29 +257,10 @@ impl Cc2420 {
         self.strength.assess(at, self.memory.get(CCA_THR) as i8, self.memory.get(CCA_HYST) as u8);
     }
 
-    /// "Receive mode": FIFO, FIFOP, SFD and CCA, before their polarities.
     #[inline]
-    fn status_pins(&self) -> [bool; 4] {
-        let memory = &self.memory;
-        let is_unrecognised = matches!(self.state, State::Receiving { is_accepted: false, .. });
-        let ready = memory.unread.saturating_sub(if is_unrecognised { self.frame.count() } else { 0 });
-        let multiplexed = |field, usual: bool| match memory.get(field) {
-            0 => usual,
-            setting => setting == XOSC16M_STABLE && self.is_oscillator_stable,
-        };
-        [
-            memory.unread > 0 && !memory.has_overflowed,
-            memory.has_overflowed || memory.holds_whole_frame() || u16::from(ready) > memory.get(FIFOP_THR),
-            multiplexed(SFDMUX, self.is_in_frame()),
-            multiplexed(CCAMUX, self.is_clear()),
-        ]
-    }
-
-    #[inline]
-    fn high_pins(&self, pins: &Cc2420Pins) -> PinSet {
-        let is_inverted = |index: usize| self.memory.get(POLARITIES) & 8 >> index != 0;
-        let levels = pins.status().into_iter().zip(self.status_pins()).enumerate();
-        levels.fold(0, |high, (index, (pin, is_active))| high | pin.mask_if(is_active ^ is_inverted(index)))
+    fn next_step(&self, air: &mut Air) -> Tick {
+        let heard = self.tuner.as_ref().map_or(Tick::NEVER, |tuner| tuner.next_change(air));
+        heard.min(self.due).min(self.oscillator_settles).min(self.strength.due)
     }
 
     /// Does what is due at `at`. The end of a byte is handled before a change of sender, since its bits
@@ -294,8 +276,9 @@ impl Cc2420 {
                 let tuner = Tuner::new(passband(self.status.kilohertz), at, air);
                 (self.tuner, self.strength) =
                     (Some(tuner), Strength::starting_at(at, level_of(tuner.source)));
-                self.search(at);
+                self.search(at, air);
             }
+            State::Calibrated => self.due = Tick::NEVER,
             State::StartingTransmitter { is_ack } => self.begin_sending(is_ack, at, air),
             State::Sending { .. } => self.send_byte(at, air),
             _ => self.receive_byte(at, air),
@@ -311,7 +294,7 @@ impl Cc2420 {
                 self.assess_channel(at);
             }
             if is_another && self.state == State::Searching {
-                self.search(at);
+                self.search(at, air);
             }
         }
     }
@@ -388,14 +371,20 @@ impl Transceiver for Cc2420 {
 
     #[inline]
     fn next_event(&self, air: &mut Air) -> Cycle {
-        let heard = self.tuner.as_ref().map_or(Tick::NEVER, |tuner| tuner.next_change(air));
-        air.clock.cycle_at(heard.min(self.due).min(self.oscillator_settles).min(self.strength.due))
+        let due = self.next_step(air);
+        air.clock.cycle_at(due)
     }
 
     #[inline]
     fn advance(&mut self, pins: &Cc2420Pins, to: Cycle, air: &mut Air) -> PinSet {
         let before = self.high_pins(pins);
-        self.step(air.clock.tick_of(to), air);
+        // The cycle of a slow CPU spans several ticks, and each step is taken at its own.
+        let (to, mut at) = (air.clock.tick_of(to), self.next_step(air));
+        while at < to {
+            self.step(at, air);
+            at = self.next_step(air).max(at + Ticks(1));
+        }
+        self.step(to, air);
         before ^ self.high_pins(pins)
     }
 
@@ -410,12 +399,12 @@ impl Transceiver for Cc2420 {
 
 store_struct!(Cc2420 as stored::Cc2420 {
     powered_from, is_held_in_reset, port, memory, status, oscillator_settles, is_oscillator_stable, state,
-    due, tuner, strength, is_strength_valid, carrier, next_bit, shift, frame, last_sequence,
-    has_frame_pending, has_warned, decoder,
+    due, tuner, strength, is_strength_valid, carrier, next_bit, shift, earlier_symbol or 0, frame,
+    last_sequence, was_last_good or true, has_frame_pending, has_warned, decoder,
 });
 
 store_enum!(State as stored::State {
     Idle, Calibrated, StartingReceiver, Searching,
-    Receiving { level, correlation, is_accepted, must_acknowledge }, Overflowed,
+    Receiving { level, correlation, is_accepted, must_acknowledge }, Rejecting, Overflowed,
     StartingTransmitter { is_ack }, Sending { is_ack, lead },
 });

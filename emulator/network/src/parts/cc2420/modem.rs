@@ -2,7 +2,7 @@
 
 use radio_channel::{BitTime, Carrier, Cells, Family, Modulation, Tick, Ticks};
 
-use super::memory::{ADR_DECODE, AUTOACK, AUTOCRC, PA_LEVEL, PREAMBLE_LENGTH};
+use super::registers::{ADR_DECODE, AUTOACK, AUTOCRC, PA_LEVEL, PREAMBLE_LENGTH};
 use super::strength::{correlation_of, level_of};
 use super::{BIT, BYTE, Cc2420, State};
 use crate::packet::ieee802154::{ACKNOWLEDGEMENT, FCS, FCS_BYTES, Header};
@@ -23,9 +23,11 @@ const POWER_DBM: &[(u8, f32)] = &[
 ];
 const FRAME_PENDING: u8 = 0x10;
 const CRC_OK: u8 = 0x80;
+/// Page 34: the receiver's SFD follows the sender's by 2 us, which is this much less than the default delay.
+const HEAD_START: Ticks = Ticks::from_micros(2);
 
 impl Cc2420 {
-    /// Sends or receives the bits up to `to`, lowest first. A receiver samples each bit in its middle.
+    /// Sends or receives the bits up to `to`, lowest first. A receiver samples each bit once.
     #[inline]
     pub(super) fn catch_up_bits(&mut self, to: Tick, air: &mut Air) {
         let end = (to + Ticks(1)).min(self.due);
@@ -100,29 +102,43 @@ impl Cc2420 {
     }
 
     /// Begins to search for a sync word, in step with the strongest sender's bytes.
-    pub(super) fn search(&mut self, at: Tick) {
+    pub(super) fn search(&mut self, at: Tick, air: &Air) {
+        let early = if air.context.antenna.channel.has_own_latencies() { HEAD_START } else { Ticks(0) };
         let source = self.tuner.and_then(|tuner| tuner.source);
         let start = source.map_or(Tick::NEVER, |source| {
             source.since + Ticks((at - source.since).0.next_multiple_of(BYTE.0))
         });
-        (self.state, self.shift) = (State::Searching, u16::MAX);
-        (self.next_bit, self.due) = (start + Ticks(BIT.0 / 2), start + BYTE);
+        (self.state, self.shift, self.earlier_symbol) = (State::Searching, u16::MAX, 0xF);
+        self.next_bit = start + Ticks((BIT.0 - early.0) / 2);
+        self.due = if source.is_some() { start + BYTE - early } else { Tick::NEVER };
+    }
+
+    /// Looks at a byte that is not stored.
+    fn pass_byte(&mut self, at: Tick, air: &Air) {
+        if self.state == State::Rejecting {
+            self.frame.push(0);
+            if self.frame.missing() == 0 {
+                self.search(at, air);
+            }
+            return;
+        }
+        let earlier = std::mem::replace(&mut self.earlier_symbol, self.shift as u8 >> 4);
+        if self.memory.is_sync_word(u32::from(self.shift) << 4 | u32::from(earlier)) {
+            let source = self.tuner.and_then(|tuner| tuner.source);
+            self.frame.clear();
+            self.state = State::Receiving {
+                level: level_of(source),
+                correlation: correlation_of(source),
+                is_accepted: !self.memory.has(ADR_DECODE),
+                must_acknowledge: false,
+            };
+        }
     }
 
     pub(super) fn receive_byte(&mut self, at: Tick, air: &mut Air) {
         self.due = at + BYTE;
-        let source = self.tuner.and_then(|tuner| tuner.source);
         let State::Receiving { level, correlation, is_accepted, must_acknowledge } = &mut self.state else {
-            if self.shift == self.memory.sync_word() {
-                self.frame.clear();
-                self.state = State::Receiving {
-                    level: level_of(source),
-                    correlation: correlation_of(source),
-                    is_accepted: !self.memory.has(ADR_DECODE),
-                    must_acknowledge: false,
-                };
-            }
-            return;
+            return self.pass_byte(at, air);
         };
         let byte = (self.shift >> 8) as u8;
         self.frame.push(byte);
@@ -145,8 +161,9 @@ impl Cc2420 {
         if !*is_accepted && (header.is_some() || is_whole) {
             *is_accepted = header.as_ref().is_some_and(|header| self.memory.recognises(header));
             if !*is_accepted {
+                // Page 41: the search begins again only when the rejected frame has ended.
                 self.memory.reject(self.frame.count());
-                return self.search(at);
+                return if is_whole { self.search(at, air) } else { self.state = State::Rejecting };
             }
         }
         if is_whole {
@@ -154,11 +171,12 @@ impl Cc2420 {
             let is_asked = *must_acknowledge
                 || is_automatic && header.is_some_and(|header| header.wants_acknowledgement);
             self.last_sequence = body.get(2).copied().unwrap_or(self.last_sequence);
+            self.was_last_good = is_good;
             self.memory.end_frame(self.frame.count());
             if is_asked && is_good {
                 self.enter(State::StartingTransmitter { is_ack: true }, at, air);
             } else {
-                self.search(at);
+                self.search(at, air);
             }
         }
     }

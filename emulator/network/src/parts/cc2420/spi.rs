@@ -3,8 +3,8 @@
 use bitmote_snapshot::{cc2420 as stored, store_enum, store_struct};
 use radio_channel::Tick;
 
-use super::memory::{AUTOCRC, CCA_THR, FREQ, RESET_N, SEC_MODE, TEST_MODES};
-use super::{Cc2420, State};
+use super::registers::{AUTOCRC, BATTMON_EN, BATTMON_OK, CCA_THR, FREQ, RESET_N, SEC_MODE, TEST_MODES};
+use super::{BATTERY_MONITOR_MILLIAMPS, Cc2420, State};
 use crate::parts::Air;
 
 const LAST_STROBE: u8 = 0x0F;
@@ -16,6 +16,7 @@ const READ: u8 = 0x40;
 const RAM_READ_ONLY: u8 = 0x20;
 /// In FSCTRL: CAL_DONE and LOCK_STATUS.
 const LOCKED: u16 = 0x2400;
+const CAL_RUNNING: u16 = 0x1000;
 
 /// What the next byte belongs to. A FIFO or RAM access lasts until the chip is deselected.
 #[derive(Clone, Copy, Debug, Default)]
@@ -95,20 +96,28 @@ impl Cc2420 {
             | u8::from(at >= self.strength.valid_from) << 1
     }
 
-    fn is_locked(&self) -> bool {
-        !matches!(self.state, State::Idle | State::StartingReceiver | State::StartingTransmitter { .. })
+    fn is_calibrating(&self) -> bool {
+        matches!(self.state, State::StartingReceiver | State::StartingTransmitter { .. })
+            || self.state == State::Calibrated && self.due != Tick::NEVER
+    }
+
+    pub(super) fn is_locked(&self) -> bool {
+        self.state != State::Idle && !self.is_calibrating()
     }
 
     fn read_register(&self, address: u8, at: Tick) -> u16 {
         let stored = self.memory.register(address);
         match address {
             _ if address == CCA_THR.0 => stored & 0xFF00 | u16::from(self.strength.value(at) as u8),
-            _ if address == FREQ.0 => stored & !LOCKED | if self.is_locked() { LOCKED } else { 0 },
+            _ if address == FREQ.0 && self.is_locked() => stored | LOCKED,
+            _ if address == FREQ.0 && self.is_calibrating() => stored | CAL_RUNNING,
+            _ if address == BATTMON_OK.0 => self.memory.battery_monitor(),
             // "Radio control state machine".
             FSMSTATE => match self.state {
                 State::Idle | State::Calibrated => self.is_oscillator_stable.into(),
                 State::StartingReceiver => 2,
                 State::Searching => 3,
+                State::Rejecting => 14,
                 State::Receiving { .. } => 16,
                 State::Overflowed => 17,
                 State::StartingTransmitter { is_ack } => [32, 48][usize::from(is_ack)],
@@ -130,6 +139,7 @@ impl Cc2420 {
         match self.port.access {
             Access::Command if byte & RAM != 0 => self.port.access = Access::Bank(byte & !RAM),
             Access::Command => match address {
+                ..=LAST_STROBE if !self.memory.has(RESET_N) => {}
                 ..=LAST_STROBE => self.strobe(address, at, air),
                 TXFIFO => self.port.access = Access::TxFifo,
                 RXFIFO => self.port.access = Access::RxFifo { is_read },
@@ -166,9 +176,15 @@ impl Cc2420 {
 
     fn write_register(&mut self, address: u8, value: u16, at: Tick, air: &mut Air) {
         self.catch_up_bits(at, air);
+        let was_monitoring = self.memory.has(BATTMON_EN);
         self.memory.set_register(address, value);
+        let monitors_added = f32::from(self.memory.has(BATTMON_EN)) - f32::from(was_monitoring);
+        self.status.milliamps += BATTERY_MONITOR_MILLIAMPS * monitors_added;
         if !self.memory.has(RESET_N) {
+            // Page 61: MAIN keeps what is written, and holds the chip in reset until RESETn is written high.
+            let main = self.memory.register(RESET_N.0);
             self.reset(at, air);
+            self.memory.set_register(RESET_N.0, main);
         } else if self.memory.has(TEST_MODES) {
             self.warn("MDMCTRL1: the CC2420's unbuffered and test modes are not modelled", at, air);
         } else if self.memory.has(SEC_MODE) {

@@ -1,0 +1,68 @@
+//! The CC2420's pins: "Microcontroller Interface and Pin Description" and "Test Output Signals".
+
+use avr_emulator_core::{Pin, PinSet};
+
+use super::registers::{CCAMUX, FIFOP_THR, POLARITIES, SFDMUX};
+use super::{Cc2420, State};
+use crate::radio_state::RadioMode;
+
+pub(crate) struct Cc2420Pins {
+    pub vreg_en: Pin,
+    pub resetn: Pin,
+    pub csn: Pin,
+    pub sclk: Pin,
+    pub si: Pin,
+    pub so: Pin,
+    pub fifo: Pin,
+    pub fifop: Pin,
+    pub sfd: Pin,
+    pub cca: Pin,
+}
+
+impl Cc2420Pins {
+    #[inline(always)]
+    pub(super) fn status(&self) -> [Pin; 4] {
+        [self.fifo, self.fifop, self.sfd, self.cca]
+    }
+}
+
+impl Cc2420 {
+    /// Pages 81 and 82: the signal that a setting of CCAMUX or SFDMUX selects, if it is modelled.
+    pub(super) fn test_signal(&self, setting: u16, is_cca: bool) -> Option<bool> {
+        match setting {
+            3 => Some(self.is_locked()),
+            // The synthesiser, the parts of the receiver, and the amplifier are powered down.
+            6 => Some(self.state == State::Idle),
+            7..=10 => Some(self.status.mode != RadioMode::Receive),
+            11 => Some(self.carrier.is_none()),
+            24 if is_cca => Some(self.is_oscillator_stable),
+            30 | 31 => Some(setting == 31),
+            _ => None,
+        }
+    }
+
+    /// "Receive mode": FIFO, FIFOP, SFD and CCA, before their polarities.
+    #[inline]
+    fn status_pins(&self) -> [bool; 4] {
+        let memory = &self.memory;
+        let is_unrecognised = matches!(self.state, State::Receiving { is_accepted: false, .. });
+        let ready = memory.unread.saturating_sub(if is_unrecognised { self.frame.count() } else { 0 });
+        let multiplexed = |field, is_cca, usual: bool| match memory.get(field) {
+            0 => usual,
+            setting => self.test_signal(setting, is_cca).unwrap_or(false),
+        };
+        [
+            memory.unread > 0 && !memory.has_overflowed,
+            memory.has_overflowed || memory.holds_whole_frame() || u16::from(ready) > memory.get(FIFOP_THR),
+            multiplexed(SFDMUX, false, self.is_in_frame()),
+            multiplexed(CCAMUX, true, self.is_clear()),
+        ]
+    }
+
+    #[inline]
+    pub(super) fn high_pins(&self, pins: &Cc2420Pins) -> PinSet {
+        let is_inverted = |index: usize| self.memory.get(POLARITIES) & 8 >> index != 0;
+        let levels = pins.status().into_iter().zip(self.status_pins()).enumerate();
+        levels.fold(0, |high, (index, (pin, is_active))| high | pin.mask_if(is_active ^ is_inverted(index)))
+    }
+}
