@@ -202,7 +202,11 @@ fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
                 bus.io.update_cpu_deadline(registers);
                 let is_pending = bus.io.schedule.requests != 0
                     && registers.interrupts_enabled()
-                    && !bus.io.vector_move_unlock.is_set();
+                    && !bus.io.vector_move_unlock.is_set()
+                    && !bus.io.wake_hold.is_set();
+                if bus.io.spm.blocks_rww_section() {
+                    bus.watch_rww_section(registers);
+                }
                 return if is_pending && !registers.is_holding_interrupts() {
                     Step::Interrupt
                 } else {
@@ -230,6 +234,8 @@ fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
                 bus.wake(mode, since, now);
                 registers.cycles += bus.context.chip.wake_cycles;
             }
+            Power::Resetting { ready } if now < ready => registers.cycles = next_event.min(ready),
+            Power::Resetting { .. } => bus.io.power = Power::Awake,
             _ if bus.io.is_sending() || bus.context.board.is_busy() => {
                 bus.settle(next_event);
                 if next_event == until {

@@ -28,6 +28,7 @@ pub struct Peripherals {
     pub special_function: u8,
     pub unmodelled: [u8; 11],
     pub warned: [u64; 4],
+    pub wake_hold: Option<Cycle>,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -39,6 +40,11 @@ pub struct Fuses {
     pub has_compatibility_mode: bool,
     #[serde(default)]
     pub selects_missing_clock: bool,
+    pub bytes: Option<[u8; 3]>,
+    #[serde(default)]
+    pub reset_cycles: u64,
+    #[serde(default)]
+    pub programmed_locks: u8,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -55,6 +61,7 @@ pub enum Power {
     Halting,
     Halted(Cycle),
     Faulted(Fault),
+    Resetting { ready: Cycle },
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -147,6 +154,20 @@ pub struct Timer {
     pub phase: u64,
     pub capture_level: bool,
     pub capture_settles: Cycle,
+    #[serde(default)]
+    pub crossing: [u8; 2],
+    #[serde(default)]
+    pub is_prescaler_held: bool,
+    #[serde(default)]
+    pub input_delay: u8,
+    pub captures: Option<DelayedEdges>,
+    pub pin_clocks: Option<DelayedEdges>,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct DelayedEdges {
+    pub due: Cycle,
+    pub edges: u8,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -243,6 +264,10 @@ pub struct Uart {
     pub bits_in: u8,
     pub votes: u8,
     pub next_sample: Cycle,
+    #[serde(default)]
+    pub has_lost_frame: bool,
+    #[serde(default)]
+    pub clock_began: Cycle,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -323,6 +348,7 @@ pub struct ExternalInterrupts {
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Comparator {
     pub status: u8,
+    pub channel: Option<u8>,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]

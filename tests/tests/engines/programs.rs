@@ -85,6 +85,8 @@ pub fn random_program(board: Board, random: Key) -> Image {
     let mut image = Image::default();
     image.flash = writer.code.iter().flat_map(|word| word.to_le_bytes()).collect();
     image.data_end = Some(VARIABLES + 0x100);
+    // The board's fuses, a crystal that starts sooner, or the internal oscillator at 1, 2 or 8 MHz.
+    image.fuses = writer.pick(&[&[][..], &[0xDD], &[0xEE], &[0xEE], &[0xC1], &[0xC2], &[0xC4]]).to_vec();
     image
 }
 

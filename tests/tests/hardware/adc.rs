@@ -120,15 +120,23 @@ fn noise_reduction_sleep_starts_a_conversion_that_wakes_the_chip() {
     assert!((25 * 16..=26 * 16).contains(&(run.requests()[0] - 8)));
 }
 
-/// "Idle Mode" and "ADC Noise Canceler". The first SLEEP ends at cycle 8.
+/// ATmega128, page 43. The first SLEEP ends at cycle 8.
 #[test]
 fn idle_sleep_starts_a_conversion_too() {
-    for (chip, clocks) in [(M103, 26), (M128, 25)] {
-        let bench = Bench::new(chip, "put ADCSRA, 0x8C; idle; ADC_vect: mark; log16 ADCL");
-        let run = bench.voltage(Channel(0), 0, 77 * STEP).run();
-        assert_eq!(run.log_words(), [77]);
-        assert!((clocks * 16..=(clocks + 1) * 16).contains(&(run.requests()[0] - 8)));
-    }
+    let bench = Bench::new(M128, "put ADCSRA, 0x8C; idle; ADC_vect: mark; log16 ADCL");
+    let run = bench.voltage(Channel(0), 0, 77 * STEP).run();
+    assert_eq!(run.log_words(), [77]);
+    assert!((25 * 16..=26 * 16).contains(&(run.requests()[0] - 8)));
+}
+
+/// ATmega103, pages 73 and 75.
+#[test]
+fn the_atmega103_converts_only_when_it_is_told_to() {
+    let requests = |control: u8| {
+        let statements = format!("put ADCSRA, {control}; idle; ADC_vect: mark; reti");
+        Bench::new(M103, &statements).run_for(2000).requests().len()
+    };
+    assert_eq!([0x8A, 0xCA, 0xEA].map(requests), [0, 1, 1]);
 }
 
 #[test]
@@ -139,6 +147,19 @@ fn idle_sleep_starts_the_atmega128s_adc_even_with_its_interrupt_off() {
         );
         assert_eq!(run(chip, &statements).log(), [expected], "{control:#x} on {chip:?}");
     }
+}
+
+/// ATmega128, page 45.
+#[test]
+fn the_adc_is_counted_as_on_while_it_is_enabled_even_in_a_deep_sleep() {
+    let run = run(
+        M128,
+        "put ADCSRA, 0x80; wait 97; put ADCSRA, 0; wait 50; put ADCSRA, 0x80; wait 7; put ADCSRA, 0",
+    );
+    assert_eq!(run.cycles_with_adc_on, 110);
+    let asleep = "put ADCSRA, 0x80; put EIMSK, 1; put MCUCR, 1<<SE|1<<SM1; sei; sleep; halt; INT0_vect: put ADCSRA, 0; mark";
+    let run = Bench::new(M128, asleep).toggling(avr_emulator_core::Pin::new('D', 0), true, [1000]).run();
+    assert_eq!(run.cycles_with_adc_on, run.marks()[0] - 3);
 }
 
 /// "Differential Gain Channels".

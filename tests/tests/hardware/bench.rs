@@ -169,6 +169,7 @@ impl Bench {
         Run {
             chip: self.chip,
             cycles: mcu.cycles(),
+            cycles_with_adc_on: mcu.cycles_with_adc_on(mcu.cycles()),
             instructions: mcu.instructions(),
             state: mcu.comparable_state(),
             registers: *mcu.registers(),
@@ -231,6 +232,7 @@ impl avr_emulator_core::PinEnvironment for Harness<'_> {
 pub struct Run {
     chip: Board,
     pub cycles: Cycle,
+    pub cycles_with_adc_on: u64,
     instructions: u64,
     state: stored::Mcu,
     pub registers: [u8; 32],

@@ -1,6 +1,6 @@
 //! "Analog Comparator". The positive input moves when the chip drives its pin, PE2.
 
-use avr_emulator_core::Analog::{ComparatorNegative, ComparatorPositive};
+use avr_emulator_core::Analog::{Channel, ComparatorNegative, ComparatorPositive};
 use bitmote_emulator::Board;
 
 use crate::bench::Bench;
@@ -64,4 +64,21 @@ fn acic_makes_the_output_trigger_timer_1s_capture() {
         let log = against_one_volt(chip, statements).run().log();
         assert!((100..=104).contains(&log[0]) && log[1] & 0x20 != 0, "{log:?}");
     }
+}
+
+/// ATmega128, table 94 on page 228. The bandgap, 1.23 V, is above PE3 and ADC 2 but below ADC 1.
+#[test]
+fn the_adcs_multiplexer_can_replace_the_negative_input_while_the_adc_is_off() {
+    let statements = "put ACSR, 0x42; put ADMUX, 1; in r4, ACSR; put SFIOR, 1<<ACME; in r5, ACSR
+                      put ADCSRA, 0x80; in r6, ACSR; put ADCSRA, 0; in r7, ACSR; put ADMUX, 2; in r8, ACSR
+                      keep r4, r5, r6, r7, r8";
+    let log = against_one_volt(M128, statements).voltage(Channel(1), 0, 2_000_000).run().log();
+    assert_eq!(log.iter().map(|status| status >> 5 & 1).collect::<Vec<_>>(), [1, 0, 1, 0, 1]);
+}
+
+#[test]
+fn a_sensor_that_crosses_the_bandgap_raises_the_comparators_interrupt() {
+    let statements = "put SFIOR, 1<<ACME; put ACSR, 0x42; sbi ACSR, ACIE; idle; ANALOG_COMP_vect: mark";
+    let requests = Bench::new(M128, statements).voltage(Channel(0), 1000, 2_000_000).run().requests();
+    assert!((1000..1064).contains(&requests[0]), "{requests:?}");
 }

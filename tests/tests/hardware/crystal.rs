@@ -1,6 +1,7 @@
 //! "Asynchronous Operation of Timer/Counter0", on a 32,768 Hz crystal.
 
 use avr_emulator_core::Pin;
+use bitmote_emulator::Board;
 
 use crate::bench::{Bench, intervals, period, run};
 use crate::program::{BOTH, M103, M128};
@@ -9,9 +10,9 @@ const OC0: Pin = Pin::new('B', 4);
 const CRYSTAL: &str = "put ASSR, 1<<AS0";
 const POWER_SAVE: &str = "put MCUCR, 1<<SE|1<<SM1|1<<SM0";
 
-/// Fuses with which the oscillator starts in 2,000 cycles or fewer.
-fn quick_start(chip: bitmote_emulator::Board) -> &'static [u8] {
-    if chip == M103 { &[0xDD] } else { &[0xCF] }
+/// Fuses with which the oscillator starts in 1,024 cycles or fewer.
+fn quick_start(chip: Board) -> &'static [u8] {
+    if chip == M103 { &[0xDC] } else { &[0xCF] }
 }
 
 #[test]
@@ -63,7 +64,7 @@ fn the_count_is_stale_after_power_save_until_the_next_crystal_edge() {
     for chip in BOTH {
         let statements = format!(
             "{CRYSTAL}; put TCNT0, 250; put TCCR0, 5; settle; put TIMSK, 1<<TOIE0
-             {POWER_SAVE}; sei; sleep; halt
+             {POWER_SAVE}; sei; sleep; wait 3; halt
              TIMER0_OVF_vect: log TCNT0; wait 123; log TCNT0"
         );
         assert_eq!(Bench::new(chip, &statements).fused(quick_start(chip)).run().log(), [250, 0]);
@@ -76,7 +77,7 @@ fn sleeping_while_the_compare_value_is_busy_loses_the_wake_up() {
         for (pause, wakes) in [("settle", true), ("", false)] {
             let statements = format!(
                 "{CRYSTAL}; put OCR0, 200; put TCCR0, 1; settle; put TIMSK, 1<<OCIE0; {POWER_SAVE}
-                 put OCR0, 20; {pause}; sei; sleep; halt; TIMER0_COMP_vect: mark"
+                 put OCR0, 20; {pause}; sei; sleep; wait 3; halt; TIMER0_COMP_vect: mark"
             );
             let run = Bench::new(chip, &statements).run_for(100_000);
             assert_eq!((run.marks().len(), run.warnings().len()), (wakes.into(), (!wakes).into()));
@@ -87,12 +88,12 @@ fn sleeping_while_the_compare_value_is_busy_loses_the_wake_up() {
 #[test]
 fn sleeping_again_within_one_crystal_period_loses_the_wake_up() {
     for chip in BOTH {
-        for (pause, wakes, warnings) in [("put OCR0, 0; settle", 3, 0), ("", 1, 1)] {
+        for (pause, wakes, warnings) in [("put OCR0, 0; settle", 3, 0), ("nop", 1, 1)] {
             let statements = format!(
                 "{CRYSTAL}; put TCCR0, 1; settle; put TIMSK, 1<<TOIE0; {POWER_SAVE}; sei
                  1: sleep; {pause}; rjmp 1b; TIMER0_OVF_vect: mark; reti"
             );
-            let run = Bench::new(chip, &statements).fused(quick_start(chip)).run_for(100_000);
+            let run = Bench::new(chip, &statements).fused(quick_start(chip)).run_for(110_000);
             assert_eq!((run.marks().len(), run.warnings().len()), (wakes, warnings));
         }
     }
@@ -104,9 +105,49 @@ fn only_power_save_and_extended_standby_keep_the_crystal_among_the_deep_sleeps()
         [(M103, 0x10, 0), (M103, 0x18, 1), (M128, 0x10, 0), (M128, 0x14, 0), (M128, 0x18, 1), (M128, 0x1C, 1)]
     {
         let statements = format!(
-            "{CRYSTAL}; put TCCR0, 1; settle; put TIMSK, 1<<TOIE0; put MCUCR, 1<<SE|{mode}; sei; sleep; halt
+            "{CRYSTAL}; put TCCR0, 1; settle; put TIMSK, 1<<TOIE0; put MCUCR, 1<<SE|{mode}; sei; sleep; wait 3; halt
              TIMER0_OVF_vect: mark"
         );
         assert_eq!(Bench::new(chip, &statements).run_for(100_000).marks().len(), wakes, "{mode:#x}");
     }
+}
+
+/// ATmega128, page 105; ATmega103, page 43. The compare output changes on the timer's clock.
+#[test]
+fn a_flag_takes_a_crystal_period_and_three_cycles_to_reach_the_cpu() {
+    for chip in BOTH {
+        for prescaler in [1, 2] {
+            let statements = format!(
+                "{CRYSTAL}; put DDRB, 0x10; put OCR0, 9; put TCCR0, 0x18|{prescaler}; put TIMSK, 1<<OCIE0
+                 idle; TIMER0_COMP_vect: mark; reti"
+            );
+            let run = Bench::new(chip, &statements).run_for(40_000);
+            let delays: Vec<_> =
+                run.requests().iter().zip(run.edges(OC0)).map(|(flag, edge)| flag - edge).collect();
+            assert!(delays.len() > 2 && delays.iter().all(|delay| [125, 126].contains(delay)), "{delays:?}");
+        }
+    }
+}
+
+/// ATmega128, page 105; ATmega103, page 43.
+#[test]
+fn the_count_has_moved_on_when_a_polled_flag_shows() {
+    for chip in BOTH {
+        let statements = format!(
+            "{CRYSTAL}; put OCR0, 20; put TCCR0, 1; settle; put TIFR, 3
+             until TIFR, OCF0; log TCNT0; until TIFR, TOV0; log TCNT0"
+        );
+        assert_eq!(run(chip, &statements).log(), [22, 1]);
+    }
+}
+
+/// ATmega128, page 104. Extended standby takes 6 cycles to end.
+#[test]
+fn waking_begins_a_crystal_period_after_the_match() {
+    let statements = format!(
+        "{CRYSTAL}; put DDRB, 0x10; put OCR0, 9; put TCCR0, 0x11; settle; put TIMSK, 1<<OCIE0
+         put MCUCR, 0x3C; sei; sleep; halt; TIMER0_COMP_vect: mark"
+    );
+    let run = run(M128, &statements);
+    assert!([125, 126].contains(&(run.requests()[0] - 6 - run.edges(OC0)[0])));
 }

@@ -37,8 +37,11 @@ fn eewe_must_follow_eemwe_within_four_cycles() {
             ("sbi EECR, EEMWE; wait 4; sbi EECR, EEWE", 0xFF),
             ("sbi EECR, EEWE", 0xFF),
             ("put EECR, 1<<EEMWE|1<<EEWE", 0xFF),
+            // ATmega103, page 55; ATmega128, page 21.
+            ("put EECR, 1<<EEMWE|1<<EEWE; put EECR, 1<<EEMWE|1<<EEWE", 0xFF),
         ] {
-            assert_eq!(run(chip, &format!("{sequence}; {FINISH}")).eeprom[0], expected, "{sequence}");
+            let run = Bench::new(chip, &format!("{sequence}; {FINISH}")).run_to_end();
+            assert_eq!((run.eeprom[0], run.warnings().is_empty()), (expected, expected == 0), "{sequence}");
         }
     }
 }
@@ -75,6 +78,6 @@ fn during_a_write_the_address_is_fixed_and_nothing_can_be_read() {
         "put EEARL, 5; put EEDR, 0x12; {WRITE}; put EEARL, 6; put EEDR, 0x34; sbi EECR, EERE
          log EEARL; log EEDR"
     );
-    let run = run(M128, &format!("{statements}; {FINISH}"));
+    let run = Bench::new(M128, &format!("{statements}; {FINISH}")).run_to_end();
     assert_eq!((run.log(), &run.eeprom[5..7]), (vec![5, 0x34], &[0x12, 0xFF][..]));
 }

@@ -41,7 +41,7 @@ fn a_mica2_or_micaz_takes_16k_cycles_to_wake_from_power_save() {
         }
     ";
     for board in [Board::Mica2, Board::Micaz] {
-        assert!(matches!(run_alone(board, source)[..], [74 | 75]));
+        assert!(matches!(run_alone(board, source)[..], [75 | 76]));
     }
 }
 

@@ -1,5 +1,5 @@
 //! The chips and the board's parts against their datasheets: Atmel 0945G for the ATmega103 and
-//! 2467 for the ATmega128. Quoted titles are sections of those.
+//! 2467H for the ATmega128. Pages and quoted titles are of those.
 //!
 //! A read samples in its instruction's last cycle (SBI, CBI and the bit tests in their first), a
 //! write lands on the edge that ends its instruction, and a flag set on an edge is served there.

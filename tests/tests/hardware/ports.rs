@@ -56,7 +56,7 @@ fn pud_turns_off_every_pull_up() {
 fn writing_to_pin_registers_toggles_nothing() {
     for chip in BOTH {
         let statements = "put DDRA, 0xFF; put PORTA, 0x5A; put PINA, 0xFF; sbi PINA, 0; log PORTA; log PINA";
-        assert_eq!(run(chip, statements).log(), [0x5A, 0x5A]);
+        assert_eq!(Bench::new(chip, statements).run_to_end().log(), [0x5A, 0x5A]);
     }
 }
 
@@ -83,9 +83,9 @@ fn the_atmega128_drives_port_f_and_five_pins_of_port_g() {
 #[test]
 fn sbi_and_cbi_write_back_a_set_flag_and_so_clear_it() {
     for chip in BOTH {
-        let statements = "put ADCSRA, 0xC0; until ADCSRA, ADIF; log ADCSRA; sbi ADCSRA, ADSC; log ADCSRA
+        let statements = "put ADCSRA, 0xC1; until ADCSRA, ADIF; log ADCSRA; sbi ADCSRA, ADSC; log ADCSRA
                           until ADCSRA, ADIF; cbi ADCSRA, ADIE; log ADCSRA";
-        assert_eq!(run(chip, statements).log(), [0x90, 0xC0, 0x80]);
+        assert_eq!(run(chip, statements).log(), [0x91, 0xC1, 0x81]);
     }
 }
 

@@ -50,7 +50,10 @@ fn heard(settings: &Settings, receiver: &[(u64, Step)], senders: &[&[(u64, Step)
             .map(|code| mote(board, program::image(board, &code)))
             .collect();
         let memory = motes::run(settings, &motes).mote(0).unwrap().data_space();
-        program::words(&program::log(&memory, &memory))
+        let mut log = program::words(&program::log(&memory, &memory));
+        // The ATmega128's capture comes three cycles after its edge.
+        log.iter_mut().step_by(2).for_each(|count| *count -= if board == M103 { 0 } else { 3 });
+        log
     });
     assert_eq!(older, newer, "the boards differ");
     assert!(

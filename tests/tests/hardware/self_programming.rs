@@ -35,9 +35,11 @@ const PROGRAM: &str = r#"
     }
 "#;
 
-/// `command` gives SPM the command in r17, and waits until it is done.
-const BOOT_SECTION: &str =
-    ".skip 0x1E000, 0xFF; command: sts SPMCSR, r17; spm; 2: get SPMCSR; sbrc r16, SPMEN; rjmp 2b; ret";
+/// `command` gives SPM the command in r17, and waits until it is done. `program` then opens the RWW section.
+const BOOT_SECTION: &str = ".skip 0x1E000, 0xFF; program: rcall command; ldi r17, 1<<RWWSRE|1
+    command: sts SPMCSR, r17; spm; 2: get SPMCSR; sbrc r16, SPMEN; rjmp 2b; back: ret";
+/// Logs the low fuses, the lock bits, the extended fuses or the high fuses, by Z.
+const READ_FUSES: &str = "put SPMCSR, 1<<BLBSET|1; lpm r4, Z; keep r4";
 
 fn mote(body: &str) -> MoteConfig {
     let source = format!("{PROGRAM} int main(void) {{ TCCR1B = 2; {body} }}");
@@ -100,7 +102,7 @@ fn a_watchdog_reset_or_an_eeprom_write_empties_the_page_buffer() {
         let statements = format!(
             "ldi r30, 0; ldi r31, 0x40; lds r16, 0x300; sts 0x300, r3; tst r16; brne 1f
              movw r0, r2; ldi r17, 1; call command; {between}
-             1: ldi r17, 1<<PGWRT|1; call command; ldi r17, 1<<RWWSRE|1; call command
+             1: ldi r17, 1<<PGWRT|1; call program
              lpm r4, Z+; lpm r5, Z; keep r4, r5; halt
              {BOOT_SECTION}"
         );
@@ -115,4 +117,70 @@ fn erasing_in_a_loop_goes_no_faster_than_the_flash() {
         "ldi r30, 0; ldi r31, 0x40; ldi r17, 1<<PGERS|1; 1: call command; inc r20; rjmp 1b; {BOOT_SECTION}"
     );
     assert_eq!(Bench::new(M128, &statements).run_for(10 * 18_000 + 1000).registers[20], 10);
+}
+
+/// Page 281. The first byte of flash is 0x0C, of a JMP. The loop lets the code be translated.
+#[test]
+fn an_lpm_within_three_cycles_of_blbset_reads_the_fuses_and_lock_bits() {
+    let statements = format!(
+        "ldi r31, 0; ldi r30, 0; 1: {READ_FUSES}; inc r30; cpi r30, 4; brne 1b; ldi r30, 0
+         .irp pause, 2, 3; put SPMCSR, 1<<BLBSET|1; wait \\pause; lpm r4, Z; keep r4; .endr"
+    );
+    assert_eq!(
+        Bench::new(M128, &statements).fused(&[0xEF]).run().log(),
+        [0xEF, 0xFF, 0xFF, 0xD9, 0xEF, 0x0C]
+    );
+}
+
+/// Pages 276 and 281. Erasing page 0x4000 would change the 0xAA there.
+#[test]
+fn spm_programs_the_boot_lock_bits_and_they_protect_their_section() {
+    for (locks, shown, byte, warnings) in
+        [(0xFF, 0xFF, 0xFF, 0), (0xEF, 0xEF, 0xFF, 0), (0xF8, 0xFB, 0xAA, 1)]
+    {
+        let statements = format!(
+            "ldi r16, {locks}; mov r0, r16; ldi r17, 1<<BLBSET|1; call command; ldi r30, 1; ldi r31, 0; {READ_FUSES}
+             ldi r30, 0; ldi r31, 0x40; ldi r17, 1<<PGERS|1; call program; lpm r4, Z; keep r4; halt
+             .skip 0x8000, 0xAA; {}",
+            BOOT_SECTION.replace("0x1E000", "0x16000")
+        );
+        let run = Bench::new(M128, &statements).run_to_end();
+        assert_eq!((run.log(), run.warnings().len()), (vec![shown, byte], warnings), "{locks:#x}");
+    }
+}
+
+/// Page 274.
+#[test]
+fn reading_the_rww_section_before_it_is_enabled_again_warns_at_the_instruction_that_does() {
+    let erase = "ldi r30, 0; ldi r31, 0x40; ldi r17, 1<<PGERS|1";
+    for (routine, blamed) in [("command", "back"), ("reader", "read")] {
+        let statements =
+            format!("{erase}; call {routine}; halt; {BOOT_SECTION}; reader: rcall command; read: lpm; ret");
+        let bench = Bench::new(M128, &statements);
+        let run = bench.run_to_end();
+        assert!(
+            matches!(run.warnings()[..], [(message, at)] if message.contains("RWWSB") && at == bench.address_of(blamed)),
+            "{:?}",
+            run.warnings()
+        );
+    }
+}
+
+/// Pages 21 and 281.
+#[test]
+fn the_eeprom_and_the_flash_cannot_be_programmed_at_once() {
+    let (write, erase) = ("sbi EECR, EEMWE; sbi EECR, EEWE", "put SPMCSR, 1<<PGERS|1; spm");
+    for (first, second, cell, status) in [(write, erase, 0x00, 0x00), (erase, write, 0xFF, 0x43)] {
+        let statements =
+            format!("ldi r31, 0x40; jmp 1f; .skip 0x1E000, 0xFF; 1: {first}; {second}; log SPMCSR");
+        let run = Bench::new(M128, &statements).run_to_end();
+        assert_eq!((run.eeprom[0], run.log(), run.warnings().len()), (cell, vec![status], 1), "{first}");
+    }
+}
+
+/// Page 278.
+#[test]
+fn an_spm_that_comes_too_late_warns() {
+    let run = Bench::new(M128, "jmp 1f; .skip 0x1E000, 0xFF; 1: put SPMCSR, 1; wait 4; spm").run_to_end();
+    assert!(matches!(run.warnings()[..], [(message, _)] if message.contains("four cycles")));
 }

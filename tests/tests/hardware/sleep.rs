@@ -49,11 +49,11 @@ fn the_atmega128s_fuses_set_its_start_up_time() {
     assert_eq!(fuses.map(|low| waking_time(M128, POWER_DOWN, &[low]) - 4), expected);
 }
 
-/// "Programming the Fuse Bits": SUT1:0, the lowest two, give 5 cycles, 0.5 ms, 4 ms or 16 ms.
+/// Pages 26 and 52: SUT1:0 give 5 cycles, or 512, 4K or 16K periods of the watchdog's 350 kHz.
 #[test]
 fn the_atmega103s_fuses_set_its_start_up_time() {
     let times = [0xDC, 0xDD, 0xDE, 0xDF].map(|low| waking_time(M103, POWER_DOWN, &[low]));
-    assert_eq!(times, [5, 2000, 16_000, 64_000]);
+    assert_eq!(times, [5, 5852, 46_812, 187_246]);
     assert_eq!(waking_time(M103, IDLE, &[0xFF]), 0);
 }
 
@@ -91,7 +91,8 @@ fn every_mode_but_idle_freezes_the_clocked_timers() {
     for (chip, modes) in [(M103, &[IDLE, POWER_DOWN, POWER_SAVE][..]), (M128, &newer)] {
         for &mode in modes {
             let setup = "put EIMSK, 1; put TCCR0, 4; put TCCR2, 3; put TCCR1B, 3";
-            let bench = sleeper(chip, setup, mode, "halt; INT0_vect: log TCNT0; log TCNT2; log TCNT1L");
+            let bench =
+                sleeper(chip, setup, mode, "wait 3; halt; INT0_vect: log TCNT0; log TCNT2; log TCNT1L");
             let ticks = if mode == IDLE { 100 } else { 0 };
             assert_eq!(bench.toggling(INT0, true, [6400]).run().log(), [ticks; 3], "{mode:#x} on {chip:?}");
         }
@@ -102,7 +103,7 @@ fn every_mode_but_idle_freezes_the_clocked_timers() {
 fn power_save_freezes_timer_1_while_timer_0_runs_on_its_crystal() {
     for chip in BOTH {
         let setup = "put ASSR, 1<<AS0; put TCCR0, 1; settle; put TIMSK, 1<<TOIE0; put TCCR1B, 1";
-        let run = sleeper(chip, setup, POWER_SAVE, "halt; TIMER0_OVF_vect: mark; log16 TCNT1").run();
+        let run = sleeper(chip, setup, POWER_SAVE, "wait 3; halt; TIMER0_OVF_vect: mark; log16 TCNT1").run();
         assert!(run.marks()[0] > 31_250 && run.log_words()[0] < 30, "{:?}", run.log_words());
     }
 }
@@ -115,7 +116,7 @@ fn power_down_suspends_a_uart_frame() {
         let bench = bench.fused(&[if chip == M103 { 0xDC } else { 0xCF }]);
         let asleep_for = 5000 - 14 + if chip == M103 { 5 } else { 1024 };
         let sent = Notice::UartSent { port: 0, byte: 0x55 };
-        assert_eq!(bench.toggling(INT0, true, [5000]).run().notices, [(9 + 160 + asleep_for, sent)]);
+        assert_eq!(bench.toggling(INT0, true, [5000]).run().notices, [(16 + 160 + asleep_for, sent)]);
     }
 }
 
@@ -151,6 +152,30 @@ fn a_chip_that_an_interrupt_or_the_watchdog_could_move_does_not_halt() {
 fn a_halting_chip_first_sends_what_its_uart_holds() {
     for chip in BOTH {
         let run = run(chip, "put UCSR0B, 1<<TXEN; put UDR0, 1; put UDR0, 2");
-        assert_eq!((run.notices.len(), run.halted_at), (2, Some(6 + 2 * 160)));
+        assert_eq!((run.notices.len(), run.halted_at), (2, Some(16 + 2 * 160)));
+    }
+}
+
+/// ATmega103, page 34.
+#[test]
+fn after_power_save_the_atmega103_runs_two_or_three_cycles_before_the_interrupt() {
+    let rest = ".rept 5; inc r20; .endr; halt; INT0_vect: TIMER0_OVF_vect: keep r20";
+    let timer = "put ASSR, 1<<AS0; put TCCR0, 1; settle; put TIMSK, 1<<TOIE0";
+    for (chip, expected) in [(M103, [2, 3]), (M128, [0, 0])] {
+        let by_pin = sleeper(chip, "put EIMSK, 1", POWER_SAVE, rest).toggling(INT0, true, [100]);
+        assert_eq!(
+            [by_pin, sleeper(chip, timer, POWER_SAVE, rest)].map(|bench| bench.run().log()[0]),
+            expected
+        );
+    }
+}
+
+/// ATmega128, pages 66 and 88. INT0 and INT1 are high and masked, and INT4 ends the sleep.
+#[test]
+fn a_deep_sleep_clamps_the_masked_asynchronous_lines_and_so_sets_their_flags() {
+    for (mode, expected) in [(IDLE, 0), (NOISE_REDUCTION, 0), (POWER_DOWN, 3), (STANDBY, 3)] {
+        let setup = "put PORTD, 3; put EICRA, 0xFE; put EIMSK, 0x10";
+        let bench = sleeper(M128, setup, mode, "halt; INT4_vect: log EIFR");
+        assert_eq!(bench.toggling(INT4, true, [100]).run().log(), [expected], "{mode:#x}");
     }
 }

@@ -196,3 +196,13 @@ fn a_slave_can_be_clocked_by_timer_2() {
         assert_eq!(run.notices[1].1, Notice::SpiExchanged { sent: 0x3A, received: 0xFF });
     }
 }
+
+/// ATmega128, page 167; ATmega103, page 60. SPIF rises only after SPSR has been read.
+#[test]
+fn having_seen_a_collision_an_access_to_the_data_clears_both_flags() {
+    for chip in BOTH {
+        let statements =
+            "put DDRB, 7; put SPCR, 0x50; put SPDR, 1; put SPDR, 2; log SPSR; wait 40; get SPDR; log SPSR";
+        assert_eq!(Bench::new(chip, statements).run().log(), [0x40, 0x00]);
+    }
+}

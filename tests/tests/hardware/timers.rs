@@ -170,6 +170,11 @@ fn reading_a_compare_register_and_using_another_timer_leave_temp_alone() {
     assert_eq!(run(M128, statements).log_words(), [0x5678, 0x1234]);
 }
 
+/// ATmega128, pages 116 and 141.
+fn input_delay(chip: bitmote_emulator::Board) -> u16 {
+    if chip == M128 { 3 } else { 0 }
+}
+
 #[test]
 fn input_capture_takes_the_count_at_the_latest_chosen_edge() {
     for (chip, n, pin) in [(M103, 1, ICP1), (M128, 1, ICP1), (M128, 3, Pin::new('E', 7))] {
@@ -177,7 +182,7 @@ fn input_capture_takes_the_count_at_the_latest_chosen_edge() {
             let statements =
                 format!("put TCCR{n}B, {edge}|1; wait 250; log16 ICR{n}; wait 500; log16 ICR{n}");
             let bench = Bench::new(chip, &statements).toggling(pin, false, [103, 203, 303, 403, 503, 603]);
-            assert_eq!(bench.run().log_words(), expected);
+            assert_eq!(bench.run().log_words(), expected.map(|count| count + input_delay(chip)));
         }
     }
 }
@@ -188,14 +193,17 @@ fn the_noise_canceller_adds_four_cycles_and_drops_shorter_pulses() {
         let statements =
             "put TCCR1B, 0xC1; put TIMSK, 1<<TICIE1; idle; TIMER1_CAPT_vect: mark; log16 ICR1; reti";
         let run = Bench::new(chip, statements).toggling(ICP1, false, [100, 103, 203, 208]).run_for(300);
-        assert_eq!((run.requests(), run.log_words()), (vec![207], vec![204]));
+        assert_eq!(
+            (run.requests(), run.log_words()),
+            (vec![207 + u64::from(input_delay(chip))], vec![204 + input_delay(chip)])
+        );
     }
 }
 
 #[test]
 fn the_capture_register_is_read_only_unless_it_sets_top() {
     for chip in BOTH {
-        assert_eq!(run(chip, "put16 ICR1, 0x1234; log16 ICR1").log_words(), [0]);
+        assert_eq!(Bench::new(chip, "put16 ICR1, 0x1234; log16 ICR1").run_to_end().log_words(), [0]);
     }
 }
 
@@ -214,4 +222,26 @@ fn an_external_clock_counts_the_chosen_edge() {
             assert_eq!(bench.run().log(), [2, 2 + 3], "{control}");
         }
     }
+}
+
+/// ATmega128, page 141. The reads sample in cycles 20 to 25, and the edges come in 18, 19 and 20.
+#[test]
+fn edges_at_the_clock_and_capture_pins_take_three_cycles_even_in_quick_succession() {
+    let reads = |register| {
+        format!("wait 17; .irp r, 4,5,6,7,8,9; in \\r, {register}; .endr; keep r4, r5, r6, r7, r8, r9")
+    };
+    let counted = Bench::new(M128, &format!("put TCCR1B, 7; {}", reads("TCNT1L")));
+    assert_eq!(counted.toggling(Pin::new('D', 6), false, [18, 19, 20]).run().log(), [0, 1, 1, 2, 2, 2]);
+    let captured = Bench::new(M128, &format!("put TCCR1B, 0x41; {}", reads("ICR1L")));
+    assert_eq!(captured.toggling(ICP1, false, [18, 19, 20]).run().log(), [0, 18, 18, 20, 20, 20]);
+}
+
+/// ATmega128, page 142.
+#[test]
+fn synchronisation_mode_holds_the_prescaled_timers_and_starts_them_together() {
+    let statements =
+        "put SFIOR, 1<<TSM|3; put TCCR0, 2; wait 50; put TCCR1B, 2; wait 50; put TCCR2, 2; wait 53
+                      log SFIOR; log TCNT0; log TCNT1L; put SFIOR, 0; wait 80
+                      in r4, TCNT0; in r5, TCNT1L; in r6, TCNT2; keep r4, r5, r6; log SFIOR";
+    assert_eq!(run(M128, statements).log(), [0x83, 0, 0, 10, 10, 10, 0]);
 }

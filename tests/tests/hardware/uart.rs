@@ -7,7 +7,7 @@ use crate::program::{BOTH, M103, M128};
 
 const RXD0: Pin = Pin::new('E', 0);
 const TXD0: Pin = Pin::new('E', 1);
-/// Cycles in a bit while UBRR is 0.
+/// Cycles in a bit while UBRR is 0. The first bit clock after time 0 comes then too.
 const BIT: u64 = 16;
 
 /// The middles of `count` bits.
@@ -43,7 +43,8 @@ fn a_frame_takes_ten_bits_of_16_cycles_a_count_or_8_with_u2x() {
         (M128, "put UBRR0H, 1", 160 * 264),
     ] {
         let run = run(chip, &format!("{setup}; put UBRR0L, 7; put UCSR0B, 1<<TXEN; put UDR0, 0x41"));
-        assert_eq!(sent(&run), [(12 + expected, 0x41)], "{setup}");
+        // The generator is loaded at cycle 6, and the frame waits one bit for its clock.
+        assert_eq!(sent(&run), [(6 + expected / 10 + expected, 0x41)], "{setup}");
     }
 }
 
@@ -52,7 +53,7 @@ fn frames_follow_each_other_with_no_gap_lowest_bit_first() {
     for chip in BOTH {
         let run = run(chip, "put UCSR0B, 1<<TXEN; put UDR0, 0x41; put UDR0, 0xF2");
         assert_eq!([2, 3].map(|time| run.output(TXD0, time)), [None, Some(true)]);
-        assert_eq!(line(&run, TXD0, 6, 20), frames(&[0x41, 0xF2]));
+        assert_eq!(line(&run, TXD0, BIT, 20), frames(&[0x41, 0xF2]));
     }
 }
 
@@ -71,8 +72,8 @@ fn the_format_sets_data_parity_and_stop_bits() {
         let format = format.map_or("wait 3".into(), |format| format!("put UCSR0C, {format}"));
         let run = run(chip, &format!("{format}; put UCSR0B, {control}; put UDR0, 0x41"));
         let expected = expected.replace(' ', "");
-        assert_eq!(line(&run, TXD0, 9, expected.len()), expected, "{format}");
-        assert_eq!(sent(&run)[0].0, 9 + BIT * expected.len() as u64, "{format}");
+        assert_eq!(line(&run, TXD0, BIT, expected.len()), expected, "{format}");
+        assert_eq!(sent(&run)[0].0, BIT + BIT * expected.len() as u64, "{format}");
     }
 }
 
@@ -91,7 +92,7 @@ fn the_txc_interrupt_comes_once_as_the_last_stop_bit_ends() {
     for chip in BOTH {
         let statements =
             "put UCSR0B, 1<<TXCIE|1<<TXEN; put UDR0, 1; put UDR0, 2; idle; USART0_TX_vect: mark; reti";
-        assert_eq!(Bench::new(chip, statements).run_for(1000).requests(), [6 + 320]);
+        assert_eq!(Bench::new(chip, statements).run_for(1000).requests(), [BIT + 320]);
     }
 }
 
@@ -108,14 +109,14 @@ fn the_empty_interrupt_is_a_level_that_keeps_the_line_full() {
 fn disabling_the_transmitter_lets_it_finish_and_then_frees_the_pin() {
     for chip in BOTH {
         let run = run(chip, "put UCSR0B, 1<<TXEN; put UDR0, 0x41; put UDR0, 0x42; put UCSR0B, 0; wait 400");
-        assert_eq!(line(&run, TXD0, 6, 21), frames(&[0x41, 0x42]) + "-");
+        assert_eq!(line(&run, TXD0, BIT, 21), frames(&[0x41, 0x42]) + "-");
     }
 }
 
 #[test]
 fn the_usart_ignores_a_write_to_a_full_buffer() {
-    let run = run(M128, "put UCSR0B, 1<<TXEN; put UDR0, 1; put UDR0, 2; put UDR0, 3");
-    assert_eq!(sent(&run), [(166, 1), (326, 2)]);
+    let run = Bench::new(M128, "put UCSR0B, 1<<TXEN; put UDR0, 1; put UDR0, 2; put UDR0, 3").run_to_end();
+    assert_eq!(sent(&run), [(176, 1), (336, 2)]);
 }
 
 #[test]
@@ -181,14 +182,14 @@ fn a_low_stop_bit_is_a_framing_error() {
     }
 }
 
-/// "AVR USART vs. AVR UART - Compatibility".
+/// ATmega103, page 65; ATmega128, page 188.
 #[test]
-fn the_uart_shows_a_framing_error_until_a_good_frame_and_the_usart_until_it_is_read() {
+fn reading_a_frame_clears_its_framing_error() {
     let statements =
         "put UCSR0B, 1<<RXEN; .rept 2; until UCSR0A, RXC; get UDR0; put UCSR0A, 0; log UCSR0A; .endr";
-    for (chip, expected) in [(M103, [0x30, 0x20]), (M128, [0x20, 0x20])] {
+    for chip in BOTH {
         let run = send(&Bench::new(chip, statements), RXD0, BIT, "0 10000010 0 11  0 01000010 1").run();
-        assert_eq!(run.log(), expected);
+        assert_eq!(run.log(), [0x20, 0x20]);
     }
 }
 
@@ -244,4 +245,49 @@ fn usart_1_has_its_own_pins_and_vectors() {
     let (end, notice) = &run.notices[0];
     assert_eq!(*notice, Notice::UartSent { port: 1, byte: 0x41 });
     assert_eq!(line(&run, Pin::new('D', 3), end - 10 * BIT, 10), frames(&[0x41]));
+}
+
+/// ATmega128, page 181. The fourth start bit is at cycle 580, and that frame ends near 730.
+#[test]
+fn the_usart_overruns_at_the_fourth_start_bit() {
+    for (pause, expected) in [(560, &[0xA0, 1, 0xA0, 2, 0xA0, 3][..]), (600, &[0xA0, 1, 0xA0, 2, 0xA8, 4])] {
+        let statements = format!(
+            "put UCSR0B, 1<<RXEN; wait {pause}; .rept 3; until UCSR0A, RXC; log UCSR0A; log UDR0; .endr"
+        );
+        assert_eq!(
+            send(&Bench::new(M128, &statements), RXD0, BIT, &frames(&[1, 2, 3, 4])).run().log(),
+            expected
+        );
+    }
+}
+
+/// ATmega103, page 63; ATmega128, pages 171 and 172. Writing the rate at cycle 3 starts bits of 128 cycles.
+#[test]
+fn a_start_bit_waits_for_the_bit_clock_but_the_buffer_empties_at_once() {
+    for chip in BOTH {
+        for (pause, start) in [(0, 131), (121, 131), (122, 259)] {
+            let statements =
+                format!("put UBRR0L, 7; put UCSR0B, 1<<TXEN; wait {pause}; put UDR0, 0xFF; log UCSR0A");
+            let run = run(chip, &statements);
+            assert_eq!((run.edges(TXD0), run.log()), (vec![6, start, start + 128], vec![0x20]));
+        }
+    }
+}
+
+/// ATmega128, page 183. Samples fall on cycles 3, 11, 19 and so on, so the first low one is at 107.
+#[test]
+fn the_receiver_samples_on_the_baud_rate_generators_clock() {
+    let bench = Bench::new(M128, "put UBRR0L, 7; put UCSR0B, 1<<RXCIE|1<<RXEN; idle; USART0_RX_vect: mark");
+    for start in [100, 107] {
+        assert_eq!(
+            bench.toggling(RXD0, true, [start, start + 128]).run().requests(),
+            [107 + 9 * 128 + 9 * 8]
+        );
+    }
+}
+
+/// ATmega103, page 67; ATmega128, page 188.
+#[test]
+fn rxb8_starts_as_one_on_the_atmega103() {
+    assert_eq!(BOTH.map(|chip| run(chip, "log UCSR0B").log()[0]), [0x02, 0x00]);
 }

@@ -19,10 +19,11 @@ fn resets(run: &Run) -> Vec<u64> {
     run.notices.iter().filter(|(_, notice)| *notice == Notice::WatchdogReset).map(|&(at, _)| at).collect()
 }
 
-/// 16K periods, doubled by each step of the prescaler, at 350 kHz and at 1 MHz.
+/// 16K periods, doubled by each step of the prescaler, at 3 V: ATmega103, page 52; ATmega128, table 22
+/// on page 54.
 #[test]
 fn the_prescaler_sets_the_time_out() {
-    for (chip, hz) in [(M103, 350_000), (M128, 1_000_000)] {
+    for (chip, hz) in [(M103, 350_000), (M128, 956_500)] {
         for select in [0, 1, 4, 7] {
             let cycles = ((16_384u64 << select) * 4_000_000).div_ceil(hz);
             let bench = Bench::new(chip, &format!("{UNLOCK}; put WDTCR, 1<<WDE|{select}; wdr; idle"));
@@ -46,7 +47,7 @@ fn turning_it_off_takes_the_timed_sequence() {
             "put WDTCR, 1<<WDE; put WDTCR, 0; log WDTCR; {UNLOCK}; wait 3; put WDTCR, 0; log WDTCR
              {UNLOCK}; nop; put WDTCR, 0; wait 4; log WDTCR"
         );
-        assert_eq!(run(chip, &statements).log(), [0x08, 0x08, 0x00]);
+        assert_eq!(Bench::new(chip, &statements).run_to_end().log(), [0x08, 0x08, 0x00]);
     }
 }
 
@@ -60,7 +61,7 @@ fn only_the_atmega128_guards_the_prescaler() {
 #[test]
 fn the_wdton_fuse_keeps_it_on() {
     let bench = Bench::new(M128, &format!("{UNLOCK}; put WDTCR, 0; idle")).fused(&[0xCF, 0x99, 0xFE]);
-    assert_eq!(resets(&bench.run_for(70_000)), [65_536 - ORIGIN]);
+    assert_eq!(resets(&bench.run_for(70_000)), [68_517 - ORIGIN]);
 }
 
 #[test]
@@ -131,4 +132,31 @@ fn the_bootrst_fuse_starts_the_chip_in_the_boot_section() {
     let source = "ldi r20, 1\n 1: rjmp 1b\n .org 0x1E000\n ldi r20, 2\n 2: rjmp 2b";
     let bench = Bench::with_image(M128, assemble(M128, source));
     assert_eq!([0x99, 0x98].map(|high| bench.fused(&[0xCF, high]).run().registers[20]), [1, 2]);
+}
+
+/// ATmega128, pages 35 to 39 and 51: the start-up time and 0, 4K or 64K of the watchdog's periods.
+/// ATmega103, pages 26 and 28: 5 cycles, or 512 or 16K periods.
+#[test]
+fn the_fuses_say_how_long_a_watchdog_reset_lasts() {
+    let periods = |count: u64, hz: u64| (count * 4_000_000).div_ceil(hz);
+    for (chip, low, expected) in [
+        (M128, 0xFF, 16_384 + periods(65_536, 956_500)),
+        (M128, 0xEF, 16_384 + periods(4096, 956_500)),
+        (M128, 0xDF, 16_384),
+        (M128, 0xC3, 6),
+        (M103, 0xDC, 5),
+        (M103, 0xDD, periods(512, 350_000)),
+        (M103, 0xDF, periods(16_384, 350_000)),
+    ] {
+        let run = Bench::new(chip, &after_reset("", "mark")).fused(&[low]).run();
+        assert_eq!(run.marks()[0] - resets(&run)[0] - ORIGIN - 7, expected, "{low:#x} on {chip:?}");
+    }
+}
+
+/// The reset lasts longer than the shortest time-out.
+#[test]
+fn a_watchdog_that_is_always_on_counts_from_the_end_of_the_reset() {
+    let run = Bench::new(M128, "mark; idle").fused(&[0xFF, 0xD9, 0xFE]).run_for(440_000);
+    assert_eq!(resets(&run), run.marks().iter().map(|mark| mark + 68_517 - ORIGIN).collect::<Vec<_>>());
+    assert_eq!(run.marks().len(), 2);
 }

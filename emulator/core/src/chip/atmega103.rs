@@ -3,8 +3,11 @@
 use super::Register::*;
 use super::TimerRegister::*;
 use super::*;
-use crate::Pin as P;
 use crate::peripherals::timer_flag::*;
+use crate::{Pin as P, Ratio};
+
+/// Page 52.
+const WATCHDOG_HZ: u64 = 350_000;
 
 pub(super) const REGISTERS: &[Row] = &[
     (0x20, "PINF", Pin(5), 0x00),
@@ -13,7 +16,7 @@ pub(super) const REGISTERS: &[Row] = &[
     (0x23, "PORTE", Port(4), 0xFF),
     (0x24, "ADCL", Adc(AdcRegister::ResultLow), 0x00),
     (0x25, "ADCH", Adc(AdcRegister::ResultHigh), 0x00),
-    (0x26, "ADCSR", Adc(AdcRegister::Control), 0xFF),
+    (0x26, "ADCSR", Adc(AdcRegister::Control), 0xDF),
     (0x27, "ADMUX", Adc(AdcRegister::Multiplexer), 0x07),
     (0x28, "ACSR", Comparator, 0x9F),
     (0x29, "UBRR", Uart(0, UartRegister::BaudLow), 0xFF),
@@ -73,6 +76,7 @@ pub(super) const TIMER0: TimerSpec = TimerSpec {
     is_wide: false,
     is_classic: true,
     clocks: CRYSTAL_TIMER_CLOCKS,
+    input_delay: 0,
     clock_pin: None,
     capture_pin: None,
     compare_pins: &[P::new('B', 4)],
@@ -83,6 +87,7 @@ pub(super) const TIMER1: TimerSpec = TimerSpec {
     is_wide: true,
     is_classic: true,
     clocks: ORDINARY_TIMER_CLOCKS,
+    input_delay: 0,
     clock_pin: Some(P::new('D', 6)),
     capture_pin: Some(P::new('D', 4)),
     compare_pins: &[P::new('B', 5), P::new('B', 6)],
@@ -93,6 +98,7 @@ pub(super) const TIMER2: TimerSpec = TimerSpec {
     is_wide: false,
     is_classic: true,
     clocks: ORDINARY_TIMER_CLOCKS,
+    input_delay: 0,
     clock_pin: Some(P::new('D', 7)),
     capture_pin: None,
     compare_pins: &[P::new('B', 7)],
@@ -136,7 +142,8 @@ pub(super) const CHIP: Chip = Chip {
         first: ConversionTiming { sample: 28, result: 52, total: 56 },
         later: ConversionTiming { sample: 2, result: 26, total: 30 },
         starts_on_falling_edge: true,
-        idle_start_needs_interrupt: true,
+        // Page 73: firmware starts each conversion.
+        starts_in_idle: false,
         vector: 21,
     },
     external_interrupt_pins: [
@@ -153,29 +160,32 @@ pub(super) const CHIP: Chip = Chip {
     senses_any_change: false,
     comparator: ComparatorSpec { positive: P::new('E', 2), negative: P::new('E', 3), vector: 23 },
     eeprom: EepromSpec { write_micros: 4000, vector: 22 },
-    // At 3 V the shortest time-out, 16K periods, is 47 ms.
-    watchdog_hz: 350_000,
+    watchdog_hz: WATCHDOG_HZ,
     watchdog_reset_flag: 0,
     sleep_modes: {
         use SleepMode::*;
         [Some(Idle), None, Some(PowerDown), Some(PowerSave), None, None, None, None]
     },
     wake_cycles: 0,
+    // Page 34.
+    power_save_holds: Some([2, 3]),
     fuses,
     internal_clock_hz: |_| None,
 };
 
 pub static ATMEGA103: Chip = CHIP;
 
-/// SUT1:0 are bits 1:0 (page 106), though avr-libc names others. Table 5 on page 26 has their times.
-fn fuses([low, ..]: FuseBytes, clock_hz: u64) -> Fuses {
-    let start_up_cycles = match low & 3 {
+/// SUT1:0 are bits 1:0 (page 106), though avr-libc names others. They choose a number of the watchdog's
+/// periods (table 6 on page 26), for a reset and for waking alike (page 34).
+fn fuses(bytes: FuseBytes, clock_hz: u64) -> Fuses {
+    let start_up_cycles = match usize::from(bytes[0] & 3) {
         0 => 5,
-        1 => clock_hz / 2000,
-        2 => clock_hz * 4 / 1000,
-        _ => clock_hz * 16 / 1000,
+        setting => Ratio::new(WATCHDOG_HZ, clock_hz).ceil([512, 4096, 16_384][setting - 1]),
     };
     Fuses {
+        bytes,
+        programmed_locks: 0,
+        reset_cycles: start_up_cycles,
         start_up_cycles,
         boot_start: 0,
         resets_to_boot: false,

@@ -1,11 +1,16 @@
-//! The ATmega128, after Atmel's datasheet 2467, as its differences from the ATmega103.
+//! The ATmega128, after Atmel's datasheet 2467H, as its differences from the ATmega103.
 
 use super::Register::*;
 use super::TimerRegister::*;
 use super::atmega103 as older;
 use super::*;
-use crate::Pin as P;
 use crate::peripherals::timer_flag::*;
+use crate::{Pin as P, Ratio};
+
+/// Table 22 on page 54: 16K periods take 17.1 ms, and 64K take 68.5 ms.
+const WATCHDOG_HZ: u64 = 956_500;
+/// Pages 116 and 141 give 2.5 to 3.5 cycles.
+const INPUT_DELAY: u8 = 3;
 
 const REGISTERS: &[Row] = &[
     (0x26, "ADCSRA", Adc(AdcRegister::Control), 0xFF),
@@ -91,16 +96,18 @@ pub static ATMEGA128: Chip = Chip {
     registers: register_map(&[older::REGISTERS, REGISTERS]),
     output_only: 0,
     timers: &[
-        TimerSpec { is_classic: false, ..older::TIMER0 },
+        TimerSpec { is_classic: false, input_delay: INPUT_DELAY, ..older::TIMER0 },
         TimerSpec {
             is_classic: false,
+            input_delay: INPUT_DELAY,
             compare_pins: &[P::new('B', 5), P::new('B', 6), P::new('B', 7)],
             vectors: [14, 12, 13, 24, 11],
             ..older::TIMER1
         },
-        TimerSpec { is_classic: false, ..older::TIMER2 },
+        TimerSpec { is_classic: false, input_delay: INPUT_DELAY, ..older::TIMER2 },
         TimerSpec {
             is_classic: false,
+            input_delay: INPUT_DELAY,
             clock_pin: Some(P::new('E', 6)),
             capture_pin: Some(P::new('E', 7)),
             compare_pins: &[P::new('E', 3), P::new('E', 4), P::new('E', 5)],
@@ -123,13 +130,14 @@ pub static ATMEGA128: Chip = Chip {
         first: ConversionTiming { sample: 27, result: 50, total: 50 },
         later: ConversionTiming { sample: 3, result: 26, total: 26 },
         starts_on_falling_edge: false,
-        idle_start_needs_interrupt: false,
+        // Page 43.
+        starts_in_idle: true,
         vector: 21,
     },
     senses_any_change: true,
     // "EEPROM Programming Time": 8,448 periods of the 1 MHz oscillator.
     eeprom: EepromSpec { write_micros: 8448, vector: 22 },
-    watchdog_hz: 1_000_000,
+    watchdog_hz: WATCHDOG_HZ,
     watchdog_reset_flag: 0x08,
     sleep_modes: {
         use SleepMode::*;
@@ -137,6 +145,7 @@ pub static ATMEGA128: Chip = Chip {
         [Some(Idle), Some(NoiseReduction), deep[0], deep[1], None, None, standby[0], standby[1]]
     },
     wake_cycles: 4,
+    power_save_holds: None,
     fuses,
     internal_clock_hz,
     ..older::CHIP
@@ -148,7 +157,7 @@ fn internal_clock_hz([low, ..]: FuseBytes) -> Option<u64> {
 }
 
 /// Tables 118 to 120 on pages 287 and 288.
-fn fuses([low, high, extended]: FuseBytes, _clock_hz: u64) -> Fuses {
+fn fuses(bytes @ [low, high, extended]: FuseBytes, clock_hz: u64) -> Fuses {
     // Pages 37 to 40: the start-up times by CKSEL3:0 and SUT1:0.
     let start_up_cycles = match (low & 0x0F, low & 1, low >> 4 & 3) {
         (5..=8, _, 0..=2) => 18,
@@ -160,6 +169,9 @@ fn fuses([low, high, extended]: FuseBytes, _clock_hz: u64) -> Fuses {
         _ => 16 * 1024,
     };
     Fuses {
+        bytes,
+        programmed_locks: 0,
+        reset_cycles: start_up_cycles + Ratio::new(WATCHDOG_HZ, clock_hz).ceil(reset_periods(low)),
         start_up_cycles,
         boot_start: (4096u16 >> (high >> 1 & 3)).wrapping_neg(),
         resets_to_boot: high & 1 == 0,
@@ -167,4 +179,17 @@ fn fuses([low, high, extended]: FuseBytes, _clock_hz: u64) -> Fuses {
         has_compatibility_mode: extended & 2 == 0,
         selects_missing_clock: matches!(low & 0x0F, 0 | 5..=9),
     }
+}
+
+/// The watchdog's periods that a reset adds to the start-up time: table 7 on page 35, and pages 37 to 40.
+fn reset_periods(low: u8) -> u64 {
+    let (short, long) = (4096, 65_536);
+    let by_start_up_fuses = match low & 0x0F {
+        0..=4 => [0, short, long, long],
+        5..=8 => [0, short, long, short],
+        9 => [short, long, long, long],
+        source if source & 1 == 0 => [short, long, 0, short],
+        _ => [long, 0, short, long],
+    };
+    by_start_up_fuses[usize::from(low >> 4 & 3)]
 }

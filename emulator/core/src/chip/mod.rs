@@ -47,6 +47,7 @@ pub struct Chip {
     pub(crate) senses_any_change: bool,
     pub(crate) comparator: ComparatorSpec,
     pub(crate) eeprom: EepromSpec,
+    /// The rate of the watchdog's oscillator at 3 V.
     pub(crate) watchdog_hz: u64,
     /// The watchdog's bit in the reset status register, if it has one.
     pub(crate) watchdog_reset_flag: u8,
@@ -54,6 +55,9 @@ pub struct Chip {
     pub(crate) sleep_modes: [Option<SleepMode>; 8],
     /// Cycles added to the interrupt response after any sleep.
     pub(crate) wake_cycles: u64,
+    /// The cycles for which the CPU runs after power-save before it sees the interrupt that woke it: an
+    /// external one, and Timer 0's.
+    pub(crate) power_save_holds: Option<[u64; 2]>,
     /// Reads the fuse bytes, for a clock of the given rate.
     pub(crate) fuses: fn(FuseBytes, u64) -> Fuses,
     /// The rate of the internal oscillator, if the fuses select it.
@@ -84,6 +88,11 @@ impl Chip {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Fuses {
+    pub bytes: FuseBytes,
+    /// One bit for each lock bit that SPM has programmed.
+    pub programmed_locks: u8,
+    /// Cycles for which the chip stays in reset after the watchdog has expired.
+    pub reset_cycles: u64,
     /// Cycles that the oscillator takes to start after power-down or power-save.
     pub start_up_cycles: u64,
     /// Word address of the boot section.
@@ -138,6 +147,8 @@ pub(crate) struct TimerSpec {
     /// the count arrives.
     pub is_classic: bool,
     pub clocks: [ClockSource; 8],
+    /// Cycles from an edge at the clock or capture pin to its effect.
+    pub input_delay: u8,
     pub clock_pin: Option<Pin>,
     pub capture_pin: Option<Pin>,
     pub compare_pins: &'static [Pin],
@@ -177,8 +188,8 @@ pub(crate) struct AdcSpec {
     pub first: ConversionTiming,
     pub later: ConversionTiming,
     pub starts_on_falling_edge: bool,
-    /// Whether idle sleep starts a conversion only while the ADC's interrupt is enabled.
-    pub idle_start_needs_interrupt: bool,
+    /// Whether idle sleep starts a conversion.
+    pub starts_in_idle: bool,
     pub vector: u8,
 }
 
@@ -197,7 +208,7 @@ pub(crate) struct EepromSpec {
 
 store_struct!(Fuses as stored::Fuses {
     start_up_cycles, boot_start, resets_to_boot, watchdog_always_on, has_compatibility_mode,
-    selects_missing_clock,
+    selects_missing_clock, bytes or [0xFF, 0xD9, 0xFF], reset_cycles, programmed_locks,
 });
 
 store_enum!(SleepMode as stored::SleepMode {

@@ -121,7 +121,7 @@ impl<'a> Interpreter<'a> {
 
     fn store_program(&mut self, at: crate::Cycle, pc: u16) {
         let address = (self.pair(30) | self.rampz() << 16).0;
-        let request = self.bus.store_program(address, at, pc);
+        let request = self.bus.store_program(address, self.cpu.registers.general[0], at, pc);
         self.stop();
         if let Some((command, resumes)) = request {
             self.cpu.registers.cycles += resumes - at;
@@ -306,7 +306,12 @@ impl Machine for Interpreter<'_> {
 
     #[inline(always)]
     fn load_flash(&mut self, Value(address): Value<u32>) -> Value<u32> {
-        Value(self.program.flash_byte(self.patches, address).into())
+        let (registers, bus) = (&self.cpu.registers, &mut self.bus);
+        let intercepted = match bus.io.spm.may_intercept_reads() {
+            true => bus.intercept_flash_read(address, registers.cycles, registers.pc),
+            false => None,
+        };
+        Value(intercepted.unwrap_or_else(|| self.program.flash_byte(self.patches, address)).into())
     }
 
     #[inline(always)]

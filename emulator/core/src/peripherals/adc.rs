@@ -2,6 +2,7 @@
 
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
+use super::Misuse;
 use crate::chip::{AdcRegister, AdcSpec};
 use crate::{Analog, Cycle, PinEnvironment};
 
@@ -15,6 +16,7 @@ const CHANNEL: u8 = 0x1F;
 const FIRST_DIFFERENTIAL_CHANNEL: u8 = 0x08;
 const BANDGAP_CHANNEL: u8 = 0x1E;
 const INTERNAL_REFERENCE: u8 = 0xC0;
+const RESERVED_REFERENCE: u8 = 0x80;
 
 pub(super) const BANDGAP_MICROVOLTS: u32 = 1_230_000;
 const INTERNAL_REFERENCE_MICROVOLTS: u32 = 2_560_000;
@@ -86,7 +88,23 @@ impl Adc {
     /// "Idle Mode" and "ADC Noise Canceler".
     #[inline]
     pub fn starts_in_idle(&self, spec: &AdcSpec) -> bool {
-        self.control & ADEN != 0 && (self.control & ADIE != 0 || !spec.idle_start_needs_interrupt)
+        self.control & ADEN != 0 && spec.starts_in_idle
+    }
+
+    /// The pin that the multiplexer selects, if the ADC is off and leaves it to the comparator.
+    pub fn spare_channel(&self) -> Option<u8> {
+        (self.control & ADEN == 0).then_some(self.multiplexer & 7)
+    }
+
+    /// ATmega128, page 242. The ATmega103 cannot run free (page 75) and has no prescaler setting 0 (page 76).
+    pub fn misuse(&self, register: AdcRegister, byte: u8, is_classic: bool) -> Option<Misuse> {
+        let starts = byte & (ADEN | ADSC) == ADEN | ADSC;
+        let is_reserved = match register {
+            AdcRegister::Control if is_classic => byte & ADFR != 0 || starts && byte & 7 == 0,
+            AdcRegister::Control => starts && self.multiplexer & INTERNAL_REFERENCE == RESERVED_REFERENCE,
+            _ => false,
+        };
+        is_reserved.then_some(Misuse::ReservedAdcSetting)
     }
 
     pub fn acknowledge(&mut self) {

@@ -170,6 +170,12 @@ impl<'a> Bus<'a> {
                 }
                 true
             }
+            // The comparator has the multiplexer only while the ADC is off.
+            Adc if io.comparator.is_multiplexed() => {
+                self.timer_bank().catch_up_captures(at);
+                self.pin_logic().compare_analog_inputs(at);
+                true
+            }
             Adc => {
                 io.adc.run(&chip.adc, context.board, at);
                 false
@@ -181,6 +187,7 @@ impl<'a> Bus<'a> {
             TimedBits => {
                 io.watchdog.unlock.expire(at);
                 io.vector_move_unlock.expire(at);
+                io.wake_hold.expire(at);
                 false
             }
             Board => {
@@ -217,13 +224,15 @@ impl<'a> Bus<'a> {
             Crystal => io.crystal.next_event(),
             Adc => {
                 schedule.request(chip.adc.vector, 1, io.adc.requests_interrupt().into());
-                io.adc.next_event()
+                io.adc.next_event().min(io.comparator.next_sample(schedule.now))
             }
             Eeprom => {
                 schedule.request(chip.eeprom.vector, 1, io.eeprom.requests_interrupt().into());
                 io.eeprom.next_event()
             }
-            TimedBits => io.watchdog.unlock.expires().min(io.vector_move_unlock.expires()),
+            TimedBits => {
+                io.watchdog.unlock.expires().min(io.vector_move_unlock.expires()).min(io.wake_hold.expires())
+            }
             Board => self.context.board.next_event(),
             Twi => {
                 schedule.request(TWI_VECTOR, 1, io.twi.requests_interrupt().into());

@@ -2,6 +2,7 @@
 
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
+use super::Misuse;
 use super::adc::BANDGAP_MICROVOLTS;
 use super::context::Context;
 use crate::{Analog, Cycle, Drive, Pin};
@@ -12,11 +13,15 @@ const ACO: u8 = 0x20;
 const ACI: u8 = 0x10;
 const ACIE: u8 = 0x08;
 const ACIC: u8 = 0x04;
+/// A sensor's voltage can change at any time, so a multiplexed input is compared this often.
+const SAMPLE_CYCLES: u64 = 64;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Comparator {
     /// All of ACSR.
     status: u8,
+    /// The ADC's pin that replaces the negative input (ATmega128, page 228).
+    pub channel: Option<u8>,
 }
 
 impl Comparator {
@@ -32,6 +37,19 @@ impl Comparator {
     #[inline]
     pub fn capture_input(self) -> Option<bool> {
         (self.status & ACIC != 0).then_some(self.status & ACO != 0)
+    }
+
+    pub fn is_multiplexed(self) -> bool {
+        self.channel.is_some() && self.status & ACD == 0
+    }
+
+    pub fn next_sample(self, now: Cycle) -> Cycle {
+        if self.is_multiplexed() { now + (SAMPLE_CYCLES - now.0 % SAMPLE_CYCLES) } else { Cycle::NEVER }
+    }
+
+    /// ATmega128, table 93 on page 227.
+    pub fn misuse(byte: u8) -> Option<Misuse> {
+        (byte & (ACIE | 3) == ACIE | 1).then_some(Misuse::ReservedComparatorMode)
     }
 
     pub fn read(self) -> u8 {
@@ -53,7 +71,10 @@ impl Comparator {
             true => BANDGAP_MICROVOLTS,
             false => microvolts(spec.positive, Analog::ComparatorPositive),
         };
-        let negative = microvolts(spec.negative, Analog::ComparatorNegative);
+        let negative = match self.channel {
+            Some(channel) => context.board.microvolts(at, Analog::Channel(channel)),
+            None => microvolts(spec.negative, Analog::ComparatorNegative),
+        };
         self.compare(positive, negative);
     }
 
@@ -70,4 +91,5 @@ impl Comparator {
     }
 }
 
-store_struct!(Comparator as stored::Comparator { status });
+store_struct!(Comparator as stored::Comparator { status, channel }
+    check |comparator| comparator.channel.is_none_or(|channel| channel < 8));

@@ -1,8 +1,8 @@
-//! What the CPU asks of the peripherals other than through a register: interrupts, SLEEP, WDR, SPM,
-//! faults and reset.
+//! What the CPU asks of the peripherals other than through a register: interrupts, SLEEP, WDR, faults
+//! and reset.
 
 use super::interrupts::InterruptFlags;
-use super::{Bus, FlashCommand, PeripheralId, Peripherals, Power, Warning};
+use super::{Bus, Misuse, PeripheralId, Peripherals, Power, Warning};
 use crate::chip::SleepMode;
 use crate::{Cycle, Fault, FaultKind, Notice};
 
@@ -39,7 +39,7 @@ impl Bus<'_> {
     pub fn reset_by_watchdog(&mut self, at: Cycle) {
         self.settle(at);
         let (chip, allows_lazy_edges) = (self.context.chip, self.io.schedule.lazy.is_allowed);
-        *self.io = self.io.after_reset(chip, chip.watchdog_reset_flag, at);
+        *self.io = self.io.after_watchdog_reset(chip, at);
         self.io.schedule.lazy.is_allowed = allows_lazy_edges;
         self.context.notify(at, Notice::WatchdogReset);
         self.connect(at);
@@ -47,7 +47,7 @@ impl Bus<'_> {
 
     /// Executes the SLEEP at `pc`, which ends at `at`. It does nothing unless SE is set.
     pub fn sleep(&mut self, at: Cycle, pc: u16, interrupts_enabled: bool) {
-        if !self.io.is_sleep_enabled() {
+        if !self.io.is_sleep_enabled() || self.io.wake_hold.is_set() {
             return;
         }
         let chip = self.context.chip;
@@ -57,17 +57,16 @@ impl Bus<'_> {
         });
         self.io.power = Power::Asleep { mode, since: at };
         if mode != SleepMode::Idle || self.io.adc.starts_in_idle(&chip.adc) {
-            self.switch_clocks_for_sleep(mode, at, interrupts_enabled.then_some(pc));
+            self.switch_clocks_for_sleep(mode, at, pc, interrupts_enabled);
         }
         if !interrupts_enabled {
             self.io.halt_unless_watched();
         }
     }
 
-    /// Starts a conversion in idle sleep, or stops clocks in a deeper one. `waking_pc` is the address
-    /// of the SLEEP if an interrupt is meant to end it.
+    /// Starts a conversion in idle sleep, or stops clocks in a deeper one, for the SLEEP at `pc`.
     #[inline(never)]
-    fn switch_clocks_for_sleep(&mut self, mode: SleepMode, at: Cycle, waking_pc: Option<u16>) {
+    fn switch_clocks_for_sleep(&mut self, mode: SleepMode, at: Cycle, pc: u16, interrupts_enabled: bool) {
         self.context.activity.is_disturbed = true;
         if mode == SleepMode::Idle {
             self.advance(at);
@@ -75,11 +74,17 @@ impl Bus<'_> {
             return self.reschedule(PeripheralId::Adc);
         }
         self.settle(at);
+        let chip = self.context.chip;
+        let is_standby = matches!(mode, SleepMode::Standby | SleepMode::ExtendedStandby);
+        if is_standby && (chip.internal_clock_hz)(self.io.fuses.bytes).is_some() {
+            self.warn(at, pc, Warning::Misuse(Misuse::StandbyWithoutCrystal));
+        }
         self.timer_bank().sync_all(at);
-        if let (Some(lost), Some(pc)) = (self.io.clock_domains(self.context.chip).stop(mode, at), waking_pc) {
+        if let Some(lost) = self.io.clock_domains(chip).stop(mode, at).filter(|_| interrupts_enabled) {
             self.warn(at, pc, Warning::LostWakeUp(lost));
         }
         self.propagate(at);
+        self.pin_logic().sense_external_pins();
         self.reschedule_all();
     }
 
@@ -89,26 +94,11 @@ impl Bus<'_> {
         self.context.activity.is_disturbed = true;
         self.timer_bank().sync_all(at);
         self.io.clock_domains(self.context.chip).restart(mode, since, at);
+        self.io.hold_interrupts_after(self.context.chip, mode, at);
         self.propagate(at);
+        self.pin_logic().sense_external_pins();
         (0..self.context.chip.timers.len())
             .for_each(|index| self.timer_bank().sense_capture_input(index, at));
         self.reschedule_all();
-    }
-
-    /// Executes the SPM at `pc`, which ends at `at`. Returns its command, and when the CPU goes on.
-    pub fn store_program(&mut self, address: u32, at: Cycle, pc: u16) -> Option<(FlashCommand, Cycle)> {
-        self.advance(at);
-        if pc < self.io.fuses.boot_start {
-            self.warn(at, pc, Warning::SpmOutsideBootSection);
-            return None;
-        }
-        // "EEPROM Write Prevents Writing to SPMCSR".
-        if self.io.eeprom.is_writing() {
-            return None;
-        }
-        let request = self.io.spm.execute(address, self.io.watchdog.cycles_per_period(), at)?;
-        self.context.activity.is_disturbed = true;
-        self.reschedule(PeripheralId::Spm);
-        Some(request)
     }
 }

@@ -2,8 +2,9 @@
 
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
-use crate::chip::{EEPROM_BYTES, EepromRegister};
-use crate::{Cycle, Shared};
+use super::Misuse;
+use crate::chip::{EEPROM_BYTES, EepromRegister, EepromSpec};
+use crate::{Cycle, Ratio, Shared};
 
 const EERIE: u8 = 0x08;
 const EEMWE: u8 = 0x04;
@@ -45,6 +46,34 @@ impl Eeprom {
     /// A write under way is completed through a reset.
     pub fn after_reset(&self) -> Self {
         Self { write_ends: self.write_ends, ..Self::new(self.write_cycles) }
+    }
+
+    /// The oscillator that times the EEPROM times the flash too.
+    pub fn cycles_per_microsecond(&self, spec: &EepromSpec) -> Ratio {
+        Ratio::new(spec.write_micros, self.write_cycles)
+    }
+
+    /// Whether this write to EECR begins to program a cell.
+    pub fn starts_write(&self, byte: u8) -> bool {
+        byte & EEWE != 0 && self.unlock.is_set() && !self.is_writing()
+    }
+
+    /// The same write to EECR, without its write strobe.
+    pub fn without_write(byte: u8) -> u8 {
+        byte & !(EEWE | EEMWE)
+    }
+
+    /// ATmega128, pages 20 and 21. The ATmega103 does not guard its data register (page 55).
+    pub fn misuse(&self, register: EepromRegister, byte: u8, guards_data: bool) -> Option<Misuse> {
+        let disturbs = match register {
+            EepromRegister::Control if !self.is_writing() => {
+                return (byte & EEWE != 0 && !self.unlock.is_set()).then_some(Misuse::EepromNotEnabled);
+            }
+            EepromRegister::Control => byte & EERE != 0 || byte & (EEMWE | EEWE) == EEMWE,
+            EepromRegister::Data if guards_data => false,
+            _ => byte != self.read(register),
+        };
+        (disturbs && self.is_writing()).then_some(Misuse::EepromBusy)
     }
 
     pub fn is_writing(&self) -> bool {
@@ -96,7 +125,8 @@ impl Eeprom {
     fn control(&mut self, cells: &mut EepromCells, byte: u8, at: Cycle) -> u8 {
         let was_unlocked = self.unlock.is_set();
         self.is_interrupt_enabled = byte & EERIE != 0;
-        if byte & EEMWE != 0 && !was_unlocked {
+        // EEMWE is set only together with a zero for EEWE (ATmega128, page 21; ATmega103, page 55).
+        if byte & (EEMWE | EEWE) == EEMWE && !was_unlocked {
             self.unlock.set(at);
         }
         if self.is_writing() {

@@ -2,6 +2,7 @@
 
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
+use super::Misuse;
 use crate::chip::{Chip, ExternalRegister};
 
 const LOW_LEVEL: u16 = 0;
@@ -35,6 +36,19 @@ impl ExternalInterrupts {
 
     pub fn acknowledge(&mut self, line: u8) {
         self.flags &= !(1 << line);
+    }
+
+    /// The lines that a deep sleep clamps to ground, which can set their flags (ATmega128, page 66).
+    pub fn clamped_lines(&self) -> u8 {
+        ASYNCHRONOUS & !self.mask
+    }
+
+    /// Whether a write leaves a line enabled with a reserved sense (ATmega128, page 87; ATmega103, page 30).
+    pub fn misuse(mut self, chip: &Chip, register: ExternalRegister, byte: u8) -> Option<Misuse> {
+        self.write(register, byte);
+        let lines = self.mask & if chip.senses_any_change { ASYNCHRONOUS } else { 0xFF };
+        let is_reserved = |line: u8| lines >> line & 1 != 0 && self.sense >> (2 * line) & 3 == ANY_CHANGE;
+        (0..8).any(is_reserved).then_some(Misuse::ReservedInterruptSense)
     }
 
     pub fn sense(&mut self, chip: &Chip, high: u8, has_io_clock: bool) {

@@ -24,9 +24,11 @@ mod cpu_calls;
 mod crystal;
 mod eeprom;
 mod external;
+mod flash_access;
 mod interrupts;
 mod lazy_edges;
 mod lazy_spi;
+mod misuse;
 mod pin_logic;
 mod pins;
 mod power;
@@ -47,6 +49,7 @@ use bitmote_snapshot::{peripherals as stored, store_struct};
 pub(crate) use bus::Bus;
 pub(crate) use context::Activity;
 pub use eeprom::EepromCells;
+pub(crate) use misuse::Misuse;
 pub(crate) use power::Power;
 pub(crate) use schedule::PeripheralId;
 pub(crate) use spm::FlashCommand;
@@ -85,6 +88,8 @@ pub(crate) struct Peripherals {
     mcu_control: u8,
     /// IVCE. Interrupts are held off while it is set.
     pub vector_move_unlock: TimedBit,
+    /// Interrupts are held off while this is set, just after waking.
+    pub wake_hold: TimedBit,
     reset_status: u8,
     special_function: u8,
     unmodelled: [u8; 11],
@@ -109,6 +114,13 @@ impl Peripherals {
 
     pub fn after_external_reset(&self, chip: &Chip, at: Cycle) -> Self {
         self.after_reset(chip, EXTERNAL_RESET_FLAG, at)
+    }
+
+    /// The chip is held in reset for as long as its fuses say (ATmega128, page 51; ATmega103, page 28).
+    fn after_watchdog_reset(&self, chip: &Chip, at: Cycle) -> Self {
+        let ready = at + self.fuses.reset_cycles;
+        let reset = self.after_reset(chip, chip.watchdog_reset_flag, at);
+        Self { power: Power::Resetting { ready }, watchdog: self.watchdog.after_reset(ready), ..reset }
     }
 
     fn after_reset(&self, chip: &Chip, flag: u8, at: Cycle) -> Self {
@@ -138,7 +150,7 @@ impl Peripherals {
             timers: std::array::from_fn(|index| timer::Timer::new(chip.timers.get(index), at)),
             crystal: crystal::Crystal::new(crystal_ratio),
             spi: spi::Spi::RESET,
-            uarts: [uart::Uart::RESET; 2],
+            uarts: [uart::Uart::new(chip.uarts[0].is_usart, at); 2],
             adc: adc::Adc::RESET,
             eeprom,
             twi: Default::default(),
@@ -148,6 +160,7 @@ impl Peripherals {
             watchdog,
             mcu_control: 0,
             vector_move_unlock: TimedBit::CLEAR,
+            wake_hold: TimedBit::CLEAR,
             reset_status: POWER_ON_RESET_FLAG,
             special_function: 0,
             unmodelled: [0; 11],
@@ -164,5 +177,5 @@ impl Peripherals {
 store_struct!(Peripherals as stored::Peripherals {
     fuses, crystal_ratio, power, schedule, pins, timers, crystal, spi, uarts, adc, eeprom,
     twi or twi::Twi::default(), spm or spm::Spm::default(), external, comparator, watchdog, mcu_control,
-    vector_move_unlock, reset_status, special_function, unmodelled, warned,
+    vector_move_unlock, reset_status, special_function, unmodelled, warned, wake_hold or TimedBit::CLEAR,
 } check |io| io.crystal_ratio.is_valid());

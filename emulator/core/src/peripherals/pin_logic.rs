@@ -63,7 +63,7 @@ impl<'a> PinLogic<'_, 'a> {
             let changed = levels ^ std::mem::replace(&mut self.pins.levels, levels);
             let edges = changed & std::mem::replace(&mut self.pins.watched, watched);
             if changed & chip.external_interrupt_mask != 0 {
-                self.sense_external_pins(levels);
+                self.sense_external_pins();
             }
             if edges != 0 {
                 self.sense_uart_pins(levels, edges, at);
@@ -199,10 +199,12 @@ impl<'a> PinLogic<'_, 'a> {
             | chip.spi.clock.mask_if(self.spi.is_slave())
     }
 
-    fn sense_external_pins(&mut self, levels: PinSet) {
-        let pins = self.context.chip.external_interrupt_pins.iter().enumerate();
+    pub fn sense_external_pins(&mut self) {
+        let (levels, pins) = (self.pins.levels, self.context.chip.external_interrupt_pins.iter().enumerate());
+        let clamped =
+            if self.schedule.is_frozen(PeripheralId::Adc) { self.external.clamped_lines() } else { 0 };
         let high = pins.fold(0, |high, (line, pin)| high | u8::from(pin.is_in(levels)) << line);
-        self.external.sense(self.context.chip, high, self.schedule.has_io_clock());
+        self.external.sense(self.context.chip, high & !clamped, self.schedule.has_io_clock());
     }
 
     fn sense_uart_pins(&mut self, levels: PinSet, edges: PinSet, at: Cycle) {

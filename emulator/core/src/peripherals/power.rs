@@ -9,7 +9,7 @@ use super::spi::Spi;
 use super::timer::Timer;
 use super::twi::Twi;
 use super::uart::Uart;
-use super::{CRYSTAL_TIMER, MAX_TIMERS, Peripherals};
+use super::{CRYSTAL_TIMER, MAX_TIMERS, Peripherals, TimedBit};
 use crate::chip::{Chip, SPM_VECTOR, SleepMode};
 use crate::{Cycle, Fault};
 
@@ -37,6 +37,10 @@ pub(crate) enum Power {
     Waking {
         mode: SleepMode,
         since: Cycle,
+        ready: Cycle,
+    },
+    /// The watchdog has expired, and the delay counter holds the chip in reset.
+    Resetting {
         ready: Cycle,
     },
     /// The CPU has halted for good. The chip stops once its UARTs and its radio have sent what they hold.
@@ -93,6 +97,14 @@ impl Peripherals {
             sources |= 1 << chip.adc.vector | 1 << chip.eeprom.vector | 1 << SPM_VECTOR;
         }
         requests & sources != 0
+    }
+
+    /// Keeps the interrupt that has ended a sleep in `mode` from the CPU for a while, on a chip that does so.
+    pub(super) fn hold_interrupts_after(&mut self, chip: &Chip, mode: SleepMode, at: Cycle) {
+        if let (Some(holds), SleepMode::PowerSave) = (chip.power_save_holds, mode) {
+            let is_timer = self.schedule.requests & crystal_timer_vectors(chip) != 0;
+            self.wake_hold = TimedBit::until(at + holds[usize::from(is_timer)]);
+        }
     }
 
     pub fn start_up_cycles(&self, mode: SleepMode) -> u64 {
@@ -173,4 +185,5 @@ fn crystal_timer_vectors(chip: &Chip) -> u64 {
 
 store_enum!(Power as stored::Power {
     Awake, Asleep { mode, since }, Waking { mode, since, ready }, Halting, Halted(at), Faulted(fault),
+    Resetting { ready },
 });

@@ -1,14 +1,14 @@
 //! Reads and writes of I/O registers, each handed to its peripheral.
 
+use super::eeprom::Eeprom;
 use super::pins::byte_of;
 use super::spi::SPIE;
 use super::timer_bank::{PSR0, PSR321};
-use super::{Bus, COMPARATOR_TIMER, CRYSTAL_TIMER, PeripheralId, Warning, spm, uart};
-use crate::chip::{Register, SpiRegister, TimerRegister, UartRegister};
+use super::{Bus, COMPARATOR_TIMER, CRYSTAL_TIMER, PeripheralId, Warning};
+use crate::chip::{EepromRegister, FLASH_BYTES, Register, SpiRegister, TimerRegister};
 use crate::cpu::Registers;
 use crate::{Cycle, PinSet, ProbeEvent};
 
-const SRE: u8 = 0x80;
 const JTD: u8 = 0x80;
 const TSM: u8 = 0x80;
 const ACME: u8 = 0x08;
@@ -76,8 +76,12 @@ impl Bus<'_> {
     fn write_any(&mut self, registers: &mut Registers, address: u16, byte: u8, at: Cycle, pc: u16) -> u8 {
         let spec = self.context.chip.register(address);
         self.timer_bank().catch_up_captures(at);
-        if let Some(warning) = warning_about_write(spec.role, address, byte, spec.writable) {
+        if let Some(warning) = self.io.warning_about_write(self.context.chip, address, byte) {
             self.warn(at, pc, warning);
+        }
+        // From now on translated code leaves every LPM to the interpreter, which knows of SPMCSR.
+        if spec.role == Register::SelfProgramming {
+            (registers.patched_start, registers.patched_length) = (0, FLASH_BYTES as u32);
         }
         let was_moving_vectors = self.io.vector_move_unlock.is_set();
         let stall = self.write(spec.role, byte & spec.writable, at);
@@ -163,9 +167,16 @@ impl Bus<'_> {
             }
             Register::Adc(register) => {
                 io.adc.write(&chip.adc, register, byte, at);
-                self.reschedule(PeripheralId::Adc);
+                self.route_comparator(at);
             }
             Register::Eeprom(register) => {
+                // Page 21: the EEPROM cannot be programmed while the flash is.
+                let is_blocked = register == EepromRegister::Control && io.spm.is_programming();
+                let byte = if is_blocked && io.eeprom.starts_write(byte) {
+                    Eeprom::without_write(byte)
+                } else {
+                    byte
+                };
                 let stall = io.eeprom.write(self.eeprom_cells, register, byte, at);
                 io.spm.has_lost_buffer |= io.eeprom.is_writing();
                 self.reschedule(PeripheralId::Eeprom);
@@ -179,6 +190,8 @@ impl Bus<'_> {
                 io.twi.write(register, byte, at);
                 self.propagate_and_reschedule(PeripheralId::Twi, at);
             }
+            // Page 281.
+            Register::SelfProgramming if io.eeprom.is_writing() => {}
             Register::SelfProgramming => {
                 io.spm.write(byte, at);
                 self.reschedule(PeripheralId::Spm);
@@ -189,6 +202,7 @@ impl Bus<'_> {
                 self.timer_bank().sync_and_mark(COMPARATOR_TIMER, at);
                 self.timer_bank().sense_capture_input(COMPARATOR_TIMER, at);
                 self.propagate_and_reschedule(PeripheralId::timer(COMPARATOR_TIMER), at);
+                self.reschedule(PeripheralId::Adc);
             }
             Register::Watchdog => {
                 io.watchdog.write(byte, at);
@@ -202,12 +216,25 @@ impl Bus<'_> {
             // A reset flag is cleared by writing zero to it.
             Register::ResetStatus => io.reset_status = io.reset_status & byte & !JTD | byte & JTD,
             Register::SpecialFunction => {
-                io.special_function = byte & !(PSR0 | PSR321);
-                self.timer_bank().reset_prescalers(byte, at);
+                // Page 142: the reset bits stay set in synchronisation mode.
+                let held = if byte & TSM != 0 { byte } else { byte & !(PSR0 | PSR321) };
+                let before = std::mem::replace(&mut io.special_function, held);
+                self.timer_bank().reset_prescalers(byte | before, held, at);
+                self.route_comparator(at);
                 self.propagate(at);
             }
         }
         0
+    }
+
+    /// Gives the comparator the ADC's multiplexer, or takes it away, and reschedules the ADC.
+    fn route_comparator(&mut self, at: Cycle) {
+        let channel = self.io.adc.spare_channel().filter(|_| self.io.special_function & ACME != 0);
+        if std::mem::replace(&mut self.io.comparator.channel, channel) != channel {
+            self.pin_logic().compare_analog_inputs(at);
+            self.propagate(at);
+        }
+        self.reschedule(PeripheralId::Adc);
     }
 
     fn write_port(&mut self, port: u8, byte: u8, at: Cycle) {
@@ -262,20 +289,4 @@ impl Bus<'_> {
             self.timer_bank().reschedule(index);
         }
     }
-}
-
-#[inline]
-fn warning_about_write(register: Register, address: u16, byte: u8, writable: u8) -> Option<Warning> {
-    let kept = byte & writable;
-    let feature = match register {
-        Register::Reserved => return Some(Warning::ReservedAddress(address)),
-        Register::Unmodelled(_) => return (byte != 0).then_some(Warning::UnmodelledRegister(address)),
-        Register::McuControl if kept & SRE != 0 => "external memory",
-        Register::SpecialFunction if kept & TSM != 0 => "timer synchronisation mode",
-        Register::SpecialFunction if kept & ACME != 0 => "the comparator's multiplexer",
-        Register::Uart(_, UartRegister::Format) if kept & uart::UMSEL != 0 => "synchronous mode",
-        Register::SelfProgramming if spm::touches_lock_bits(kept) => "access to lock bits and fuses",
-        _ => return None,
-    };
-    Some(Warning::UnmodelledFeature(address, feature))
 }

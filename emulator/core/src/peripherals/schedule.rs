@@ -130,7 +130,7 @@ impl Schedule {
         self.timer_boundaries[index] = boundary;
         let is_lazy_clock = || self.lazy.clocking_timer() == Some(index);
         let is_watched = timer.enabled_interrupts != 0 || timer.has_outputs() && !is_lazy_clock();
-        let due = timer.capture_settles().min(if is_watched { boundary } else { Cycle::NEVER });
+        let due = timer.next_input_event().min(if is_watched { boundary } else { Cycle::NEVER });
         self.set_due(PeripheralId::timer(index), due);
     }
 

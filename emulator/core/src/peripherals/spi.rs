@@ -95,7 +95,8 @@ impl Spi {
         match register {
             SpiRegister::Control => self.control,
             SpiRegister::Status => {
-                self.seen = self.status & (SPIF | WCOL);
+                // Having seen WCOL clears SPIF too (ATmega128, page 167; ATmega103, page 60).
+                self.seen = self.status & (SPIF | WCOL) | (self.status & WCOL) << 1;
                 self.status
             }
             SpiRegister::Data => {

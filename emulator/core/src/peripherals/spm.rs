@@ -14,8 +14,10 @@ const PGERS: u8 = 0x02;
 const SPMEN: u8 = 0x01;
 const COMMAND: u8 = 0x1F;
 /// The byte address at which the section begins that cannot be read while it is written.
-const NRWW_START: u32 = 0x1E000;
-/// "SPM Programming Time": the longest.
+pub(super) const NRWW_START: u32 = 0x1E000;
+/// Page 281: an LPM reads fuses if it starts within this many cycles of the command.
+const FUSE_READ_CYCLES: u64 = 3;
+/// Table 112 on page 282: the longest.
 const PROGRAMMING_MICROS: u64 = 4500;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,6 +26,12 @@ pub(crate) enum FlashCommand {
     ClearBuffer,
     ErasePage,
     WritePage,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Request {
+    Flash(FlashCommand),
+    SetLockBits,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,7 +62,7 @@ impl Spm {
     pub fn write(&mut self, byte: u8, at: Cycle) {
         self.control = self.control & !SPMIE | byte & SPMIE;
         let is_valid = [0, RWWSRE, BLBSET, PGWRT, PGERS].contains(&(byte & COMMAND ^ SPMEN));
-        if is_valid && self.ends == Cycle::NEVER {
+        if is_valid && !self.is_programming() {
             self.control = self.control & !COMMAND | byte & COMMAND;
             self.armed.set(at);
         }
@@ -69,31 +77,53 @@ impl Spm {
             Self { control: self.control & !COMMAND, armed: TimedBit::CLEAR, ends: Cycle::NEVER, ..*self };
     }
 
-    /// Executes an SPM that ends at `at`, for the byte `address` of flash. Returns its command, and when
-    /// the CPU goes on. `micros` converts microseconds to cycles.
-    pub fn execute(&mut self, address: u32, micros: Ratio, at: Cycle) -> Option<(FlashCommand, Cycle)> {
-        let command = match self.control & COMMAND & !SPMEN {
-            _ if !self.armed.is_set() => return None,
-            0 => FlashCommand::FillBuffer,
-            RWWSRE => FlashCommand::ClearBuffer,
-            PGERS => FlashCommand::ErasePage,
-            PGWRT => FlashCommand::WritePage,
-            _ => return None,
-        };
-        let mut resumes = at;
-        if let FlashCommand::FillBuffer | FlashCommand::ClearBuffer = command {
+    pub fn is_programming(&self) -> bool {
+        self.ends != Cycle::NEVER
+    }
+
+    #[inline]
+    pub fn blocks_rww_section(&self) -> bool {
+        self.control & RWWSB != 0
+    }
+
+    /// Whether an LPM may do anything but read flash.
+    #[inline]
+    pub fn may_intercept_reads(&self) -> bool {
+        self.control & (RWWSB | BLBSET) != 0
+    }
+
+    /// Whether an LPM that starts at `at` reads the fuses or lock bits.
+    pub fn reads_fuses(&self, at: Cycle) -> bool {
+        self.control & BLBSET != 0 && self.armed.is_set() && self.armed.age(at) < FUSE_READ_CYCLES
+    }
+
+    /// What an SPM would do now.
+    pub(super) fn request(&self) -> Option<Request> {
+        self.armed.is_set().then_some(match self.control & COMMAND & !SPMEN {
+            RWWSRE => Request::Flash(FlashCommand::ClearBuffer),
+            PGERS => Request::Flash(FlashCommand::ErasePage),
+            PGWRT => Request::Flash(FlashCommand::WritePage),
+            BLBSET => Request::SetLockBits,
+            _ => Request::Flash(FlashCommand::FillBuffer),
+        })
+    }
+
+    /// Executes an SPM that ends at `at`, for the byte `address` of flash. Returns when the CPU goes on.
+    /// `micros` converts microseconds to cycles.
+    pub(super) fn execute(&mut self, request: Request, address: u32, micros: Ratio, at: Cycle) -> Cycle {
+        if let Request::Flash(FlashCommand::FillBuffer | FlashCommand::ClearBuffer) = request {
             self.control &= !RWWSB;
             self.finish();
-        } else {
-            (self.armed, self.ends) = (TimedBit::CLEAR, at + micros.ceil(PROGRAMMING_MICROS));
-            if address < NRWW_START { self.control |= RWWSB } else { resumes = self.ends }
+            return at;
         }
-        Some((command, resumes))
+        (self.armed, self.ends) = (TimedBit::CLEAR, at + micros.ceil(PROGRAMMING_MICROS));
+        match request {
+            Request::Flash(_) if address >= NRWW_START => return self.ends,
+            Request::Flash(_) => self.control |= RWWSB,
+            Request::SetLockBits => {}
+        }
+        at
     }
-}
-
-pub(super) fn touches_lock_bits(byte: u8) -> bool {
-    byte & COMMAND == BLBSET | SPMEN
 }
 
 store_struct!(Spm as stored::Spm { control, armed, ends, has_lost_buffer });

@@ -13,8 +13,17 @@ pub(crate) struct TimedBit(Cycle);
 impl TimedBit {
     pub const CLEAR: Self = Self(Cycle::NEVER);
 
+    pub fn until(expires: Cycle) -> Self {
+        Self(expires)
+    }
+
     pub fn set(&mut self, at: Cycle) {
         self.0 = at + LIFETIME;
+    }
+
+    /// The cycles since the bit was set.
+    pub fn age(self, at: Cycle) -> u64 {
+        (at + LIFETIME) - self.0
     }
 
     pub fn is_set(self) -> bool {

@@ -4,7 +4,7 @@ use super::comparator::Comparator;
 use super::context::Context;
 use super::pins::Pins;
 use super::schedule::{PeripheralId, Schedule};
-use super::timer::{Timer, flag};
+use super::timer::{MAX_INPUT_DELAY, Timer, flag};
 use super::{COMPARATOR_TIMER, CRYSTAL_TIMER, MAX_TIMERS};
 use crate::{Cycle, Pin, PinSet, ProbeEvent};
 
@@ -76,8 +76,8 @@ impl<'a> TimerBank<'_, 'a> {
             report_lost_interrupts(self.context, index, self.timers[index], at);
         }
         let timer = self.sync_and_mark(index, at);
-        if timer.capture_settles() <= at {
-            timer.accept_capture_edge(at);
+        if timer.next_input_event() <= at {
+            timer.run_inputs(at);
         }
         timer.has_outputs()
     }
@@ -151,12 +151,16 @@ impl<'a> TimerBank<'_, 'a> {
         changed_masks & flag::CAPTURE != 0
     }
 
-    /// Resets the prescalers whose bits are set in `byte`, a value of SFIOR.
-    pub(super) fn reset_prescalers(&mut self, byte: u8, at: Cycle) {
-        for index in 0..self.context.chip.timers.len() {
-            if byte & if index == CRYSTAL_TIMER { PSR0 } else { PSR321 } != 0 {
+    /// Resets the prescalers whose bits are set in `reset`, and keeps those in `held` from counting. Both
+    /// are values of SFIOR.
+    pub(super) fn reset_prescalers(&mut self, reset: u8, held: u8, at: Cycle) {
+        for (index, spec) in self.context.chip.timers.iter().enumerate() {
+            let bit = if index == CRYSTAL_TIMER { PSR0 } else { PSR321 };
+            if reset & bit != 0 {
                 self.context.activity.is_disturbed = true;
-                self.sync_and_mark(index, at).reset_prescaler();
+                let timer = self.sync_and_mark(index, at);
+                timer.reset_prescaler();
+                timer.hold_prescaler(spec, held & bit != 0);
                 self.reschedule(index);
             }
         }
@@ -175,7 +179,7 @@ impl<'a> TimerBank<'_, 'a> {
             }
             if let Some(pin) = clock {
                 self.sync(index, at);
-                self.timers[index].sense_clock_pin(pin.is_in(levels));
+                self.timers[index].sense_clock_pin(pin.is_in(levels), at);
                 may_move_pins |= self.timers[index].has_outputs();
             }
             if capture.is_some() {
@@ -207,7 +211,7 @@ impl<'a> TimerBank<'_, 'a> {
         let pins = self.schedule.lazy.capture_pins;
         let mut at = self.schedule.lazy.next_capture;
         let recent = Cycle(to.0.saturating_sub(RECENT_CYCLES));
-        if at + RECENT_CYCLES < recent && self.pulses_between(pins, recent, to) {
+        if at + RECENT_CYCLES < recent && self.pulses_between(pins, recent, Cycle(to.0 - MAX_INPUT_DELAY)) {
             at = recent;
         }
         while at <= to {
@@ -215,12 +219,24 @@ impl<'a> TimerBank<'_, 'a> {
             self.pins.levels ^= edges;
             for (index, spec) in self.context.chip.timers.iter().enumerate() {
                 if spec.capture_pin.is_some_and(|pin| pin.is_in(edges)) {
+                    self.timers[index].finish_captures(at);
                     self.sense_capture_input(index, at);
                 }
             }
             at = self.context.board.next_change(at, pins);
         }
         self.schedule.lazy.next_capture = at;
+        // A capture that is still in its synchroniser becomes an event.
+        let now = to.max(self.schedule.now);
+        for (index, spec) in self.context.chip.timers.iter().enumerate() {
+            if spec.input_delay != 0 && spec.capture_pin.is_some_and(|pin| pin.is_in(pins)) {
+                self.timers[index].finish_captures(now);
+                let due = self.timers[index].next_input_event();
+                if due < self.schedule.due[index] {
+                    self.schedule.set_due(PeripheralId::timer(index), due);
+                }
+            }
+        }
     }
 
     /// Whether all of `pins` are sure to both rise and fall after `after` and by `to`.

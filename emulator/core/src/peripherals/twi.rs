@@ -3,6 +3,7 @@
 
 use bitmote_snapshot::{peripherals as stored, store_enum, store_struct};
 
+use super::Misuse;
 use crate::Cycle;
 use crate::chip::TwiRegister;
 
@@ -13,6 +14,7 @@ const TWSTO: u8 = 0x10;
 const TWWC: u8 = 0x08;
 const TWEN: u8 = 0x04;
 const TWIE: u8 = 0x01;
+const LEAST_MASTER_BIT_RATE: u8 = 10;
 
 /// "Status Codes for Master Transmitter Mode", and for Master Receiver Mode. A NOT ACK adds 8.
 const STARTED: u8 = 0x08;
@@ -90,6 +92,12 @@ impl Twi {
             TwiRegister::Data => self.data,
             TwiRegister::Control => self.control,
         }
+    }
+
+    /// Page 202.
+    pub fn misuse(&self, register: TwiRegister, byte: u8) -> Option<Misuse> {
+        let starts = register == TwiRegister::Control && byte & (TWSTA | TWEN) == TWSTA | TWEN;
+        (starts && self.bit_rate < LEAST_MASTER_BIT_RATE).then_some(Misuse::TwiTooFast)
     }
 
     pub fn write(&mut self, register: TwiRegister, byte: u8, at: Cycle) {
@@ -184,7 +192,7 @@ impl Twi {
         self.control |= TWINT;
     }
 
-    /// "Bit Rate Generator PeripheralId": a period is 16 + 2 TWBR 4^TWPS cycles.
+    /// Page 202: a period is 16 + 2 TWBR 4^TWPS cycles.
     fn half_period(&self) -> u64 {
         8 + (u64::from(self.bit_rate) << (2 * self.prescaler))
     }

@@ -2,6 +2,7 @@
 
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
+use super::Misuse;
 use crate::Cycle;
 use crate::chip::{UartRegister, UartSpec};
 
@@ -24,6 +25,7 @@ pub(super) const UMSEL: u8 = 0x40;
 const PARITY: u8 = 0x20;
 const ODD_PARITY: u8 = 0x10;
 const TWO_STOP_BITS: u8 = 0x08;
+const EIGHT_BITS: u8 = 0x06;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 struct Received {
@@ -33,7 +35,7 @@ struct Received {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Uart {
-    /// TXC, U2X and MPCM, and the older UART's error flags.
+    /// TXC, U2X and MPCM, and the older UART's overrun flag.
     status: u8,
     control: u8,
     format: u8,
@@ -55,13 +57,17 @@ pub(crate) struct Uart {
     /// The samples of this bit so far, below a marker bit.
     votes: u8,
     next_sample: Cycle,
+    /// Whether the USART has lost a frame since the last that it received.
+    has_lost_frame: bool,
+    /// When the baud rate generator was last loaded. Samples and bits are counted from then.
+    clock_began: Cycle,
 }
 
 impl Uart {
-    pub const RESET: Self = Self {
+    const RESET: Self = Self {
         status: 0,
         control: 0,
-        format: 0x06,
+        format: EIGHT_BITS,
         divisor: 0,
         to_send: None,
         sending: 0,
@@ -75,7 +81,16 @@ impl Uart {
         bits_in: 0,
         votes: 1,
         next_sample: Cycle::NEVER,
+        has_lost_frame: false,
+        clock_began: Cycle(0),
     };
+
+    /// The ATmega103's RXB8 starts as one (page 67).
+    pub fn new(is_usart: bool, at: Cycle) -> Self {
+        let mut uart = Self { clock_began: at, ..Self::RESET };
+        uart.queue[0].data = if is_usart { 0 } else { 0x100 };
+        uart
+    }
 
     /// Turning the transmitter off takes effect once it has sent all that it holds.
     pub fn drives_pin(&self) -> bool {
@@ -88,7 +103,7 @@ impl Uart {
 
     /// Whether a frame has been lost since the last that was read.
     pub fn is_overrun(&self) -> bool {
-        self.has_hidden_overrun || self.queued == 3 && self.queue[2].errors & DOR != 0
+        self.has_hidden_overrun || self.has_lost_frame || self.queued == 3 && self.queue[2].errors & DOR != 0
     }
 
     pub fn is_listening(&self) -> bool {
@@ -110,6 +125,7 @@ impl Uart {
     }
 
     pub fn delay(&mut self, cycles: u64) {
+        self.clock_began += cycles;
         self.next_bit += cycles;
         self.next_sample += cycles;
     }
@@ -151,24 +167,53 @@ impl Uart {
                 if !self.is_listening() {
                     self.next_sample = Cycle::NEVER;
                     self.queued = if spec.is_usart { 0 } else { self.queued };
+                    self.has_lost_frame = false;
                 }
             }
             UartRegister::Format => self.format = byte,
-            UartRegister::BaudLow => self.divisor = self.divisor & 0xFF00 | u16::from(byte),
+            // ATmega128, page 172: this write reloads the generator.
+            UartRegister::BaudLow => {
+                (self.divisor, self.clock_began) = (self.divisor & 0xFF00 | u16::from(byte), at)
+            }
             UartRegister::BaudHigh => self.divisor = self.divisor & 0x00FF | u16::from(byte) << 8,
             // A USART ignores a write while its buffer is full.
             UartRegister::Data if spec.is_usart && self.to_send.is_some() => {}
             UartRegister::Data => self.to_send = Some(u16::from(self.control & TXB8) << 8 | u16::from(byte)),
         }
+        // The start bit waits for the next bit clock (ATmega103, page 63; ATmega128, page 171).
         if self.control & TXEN != 0 && !self.is_sending() {
-            self.begin_frame(at);
+            self.load_frame(self.next_clock(at + 1, self.bit_cycles()));
         }
+    }
+
+    /// ATmega128, pages 174, 187, 190 and 191.
+    pub fn misuse(&self, spec: &UartSpec, register: UartRegister, byte: u8) -> Option<Misuse> {
+        let is_reserved_format = self.format & (PARITY | ODD_PARITY) == ODD_PARITY
+            || self.control & NINE_BITS != 0 && self.format & EIGHT_BITS != EIGHT_BITS;
+        let setting = match register {
+            UartRegister::Data if spec.is_usart && self.to_send.is_some() => {
+                return Some(Misuse::UsartBufferFull);
+            }
+            UartRegister::Data => return is_reserved_format.then_some(Misuse::ReservedUsartFormat),
+            UartRegister::Status | UartRegister::Control => return None,
+            UartRegister::Format => self.format,
+            UartRegister::BaudLow => self.divisor as u8,
+            UartRegister::BaudHigh => (self.divisor >> 8) as u8,
+        };
+        (self.is_sending() && byte != setting).then_some(Misuse::UartChangedWhileSending)
+    }
+
+    /// The first clock at `from` or later, of those that come every `period` cycles.
+    fn next_clock(&self, from: Cycle, period: u64) -> Cycle {
+        from + (period - (from - self.clock_began) % period) % period
     }
 
     pub fn sense_falling_edge(&mut self, at: Cycle) {
         if self.next_sample == Cycle::NEVER {
             (self.frame_in, self.bits_in, self.votes) = (0, 0, 1);
-            self.next_sample = at + (self.bit_cycles() / 2 - self.sample_cycles());
+            // ATmega128, page 183: the first low sample is sample 1.
+            let first = self.next_clock(at, self.sample_cycles());
+            self.next_sample = first + (self.bit_cycles() / 2 - self.sample_cycles());
         }
     }
 
@@ -180,30 +225,30 @@ impl Uart {
         if self.next_bit > at {
             return None;
         }
-        if self.frame_out > 1 {
+        let sent = (self.frame_out <= 1).then_some(self.sending);
+        if sent.is_some() {
+            self.next_bit = Cycle::NEVER;
+            self.load_frame(at);
+        }
+        if self.is_sending() {
             self.output = self.frame_out & 1 != 0;
             self.frame_out >>= 1;
             self.next_bit = at + self.bit_cycles();
-            return None;
-        }
-        let sent = self.sending;
-        self.next_bit = Cycle::NEVER;
-        self.begin_frame(at);
-        if !self.is_sending() {
+        } else {
             self.status |= TXC;
         }
-        Some(sent)
+        sent
     }
 
-    fn begin_frame(&mut self, at: Cycle) {
+    /// Moves any data from the buffer to the shift register, to go out from `starts` on.
+    fn load_frame(&mut self, starts: Cycle) {
         let Some(data) = self.to_send.take() else { return };
         let data = data & ((1 << self.data_bits()) - 1);
         let parity = if self.format & PARITY != 0 { self.parity_of(data) << self.data_bits() } else { 0 };
         let stop_bits_and_marker = if self.format & TWO_STOP_BITS != 0 { 0b111 } else { 0b11 };
-        self.frame_out = data | parity | stop_bits_and_marker << self.bits_before_stop();
+        self.frame_out = (data | parity | stop_bits_and_marker << self.bits_before_stop()) << 1;
         self.sending = data as u8;
-        self.output = false;
-        self.next_bit = at + self.bit_cycles();
+        self.next_bit = starts;
     }
 
     /// A bit is the majority of its three middle samples. A start bit that is high was noise.
@@ -218,9 +263,17 @@ impl Uart {
         if self.bits_in > self.bits_before_stop() {
             self.end_frame(spec, level);
         } else if self.bits_in > 0 || !level {
+            self.free_shift_register();
             self.frame_in |= u16::from(level) << self.bits_in;
             self.bits_in += 1;
             self.next_sample = at + (self.bit_cycles() - 2 * self.sample_cycles());
+        }
+    }
+
+    /// ATmega128, page 181: a start bit destroys a frame that waits in the shift register.
+    fn free_shift_register(&mut self) {
+        if self.queued == 3 {
+            (self.queued, self.has_lost_frame) = (2, true);
         }
     }
 
@@ -233,16 +286,16 @@ impl Uart {
         let parity_bit = self.frame_in >> (1 + self.data_bits()) & 1;
         let has_bad_parity = self.format & PARITY != 0 && parity_bit != self.parity_of(data);
         let errors = if stop_bit { 0 } else { FE } | if has_bad_parity { UPE } else { 0 };
-        match (spec.is_usart, self.queued) {
-            (false, 1) => self.has_hidden_overrun = true,
-            (true, 3) => self.queue[2] = Received { data, errors: errors | DOR },
-            (_, queued) => {
-                self.queue[usize::from(queued)] = Received { data, errors };
-                self.queued += 1;
-                // "AVR USART vs. AVR UART": the UART's FE is not in a buffer, and outlasts a read of UDR.
-                self.status = self.status & !(FE | DOR) | if spec.is_usart { 0 } else { errors };
-            }
+        if !spec.is_usart && self.queued > 0 {
+            self.has_hidden_overrun = true;
+            return;
         }
+        // A restored frame may be past its start bit.
+        self.free_shift_register();
+        let errors = errors | if std::mem::take(&mut self.has_lost_frame) { DOR } else { 0 };
+        self.queue[usize::from(self.queued)] = Received { data, errors };
+        self.queued += 1;
+        self.status &= !(FE | DOR);
     }
 
     fn sample_cycles(&self) -> u64 {
@@ -268,7 +321,7 @@ impl Uart {
 
 store_struct!(Uart as stored::Uart {
     status, control, format, divisor, to_send, sending, frame_out, output, next_bit, queue, queued,
-    has_hidden_overrun, frame_in, bits_in, votes, next_sample,
+    has_hidden_overrun, frame_in, bits_in, votes, next_sample, has_lost_frame, clock_began,
 } check |uart| uart.queued <= 3 && uart.bits_in <= 11);
 
 store_struct!(Received as stored::Received { data, errors });

@@ -1,5 +1,6 @@
 //! Warnings about firmware that uses what is not modelled, or does what is usually a mistake.
 
+use super::Misuse;
 use super::context::Context;
 use super::crystal::LostWakeUp;
 use crate::{Chip, Cycle, Notice};
@@ -16,15 +17,17 @@ pub(crate) enum Warning {
     CompatibilityFuse,
     MissingClock,
     LostWakeUp(LostWakeUp),
+    ReadLock,
+    Misuse(Misuse),
 }
 
 /// The warnings already given: one bit for each I/O address. The others take the bits below I/O space.
 pub(super) type Warned = [u64; 4];
 
 impl Warning {
-    /// Gives this warning about the instruction at `pc`, unless it has been given before.
-    pub(super) fn give_once(self, warned: &mut Warned, context: &mut Context, at: Cycle, pc: u16) {
-        let key = match self {
+    /// This warning's bit in [`Warned`].
+    fn key(self) -> usize {
+        match self {
             Warning::UnmodelledRegister(address)
             | Warning::UnmodelledFeature(address, _)
             | Warning::ReservedAddress(address) => usize::from(address),
@@ -34,18 +37,29 @@ impl Warning {
             Warning::CompatibilityFuse => 3,
             Warning::LostWakeUp(cause) => 4 + cause as usize,
             Warning::MissingClock => 6,
-        };
-        let (word, bit) = (&mut warned[key / 64], 1 << (key % 64));
-        if *word & bit == 0 {
-            *word |= bit;
+            Warning::ReadLock => 7,
+            Warning::Misuse(misuse) => 8 + misuse as usize,
+        }
+    }
+
+    pub(super) fn is_in(self, warned: &Warned) -> bool {
+        warned[self.key() / 64] >> (self.key() % 64) & 1 != 0
+    }
+
+    /// Gives this warning about the instruction at `pc`, unless it has been given before.
+    pub(super) fn give_once(self, warned: &mut Warned, context: &mut Context, at: Cycle, pc: u16) {
+        if !self.is_in(warned) {
+            warned[self.key() / 64] |= 1 << (self.key() % 64);
             let message = self.describe(context.chip);
             context.notify(at, Notice::Warning { message, address: u32::from(pc) * 2 });
         }
     }
 
     fn describe(self, chip: &Chip) -> String {
-        let (chip, name) = (chip.name, |address| chip.register(address).name);
+        let (spec, chip, name) = (chip, chip.name, |address| chip.register(address).name);
         match self {
+            Warning::Misuse(misuse) => misuse.describe(spec).into(),
+            Warning::ReadLock => "the lock bits' restrictions on LPM and interrupts are not modelled".into(),
             Warning::UnmodelledRegister(address) => {
                 format!("{} is not modelled and has no effect", name(address))
             }

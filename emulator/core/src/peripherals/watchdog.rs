@@ -2,7 +2,7 @@
 
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
-use super::TimedBit;
+use super::{Misuse, TimedBit};
 use crate::{Cycle, Ratio};
 
 const WDCE: u8 = 0x10;
@@ -49,11 +49,6 @@ impl Watchdog {
         self.expires
     }
 
-    /// Converts the oscillator's periods to CPU cycles. On the ATmega128, a period is a microsecond.
-    pub fn cycles_per_period(&self) -> Ratio {
-        self.ratio
-    }
-
     pub fn is_on(&self) -> bool {
         self.control & WDE != 0
     }
@@ -73,6 +68,18 @@ impl Watchdog {
 
     pub fn read(&self) -> u8 {
         self.control | if self.unlock.is_set() { WDCE } else { 0 }
+    }
+
+    /// The part of a write that the watchdog would ignore (ATmega128, page 55; ATmega103, page 52).
+    pub fn misuse(&self, byte: u8) -> Option<Misuse> {
+        if self.unlock.is_set() || byte & (WDCE | WDE) == WDCE | WDE {
+            None
+        } else if byte & WDE == 0 {
+            (self.is_on() && !self.is_always_on).then_some(Misuse::WatchdogStaysOn)
+        } else {
+            (self.guards_time_out && (byte ^ self.control) & PRESCALER != 0)
+                .then_some(Misuse::WatchdogKeepsTimeOut)
+        }
     }
 
     pub fn write(&mut self, byte: u8, at: Cycle) {

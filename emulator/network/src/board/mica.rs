@@ -26,7 +26,7 @@ impl Design for Mica {
         name: "mica",
         chip: ChipKind::Atmega103,
         clock_hz: 4_000_000,
-        // No source gives the start-up fuses. These take 0.5 ms.
+        // No source gives the start-up fuses. These choose the shortest start-up for a crystal.
         fuses: [0xDD, 0xFF, 0xFF],
         // Timer 2's output is SPI's clock.
         wires: &[(P::new('B', 7), P::new('B', 1)), (ONE_WIRE, SELECT)],

@@ -77,7 +77,7 @@ fn the_receivers_sfd_follows_the_senders_by_two_microseconds_or_by_the_chosen_de
         let [sender, receiver] = pair_in(
             &settings,
             "TCCR1B = 0x41; load(0, 2, 1); send(); report(ICR1);",
-            "TCCR1B = 0x41; UNTIL(SFD); report(ICR1);",
+            "TCCR1B = 0x41; UNTIL(TIFR & 1 << ICF1); report(ICR1);",
         );
         assert!(receiver[0].wrapping_sub(sender[0]).abs_diff(cycles) <= 2, "{sender:?} {receiver:?}");
     }

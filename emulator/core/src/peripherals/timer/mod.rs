@@ -2,10 +2,14 @@
 //! is needed.
 
 mod counter;
+mod crossing;
+mod inputs;
 
 use bitmote_snapshot::{peripherals as stored, store_struct};
 use counter::{Counter, DISCONNECTED, Shape, TOGGLE, Top};
+use inputs::DelayedEdges;
 
+use super::Misuse;
 use crate::chip::{ClockSource, TimerRegister, TimerSpec};
 use crate::{Cycle, PinSet, Ratio};
 
@@ -18,13 +22,12 @@ pub(crate) mod flag {
     pub const CAPTURE: u8 = 16;
 }
 
+/// No timer's inputs take more cycles than this to act.
+pub(super) const MAX_INPUT_DELAY: u64 = 3;
 /// The prescaler's longest period.
 const PRESCALER_PERIOD: u64 = 1024;
-/// "Noise Canceler": the input must hold for four samples.
-const NOISE_CANCELLER_CYCLES: u64 = 4;
-const ICNC: u8 = 0x80;
-const ICES: u8 = 0x40;
 const FOC: u8 = 0x80;
+const RESERVED_MODE: u8 = 13;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Timer {
@@ -43,6 +46,14 @@ pub(crate) struct Timer {
     /// The capture input after the noise canceller, and when a change will pass it.
     capture_level: bool,
     capture_settles: Cycle,
+    /// Cycles from an edge at an input to its effect, and the edges that are on their way.
+    input_delay: u8,
+    captures: DelayedEdges,
+    pin_clocks: DelayedEdges,
+    /// The flags raised at the crystal's latest edge and at the one before, which the CPU cannot see yet.
+    crossing: [u8; 2],
+    /// Whether synchronisation mode keeps the prescaler in reset.
+    is_prescaler_held: bool,
 }
 
 impl Timer {
@@ -59,6 +70,11 @@ impl Timer {
             phase: 0,
             capture_level: false,
             capture_settles: Cycle::NEVER,
+            input_delay: spec.map_or(0, |spec| spec.input_delay),
+            captures: DelayedEdges::NONE,
+            pin_clocks: DelayedEdges::NONE,
+            crossing: [0; 2],
+            is_prescaler_held: false,
         };
         timer.reset_prescaler();
         timer
@@ -66,7 +82,14 @@ impl Timer {
 
     #[inline(never)]
     pub fn sync(&mut self, at: Cycle) {
-        let position = self.position_at(at);
+        match self.crystal {
+            None => self.count_to(at.0),
+            Some(ratio) => self.sync_on_crystal(ratio, at),
+        }
+    }
+
+    #[inline(always)]
+    fn count_to(&mut self, position: u64) {
         if position <= self.position {
             return;
         }
@@ -114,9 +137,9 @@ impl Timer {
                 ((((self.position + self.phase) >> shift) + self.counter.clocks_to_boundary()) << shift)
                     - self.phase
             }
-            _ => return Cycle::NEVER,
+            _ => Cycle::NEVER.0,
         };
-        Cycle(self.crystal.map_or(position, |ratio| ratio.inverse().ceil(position)))
+        self.crystal.map_or(Cycle(position), |ratio| self.next_boundary_on_crystal(ratio, position))
     }
 
     #[inline(always)]
@@ -127,7 +150,7 @@ impl Timer {
     /// Continues at `at` from where the timer stopped, as after a time without a clock.
     pub fn resume(&mut self, at: Cycle) {
         let position = self.position_at(at);
-        self.capture_settles += position.saturating_sub(self.position);
+        self.delay_inputs(position.saturating_sub(self.position));
         self.phase = (self.position + self.phase).wrapping_sub(position) % PRESCALER_PERIOD;
         self.position = position;
     }
@@ -141,7 +164,7 @@ impl Timer {
     /// counting.
     pub fn repeats(&self, earlier: &Timer) -> bool {
         self.crystal.is_none()
-            && self.capture_settles == Cycle::NEVER
+            && self.next_input_event() == Cycle::NEVER
             && *self == Timer { position: self.position, ..*earlier }
     }
 
@@ -155,12 +178,19 @@ impl Timer {
         self.phase = self.position.wrapping_neg() % PRESCALER_PERIOD;
     }
 
+    /// Stops a prescaled clock or lets it go on (ATmega128, page 142).
+    pub fn hold_prescaler(&mut self, spec: &TimerSpec, is_held: bool) {
+        self.is_prescaler_held = is_held;
+        self.configure(spec, self.control);
+    }
+
     pub fn is_on_crystal(&self) -> bool {
         self.crystal.is_some()
     }
 
     pub fn set_crystal(&mut self, crystal: Option<Ratio>, at: Cycle) {
         self.crystal = crystal;
+        self.counter.flags |= std::mem::take(&mut self.crossing[0]) | std::mem::take(&mut self.crossing[1]);
         self.resume(at);
     }
 
@@ -208,54 +238,6 @@ impl Timer {
             let edge = ((((self.position + self.phase) >> shift) + clocks) << shift) - self.phase;
             (Cycle(edge), (u64::from(counter.compare[0]) + 1) << shift)
         })
-    }
-
-    pub fn counts_a_pin(&self) -> bool {
-        matches!(self.source, ClockSource::PinFalling | ClockSource::PinRising)
-    }
-
-    pub fn sense_clock_pin(&mut self, level: bool) {
-        if self.source == if level { ClockSource::PinRising } else { ClockSource::PinFalling } {
-            self.counter.clock();
-        }
-    }
-
-    /// Whether a capture can be worked out later, when its result is read.
-    pub fn captures_quietly(&self) -> bool {
-        self.enabled_interrupts & flag::CAPTURE == 0 && self.control[1] & ICNC == 0
-    }
-
-    #[inline]
-    pub fn capture_settles(&self) -> Cycle {
-        self.capture_settles
-    }
-
-    /// Takes the level of the capture input without capturing, as at reset.
-    pub fn assume_capture_level(&mut self, level: bool) {
-        self.capture_level = level;
-    }
-
-    #[inline]
-    pub fn sense_capture_input(&mut self, level: bool, at: Cycle) {
-        if level == self.capture_level {
-            self.capture_settles = Cycle::NEVER;
-        } else if self.control[1] & ICNC == 0 {
-            self.accept_capture_edge(at);
-        } else {
-            self.capture_settles = self.capture_settles.min(at + NOISE_CANCELLER_CYCLES);
-        }
-    }
-
-    /// Capture is off while its register sets TOP.
-    #[inline]
-    pub fn accept_capture_edge(&mut self, at: Cycle) {
-        self.capture_level = !self.capture_level;
-        self.capture_settles = Cycle::NEVER;
-        if self.capture_level == (self.control[1] & ICES != 0) && self.counter.top != Top::Capture {
-            self.sync(at);
-            self.counter.capture = self.counter.count;
-            self.counter.flags |= flag::CAPTURE;
-        }
     }
 
     /// "Accessing 16-bit Registers": reading a low byte latches the high one, but not for OCR.
@@ -306,6 +288,19 @@ impl Timer {
         }
     }
 
+    /// ATmega128, page 116, and table 61 on page 132.
+    pub fn misuse(&self, spec: &TimerSpec, register: TimerRegister, byte: u8) -> Option<Misuse> {
+        let [a, b] = match register {
+            TimerRegister::CaptureLow if self.counter.top != Top::Capture => {
+                return Some(Misuse::CaptureReadOnly);
+            }
+            TimerRegister::ControlA if spec.is_wide => [byte, self.control[1]],
+            TimerRegister::ControlB => [self.control[0], byte],
+            _ => return None,
+        };
+        (wide_mode(a, b) == RESERVED_MODE && b & 7 != 0).then_some(Misuse::ReservedTimerMode)
+    }
+
     /// A forced match changes outputs, but sets no flag and clears no count.
     fn force(&mut self, units: u8) {
         if self.counter.shape == Shape::Up {
@@ -318,7 +313,7 @@ impl Timer {
         self.control = control;
         let counter = &mut self.counter;
         let (clock, mut mode, actions) = if spec.is_wide {
-            (b & 7, a & 3 | b >> 1 & 0xC, [a >> 6, a >> 4 & 3, a >> 2 & 3])
+            (b & 7, wide_mode(a, b), [a >> 6, a >> 4 & 3, a >> 2 & 3])
         } else {
             (a & 7, a >> 6 & 1 | a >> 1 & 4, [a >> 4 & 3, DISCONNECTED, DISCONNECTED])
         };
@@ -344,7 +339,13 @@ impl Timer {
             let can_toggle = counter.shape == Shape::Up || unit == 0 && counter.top == Top::CompareA;
             counter.actions[unit] = if action == TOGGLE && !can_toggle { DISCONNECTED } else { action };
         }
-        self.source = spec.clocks[usize::from(clock)];
+        self.source = match spec.clocks[usize::from(clock)] {
+            ClockSource::Divided(1..) if self.is_prescaler_held => ClockSource::Stopped,
+            source => source,
+        };
+        if !matches!(self.source, ClockSource::PinFalling | ClockSource::PinRising) {
+            self.pin_clocks = DelayedEdges::NONE;
+        }
         counter.matches_on_arrival =
             spec.is_classic && counter.shape == Shape::Up && self.source != ClockSource::Divided(0);
         counter.is_falling &= matches!(counter.shape, Shape::PhaseCorrect | Shape::PhaseAndFrequencyCorrect);
@@ -354,7 +355,13 @@ impl Timer {
     }
 }
 
+/// WGMn3:0, from a 16-bit timer's two control registers.
+fn wide_mode(a: u8, b: u8) -> u8 {
+    a & 3 | b >> 1 & 0xC
+}
+
 store_struct!(Timer as stored::Timer {
     counter, control, temporary, enabled_interrupts, source, crystal, position, phase, capture_level,
-    capture_settles,
-} check |timer| timer.phase < PRESCALER_PERIOD);
+    capture_settles, input_delay, captures or DelayedEdges::NONE, pin_clocks or DelayedEdges::NONE, crossing,
+    is_prescaler_held,
+} check |timer| timer.phase < PRESCALER_PERIOD && u64::from(timer.input_delay) <= MAX_INPUT_DELAY);
