@@ -66,6 +66,19 @@ impl Passband {
             && self.centres.iter().any(|centre| centre.abs_diff(kilohertz) <= self.half_width)
     }
 
+    /// How many times the power of all other senders one must have, to be heard as if it were alone.
+    pub(crate) fn capture_ratio(&self) -> Option<f64> {
+        match self.family {
+            // This band shows what is on the air, and belongs to no receiver.
+            _ if self.half_width == u32::MAX => None,
+            Family::OnOffKeyed => None,
+            // 6 dB, which is assumed.
+            Family::FrequencyKeyed => Some(3.981),
+            // The CC2420's co-channel rejection is -3 dB: SWRS041C, page 10.
+            Family::SpreadSpectrum => Some(1.995),
+        }
+    }
+
     #[inline]
     pub(crate) fn admits(&self, modulation: Modulation, dbm: f32) -> bool {
         self.covers(modulation) && dbm >= self.sensitivity_dbm

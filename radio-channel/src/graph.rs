@@ -5,11 +5,13 @@ use std::sync::OnceLock;
 use bitmote_snapshot::{OutOfRange, Store, channel as stored, store_enum, store_struct};
 use serde::{Deserialize, Serialize};
 
+use crate::Noise;
+
 /// A mote's number.
 pub type MoteId = u32;
 
 /// The gain of a link that states none, and of grid neighbours at distance 1.
-const DEFAULT_GAIN_DB: f32 = -55.0;
+pub(crate) const DEFAULT_GAIN_DB: f32 = -55.0;
 
 const MAX_INDEXED_SENDER: MoteId = 1 << 20;
 
@@ -21,8 +23,9 @@ pub struct Link {
     pub to: MoteId,
     /// The chance that each bit cell arrives inverted.
     pub bit_error_rate: f64,
-    /// The received power less the transmitted power. It sets the signal strength, and affects errors only
-    /// through a [`crate::Reception`].
+    /// The received power less the transmitted power. It sets the signal strength, and decides which of
+    /// several senders a CC1000 or CC2420 hears. Otherwise it affects errors only through a
+    /// [`crate::Reception`].
     pub gain_db: f32,
 }
 
@@ -53,6 +56,9 @@ pub struct Graph {
     /// Where each sender's links begin, up to the last sender or a bound on its number.
     #[serde(skip)]
     starts: OnceLock<Vec<u32>>,
+    /// A channel takes this over, and stores it.
+    #[serde(skip)]
+    pub(crate) noise: Noise,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -85,7 +91,14 @@ impl Graph {
     pub const MAX_LINKS: usize = 50_000_000;
 
     fn of(shape: Shape) -> Self {
-        Self { shape, starts: OnceLock::new() }
+        Self { shape, starts: OnceLock::new(), noise: Noise::default() }
+    }
+
+    /// Has each link's errors follow its gain and this noise, in place of its own rate.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_noise(self, noise: Noise) -> Self {
+        Self { noise, ..self }
     }
 
     /// Every mote hears every other.
@@ -191,7 +204,7 @@ store_struct!(Link as stored::Link { from, to, bit_error_rate, gain_db });
 
 impl Store<stored::Graph> for Graph {
     fn store(&self) -> stored::Graph {
-        let Self { shape, starts: _ } = self;
+        let Self { shape, starts: _, noise: _ } = self;
         shape.store()
     }
 

@@ -16,6 +16,7 @@ mod ids;
 mod levels;
 mod model;
 mod neighbours;
+mod noise;
 mod random;
 mod reception;
 mod time;
@@ -37,6 +38,8 @@ pub use levels::{LevelReader, Levels};
 #[doc(hidden)]
 pub use model::{LinkTracker, follow};
 pub use model::{Pair, Point, RadioModel};
+#[doc(hidden)]
+pub use noise::Noise;
 #[doc(hidden)]
 pub use random::Key;
 pub use reception::{Reception, ReceptionRule};

@@ -2,7 +2,7 @@
 
 use avr_emulator_core::{Cycle, Ratio};
 use bitmote_snapshot::{board as stored, store_struct};
-use radio_channel::{BitTime, TICKS_PER_SECOND, Tick, Ticks};
+use radio_channel::{TICKS_PER_SECOND, Tick, Ticks};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
@@ -25,11 +25,6 @@ impl Clock {
     pub fn is_near(self, hz: u64) -> bool {
         self.cycles_to_ticks.is_valid()
             && self.cycles_to_ticks.floor(hz).abs_diff(TICKS_PER_SECOND) < TICKS_PER_SECOND / 10
-    }
-
-    /// The duration of a bit that lasts this many cycles.
-    pub fn bit_time(self, cycles: u64) -> BitTime {
-        BitTime(self.cycles_to_ticks.floor(cycles << BitTime::SHIFT) as u32)
     }
 
     /// The first cycle that begins in `tick` or later.

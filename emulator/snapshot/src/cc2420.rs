@@ -21,6 +21,7 @@ pub struct Cc2420 {
     pub tuner: Option<Tuner>,
     pub strength: Strength,
     pub is_strength_valid: bool,
+    pub next_noise: Option<Tick>,
     pub carrier: Option<Carrier>,
     pub next_bit: Tick,
     pub shift: u16,
@@ -29,6 +30,7 @@ pub struct Cc2420 {
     pub last_sequence: u8,
     pub was_last_good: Option<bool>,
     pub has_frame_pending: bool,
+    pub operation: Option<Operation>,
     pub has_warned: bool,
     pub decoder: Decoder,
 }
@@ -78,6 +80,10 @@ pub struct Memory {
     pub unread: u8,
     pub has_overflowed: bool,
     pub marks: [u64; 2],
+    pub is_secured: Option<bool>,
+    pub taken: Option<u8>,
+    pub first_length: Option<u8>,
+    pub is_decrypted: Option<bool>,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -100,4 +106,36 @@ pub struct Frame {
 pub struct Decoder {
     pub read: Frame,
     pub awaited_sequence: Option<u8>,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Operation {
+    pub task: Task,
+    pub suite: Suite,
+    pub is_waiting: bool,
+    pub done: u8,
+    pub time: Tick,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub enum Task {
+    StandAlone,
+    Transmit,
+    Receive,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Suite {
+    pub mode: Mode,
+    pub key: ByteArray<16>,
+    pub nonce: ByteArray<16>,
+    pub clear: u8,
+    pub mic_code: u8,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub enum Mode {
+    CbcMac { starts_with_length: bool },
+    Ctr,
+    Ccm,
 }

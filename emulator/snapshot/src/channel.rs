@@ -18,6 +18,9 @@ pub struct Channel {
     pub changes: Vec<LinkChange>,
     #[serde(default)]
     pub reception: Reception,
+    /// The readings of a noise trace, in dBm.
+    #[serde(default)]
+    pub noise: Vec<i8>,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]

@@ -1,5 +1,6 @@
 //! From senders' waveforms to a receiver's levels: the definition, one tick at a time.
 
+mod capture;
 mod receiver;
 mod signal;
 
@@ -15,8 +16,8 @@ pub use signal::PreparedSignal;
 use crate::changes::{Changes, ListIndex};
 use crate::reception::{NOISE, in_noise_units};
 use crate::{
-    Carrier, Cells, Graph, GraphError, Heard, Key, Link, LinkChange, Modulation, MoteId, MoteIds, Passband,
-    Reception, ReceptionRule, Source, Tick, Ticks, Waveform,
+    Carrier, Cells, Family, Graph, GraphError, Heard, Key, Link, LinkChange, Modulation, MoteId, MoteIds,
+    Noise, Passband, Reception, ReceptionRule, Source, Tick, Ticks, Waveform,
 };
 
 /// Error rates are compared in units of 2^-53, which an `f64` holds exactly.
@@ -49,6 +50,8 @@ pub struct Path {
     error_threshold: u64,
     has_chosen_flips: bool,
     changes: ListIndex,
+    /// For a transmission whose errors follow the noise: its power, and the key of its receiver's noise.
+    against_noise: Option<(f32, Key)>,
 }
 
 impl Path {
@@ -59,6 +62,7 @@ impl Path {
 }
 
 /// How one transmission arrives over one link, until either of them changes.
+#[derive(Clone)]
 struct Delivery {
     /// The path, with the gain and the error rate that hold at that time.
     path: Path,
@@ -71,7 +75,7 @@ struct Delivery {
 
 impl Delivery {
     fn is_perfect(&self) -> bool {
-        self.path.error_threshold == 0 && !self.path.has_chosen_flips
+        self.path.error_threshold == 0 && !self.path.has_chosen_flips && self.path.against_noise.is_none()
     }
 }
 
@@ -103,6 +107,7 @@ pub struct Channel {
     flips: Vec<BitFlip>,
     changes: Changes,
     reception: Reception,
+    noise: Noise,
     ids: MoteIds,
 }
 
@@ -113,6 +118,7 @@ impl Channel {
     /// `delay` runs from the sender's pin to the receiver's. `bit_time` cuts unclocked output.
     pub fn new(graph: Graph, seed: u64, delay: Ticks, bit_time: Ticks, flips: Vec<BitFlip>) -> Self {
         Self {
+            noise: graph.noise.clone(),
             graph,
             key: Key::new(seed, "bit errors"),
             delay,
@@ -202,7 +208,16 @@ impl Channel {
                 let (error_threshold, changes) = (threshold_of(bit_error_rate), self.changes.of(from, to));
                 let has_chosen_flips = self.flips.iter().any(|flip| (flip.from, flip.to) == (from, to));
                 let (from, to) = (sender, receiver);
-                *previous.insert(Path { from, to, gain_db, key, error_threshold, has_chosen_flips, changes })
+                *previous.insert(Path {
+                    from,
+                    to,
+                    gain_db,
+                    key,
+                    error_threshold,
+                    has_chosen_flips,
+                    changes,
+                    against_noise: None,
+                })
             },
         )
     }
@@ -235,6 +250,12 @@ impl Channel {
             } else {
                 0
             };
+            // A link that has been set to a rate keeps that rate.
+            if !self.noise.is_absent() && changed.is_none() {
+                let receiver = self.ids.id_at(path.to as usize);
+                path.against_noise =
+                    Some((dbm, self.noise_key(receiver, modulation.family, modulation.kilohertz)));
+            }
             band.admits(modulation, dbm).then_some(Delivery { path, since, modulation, dbm, power })
         };
         (deliver(*path), next_change)
@@ -256,7 +277,13 @@ impl Channel {
         tick: Tick,
     ) -> bool {
         let mut arrivals = paths.filter_map(|(path, waveform)| self.arrival(path, waveform, band, tick));
-        if !matches!(self.reception.rule, ReceptionRule::Sinr { .. }) {
+        if let Some(ratio) = self.capture_ratio(band) {
+            let arrivals: Vec<_> = arrivals.collect();
+            return match capture::captor(ratio, arrivals.iter().map(|arrival| &arrival.delivery)) {
+                Some(index) => arrivals[index].levels[1],
+                None => arrivals.iter().any(|arrival| arrival.levels[1]),
+            };
+        } else if !matches!(self.reception.rule, ReceptionRule::Sinr { .. }) {
             return arrivals
                 .any(|arrival| arrival.levels[1] && self.reception.is_audible(arrival.delivery.dbm));
         }
@@ -341,6 +368,23 @@ impl Channel {
             .map(|arrival| arrival.delivery.dbm)
     }
 
+    /// The noise in dBm at the mote with this id, if a trace gives it.
+    #[inline]
+    pub fn noise_at(&self, mote: MoteId, family: Family, kilohertz: u32, tick: Tick) -> Option<f32> {
+        (!self.noise.is_absent()).then(|| self.noise.dbm_at(self.noise_key(mote, family, kilohertz), tick))
+    }
+
+    /// The first tick later than `after` at which the noise may change.
+    pub fn next_noise_change(&self, after: Tick) -> Tick {
+        self.noise.next_change(after)
+    }
+
+    /// As in TOSSIM, each mote has its own noise on each channel of IEEE 802.15.4.
+    fn noise_key(&self, mote: MoteId, family: Family, kilohertz: u32) -> Key {
+        let channel = if family == Family::SpreadSpectrum { kilohertz } else { 0 };
+        self.key.with(u64::MAX).with(mote.into()).with(channel.into())
+    }
+
     fn cell_at(&self, carrier: &Carrier, tick: Tick) -> Range<Tick> {
         match carrier.cells {
             Cells::Clocked(start) | Cells::Manchester(start) => start..Tick::NEVER,
@@ -358,7 +402,11 @@ impl Channel {
             [flip.from, flip.to] == [path.from, path.to].map(|index| self.ids.id_at(index as usize))
                 && flip.during.contains(&cell)
         };
-        (path.key.with(cell.0).below(CERTAIN) < path.error_threshold)
+        let threshold = match path.against_noise {
+            Some((dbm, key)) => threshold_of(self.noise.bit_error_rate(dbm, key, cell + self.delay)),
+            None => path.error_threshold,
+        };
+        (path.key.with(cell.0).below(CERTAIN) < threshold)
             ^ (path.has_chosen_flips && self.flips.iter().any(is_chosen))
     }
 }
@@ -368,7 +416,7 @@ fn threshold_of(bit_error_rate: f64) -> u64 {
 }
 
 store_struct!(Channel as stored::Channel {
-    graph, key, delay, has_own_latencies or false, bit_time, flips, changes, reception,
+    graph, key, delay, has_own_latencies or false, bit_time, flips, changes, reception, noise,
 } skip { ids: MoteIds::default() } check |channel| channel.bit_time > Ticks(0));
 
 store_struct!(BitFlip as stored::BitFlip { from, to, during });

@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
+use super::capture::captor;
 use super::{Channel, Delivery, Path, PreparedSignal, SinrResult};
 use crate::bitmap::Bitmap;
 use crate::{Heard, Levels, Passband, ReceptionRule, Tick};
 
 /// A part of a burst during which its link does not change.
+#[derive(Clone)]
 struct Piece {
     span: Range<Tick>,
     /// An index into the arrivals.
@@ -18,6 +20,7 @@ struct Piece {
 #[derive(Default)]
 pub struct Receiver {
     pieces: Vec<Piece>,
+    uncut: Vec<Piece>,
     borders: Vec<Tick>,
     single: Levels,
     bitmap: Bitmap,
@@ -43,6 +46,9 @@ impl Receiver {
         if let ReceptionRule::Sinr { .. } = channel.reception.rule {
             self.hear_strongest(channel, arrivals, span, heard);
         } else {
+            if let Some(ratio) = channel.capture_ratio(band) {
+                self.drop_drowned(ratio, span);
+            }
             self.hear_all(channel, arrivals, span, heard);
         }
         heard.forget_before(span.start);
@@ -88,6 +94,22 @@ impl Receiver {
         self.borders.extend(spans.flat_map(|span| [span.start, span.end]));
         self.borders.sort_unstable();
         self.borders.dedup();
+    }
+
+    /// Cuts the pieces at the borders, and leaves out those that are drowned by a stronger one.
+    fn drop_drowned(&mut self, ratio: f64, span: &Range<Tick>) {
+        if self.pieces.len() < 2 || !self.pieces.iter().any(|piece| piece.delivery.has_gain()) {
+            return;
+        }
+        self.find_borders(span);
+        std::mem::swap(&mut self.pieces, &mut self.uncut);
+        self.pieces.clear();
+        for part in self.borders.windows(2).map(|pair| pair[0]..pair[1]) {
+            let present = self.uncut.iter().filter(|piece| piece.span.contains(&part.start));
+            let captor = captor(ratio, present.clone().map(|piece| &piece.delivery));
+            let heard = present.enumerate().filter(|&(index, _)| captor.is_none_or(|captor| captor == index));
+            self.pieces.extend(heard.map(|(_, piece)| Piece { span: part.clone(), ..piece.clone() }));
+        }
     }
 
     /// Pieces that overlap or touch are ORed in a bitmap. A piece that overlaps no other is copied.

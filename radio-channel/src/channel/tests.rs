@@ -61,6 +61,7 @@ fn a_chosen_flip_inverts_one_whole_cell_after_the_delay() {
 
 #[test]
 fn tuning_in_for_a_span_equals_the_definition_tick_by_tick() {
+    let noise = Noise::from_trace(vec![-98, -78, -60]);
     for seed in 0..600 {
         let key = Key::new(seed, "test");
         let sinr = ReceptionRule::Sinr { ratio: 2.0, noise_dbm: -90.0, idle_limit_dbm: -80.0 };
@@ -69,7 +70,12 @@ fn tuning_in_for_a_span_equals_the_definition_tick_by_tick() {
         let chance = (seed % 2) as f64 * 0.3;
         let changes =
             vec![LinkChange::remove(Tick(700), 0, 3), LinkChange::set(Tick(1100), Link::new(0, 3, 0.1))];
-        let channel = channel(&[(0, 3, 0.0), (1, 3, 0.2), (2, 3, 0.0)], vec![])
+        let gain_db = |sender: u32| -55.0 - (seed / 6 % 2 * u64::from(sender)) as f32;
+        let links = [(0, 0.0), (1, 0.2), (2, 0.0)]
+            .map(|(from, rate)| Link { gain_db: gain_db(from), ..Link::new(from, 3, rate) });
+        let noise = if seed / 12 % 2 == 0 { Noise::default() } else { noise.clone() };
+        let graph = Graph::from_links(links).unwrap().with_noise(noise);
+        let channel = Channel::new(graph, seed, Ticks(16), Ticks(100), vec![])
             .with(changes, Reception { rule, fading: chance, packet_error_rate: chance })
             .unwrap();
         let paths: Vec<_> = (0..3).flat_map(|sender| channel.paths_from(sender, 0..4)).collect();

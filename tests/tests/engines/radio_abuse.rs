@@ -38,7 +38,7 @@ const CC1000: &str = "
 
 const CC2420: &str = "
     start(TOS_NODE_ID); EICRB = 0x10; EIMSK = 0x40;
-    while (steps--) switch (draw() % 20) {
+    while (steps--) switch (draw() % 22) {
         case 0: case 1: case 2: strobe(9); load(draw() & 1, draw() & 1 ? 0xFFFF : draw() & 3, draw() & 31); strobe(5); break;
         case 3: strobe(4); break;
         case 4: report(strobe(draw() % 12)); strobe(1); break;
@@ -52,6 +52,8 @@ const CC2420: &str = "
         case 13: if (!(strobe(0) & 0x0A)) strobe(3); break;
         case 14: strobe(8); break;
         case 15: _delay_loop_2(draw() * 16 + 1); break;
+        case 16: put(0x19, (draw() & 3) << 8 | draw()); put(0x1A, (draw() & 15) * 0x101); break;
+        case 17: report(strobe(12 + draw() % 3)); break;
         default: for (uint8_t n = draw() & 3; n; n--) idle();
     }
     load(0, 0xFFFF, 9); strobe(4);";

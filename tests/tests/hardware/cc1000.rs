@@ -181,3 +181,27 @@ fn the_radio_keeps_its_own_time_beside_a_cpu_on_the_rc_oscillator() {
     let log = results(&motes::run(&Settings::default(), &[sender, slow]), 1);
     assert!([0x55, 0xAA].contains(&log[5]) && log[5..].iter().all(|&byte| byte == log[5]), "{log:x?}");
 }
+
+/// The ratio of 6 dB is assumed.
+#[test]
+fn a_sender_is_heard_through_one_that_is_six_decibels_weaker() {
+    let sender = mote("transmit(); _delay_ms(10); send_word(0x1234); put(0, 0x3F);");
+    let jammer = mote("transmit(); _delay_us(40); for (uint8_t n = 0; n < 50; n++) swap(n); put(0, 0x3F);");
+    let motes = [mote("receive(); search(0x1234, 60);"), sender, jammer];
+    for (jammers_gain, found) in [(-66.5, 1), (-65.5, 0)] {
+        let (mut settings, mut links) = (Settings::default(), [1, 2].map(|from| Link::new(from, 0, 0.0)));
+        (links[0].gain_db, links[1].gain_db) = (-60.0, jammers_gain);
+        settings.graph = Graph::from_links(links).unwrap();
+        assert_eq!(results(&motes::run(&settings, &motes), 0)[1], found, "{jammers_gain} dB");
+    }
+}
+
+#[test]
+fn a_trace_of_noise_shows_in_the_signal_strength_and_drowns_a_weaker_sender() {
+    // The sender's -55 dBm reads 38, and -50 dBm reads 5.
+    for (noise, expected) in [(-70, [0, 1, 38]), (-50, [0, 0, 5])] {
+        let mut settings = Settings::default();
+        settings.graph = Graph::default().with_noise(radio_channel::Noise::from_trace(vec![noise]));
+        assert_eq!(exchange(&settings, "", ""), expected, "{noise} dBm");
+    }
+}

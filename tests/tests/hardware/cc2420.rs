@@ -2,6 +2,8 @@
 //! pages.
 
 mod datasheet;
+mod interference;
+mod security;
 
 use bitmote_emulator::{Board, Graph, Link, MoteConfig, Settings};
 

@@ -14,7 +14,7 @@ pub(crate) const BEACON: u8 = 0;
 pub(crate) const ACKNOWLEDGEMENT: u8 = 2;
 pub(crate) const FIRST_RESERVED_TYPE: u8 = 4;
 pub(crate) const FCS_BYTES: usize = 2;
-const MAX_LENGTH: u8 = 127;
+pub(crate) const MAX_LENGTH: u8 = 127;
 const FRAME_BYTES: usize = 1 + MAX_LENGTH as usize;
 const START: [u8; 5] = [0, 0, 0, 0, 0xA7];
 

@@ -2,7 +2,7 @@
 
 use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet};
 use bitmote_snapshot::{store_struct, tr1000 as stored};
-use radio_channel::{Tick, Ticks};
+use radio_channel::{Family, Tick, Ticks};
 
 use super::tr1000::{Tr1000, Tr1000Pins};
 use super::{Air, Transceiver};
@@ -95,7 +95,12 @@ impl Transceiver for MicaRadio {
     fn strength_microvolts(&self, at: Tick, air: &mut Air) -> u32 {
         self.radio.baseband_microvolts(at, || {
             air.context.read_set.has_read_everything = true;
-            air.context.antenna.strength(at)
+            air.context
+                .antenna
+                .strength(at)
+                .into_iter()
+                .chain(air.noise(Family::OnOffKeyed, 0, at))
+                .reduce(f32::max)
         })
     }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet};
-use radio_channel::{Key, MoteId, Passband, Tick};
+use radio_channel::{Family, Key, MoteId, Passband, Tick};
 
 use super::Stimuli;
 use super::tuner::TunerCache;
@@ -99,6 +99,12 @@ pub(crate) struct Air<'a, 'w> {
 impl Air<'_, '_> {
     pub fn emit(&mut self, tick: Tick, kind: EventKind) {
         self.context.emit(self.id, tick, kind);
+    }
+
+    /// The noise in dBm that a receiver on this frequency meets, if a trace gives it.
+    #[inline]
+    pub(super) fn noise(&self, family: Family, kilohertz: u32, at: Tick) -> Option<f32> {
+        self.context.antenna.channel.noise_at(self.id, family, kilohertz, at)
     }
 }
 

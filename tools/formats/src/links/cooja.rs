@@ -43,7 +43,7 @@ pub(super) fn read(source: &Source, run_ids: &MoteIds) -> Result<Entries, Failur
     source.note(format_args!("motes within its transmitting range of {range} are linked without loss"));
     // No single line gives these links, so a warning about them points at the first.
     let links = ids.iter().flat_map(|from| graph.links_from(from, ids.span())).map(|link| (1, link));
-    Ok(Entries { links: links.collect(), changes: Vec::new(), motes: ids.iter().collect() })
+    Ok(Entries { links: links.collect(), motes: ids.iter().collect(), ..Entries::default() })
 }
 
 fn of_edges(source: &Source, edges: &[Edge]) -> Entries {

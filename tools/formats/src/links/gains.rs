@@ -1,16 +1,16 @@
 //! TOSSIM 2's files: `gain sender receiver dB` or just the three numbers, and `noise mote dBm spread`.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 use std::path::Path;
 
 use bitmote_emulator::Link;
+use radio_channel::Noise;
 
 use super::columns::Columns;
 use super::loss::{NOISE, Rates};
-use super::{Entries, MAX_FILE_MEGABYTES, warn_of_repeats};
+use super::{Entries, noise, warn_of_repeats};
 use crate::Failure;
-use crate::files::{Source, meaningful_lines};
-use crate::table::{DecimalMarks, Separator, Table, cells};
+use crate::table::{Table, cells};
 use crate::text::excerpt;
 
 /// The noise in dBm at a mote for which the file gives none.
@@ -19,7 +19,7 @@ const DEFAULT_FLOOR: f64 = -98.0;
 const SPREAD_STEPS: i32 = 9;
 
 /// Levels of noise in dBm, each with its share of the time.
-type Noise = Vec<(f64, f64)>;
+type Levels = Vec<(f64, f64)>;
 
 /// Whether the text starts with the word `gain` or `noise`.
 pub(super) fn has_keyword(text: &str) -> bool {
@@ -62,10 +62,11 @@ pub(super) fn read(table: &Table, columns: Columns, trace: Option<&Path>) -> Res
     }
     warn_of_repeats(table.source, gains.iter().map(|&(line, ends, _)| (line, ends)));
 
-    let trace = trace
-        .map(|path| load_trace(&Source::read(path, MAX_FILE_MEGABYTES, table.source.supervisor)?))
-        .transpose()?;
+    // With a trace, each bit meets the noise of its own time. A link's rate is then only its average.
+    let readings = trace.map(|path| noise::load(path, table.source.supervisor)).transpose()?;
+    let trace = readings.as_deref().map(shares_of);
     let (quiet, rates, mut entries) = (vec![(DEFAULT_FLOOR, 1.0)], Rates::new(), Entries::default());
+    entries.noise = readings.map(Noise::from_trace).unwrap_or_default();
     for (line, (from, to), gain) in gains {
         let noise = trace.as_ref().or(floors.get(&to)).unwrap_or(&quiet);
         let delivery = noise.iter().map(|&(level, share)| share * delivery_at(gain - level)).sum();
@@ -79,30 +80,18 @@ pub(super) fn read(table: &Table, columns: Columns, trace: Option<&Path>) -> Res
 
 /// TOSSIM 2's fit of packet reception to the signal-to-noise ratio in dB.
 fn delivery_at(ratio: f64) -> f64 {
-    libm::pow(1.0 - 0.5 * libm::erfc(0.9794 * (ratio - 2.3851) / std::f64::consts::SQRT_2), 46.0)
+    libm::pow(1.0 - Noise::symbol_error_rate(ratio), 46.0)
 }
 
-fn spread_about(floor: f64, spread: f64) -> Noise {
+fn spread_about(floor: f64, spread: f64) -> Levels {
     let steps = f64::from(SPREAD_STEPS);
     (0..SPREAD_STEPS)
         .map(|step| (floor + spread * ((2.0 * f64::from(step) + 1.0) / steps - 1.0), 1.0 / steps))
         .collect()
 }
 
-/// Levels are kept to a tenth of a decibel.
-fn load_trace(source: &Source) -> Result<Noise, Failure> {
-    let (mut counts, mut marks) = (BTreeMap::new(), DecimalMarks::default());
-    for (line, text) in meaningful_lines(&source.text) {
-        let cell = text.trim_end_matches([',', ';']).trim_matches('"').trim();
-        let level = cells::number(cell).map_err(|cause| source.failure_at(line, cause))?;
-        marks.see(line, cell, true);
-        *counts.entry((level.clamp(-200.0, 50.0) * 10.0).round() as i32).or_insert(0.0) += 1.0;
-    }
-    marks.check(source, Separator::Blanks)?;
-    if counts.keys().next().is_some_and(|&lowest| lowest >= 0) {
-        source.warn("levels of noise are in dBm, such as -98, but none here is below 0");
-    }
-    let total: f64 = counts.values().sum();
-    let noise = counts.into_iter().map(|(tenths, count)| (f64::from(tenths) / 10.0, count / total)).collect();
-    (total > 0.0).then_some(noise).ok_or_else(|| source.failure("it holds no levels of noise"))
+fn shares_of(readings: &[i8]) -> Levels {
+    let mut sorted = readings.to_vec();
+    sorted.sort_unstable();
+    sorted.chunk_by(i8::eq).map(|same| (same[0].into(), same.len() as f64 / readings.len() as f64)).collect()
 }

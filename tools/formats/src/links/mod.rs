@@ -6,6 +6,7 @@ mod cooja;
 mod gains;
 mod learning;
 pub mod loss;
+mod noise;
 mod nss;
 mod ratios;
 mod shares;
@@ -17,6 +18,7 @@ use std::path::Path;
 use bitmote_emulator::tooling::MoteIds;
 use bitmote_emulator::{Graph, Link, LinkChange, MoteId, Pair};
 pub use chains::Chains;
+use radio_channel::Noise;
 
 use crate::files::{Source, meaningful_lines};
 use crate::table::Table;
@@ -42,6 +44,7 @@ struct Entries {
     changes: Vec<(usize, LinkChange)>,
     /// All motes that the file names, whether they have links or not.
     motes: BTreeSet<MoteId>,
+    noise: Noise,
 }
 
 /// `noise` is a trace for a file of gains. Links of motes that are not in `ids` give a warning.
@@ -122,7 +125,8 @@ impl Entries {
         changes.sort_by_key(|(_, change)| change.at());
         Ok(Links {
             graph: Graph::from_links(links.into_iter().map(|(_, link)| link))
-                .map_err(|error| source.failure(error))?,
+                .map_err(|error| source.failure(error))?
+                .with_noise(self.noise),
             changes: changes.into_iter().map(|(_, change)| change).collect(),
         })
     }

@@ -335,8 +335,9 @@ impl Transceiver for Cc1000 {
         if self.status.mode != RadioMode::Receive || !self.registers.shows_signal_strength() {
             return 0;
         }
-        let noise =
+        let floor =
             NOISE_FLOOR_DBM + STRENGTH_JITTER_DB * (air.key.with(0).with(at.0).uniform() as f32 - 0.5);
+        let noise = air.noise(Family::FrequencyKeyed, self.status.kilohertz, at).unwrap_or(floor);
         let dbm = self.source().map_or(noise, |source| source.dbm.max(noise));
         let (slope, offset) = if self.registers.is_high_band() { (50.0, -45.5) } else { (51.3, -49.2) };
         (((offset - dbm) / slope).clamp(0.0, 1.2) * 1e6) as u32

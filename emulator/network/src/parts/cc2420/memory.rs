@@ -2,8 +2,8 @@
 
 use bitmote_snapshot::{cc2420 as stored, store_struct};
 
-use super::registers::{BCN_ACCEPT, DEFAULTS, PAN_COORDINATOR, RESERVED_FRAME_MODE};
-use crate::packet::ieee802154::{BEACON, FIRST_RESERVED_TYPE, Header};
+use super::registers::{BCN_ACCEPT, DEFAULTS, PAN_COORDINATOR, RESERVED_FRAME_MODE, RXFIFO_PROTECTION};
+use crate::packet::ieee802154::{BEACON, FIRST_RESERVED_TYPE, Header, MAX_LENGTH};
 
 const FIFO_BYTES: u8 = 128;
 const RXFIFO: usize = 0x080;
@@ -11,6 +11,8 @@ const IEEEADR: usize = 0x160;
 const PANID: usize = 0x168;
 const SHORTADR: usize = 0x16A;
 const RAM_BYTES: usize = 0x170;
+/// In the first byte of the frame control field.
+const SECURITY_ENABLED: u8 = 0x08;
 const BROADCAST: [u8; 2] = [0xFF; 2];
 
 #[derive(Clone, Copy)]
@@ -20,12 +22,19 @@ pub(super) struct Memory {
     pub spare: u16,
     pub ram: [u8; RAM_BYTES],
     /// Bytes in the TXFIFO, and whether they have been sent.
-    loaded: u8,
+    pub loaded: u8,
     pub is_sent: bool,
+    /// Whether in-line security has been begun on them.
+    pub is_secured: bool,
     pub has_underflowed: bool,
     /// The RXFIFO's read position, and the number of its unread bytes.
     head: u8,
     pub unread: u8,
+    /// The bytes of the RXFIFO's first frame that have been read, and its length byte if any have.
+    taken: u8,
+    first_length: u8,
+    /// Whether that frame has been through in-line security.
+    pub is_decrypted: bool,
     pub has_overflowed: bool,
     /// One bit for each place in the RXFIFO that holds FIFOP up until it has been read.
     marks: [u64; 2],
@@ -38,9 +47,13 @@ impl Memory {
         ram: [0; RAM_BYTES],
         loaded: 0,
         is_sent: false,
+        is_secured: false,
         has_underflowed: false,
         head: 0,
         unread: 0,
+        taken: 0,
+        first_length: 0,
+        is_decrypted: false,
         has_overflowed: false,
         marks: [0; 2],
     };
@@ -48,7 +61,7 @@ impl Memory {
     /// "Buffered transmit mode": a write after a frame has been sent flushes that frame first.
     pub fn load(&mut self, byte: u8) {
         if std::mem::take(&mut self.is_sent) && !self.has_underflowed {
-            self.loaded = 0;
+            (self.loaded, self.is_secured) = (0, false);
         }
         if self.loaded < FIFO_BYTES {
             self.ram[usize::from(self.loaded)] = byte;
@@ -61,21 +74,39 @@ impl Memory {
     }
 
     pub fn flush_transmitter(&mut self) {
-        (self.loaded, self.is_sent, self.has_underflowed) = (0, false, false);
+        (self.loaded, self.is_sent, self.is_secured, self.has_underflowed) = (0, false, false, false);
     }
 
     pub fn flush_receiver(&mut self) {
         (self.head, self.unread, self.has_overflowed, self.marks) = (0, 0, false, [0; 2]);
+        (self.taken, self.is_decrypted) = (0, false);
     }
 
     /// Adds a byte to the RXFIFO. Returns whether there was room.
     pub fn receive(&mut self, byte: u8) -> bool {
-        self.has_overflowed |= self.unread == FIFO_BYTES;
+        self.has_overflowed |= self.unread + self.protected() >= FIFO_BYTES;
         if !self.has_overflowed {
             self.ram[RXFIFO + self.place(self.unread)] = byte;
             self.unread += 1;
         }
         !self.has_overflowed
+    }
+
+    /// Page 33: what has been read of a secured frame keeps its room until the frame is decrypted.
+    fn protected(&self) -> u8 {
+        let is_secured = self.taken > 1 && self.ram[self.in_first_frame(1)] & SECURITY_ENABLED != 0;
+        if is_secured && self.has(RXFIFO_PROTECTION) && !self.is_decrypted { self.taken } else { 0 }
+    }
+
+    /// The address of a byte of the RXFIFO's first frame, whose length byte is at 0.
+    pub fn in_first_frame(&self, index: u8) -> usize {
+        RXFIFO + self.place(index.wrapping_sub(self.taken))
+    }
+
+    /// The length of the RXFIFO's first frame, if all of it has come.
+    pub fn whole_first_frame(&self) -> Option<u8> {
+        let length = if self.taken == 0 { self.next_received() } else { self.first_length } & MAX_LENGTH;
+        (self.taken + self.unread > length).then_some(length)
     }
 
     pub fn next_received(&self) -> u8 {
@@ -87,11 +118,21 @@ impl Memory {
         self.unread = self.unread.checked_sub(1)?;
         self.marks[place / 64] &= !(1 << (place % 64));
         self.head = self.place(1) as u8;
+        if self.taken == 0 {
+            self.first_length = byte;
+        }
+        self.taken += 1;
+        if self.taken > self.first_length & MAX_LENGTH {
+            (self.taken, self.is_decrypted) = (0, false);
+        }
         Some(byte)
     }
 
     /// Removes the last `count` bytes from the RXFIFO, as far as they are unread.
     pub fn reject(&mut self, count: u8) {
+        if count > self.unread {
+            (self.taken, self.is_decrypted) = (0, false);
+        }
         self.unread = self.unread.saturating_sub(count);
     }
 
@@ -133,5 +174,5 @@ impl Memory {
 
 store_struct!(Memory as stored::Memory {
     registers, spare or 0, ram, loaded, is_sent as is_spent, has_underflowed, head, unread, has_overflowed,
-    marks,
-} check |memory| memory.loaded.max(memory.unread) <= FIFO_BYTES && memory.head < FIFO_BYTES);
+    marks, is_secured or false, taken or 0, first_length or 0, is_decrypted or false,
+} check |memory| memory.loaded.max(memory.unread) <= FIFO_BYTES && memory.head.max(memory.taken) < FIFO_BYTES);

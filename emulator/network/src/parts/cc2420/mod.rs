@@ -1,10 +1,12 @@
 //! Chipcon's CC2420, an IEEE 802.15.4 radio. Quoted titles are sections of its datasheet, SWRS041C,
 //! and pages are its pages. Its own crystal keeps network time.
 
+mod cipher;
 mod memory;
 mod modem;
 mod pins;
 mod registers;
+mod security;
 mod spi;
 mod strength;
 
@@ -14,8 +16,9 @@ use avr_emulator_core::{Cycle, Drive, Inputs, Pin, PinSet};
 use bitmote_snapshot::{cc2420 as stored, store_enum, store_struct};
 use memory::Memory;
 pub(crate) use pins::Cc2420Pins;
-use radio_channel::{Carrier, Passband, Tick, Ticks};
+use radio_channel::{Carrier, Family, Passband, Tick, Ticks};
 use registers::*;
+use security::{Operation, Task};
 use spi::Port;
 use strength::{Strength, level_of};
 
@@ -49,6 +52,7 @@ const SFLUSHTX: u8 = 0x09;
 const SACK: u8 = 0x0A;
 const SACKPEND: u8 = 0x0B;
 const SRXDEC: u8 = 0x0C;
+const STXENC: u8 = 0x0D;
 const SAES: u8 = 0x0E;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -95,6 +99,8 @@ pub(crate) struct Cc2420 {
     strength: Strength,
     /// Whether CCA and RSSI_VALID have had their first event.
     is_strength_valid: bool,
+    /// When a trace next changes the noise that the receiver hears.
+    next_noise: Tick,
     carrier: Option<Carrier>,
     next_bit: Tick,
     shift: u16,
@@ -106,6 +112,7 @@ pub(crate) struct Cc2420 {
     last_sequence: u8,
     was_last_good: bool,
     has_frame_pending: bool,
+    operation: Option<Operation>,
     has_warned: bool,
     decoder: Decoder,
 }
@@ -125,6 +132,7 @@ impl Cc2420 {
             tuner: None,
             strength: Strength::OFF,
             is_strength_valid: false,
+            next_noise: Tick::NEVER,
             carrier: None,
             next_bit: Tick::NEVER,
             shift: 0,
@@ -133,6 +141,7 @@ impl Cc2420 {
             last_sequence: 0,
             was_last_good: false,
             has_frame_pending: false,
+            operation: None,
             has_warned: false,
             decoder: Decoder::IDLE,
         }
@@ -184,12 +193,11 @@ impl Cc2420 {
             self.due = at + Ticks(12 * SYMBOL.0);
         }
         (self.state, self.tuner, self.next_bit) = (state, None, Tick::NEVER);
-        (self.strength, self.is_strength_valid) = (Strength::OFF, false);
+        (self.strength, self.is_strength_valid, self.next_noise) = (Strength::OFF, false, Tick::NEVER);
     }
 
     /// "Command Strobes". All but SXOSCON need the oscillator.
     fn strobe(&mut self, strobe: u8, at: Tick, air: &mut Air) {
-        let transmit = State::StartingTransmitter { is_ack: false };
         match strobe {
             SXOSCON if !self.is_oscillator_stable => {
                 self.oscillator_settles = self.oscillator_settles.min(at + OSCILLATOR_START_UP);
@@ -202,17 +210,21 @@ impl Cc2420 {
             _ if !self.is_oscillator_stable => {}
             STXCAL => self.enter(State::Calibrated, at, air),
             SRXON => self.enter(State::StartingReceiver, at, air),
-            STXON if !self.is_transmitting() => self.enter(transmit, at, air),
-            STXONCCA if self.is_clear() => self.enter(transmit, at, air),
+            STXON if !self.is_transmitting() => self.transmit(at, air),
+            STXONCCA if self.is_clear() => self.transmit(at, air),
             SRFOFF => self.enter(State::Idle, at, air),
             SFLUSHRX => {
                 self.memory.flush_receiver();
+                self.operation.take_if(|operation| operation.task == Task::Receive);
                 self.decoder.flush();
                 if matches!(self.state, State::Receiving { .. } | State::Rejecting | State::Overflowed) {
                     self.search(at, air);
                 }
             }
-            SFLUSHTX => self.memory.flush_transmitter(),
+            SFLUSHTX => {
+                self.memory.flush_transmitter();
+                self.operation.take_if(|operation| operation.task == Task::Transmit && operation.is_waiting);
+            }
             // Page 42: the acknowledgement follows the frame under way, or else the strobe, by 12 symbols.
             // It is sent only if that frame's CRC is good.
             SACK | SACKPEND => {
@@ -226,9 +238,16 @@ impl Cc2420 {
                     self.enter(State::StartingTransmitter { is_ack: true }, at, air);
                 }
             }
-            SRXDEC..=SAES => self.warn("the CC2420's encryption is not modelled", at, air),
+            SRXDEC => self.begin_operation(Task::Receive, at),
+            STXENC => self.begin_operation(Task::Transmit, at),
+            SAES => self.begin_operation(Task::StandAlone, at),
             _ => {}
         }
+    }
+
+    fn transmit(&mut self, at: Tick, air: &mut Air) {
+        self.secure_for_sending(at);
+        self.enter(State::StartingTransmitter { is_ack: false }, at, air);
     }
 
     fn is_transmitting(&self) -> bool {
@@ -252,6 +271,11 @@ impl Cc2420 {
         self.is_strength_valid && busy_reasons & self.memory.get(CCA_MODE) == 0
     }
 
+    fn level_at(&self, at: Tick, air: &Air) -> i8 {
+        let noise = air.noise(Family::SpreadSpectrum, self.status.kilohertz, at);
+        level_of(self.tuner.and_then(|tuner| tuner.source), noise)
+    }
+
     fn assess_channel(&mut self, at: Tick) {
         self.is_strength_valid = at >= self.strength.valid_from;
         self.strength.assess(at, self.memory.get(CCA_THR) as i8, self.memory.get(CCA_HYST) as u8);
@@ -260,7 +284,9 @@ impl Cc2420 {
     #[inline]
     fn next_step(&self, air: &mut Air) -> Tick {
         let heard = self.tuner.as_ref().map_or(Tick::NEVER, |tuner| tuner.next_change(air));
-        heard.min(self.due).min(self.oscillator_settles).min(self.strength.due)
+        let waits =
+            [self.due, self.oscillator_settles, self.strength.due, self.next_noise, self.cipher_due()];
+        waits.into_iter().fold(heard, Tick::min)
     }
 
     /// Does what is due at `at`. The end of a byte is handled before a change of sender, since its bits
@@ -270,12 +296,15 @@ impl Cc2420 {
         if self.oscillator_settles <= at {
             (self.oscillator_settles, self.is_oscillator_stable) = (Tick::NEVER, true);
         }
+        if self.cipher_due() <= at {
+            self.end_operation();
+        }
         match self.state {
             _ if self.due > at => {}
             State::StartingReceiver => {
-                let tuner = Tuner::new(passband(self.status.kilohertz), at, air);
-                (self.tuner, self.strength) =
-                    (Some(tuner), Strength::starting_at(at, level_of(tuner.source)));
+                self.tuner = Some(Tuner::new(passband(self.status.kilohertz), at, air));
+                self.strength = Strength::starting_at(at, self.level_at(at, air));
+                self.next_noise = air.context.antenna.channel.next_noise_change(at);
                 self.search(at, air);
             }
             State::Calibrated => self.due = Tick::NEVER,
@@ -287,8 +316,10 @@ impl Cc2420 {
             let began = |tuner: &Tuner| tuner.source.map(|source| source.since);
             let (before, has_changed) = (began(tuner), tuner.follow(at, air));
             let is_another = began(tuner) != before;
+            let has_changed = has_changed || self.next_noise <= at;
             if has_changed {
-                self.strength.move_to(level_of(tuner.source), at);
+                self.strength.move_to(self.level_at(at, air), at);
+                self.next_noise = air.context.antenna.channel.next_noise_change(at);
             }
             if has_changed || self.strength.due <= at {
                 self.assess_channel(at);
@@ -399,8 +430,9 @@ impl Transceiver for Cc2420 {
 
 store_struct!(Cc2420 as stored::Cc2420 {
     powered_from, is_held_in_reset, port, memory, status, oscillator_settles, is_oscillator_stable, state,
-    due, tuner, strength, is_strength_valid, carrier, next_bit, shift, earlier_symbol or 0, frame,
-    last_sequence, was_last_good or true, has_frame_pending, has_warned, decoder,
+    due, tuner, strength, is_strength_valid, next_noise or Tick::NEVER, carrier,
+    next_bit, shift, earlier_symbol or 0, frame,
+    last_sequence, was_last_good or true, has_frame_pending, operation, has_warned, decoder,
 });
 
 store_enum!(State as stored::State {

@@ -3,7 +3,7 @@
 use radio_channel::{BitTime, Carrier, Cells, Family, Modulation, Tick, Ticks};
 
 use super::registers::{ADR_DECODE, AUTOACK, AUTOCRC, PA_LEVEL, PREAMBLE_LENGTH};
-use super::strength::{correlation_of, level_of};
+use super::strength::correlation_of;
 use super::{BIT, BYTE, Cc2420, State};
 use crate::packet::ieee802154::{ACKNOWLEDGEMENT, FCS, FCS_BYTES, Header};
 use crate::parts::Air;
@@ -127,7 +127,7 @@ impl Cc2420 {
             let source = self.tuner.and_then(|tuner| tuner.source);
             self.frame.clear();
             self.state = State::Receiving {
-                level: level_of(source),
+                level: self.level_at(at, air),
                 correlation: correlation_of(source),
                 is_accepted: !self.memory.has(ADR_DECODE),
                 must_acknowledge: false,
@@ -173,6 +173,7 @@ impl Cc2420 {
             self.last_sequence = body.get(2).copied().unwrap_or(self.last_sequence);
             self.was_last_good = is_good;
             self.memory.end_frame(self.frame.count());
+            self.feed_cipher(at);
             if is_asked && is_good {
                 self.enter(State::StartingTransmitter { is_ack: true }, at, air);
             } else {

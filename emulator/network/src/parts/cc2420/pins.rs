@@ -51,9 +51,12 @@ impl Cc2420 {
             0 => usual,
             setting => self.test_signal(setting, is_cca).unwrap_or(false),
         };
+        let has_enough = memory.holds_whole_frame() || u16::from(ready) > memory.get(FIFOP_THR);
+        // Page 47: FIFO and FIFOP are inactive during decryption.
+        let is_readable = !self.is_decrypting();
         [
-            memory.unread > 0 && !memory.has_overflowed,
-            memory.has_overflowed || memory.holds_whole_frame() || u16::from(ready) > memory.get(FIFOP_THR),
+            is_readable && memory.unread > 0 && !memory.has_overflowed,
+            memory.has_overflowed || is_readable && has_enough,
             multiplexed(SFDMUX, false, self.is_in_frame()),
             multiplexed(CCAMUX, true, self.is_clear()),
         ]

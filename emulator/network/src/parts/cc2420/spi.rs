@@ -3,7 +3,7 @@
 use bitmote_snapshot::{cc2420 as stored, store_enum, store_struct};
 use radio_channel::Tick;
 
-use super::registers::{AUTOCRC, BATTMON_EN, BATTMON_OK, CCA_THR, FREQ, RESET_N, SEC_MODE, TEST_MODES};
+use super::registers::{AUTOCRC, BATTMON_EN, BATTMON_OK, CCA_THR, FREQ, RESET_N, TEST_MODES};
 use super::{BATTERY_MONITOR_MILLIAMPS, Cc2420, State};
 use crate::parts::Air;
 
@@ -91,6 +91,7 @@ impl Cc2420 {
     fn status_byte(&self, at: Tick) -> u8 {
         u8::from(self.is_oscillator_stable) << 6
             | u8::from(self.memory.has_underflowed) << 5
+            | u8::from(self.operation.is_some()) << 4
             | u8::from(self.is_transmitting()) << 3
             | u8::from(self.is_locked()) << 2
             | u8::from(at >= self.strength.valid_from) << 1
@@ -159,8 +160,14 @@ impl Cc2420 {
                 self.port.access = Access::Ram { address, is_read_only: byte & RAM_READ_ONLY != 0 };
             }
             _ if !self.is_oscillator_stable => {}
-            Access::TxFifo => self.memory.load(byte),
-            Access::RxFifo { is_read: false } => _ = self.memory.receive(byte),
+            Access::TxFifo => {
+                self.memory.load(byte);
+                self.feed_cipher(at);
+            }
+            Access::RxFifo { is_read: false } => {
+                self.memory.receive(byte);
+                self.feed_cipher(at);
+            }
             Access::RxFifo { is_read: true } => {
                 let byte = self.memory.take_received();
                 let packet = byte.and_then(|byte| self.decoder.read(byte, self.memory.has(AUTOCRC)));
@@ -187,8 +194,6 @@ impl Cc2420 {
             self.memory.set_register(RESET_N.0, main);
         } else if self.memory.has(TEST_MODES) {
             self.warn("MDMCTRL1: the CC2420's unbuffered and test modes are not modelled", at, air);
-        } else if self.memory.has(SEC_MODE) {
-            self.warn("SECCTRL0: the CC2420's encryption is not modelled", at, air);
         }
         self.assess_channel(at);
     }

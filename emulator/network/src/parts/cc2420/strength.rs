@@ -9,6 +9,8 @@ const AVERAGED: Ticks = Ticks(8 * SYMBOL.0);
 /// RSSI_VAL is the power in dBm plus this offset.
 const OFFSET_DB: f32 = 45.0;
 const NOISE_FLOOR_DBM: f32 = -98.0;
+/// Page 11: the bottom of the RSSI's range.
+const LOWEST_DBM: f32 = -100.0;
 const INVALID: i8 = -128;
 
 /// The RSSI, which is an average over eight symbols. It moves in a straight line to each new level.
@@ -23,8 +25,16 @@ pub(super) struct Strength {
     pub due: Tick,
 }
 
-pub(super) fn level_of(source: Option<Source>) -> i8 {
-    (source.map_or(NOISE_FLOOR_DBM, |source| source.dbm.max(NOISE_FLOOR_DBM)) + OFFSET_DB).round() as i8
+/// RSSI_VAL for a source, and for the noise if a trace gives it. Their powers add.
+pub(super) fn level_of(source: Option<Source>, noise: Option<f32>) -> i8 {
+    let dbm = match (source, noise) {
+        (_, None) => source.map_or(NOISE_FLOOR_DBM, |source| source.dbm.max(NOISE_FLOOR_DBM)),
+        (None, Some(noise)) => noise,
+        (Some(source), Some(noise)) => {
+            10.0 * libm::log10f(libm::exp10f(source.dbm / 10.0) + libm::exp10f(noise / 10.0))
+        }
+    };
+    (dbm.max(LOWEST_DBM) + OFFSET_DB).round() as i8
 }
 
 /// The correlation value, from 110 for a strong, clean link down to 50. It falls over the last 15 dB above
