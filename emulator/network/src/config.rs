@@ -1,6 +1,7 @@
 //! What a network is built from.
 
 use std::num::NonZeroUsize;
+use std::ops::Range;
 use std::sync::Arc;
 
 use avr_emulator_core::{EEPROM_BYTES, EepromCells, FLASH_BYTES, Program, Shared, Translation};
@@ -13,10 +14,7 @@ use crate::board::Board;
 use crate::energy::Currents;
 use crate::error::Error;
 use crate::image::{Image, Memory, Variable};
-use crate::parts::{Attached, Part, Sensor, Sensors, Stimuli, Stimulus};
-
-/// TinyOS 1.x's node id, and TinyOS 2's node id and radio address.
-const NODE_ID_SYMBOLS: [&str; 3] = ["TOS_LOCAL_ADDRESS", "TOS_NODE_ID", "ActiveMessageAddressC__addr"];
+use crate::parts::{At45db041, Attached, Part, Sensor, Sensors, Stimuli, Stimulus};
 
 const MAX_DRIFT_PPM: u32 = 50_000;
 
@@ -146,7 +144,7 @@ impl Firmware {
         let mut eeprom = [0xFF; EEPROM_BYTES];
         eeprom[..image.eeprom.len()].copy_from_slice(&image.eeprom);
         let program = Program::new(board.chip().description(), &image.flash, image.data_end, translation);
-        let node_ids = NODE_ID_SYMBOLS.iter().filter_map(|name| image.variable(name).ok()).collect();
+        let node_ids = image.node_ids();
         Ok(Self(Arc::new(Prepared { image, board, program, eeprom: Shared::new(eeprom), node_ids })))
     }
 
@@ -216,6 +214,29 @@ pub(crate) struct Write {
     pub bytes: Vec<u8>,
 }
 
+/// What a board's AT45DB041 holds at the start. Clones share it.
+#[derive(Clone)]
+pub struct ExternalFlash(pub(crate) Arc<At45db041>);
+
+impl ExternalFlash {
+    /// 2,048 pages of 264 bytes.
+    pub const BYTES: usize = 2048 * 264;
+
+    /// The bytes fill pages from the first on, and the rest is erased.
+    pub fn new(bytes: &[u8]) -> Result<Self, Error> {
+        if bytes.len() > Self::BYTES {
+            return Err(Error::TooLarge {
+                memory: "external flash",
+                size: bytes.len(),
+                capacity: Self::BYTES,
+            });
+        }
+        let mut chip = At45db041::new();
+        chip.load(bytes);
+        Ok(Self(Arc::new(chip)))
+    }
+}
+
 /// One mote of a network to be built.
 #[derive(Clone)]
 pub struct MoteConfig {
@@ -230,6 +251,7 @@ pub struct MoteConfig {
     pub(crate) sensors: Sensors,
     pub(crate) stimuli: Shared<Stimuli>,
     pub(crate) eeprom: EepromCells,
+    pub(crate) external_flash: Option<ExternalFlash>,
     flash_patches: Vec<(u32, u8)>,
 }
 
@@ -248,6 +270,7 @@ impl MoteConfig {
             stimuli: Shared::default(),
             sensors: Sensors::new(firmware.board().layout().battery_reading),
             eeprom,
+            external_flash: None,
             flash_patches: Vec::new(),
         }
     }
@@ -324,16 +347,29 @@ impl MoteConfig {
             Memory::Ram => symbol.load_address.ok_or_else(|| Error::NoInitialValue(name()))?,
             _ => symbol.address,
         };
-        let capacity = if symbol.memory == Memory::Eeprom { EEPROM_BYTES } else { FLASH_BYTES };
-        if start as usize + bytes.len() > capacity {
-            return Err(Error::OutsideMemory(name()));
-        }
-        if symbol.memory == Memory::Eeprom {
-            self.eeprom.make_mut()[start as usize..][..bytes.len()].copy_from_slice(bytes);
-        } else {
-            self.flash_patches.extend((start..).zip(bytes.iter().copied()));
-        }
+        let fitted = match symbol.memory {
+            Memory::Eeprom => self.set_eeprom(start, bytes),
+            _ => self.set_flash(start, bytes),
+        };
+        fitted.map_err(|_| Error::OutsideMemory(name()))
+    }
+
+    /// Changes what this mote's EEPROM holds at the start.
+    pub fn set_eeprom(&mut self, address: u32, bytes: &[u8]) -> Result<(), Error> {
+        let range = within("EEPROM", EEPROM_BYTES, address, bytes)?;
+        self.eeprom.make_mut()[range].copy_from_slice(bytes);
         Ok(())
+    }
+
+    /// Changes a few bytes of data in this mote's flash. Its code stays the image's.
+    pub fn set_flash(&mut self, address: u32, bytes: &[u8]) -> Result<(), Error> {
+        within("flash", FLASH_BYTES, address, bytes)?;
+        self.flash_patches.extend((address..).zip(bytes.iter().copied()));
+        Ok(())
+    }
+
+    pub fn set_external_flash(&mut self, contents: &ExternalFlash) {
+        self.external_flash = Some(contents.clone());
     }
 
     /// Assigns to a variable in RAM or EEPROM, before the mote runs that tick.
@@ -350,12 +386,14 @@ impl MoteConfig {
     /// The bytes in which this mote's flash differs from the image: first the node id, cut to the
     /// variable's size, and then the values that were set, which override it.
     pub(crate) fn flash_patches(&self, id: MoteId) -> Vec<(u32, u8)> {
-        let ids = self.firmware.0.node_ids.iter().filter_map(|Variable(symbol)| {
-            let start = symbol.load_address.filter(|&start| (start as usize) < FLASH_BYTES)?;
-            Some((start..start + symbol.size).zip(u64::from(id).to_le_bytes()))
-        });
-        ids.flatten().chain(self.flash_patches.iter().copied()).collect()
+        let ids = self.firmware.0.node_ids.iter().flat_map(|variable| variable.initial_bytes(id));
+        ids.chain(self.flash_patches.iter().copied()).collect()
     }
+}
+
+fn within(memory: &'static str, capacity: usize, address: u32, bytes: &[u8]) -> Result<Range<usize>, Error> {
+    let range = address as usize..address as usize + bytes.len();
+    if range.end > capacity { Err(Error::TooLarge { memory, size: range.end, capacity }) } else { Ok(range) }
 }
 
 store_enum!(Switch as stored::Switch { Off, On });

@@ -35,7 +35,11 @@ impl Digest {
 
     /// The wording of a message is left out, so that it can be improved.
     pub fn add_event(&mut self, event: &Event) {
-        if event.observation().is_some() {
+        // Frames and their fates follow from what is hashed already.
+        if matches!(
+            event.kind,
+            EventKind::Observed(_) | EventKind::Frame { .. } | EventKind::Radio(_) | EventKind::Judged(_)
+        ) {
             return;
         }
         self.add_number(event.tick.0);
@@ -50,11 +54,7 @@ impl Digest {
                 self.add_number(address.into())
             }
             &EventKind::PowerOff { is_battery_empty } => self.add_number(is_battery_empty.into()),
-            EventKind::AckReceived
-            | EventKind::PowerOn
-            | EventKind::WatchdogReset
-            | EventKind::Halted
-            | EventKind::Observed(_) => {}
+            _ => {}
         }
     }
 

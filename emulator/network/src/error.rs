@@ -48,8 +48,10 @@ pub enum Error {
     BadFrame,
     #[error("`{0}` is in flash; only its initial value can be set")]
     InFlash(String),
-    #[error("a part cannot be attached to SPI's pins, PB0 to PB3, or to PB7")]
+    #[error("nothing can be attached to SPI's pins, PB0 to PB3, or to PB7")]
     ReservedPin,
     #[error("each mote's id must be above the one before, and at most {0}")]
     BadMoteIds(u32),
+    #[error("the chip has no pin P{0}{1}")]
+    NoSuchPin(char, u8),
 }

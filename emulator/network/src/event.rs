@@ -5,6 +5,7 @@ use bitmote_snapshot::{network as stored, store_enum, store_struct};
 use radio_channel::{MoteId, Tick};
 use serde::{Deserialize, Serialize};
 
+use crate::judgement::Judgement;
 use crate::radio_state::RadioMode;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -71,6 +72,35 @@ pub enum EventKind {
         bytes: Vec<u8>,
         crc: u16,
     },
+    /// A transmission of any format has ended. `bytes` are all that went on the air, from the preamble on.
+    #[non_exhaustive]
+    Frame {
+        start: Tick,
+        bytes: Vec<u8>,
+    },
+    #[doc(hidden)]
+    Radio(RadioChange),
+    #[doc(hidden)]
+    Judged(Box<Judgement>),
+}
+
+/// What the fates of frames are worked out from. No observer is shown it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum RadioChange {
+    Mode {
+        mode: RadioMode,
+        ready: Tick,
+        kilohertz: u32,
+    },
+    Began {
+        since: Tick,
+        kilohertz: u32,
+        power_dbm_bits: u32,
+    },
+    /// When each of the transmission's bit cells began, in ticks after its start.
+    Ended {
+        cells: Vec<u32>,
+    },
 }
 
 impl Event {
@@ -104,6 +134,7 @@ impl EventKind {
             Self::PowerOff { .. } => 14,
             Self::PowerOn => 15,
             Self::AckSent { .. } => 16,
+            Self::Radio(_) | Self::Frame { .. } | Self::Judged(_) => 17,
         }
     }
 }
@@ -134,5 +165,9 @@ store_struct!(Event as stored::Event { tick, mote, kind });
 store_enum!(EventKind as stored::EventKind {
     Leds { red, green, yellow }, Uart { port, byte }, PacketSent { bytes, crc }, PacketReceived { bytes },
     AckReceived, WatchdogReset, Warning { message, address }, Fault { message, address }, Halted,
-    PowerOff { is_battery_empty }, PowerOn, AckSent { bytes, crc },
-} never { Self::Observed(_) });
+    PowerOff { is_battery_empty }, PowerOn, AckSent { bytes, crc }, Frame { start, bytes }, Radio(change),
+} never { Self::Observed(_) | Self::Judged(_) });
+
+store_enum!(RadioChange as stored::RadioChange {
+    Mode { mode, ready, kilohertz }, Began { since, kilohertz, power_dbm_bits }, Ended { cells },
+});

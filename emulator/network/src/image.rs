@@ -1,10 +1,15 @@
 //! A compiled program, whatever file it came from, and its symbols.
 
+use avr_emulator_core::FLASH_BYTES;
 use bitmote_snapshot::{image as stored, store_enum, store_struct};
+use radio_channel::MoteId;
 use serde::{Deserialize, Serialize};
 
 use crate::chip::ChipKind;
 use crate::error::Error;
+
+/// TinyOS 1.x's node id, and TinyOS 2's node id and radio address.
+const NODE_ID_SYMBOLS: [&str; 3] = ["TOS_LOCAL_ADDRESS", "TOS_NODE_ID", "ActiveMessageAddressC__addr"];
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -89,6 +94,13 @@ impl Variable {
         &self.0
     }
 
+    /// The addresses in flash and the bytes that give it an id as its initial value, cut to its size.
+    #[doc(hidden)]
+    pub fn initial_bytes(&self, id: MoteId) -> impl Iterator<Item = (u32, u8)> + use<> {
+        let start = self.0.load_address.filter(|&start| (start as usize) < FLASH_BYTES);
+        start.map_or(0..0, |start| start..start + self.0.size).zip(u64::from(id).to_le_bytes())
+    }
+
     /// The bytes that hold `value`. A negative value is stored as two's complement.
     pub(crate) fn bytes_of(&self, value: i128) -> Result<Vec<u8>, Error> {
         let size = self.0.size;
@@ -121,6 +133,12 @@ impl Image {
             None => symbol.size = size.max(1),
         }
         Ok(Variable(symbol))
+    }
+
+    /// The variables that are set to a mote's number.
+    #[doc(hidden)]
+    pub fn node_ids(&self) -> Vec<Variable> {
+        NODE_ID_SYMBOLS.iter().filter_map(|name| self.variable(name).ok()).collect()
     }
 
     fn data_symbol(&self, name: &str) -> Result<&Symbol, Error> {

@@ -24,7 +24,9 @@ mod energy;
 mod engine;
 mod error;
 mod event;
+mod fates;
 mod image;
+mod judgement;
 mod load;
 mod mote;
 mod network;
@@ -37,7 +39,7 @@ pub mod tooling;
 
 pub use board::Board;
 pub use chip::ChipKind;
-pub use config::{Engine, Firmware, MoteConfig, Settings};
+pub use config::{Engine, ExternalFlash, Firmware, MoteConfig, Settings};
 pub use energy::Currents;
 pub use engine::{Outcome, Progress};
 pub use error::Error;

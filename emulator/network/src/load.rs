@@ -24,9 +24,15 @@ pub enum Load {
     Board,
     /// A CC1000 or CC2420 whose crystal runs, but that neither sends nor receives.
     RadioIdle,
+    /// The chip's ADC, while it is enabled.
+    Adc,
+    /// The external flash, while it is read.
+    FlashRead,
+    /// The sensor board, while any of its sensors is switched on.
+    Sensors,
 }
 
-pub(crate) const LOADS: usize = Load::RadioIdle as usize + 1;
+pub(crate) const LOADS: usize = Load::Sensors as usize + 1;
 
 impl Load {
     pub const ALL: &[Load] = &[
@@ -44,6 +50,9 @@ impl Load {
         Self::FlashBusy,
         Self::Board,
         Self::RadioIdle,
+        Self::Adc,
+        Self::FlashRead,
+        Self::Sensors,
     ];
 
     /// The load's name, and its current on a MICA in mA. docs/energy.md gives the sources.
@@ -63,6 +72,9 @@ impl Load {
             Self::FlashBusy => ("flash_busy", 15.0),
             Self::Board => ("board", 0.0),
             Self::RadioIdle => ("radio_idle", 0.0),
+            Self::Adc => ("adc", 0.3),
+            Self::FlashRead => ("flash_read", 6.24),
+            Self::Sensors => ("sensors", 0.69),
         }
     }
 

@@ -38,10 +38,10 @@ impl Mote {
         };
         let common = CommonParts::new(id, clock, config.sensors, settings.seed);
         let switching = [settings.switch_to_receive, settings.switch_to_transmit];
-        Self {
-            mcu: Mcu::new(firmware.program(), setup),
-            board: Circuit::new(board, common, switching, config.stimuli.clone(), config.attached.clone()),
-        }
+        let mut board =
+            Circuit::new(board, common, switching, config.stimuli.clone(), config.attached.clone());
+        config.external_flash.iter().for_each(|contents| board.flash.copy_from(&contents.0));
+        Self { mcu: Mcu::new(firmware.program(), setup), board }
     }
 
     /// Does the same as assigning a clone, but is cheaper.
@@ -160,14 +160,15 @@ impl Mote {
         if !meter.is_off {
             meter.count_radio(self.board.radio(), now);
             meter.count_leds(parts.leds, now);
+            meter.count_sensors(false, now);
+            let ticks_of = |cycles| (clock.tick_of(Cycle(cycles)) - clock.boot).0;
             let cycles_asleep = self.mcu.cycles_asleep(program, clock.cycle_at(now));
-            let (on, asleep) = (
-                (now - clock.boot).0,
-                cycles_asleep.map(|cycles| (clock.tick_of(Cycle(cycles)) - clock.boot).0),
-            );
+            let (on, asleep) = ((now - clock.boot).0, cycles_asleep.map(ticks_of));
             let others = [
                 (Load::CpuActive, on.saturating_sub(asleep.iter().sum())),
                 (Load::FlashBusy, self.board.flash.busy_time(now).0),
+                (Load::FlashRead, self.board.flash.read_time(now).0),
+                (Load::Adc, ticks_of(self.mcu.cycles_with_adc_on(clock.cycle_at(now)))),
                 (Load::Board, on),
             ];
             let sleep_modes = Load::ALL[Load::CpuIdle as usize..].iter().copied();

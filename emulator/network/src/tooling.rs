@@ -5,7 +5,8 @@ pub use avr_emulator_core::{Chip, FaultKind, Flow, Pin, PinSet, Probe, ProbeEven
 pub use bitmote_snapshot::network::StoredNetwork;
 pub use radio_channel::{Key, LinkTracker, MoteIds};
 
-pub use crate::event::Observation;
+pub use crate::event::{Observation, RadioChange};
+pub use crate::judgement::{Fate, FateAt, FrameKind, JudgedFrame, Judgement};
 pub use crate::network::{Edit, Neighbour, Snapshot};
 pub use crate::packet::{AirFormat, Message};
 pub use crate::parts::Stimulus;

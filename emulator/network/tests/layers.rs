@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 /// From the bottom up. Modules of one layer do not import each other.
 const LAYERS: &[&[&str]] = &[
-    &["chip", "clock", "error", "load"],
+    &["chip", "clock", "error", "judgement", "load"],
     &["image", "radio_state"],
     &["event"],
     &["air", "energy", "packet"],
@@ -13,7 +13,7 @@ const LAYERS: &[&[&str]] = &[
     &["board"],
     &["config"],
     &["mote"],
-    &["digest", "schedule"],
+    &["digest", "fates", "schedule"],
     &["engine"],
     &["network"],
     &["tooling"],

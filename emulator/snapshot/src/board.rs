@@ -8,9 +8,10 @@ use serde_bytes::ByteArray;
 use crate::cc1000::Cc1000;
 use crate::cc2420::Cc2420;
 use crate::channel::Heard;
+use crate::frames::FrameRecorder;
 use crate::peripherals::Ratio;
 use crate::tr1000::MicaRadio;
-use crate::{Key, MoteId, Tick};
+use crate::{Key, MoteId, PinSet, Tick};
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Circuit {
@@ -20,6 +21,8 @@ pub struct Circuit {
     pub flash: At45db041,
     #[serde(default)]
     pub stimuli: Stimuli,
+    #[serde(default)]
+    pub recorder: FrameRecorder,
 }
 
 #[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -79,6 +82,8 @@ pub struct Meter {
     pub radio_charge: Vec<f64>,
     pub radio_since: Tick,
     pub leds_since: Tick,
+    #[serde(default)]
+    pub sensors_on_since: Option<Tick>,
     pub is_off: bool,
     pub battery_emptied: Option<Tick>,
 }
@@ -94,6 +99,10 @@ pub struct Stimuli {
     #[serde(default)]
     pub frames_free_at: Tick,
     pub sensor_changes: Vec<(Tick, u8, Sensor)>,
+    #[serde(default)]
+    pub pin_changes: Vec<(PinSet, Tick, Option<bool>)>,
+    #[serde(default)]
+    pub pins: PinSet,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]

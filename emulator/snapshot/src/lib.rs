@@ -1,4 +1,4 @@
-//! The types that a snapshot stores, in formats 1 and 2.
+//! The types that a snapshot stores, in formats 1 to 3.
 //!
 //! They are plain data, and this crate depends on no part of the emulator. The emulator's state can
 //! therefore change without changing the file. Each type of the state converts itself through [`Store`],
@@ -15,6 +15,7 @@ pub mod cc1000;
 pub mod cc2420;
 pub mod channel;
 mod convert;
+pub mod frames;
 pub mod image;
 mod macros;
 pub mod mcu;

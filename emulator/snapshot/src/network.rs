@@ -4,8 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::board::{Board, Circuit};
 use crate::channel::{Channel, Waveform};
+use crate::frames::Fates;
 use crate::image::{Image, Memory};
 use crate::mcu::Mcu;
+use crate::radio::RadioMode;
 use crate::{MoteId, Tick};
 
 /// A whole network, which needs no other file.
@@ -27,6 +29,8 @@ pub struct State {
     pub unpublished: Vec<Event>,
     pub digest: [u64; 2],
     pub ending: Option<Outcome>,
+    #[serde(default)]
+    pub fates: Fates,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -65,6 +69,15 @@ pub enum EventKind {
     PowerOff { is_battery_empty: bool },
     PowerOn,
     AckSent { bytes: Vec<u8>, crc: u16 },
+    Frame { start: Tick, bytes: Vec<u8> },
+    Radio(RadioChange),
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub enum RadioChange {
+    Mode { mode: RadioMode, ready: Tick, kilohertz: u32 },
+    Began { since: Tick, kilohertz: u32, power_dbm_bits: u32 },
+    Ended { cells: Vec<u32> },
 }
 
 /// Motes are identified by their index here.

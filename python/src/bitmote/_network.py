@@ -139,8 +139,13 @@ class Network:
         return int(self.request(command, **fields)["at"])
 
     def packets(self, since: Time = 0, *, limit: int = 20_000) -> list[Packet]:
-        """The latest that were sent, oldest first."""
+        """The latest frames, oldest first, without the acknowledgements of MICA and MICA2."""
         return [Packet.from_json(packet) for packet in self.request("packets", **{"from": since}, limit=limit)]
+
+    def frames(self, since: Time = 0, *, limit: int = 20_000) -> list[Packet]:
+        """The latest transmissions of every kind, oldest first."""
+        frames = self.request("packets", **{"from": since}, limit=limit, all=True)
+        return [Packet.from_json(frame) for frame in frames]
 
     def digest(self) -> str:
         return str(self.request("digest"))

@@ -1,7 +1,7 @@
 """What the emulator's answers are turned into."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self, TypeAlias
 
 TICKS_PER_SECOND = 4_000_000
@@ -22,7 +22,7 @@ class Event:
     mote: int
     name: str
     data: bytes
-    """A packet's bytes or a UART's byte; otherwise empty."""
+    """A packet's or a frame's bytes, or a UART's byte; otherwise empty."""
     fields: Mapping[str, Any]
 
     @classmethod
@@ -50,13 +50,24 @@ class Link:
 
 @dataclass(frozen=True)
 class Packet:
+    """A frame, and the motes at which it met each fate."""
+
     sender: int
     start: int
     end: int
     message: bytes
+    """The decoded message, or else all that went on the air."""
     received: tuple[int, ...]
     collided: tuple[int, ...]
     acknowledged: bool
+    kind: str = "packet"
+    """Else "acknowledgement", or "unknown" for a frame that no decoder is sure of."""
+    damaged: tuple[int, ...] = ()
+    radio_off: tuple[int, ...] = ()
+    busy_sending: tuple[int, ...] = ()
+    not_taken: tuple[int, ...] = ()
+    collided_with: Mapping[int, tuple[int, ...]] = field(default_factory=dict, hash=False)
+    """For each mote in `collided`, the other senders."""
 
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> Self:
@@ -68,4 +79,10 @@ class Packet:
             tuple(fields["received"]),
             tuple(fields["collided"]),
             fields["acknowledged"],
+            fields.get("kind", "packet"),
+            tuple(fields.get("damaged", ())),
+            tuple(fields.get("radio_off", ())),
+            tuple(fields.get("busy_sending", ())),
+            tuple(fields.get("not_taken", ())),
+            {int(mote): tuple(senders) for mote, senders in fields.get("collided_with", {}).items()},
         )

@@ -1,6 +1,7 @@
 //! From senders' waveforms to a receiver's levels: the definition, one tick at a time.
 
 mod capture;
+mod reach;
 mod receiver;
 mod signal;
 

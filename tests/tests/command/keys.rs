@@ -7,11 +7,16 @@ use serde_json::Value;
 use crate::dir;
 
 /// Values for each key of the schema that is written. `#` stands for a random number from 1 to 3.
-const EXAMPLES: [(&str, &[&str]); 47] = [
+const EXAMPLES: [(&str, &[&str]); 55] = [
     ("images", &["builtin:count-to-radio"]),
     ("motes", &["4"]),
     ("board", &["mica2", " MICAz ", "auto"]),
     ("first_id", &["0"]),
+    ("id_at", &["node_id", "eeprom:#:u8", "FLASH:0x#0:u16BE"]),
+    ("fuses", &["e#,0xD9", "ff,d#,ff"]),
+    ("boot_loader", &["boot#.hex"]),
+    ("eeprom", &["#:a.eep", "c:b#.bin"]),
+    ("flash", &["#.flash", "all:#:b"]),
     ("for", &["#.#s", "#min", "## us"]),
     ("seed", &["##"]),
     ("links", &["a #.nss"]),
@@ -41,6 +46,9 @@ const EXAMPLES: [(&str, &[&str]); 47] = [
     ("flip", &["0:#=#ms"]),
     ("baud", &["#200"]),
     ("uart", &["#s=0# ff", "#:#ms="]),
+    ("uart_text", &[r"#s= a=\x0#\n\\ ", "#:#ms=é:\""]),
+    ("uart_packet", &["#:#s=00ffff0#"]),
+    ("pin", &["pd#=1@#s", "#:PE#=z"]),
     ("inject", &["#:#s=ffff0#"]),
     ("sensor_file", &["#=a=b.csv", "#:#=c.csv"]),
     ("sensor_formula", &["#=t * #"]),

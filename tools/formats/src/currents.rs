@@ -11,10 +11,11 @@ use crate::text::{closest, excerpt};
 use crate::{Failure, Supervisor};
 
 const MAX_FILE_MEGABYTES: u64 = 1;
-const POWERTOSSIM_NAMES: [(&str, Load); 5] = [
+const POWERTOSSIM_NAMES: [(&str, Load); 6] = [
     ("cpu_adc_noise_reduction", Load::CpuNoiseReduction),
     ("radio_rx", Load::RadioReceive),
     ("radio_off", Load::RadioSleep),
+    ("eeprom_read", Load::FlashRead),
     ("eeprom_write", Load::FlashBusy),
     ("sensor_board", Load::Board),
 ];
@@ -23,7 +24,6 @@ const UNUSED: &[&str] = &[
     "cpu_init",
     "cpu_freq",
     "led_init",
-    "eeprom_read",
     "eeprom_sync",
     "eeprom_erase",
     "adc",

@@ -11,6 +11,7 @@ pub mod image;
 pub mod links;
 pub mod positions;
 pub mod recording;
+pub mod serial;
 mod supervisor;
 mod table;
 pub mod text;

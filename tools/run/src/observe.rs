@@ -2,8 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use bitmote_emulator::tooling::{Observation, ProbeEvent};
-use bitmote_emulator::{Event, Network, Tick, Ticks};
+use bitmote_emulator::tooling::{Judgement, Observation, ProbeEvent};
+use bitmote_emulator::{Event, EventKind, Network, Tick, Ticks};
 use bitmote_formats::Failure;
 
 use crate::{RunOutcome, Runner};
@@ -33,6 +33,16 @@ pub fn probe_event(event: &Event) -> Option<(ProbeEvent, Tick)> {
     } else {
         None
     }
+}
+
+/// What an event says of a frame's fate.
+pub fn judgement(event: &Event) -> Option<&Judgement> {
+    if let EventKind::Judged(judgement) = &event.kind { Some(judgement) } else { None }
+}
+
+/// Whether no interrupt handler is under way after an event, whatever was before it.
+pub fn ends_all_handlers(event: &Event) -> bool {
+    matches!(event.kind, EventKind::WatchdogReset | EventKind::PowerOff { .. } | EventKind::PowerOn)
 }
 
 pub(crate) fn with_byte(value: u64, index: u16, byte: u8) -> u64 {

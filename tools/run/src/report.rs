@@ -31,6 +31,10 @@ pub struct MoteReport {
     pub packets_sent: u64,
     pub packets_received: u64,
     pub packets_acknowledged: u64,
+    /// Transmissions of any format.
+    pub frames_sent: u64,
+    /// How many frames in its range met each fate, by the names that `--json` has.
+    pub fates: BTreeMap<&'static str, u64>,
     pub joules: f64,
     /// What it sent on its first UART.
     pub uart: Vec<u8>,
@@ -46,6 +50,8 @@ impl RunReport {
                 packets_sent: totals.sent,
                 packets_received: totals.received,
                 packets_acknowledged: totals.acknowledged,
+                frames_sent: totals.frames,
+                fates: totals.named_fates(),
                 joules: energy::joules(&mote),
                 uart: runner.uart(mote.id()).into(),
             }

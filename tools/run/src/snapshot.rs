@@ -18,7 +18,7 @@ use crate::counters::{RunCounters, Totals, UartLogs};
 
 const MAGIC: &str = "bitmote snapshot ";
 /// Each version only adds fields, which have defaults, so every older one opens too.
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 const MAX_FILE_MEGABYTES: u64 = 2048;
 /// A memory of fixed size, such as SRAM, must fit the decoder's buffer.
 const LARGEST_ARRAY_BYTES: usize = 1 << 16;
@@ -44,15 +44,23 @@ struct StoredTotals {
     acknowledged: u64,
     received: u64,
     uart: Vec<u8>,
+    /// Before format 3, only packets were counted.
+    frames: Option<u64>,
+    #[serde(default)]
+    asked: u64,
+    fates: Option<[u64; 6]>,
 }
 
 impl StoredRun {
     pub fn of(runner: &Runner) -> Self {
-        let store = |(id, &Totals { sent, acknowledged, received, .. })| StoredTotals {
+        let store = |(id, &Totals { sent, acknowledged, received, frames, asked, fates, .. })| StoredTotals {
             sent,
             acknowledged,
             received,
             uart: runner.uart(id).into(),
+            frames: Some(frames),
+            asked,
+            fates: Some(fates),
         };
         let counters = StoredCounters { motes: runner.counters().iter().map(store).collect() };
         Self { network: runner.network().to_stored(), groups: runner.groups.clone(), counters }
@@ -62,8 +70,9 @@ impl StoredRun {
 impl StoredCounters {
     /// Returns `None` unless there are totals for each of `ids`.
     pub fn unpack(self, ids: &MoteIds) -> Option<(RunCounters, UartLogs)> {
-        let unpack = |StoredTotals { sent, acknowledged, received, uart }| {
-            (Totals { sent, acknowledged, received, uart_bytes: uart.len() }, uart)
+        let unpack = |StoredTotals { sent, acknowledged, received, uart, frames, asked, fates }| {
+            let (frames, fates) = (frames.unwrap_or(sent), fates.unwrap_or([received, 0, 0, 0, 0, 0]));
+            (Totals { sent, acknowledged, received, frames, asked, fates, uart_bytes: uart.len() }, uart)
         };
         let (totals, logs) = self.motes.into_iter().map(unpack).unzip();
         PerMote::new(ids, totals).zip(PerMote::new(ids, logs))

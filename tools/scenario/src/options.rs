@@ -11,8 +11,8 @@ use bitmote_formats::{Failure, values};
 use crate::key::{Absorb, keys};
 use crate::topology::{Layout, Model, Move, Waypoints};
 use crate::value::{
-    Assignment, Axis, Battery, Channel, Check, Drift, Expectation, Flip, Grid, MoteValue, TimedLink,
-    TimedSensor, TimedValue, UartPattern, Verbatim,
+    Assignment, Axis, Battery, Channel, Check, Drift, Expectation, Flip, Fuses, Grid, IdPlace, MoteFile,
+    MoteValue, PinName, TimedLevel, TimedLink, TimedSensor, TimedValue, UartPattern, UartText, Verbatim,
 };
 use crate::{Key, Located, Motes, Section};
 
@@ -25,11 +25,26 @@ keys! {
     /// How many motes run each image [default: 1 each, or all places for a single image]
     motes "motes" Network "N,...": Vec<usize> { replaces: true, is_comma_list: true }
 
-    /// mica, mica128, mica2 or micaz, for all images or for each [default: mica for an ATmega103 ELF]
+    /// mica, mica128, mica2 or micaz, for all images or for each [default: inferred from the image]
     board "board" Network "NAME": Vec<Option<Board>> { replaces: true, is_comma_list: true }
 
     /// Motes are numbered from this [default: 0, or the ids in a file of positions]
     first_id "first_id" Network "N": Option<MoteId> {}
+
+    /// Where else a mote's number goes: a symbol, eeprom:ADDRESS:TYPE or flash:ADDRESS:TYPE, with u8, u16le or u16be
+    id_at "id_at" Network "PLACE": Vec<IdPlace> {}
+
+    /// The fuse bytes, in hex [default: the image's, or else the board's]
+    fuses "fuses" Network "LOW,HIGH[,EXTENDED]": Option<Fuses> {}
+
+    /// A second image for the same flash
+    boot_loader "boot_loader" Network "FILE": Option<PathBuf> {}
+
+    /// What the EEPROM holds at the start: raw bytes, Intel HEX or S-records
+    eeprom "eeprom" Network "[ID:]FILE": Vec<MoteFile> { is_in_group: true }
+
+    /// What the external flash holds at the start, in pages of 264 bytes
+    flash "flash" Network "[ID:]FILE": Vec<MoteFile> { is_in_group: true }
 
     /// Virtual time to run, as 10s, 250ms or 40000ticks [default: until every mote has halted]
     duration "for" Network "TIME": Option<Ticks> { is_taken_on_resume: true }
@@ -120,6 +135,18 @@ keys! {
 
     /// Send bytes to a mote's UART
     uart "uart" Network "[ID:]TIME=HEX": Vec<Assignment<Ticks, Vec<u8>>> { in_timeline: Some(time_as_target) }
+
+    /// Send text, with C's escapes, to a mote's UART
+    uart_text "uart_text" Network "[ID:]TIME=TEXT": Vec<UartText> { in_timeline: Some(time_as_target) }
+
+    /// Send a TinyOS serial packet to a mote's UART; it is framed and given its CRC
+    uart_packet "uart_packet" Network "[ID:]TIME=HEX": Vec<Assignment<Ticks, Vec<u8>>> { in_timeline: Some(time_as_target) }
+
+    /// Drive an input pin to 0 or 1 from a time on, or let it go with z
+    pin "pin" Network "[ID:]PIN=LEVEL@TIME": Vec<Assignment<PinName, TimedLevel>> {
+        is_in_group: true,
+        in_timeline: Some(time_after),
+    }
 
     /// Put a message on the air at a mote, in its board's format and without the CRC
     inject "inject" Network "[ID:]TIME=HEX": Vec<Assignment<Ticks, Vec<u8>>> { in_timeline: Some(time_as_target) }
@@ -221,7 +248,8 @@ fn time_as_value(id: &str, at: &str) -> String {
 }
 
 fn time_as_target(value: &str, at: &str) -> String {
-    value.split_once(':').map_or_else(|| format!("{at}={value}"), |(id, bytes)| format!("{id}:{at}={bytes}"))
+    let for_one = value.split_once(':').filter(|_| values::for_mote(value).is_ok());
+    for_one.map_or_else(|| format!("{at}={value}"), |(id, bytes)| format!("{id}:{at}={bytes}"))
 }
 
 /// A link file takes the place of a layout and its model.

@@ -132,6 +132,8 @@ pub(super) enum Command {
         sweep: SweepArguments,
         #[command(flatten)]
         search: OptimizeArguments,
+        #[command(flatten)]
+        cluster: ClusterArguments,
     },
     /// Print a script that gives avr-gdb backtraces out of any interrupt handler
     #[command(after_help = "Example:\n  bitmote gdb-script > bitmote.gdb\n  avr-gdb -x bitmote.gdb app.elf")]

@@ -61,10 +61,16 @@ fn execute(command: Command, supervisor: &Supervisor) -> Result<u8, Failure> {
             process::cancel_on_ctrl_c(supervisor);
             search::sweep(&scenario, &options, &cluster.into_options()?, sweep.json, supervisor)
         }
-        Command::Optimize { sweep, search } => {
+        Command::Optimize { sweep, search, cluster } => {
             let scenario = sweep.scenario.open(&sweep.images)?;
             process::cancel_on_ctrl_c(supervisor);
-            search::optimize(&scenario, &search.into_options(sweep.out), sweep.json, supervisor)
+            search::optimize(
+                &scenario,
+                &search.into_options(sweep.out),
+                &cluster.into_options()?,
+                sweep.json,
+                supervisor,
+            )
         }
         Command::Demo { name, network, output, .. } if name.as_deref() == Some(RACE_DEMO) => {
             find_demo_race(network, &output, supervisor)

@@ -19,7 +19,7 @@ pub(crate) struct Output {
 
 pub(crate) fn run(mut runner: Runner, Output { print, files }: Output) -> Result<u8, Failure> {
     let mut recording = Recording::new(&files, &mut runner)?;
-    let mode = OutputMode::Straight { writes_files: recording.has_recorders() || files.save.is_some() };
+    let mode = OutputMode::Straight { writes_files: files != RecordOptions::default() };
     let mut printer = Box::new(Printer::new(&mut runner, print, mode));
     let outcome = runner.run_to_end(|progress| {
         let recorded = recording.take(progress.events);

@@ -31,12 +31,13 @@ pub(crate) fn sweep(
 pub(crate) fn optimize(
     scenario: &Scenario,
     options: &OptimizeOptions,
+    cluster: &ClusterOptions,
     prints_json: bool,
     supervisor: &Supervisor,
 ) -> Result<u8, Failure> {
-    let result = sweep::optimize(scenario, options, supervisor);
+    let result = sweep::optimize(scenario, options, cluster, supervisor);
     end_progress();
-    let Some((report, has_best)) = result? else { return Ok(CUT_SHORT) };
+    let Some((report, has_best)) = result? else { return Ok(unfailed(supervisor)) };
     print_sweep(&report, prints_json)?;
     Ok(if has_best { DONE } else { FIRMWARE_FAILED })
 }

@@ -1,8 +1,9 @@
-//! Events as lines for a person: LEDs that stay lit, whole UART lines, and decoded packets.
+//! Events as lines for a person: LEDs that stay lit, whole UART lines, decoded packets and other frames.
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
+use bitmote_emulator::tooling::{FrameKind, JudgedFrame, Judgement};
 use bitmote_emulator::{Board, Event, EventKind, MoteId, Network, Tick, Ticks};
 use bitmote_formats::text::{describe_packet, hex, printable};
 use bitmote_scenario::PerMote;
@@ -12,6 +13,8 @@ const SHORTEST_VISIBLE_LIGHT: Ticks = Ticks::from_micros(100);
 /// UART output without a newline is shown after this pause, or at this length.
 const UART_PAUSE: Ticks = Ticks::from_millis(50);
 const LONGEST_UART_LINE: usize = 200;
+/// A frame's bytes are shown with any longer run of one byte, such as a preamble, cut short.
+const LONGEST_RUN: usize = 4;
 
 pub(super) struct EventPrinter {
     /// What may yet be added to or taken back, with the tick of its latest change.
@@ -88,6 +91,10 @@ impl EventPrinter {
             EventKind::PacketReceived { ref bytes, .. } => {
                 format!("received  {}", describe_packet(board, bytes))
             }
+            EventKind::Judged(ref judgement) => match &**judgement {
+                Judgement::Sent(frame) if frame.kind == FrameKind::Unknown => describe_frame(frame),
+                _ => return,
+            },
             EventKind::AckReceived => "acknowledged".into(),
             EventKind::WatchdogReset => "reset by the watchdog".into(),
             EventKind::Fault { ref message, .. } => format!("fault     {message}"),
@@ -122,6 +129,14 @@ impl EventPrinter {
             self.lines.push((tick, mote, format!("LEDs      {}", names.join(" "))));
         }
     }
+}
+
+fn describe_frame(frame: &JudgedFrame) -> String {
+    let run = |run: &[u8]| match run.len() {
+        count if count > LONGEST_RUN => format!("{:02x}*{count}", run[0]),
+        _ => hex(run, " "),
+    };
+    format!("frame     {}", frame.bytes.chunk_by(|a, b| a == b).map(run).collect::<Vec<_>>().join(" "))
 }
 
 fn as_text(bytes: &[u8]) -> Option<&str> {

@@ -34,6 +34,8 @@ struct MoteResult {
     packets_sent: u64,
     packets_received: u64,
     packets_acknowledged: u64,
+    frames_sent: u64,
+    fates: BTreeMap<&'static str, u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     energy: Option<serde_json::Value>,
 }
@@ -54,6 +56,8 @@ pub(super) fn write_result(
         packets_sent: totals.sent,
         packets_received: totals.received,
         packets_acknowledged: totals.acknowledged,
+        frames_sent: totals.frames,
+        fates: totals.named_fates(),
         energy: options.energy.then(|| energy::as_json(&mote)),
     });
     let result = RunResult {

@@ -4,6 +4,7 @@ use avr_emulator_core::{Cycle, Shared};
 use bitmote_snapshot::{board as stored, store_enum, store_struct};
 use radio_channel::{Key, MoteId, Passband, Tick, Ticks};
 
+use super::transmission::FrameRecorder;
 use super::wired::{Connected, Wired};
 use super::{Board, Mica, Mica2, Micaz};
 use crate::air::RadioContext;
@@ -24,6 +25,7 @@ pub(crate) struct Circuit {
     /// Attached parts are not stored: only the library attaches them, and only the command stores
     /// snapshots.
     pub attached: Attached,
+    recorder: FrameRecorder,
 }
 
 /// The parts whose state is cheap to copy.
@@ -100,7 +102,8 @@ impl Circuit {
             Board::Mica2 => Radio::Cc1000 { cc1000: Cc1000::new() },
             Board::Micaz => Radio::Cc2420 { cc2420: Cc2420::new() },
         };
-        Self { kind, small: SmallParts { common, radio }, flash: At45db041::new(), stimuli, attached }
+        let (small, recorder) = (SmallParts { common, radio }, FrameRecorder::default());
+        Self { kind, small, flash: At45db041::new(), stimuli, attached, recorder }
     }
 
     pub fn copy_from(&mut self, source: &Self) {
@@ -112,6 +115,7 @@ impl Circuit {
         self.flash.copy_from(&source.flash);
         self.stimuli.clone_from(&source.stimuli);
         self.attached.clone_from(&source.attached);
+        self.recorder.clone_from(&source.recorder);
     }
 
     pub fn sensor(&self, channel: u8, at: Tick) -> Sensor {
@@ -154,7 +158,8 @@ impl Circuit {
         is_probed: bool,
         work: impl FnOnce(&mut dyn Connected) -> T,
     ) -> T {
-        let parts = (&mut self.small.common, &mut self.flash, &mut self.attached, &*self.stimuli);
+        let parts =
+            (&mut self.small.common, &mut self.flash, &mut self.attached, &mut self.recorder, &*self.stimuli);
         match (self.kind, &mut self.small.radio) {
             (Board::Mica | Board::Mica128, Radio::Tr1000(radio)) => {
                 work(&mut Wired::<Mica>::new(radio, parts, context, is_probed))
@@ -173,7 +178,7 @@ impl Circuit {
     }
 }
 
-store_struct!(Circuit as stored::Circuit { kind, small, flash, stimuli }
+store_struct!(Circuit as stored::Circuit { kind, small, flash, stimuli, recorder }
     skip { attached: Attached::default() } check Circuit::has_own_radio);
 
 store_struct!(SmallParts as stored::SmallParts { common, radio });

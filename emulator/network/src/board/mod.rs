@@ -5,6 +5,8 @@ mod design;
 mod mica;
 mod mica2;
 mod micaz;
+mod sensor_board;
+mod transmission;
 mod wired;
 
 use avr_emulator_core::{Chip, FuseBytes};

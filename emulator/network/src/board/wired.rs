@@ -9,8 +9,9 @@ use radio_channel::{Tick, Ticks};
 
 use super::circuit::CommonParts;
 use super::design::Design;
+use super::transmission::FrameRecorder;
 use crate::air::RadioContext;
-use crate::event::{EventKind, Observation};
+use crate::event::{Event, EventKind, Observation, RadioChange};
 use crate::parts::{Air, At45db041, Attached, Ds1804Pins, Ds2401, Sensor, Stimuli, Transceiver};
 use crate::radio_state::{RadioMode, Status};
 
@@ -30,6 +31,9 @@ pub(super) struct Wired<'a, 'w, D: Design> {
     parts: &'a mut CommonParts,
     flash: &'a mut At45db041,
     attached: &'a mut Attached,
+    recorder: &'a mut FrameRecorder,
+    /// How many entries of the radio's output the recorder has had.
+    recorded: usize,
     air: Air<'a, 'w>,
     is_probed: bool,
 }
@@ -38,10 +42,11 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
     #[inline]
     pub fn new(
         radio: &'a mut D::Radio,
-        (parts, flash, attached, stimuli): (
+        (parts, flash, attached, recorder, stimuli): (
             &'a mut CommonParts,
             &'a mut At45db041,
             &'a mut Attached,
+            &'a mut FrameRecorder,
             &'a Stimuli,
         ),
         context: &'a mut RadioContext<'w>,
@@ -51,6 +56,7 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
             context.read_set.start_listening(radio.status().ready);
         }
         let CommonParts { id, clock, sensor_key: key, potentiometer, .. } = *parts;
+        let recorded = context.sent.len();
         let air = Air {
             context,
             stimuli,
@@ -60,7 +66,15 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
             attenuation: potentiometer.setting(),
             tuner_cache: Default::default(),
         };
-        Self { radio, parts, flash, attached, air, is_probed }
+        Self { radio, parts, flash, attached, recorder, recorded, air, is_probed }
+    }
+
+    #[inline]
+    fn record_output(&mut self) {
+        let (RadioContext { sent, events, .. }, mote) = (&mut *self.air.context, self.air.id);
+        for &(tick, output) in sent.since(std::mem::replace(&mut self.recorded, sent.len())) {
+            self.recorder.take(tick, output, |kind| events.push(Event { tick, mote, kind }));
+        }
     }
 
     fn drive_other_parts(&mut self, at: Tick, drive: &Drive) {
@@ -108,12 +122,24 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
             [true, false] => self.air.context.read_set.stop_listening(at),
             _ => {}
         }
+        self.record_output();
+        let Status { mode, ready, kilohertz, .. } = now;
+        if (mode, ready, kilohertz) != (before.mode, before.ready, before.kilohertz) {
+            self.air.emit(at, EventKind::Radio(RadioChange::Mode { mode, ready, kilohertz }));
+        }
         if self.is_probed && now.kilohertz != before.kilohertz {
             self.air.emit(at, EventKind::Observed(Observation::Tuned(now.kilohertz)));
         }
         if self.is_probed && (now.mode, now.kilohertz) != (before.mode, before.kilohertz) {
             self.air.emit(at, EventKind::Observed(Observation::Radio(now.mode)));
         }
+    }
+}
+
+impl<D: Design> Drop for Wired<'_, '_, D> {
+    #[inline]
+    fn drop(&mut self) {
+        self.record_output();
     }
 }
 
@@ -136,7 +162,7 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
     }
 
     fn sensed(&self) -> PinSet {
-        D::WIRING.sensed | self.attached.pins
+        D::WIRING.sensed | const { D::LAYOUT.sensor_switches() } | self.attached.pins
     }
 
     fn drive(&mut self, at: Cycle, drive: &Drive) -> PinSet {
@@ -146,6 +172,12 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
         if changed & const { D::LAYOUT.sensed() } != 0 {
             self.drive_other_parts(self.air.clock.tick_of(at), drive);
             answering = const { D::LAYOUT.sensed() | D::LAYOUT.flash.from_chip.mask() };
+        }
+        let switches = const { D::LAYOUT.sensor_switches() };
+        if changed & switches != 0 {
+            self.parts
+                .meter
+                .count_sensors(drive.output & drive.high & switches != 0, self.air.clock.tick_of(at));
         }
         if changed & self.attached.pins != 0 {
             self.attached.drive(self.air.clock.tick_of(at), changed, drive);
@@ -178,11 +210,14 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
             inputs.pull(clock.mask(), true);
             inputs.pull(data.mask(), !self.parts.sensor_gains.pulls_low());
         }
-        if self.attached.pins == 0 { inputs } else { self.attached.pull(tick, inputs) }
+        if self.attached.pins | self.air.stimuli.pins == 0 {
+            return inputs;
+        }
+        self.air.stimuli.drive_pins(tick, self.attached.pull(tick, inputs))
     }
 
     fn sample(&mut self, pin: Pin, times: BitTimes, drive: &Drive) -> u8 {
-        let direct = (!pin.is_in(drive.output | self.attached.pins))
+        let direct = (!pin.is_in(drive.output | self.attached.pins | self.air.stimuli.pins))
             .then(|| self.radio.sample(&D::RADIO, pin, times, &mut self.air));
         direct.flatten().unwrap_or_else(|| times.gather(|at| pin.is_in(drive.levels(self.inputs(at)))))
     }
@@ -194,6 +229,9 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
         }
         if pins & self.attached.pins != 0 {
             next = next.min(self.attached.next_change(tick));
+        }
+        if pins & self.air.stimuli.pins != 0 {
+            next = next.min(self.air.stimuli.next_pin_change(pins, tick));
         }
         if UART_RECEIVE.is_in(pins) {
             next = next.min(self.air.stimuli.next_uart_edge(tick));
@@ -252,6 +290,10 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
     }
 
     fn spi_byte(&mut self, at: Cycle, sent: u8, received: u8) {
+        if self.radio.status().mode == RadioMode::Transmit {
+            self.record_output();
+            self.recorder.byte_ended = self.air.clock.tick_of(at);
+        }
         if let Some(packet) = self.radio.decode(&Notice::SpiExchanged { sent, received }, at, &self.air) {
             self.air.emit(self.air.clock.tick_of(at), packet);
         }

@@ -73,7 +73,10 @@ const STORED_LOADS: Order<LOADS> = stored_order!(Load {
     Led,
     FlashBusy,
     Board,
-    RadioIdle
+    RadioIdle,
+    Adc,
+    FlashRead,
+    Sensors
 });
 
 impl Store<stored::Currents> for Currents {

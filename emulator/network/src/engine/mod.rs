@@ -17,6 +17,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::digest::Digest;
 use crate::event::Event;
+use crate::fates::{Fates, Site};
 use crate::mote::Mote;
 use crate::schedule::ActionSchedule;
 
@@ -102,6 +103,8 @@ impl std::ops::AddAssign for Work {
 pub(crate) struct Log<'a> {
     pub unpublished: &'a mut Vec<Event>,
     pub digest: &'a mut Digest,
+    pub fates: &'a mut Fates,
+    pub site: Site<'a>,
     pub observer: &'a mut dyn FnMut(Progress) -> ControlFlow<()>,
 }
 
@@ -111,11 +114,12 @@ impl Log<'_> {
     pub fn publish(&mut self, now: Tick) -> ControlFlow<()> {
         self.unpublished.sort_by_key(|event| (event.tick, event.mote, event.kind.rank()));
         let count = self.unpublished.partition_point(|event| event.tick < now);
-        let events = &self.unpublished[..count];
-        events.iter().for_each(|event| self.digest.add_event(event));
-        let flow = (self.observer)(Progress { now, events });
-        self.unpublished.drain(..count);
-        flow
+        let mut events = Vec::with_capacity(count);
+        for event in self.unpublished.drain(..count) {
+            self.digest.add_event(&event);
+            self.fates.take(event, &self.site, &mut events);
+        }
+        (self.observer)(Progress { now, events: &events })
     }
 }
 

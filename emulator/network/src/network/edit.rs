@@ -58,12 +58,16 @@ impl Network {
     }
 
     /// Writes to flash, which gives the mote firmware of its own. The end of its variables is then no
-    /// longer known.
+    /// longer known. Writing the image's own bytes again keeps the mote's id and the values that were set.
     fn program_flash(&mut self, index: usize, start: usize, bytes: &[u8]) {
         let firmware = &mut self.firmware[index];
         let written = start.min(FLASH_BYTES)..(start + bytes.len()).min(FLASH_BYTES);
         let bytes = &bytes[..written.len()];
-        if firmware.image().flash.get(written.clone()) != Some(bytes) {
+        if firmware.image().flash.get(written.clone()) == Some(bytes) {
+            if self.state.motes[index].mcu.rewritten_flash().is_none() {
+                return;
+            }
+        } else {
             let mut image = firmware.image().clone();
             image.flash.resize(image.flash.len().max(written.end), 0xFF);
             image.flash[written.clone()].copy_from_slice(bytes);

@@ -28,12 +28,11 @@ use crate::energy::Currents;
 use crate::engine::{Fast, Log, Outcome, Progress, Reference, Run, Work, World};
 use crate::error::Error;
 use crate::event::Event;
+use crate::fates::{Fates, Site};
 use crate::mote::Mote;
+use crate::packet::NOMINAL_BIT_TIME;
 use crate::schedule::{ActionSchedule, ExternalActions};
 
-/// The bit time of TOSSIM's 40 kbit/s. Output that no shift clock drives is cut into bit cells of this
-/// length.
-const NOMINAL_BIT_TIME: Ticks = Ticks(100);
 const MAX_RADIO_DELAY: Ticks = Ticks::from_millis(10);
 
 /// All that changes as a network runs. The engines keep nothing between runs that a result depends on.
@@ -47,6 +46,7 @@ struct State {
     digest: Digest,
     /// Set once the network can run no further.
     pub ending: Option<Outcome>,
+    fates: Fates,
 }
 
 pub struct Network {
@@ -87,6 +87,7 @@ impl Network {
             unpublished: Vec::new(),
             digest: Digest::default(),
             ending: None,
+            fates: Fates::default(),
         };
         let actions = ExternalActions::new(settings.currents.clone(), &motes);
         let firmware = motes.into_iter().map(|config| config.firmware).collect();
@@ -109,7 +110,7 @@ impl Network {
         channel: Channel,
         firmware: Vec<Firmware>,
         actions: ExternalActions,
-        state: State,
+        mut state: State,
         engine: Engine,
         threads: Option<NonZeroUsize>,
     ) -> Result<Self, Error> {
@@ -124,6 +125,10 @@ impl Network {
         // The delay must exceed the look-ahead, so that whatever a mote reads has already been sent.
         if channel.delay() <= LOOK_AHEAD || channel.delay() > MAX_RADIO_DELAY {
             return Err(Error::BadRadioDelay { min: LOOK_AHEAD.0 + 1, max: MAX_RADIO_DELAY.0 });
+        }
+        // A new network knows of no frames, and nor does a snapshot from before format 3.
+        if !state.fates.fits(firmware.len()) {
+            state.fates = Fates::new(&state.motes, state.now, Self::END_OF_TIME);
         }
         let fast = (engine == Engine::Fast).then(|| Fast::new(firmware.len(), threads));
         Ok(Self { channel, firmware, probed: BTreeMap::new(), actions, state, fast })
@@ -168,20 +173,22 @@ impl Network {
 
     /// Publishes the events that an engine left unpublished when it found every mote stopped.
     fn publish(&mut self, until: Tick, observer: &mut dyn FnMut(Progress) -> ControlFlow<()>) {
-        let State { unpublished, digest, .. } = &mut self.state;
+        let State { unpublished, digest, fates, .. } = &mut self.state;
         if !unpublished.is_empty() {
-            let _ = Log { unpublished, digest, observer }.publish(until);
+            let site = site_of(&self.channel, &self.firmware);
+            let _ = Log { unpublished, digest, fates, site, observer }.publish(until);
         }
     }
 
     fn run_engine(&mut self, until: Tick, observer: &mut dyn FnMut(Progress) -> ControlFlow<()>) -> Outcome {
-        let State { now, motes, air, unpublished, digest, .. } = &mut self.state;
+        let State { now, motes, air, unpublished, digest, fates, .. } = &mut self.state;
         let programs = (0..)
             .zip(&self.firmware)
             .map(|(id, firmware)| self.probed.get(&id).unwrap_or(firmware.program()));
         let schedule = ActionSchedule::new(&self.actions, &self.firmware, *now..until);
         let world = &World { channel: &self.channel, programs: programs.collect(), schedule };
-        let log = &mut Log { unpublished, digest, observer };
+        let log =
+            &mut Log { unpublished, digest, fates, site: site_of(&self.channel, &self.firmware), observer };
         let run = Run { world, motes, air, span: *now..until, log };
         let outcome;
         (outcome, *now) = match &mut self.fast {
@@ -253,4 +260,8 @@ impl Network {
     }
 }
 
-store_struct!(State as stored::State { now, motes, air, unpublished, digest, ending });
+fn site_of<'a>(channel: &'a Channel, firmware: &[Firmware]) -> Site<'a> {
+    Site { channel, formats: firmware.iter().map(|firmware| firmware.board().air_format()).collect() }
+}
+
+store_struct!(State as stored::State { now, motes, air, unpublished, digest, ending, fates });

@@ -114,6 +114,11 @@ impl<'a> MoteView<'a> {
         &self.mote().board.flash.page(number)[..]
     }
 
+    /// All of the external flash, in the form that [`crate::ExternalFlash::new`] takes.
+    pub fn external_flash(&self) -> Vec<u8> {
+        self.mote().board.flash.contents()
+    }
+
     /// The data space from address 0 to the end of SRAM: registers, I/O registers and SRAM.
     /// Reading it has no effect on the mote.
     pub fn data_space(&self) -> Vec<u8> {

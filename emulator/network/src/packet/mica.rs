@@ -85,13 +85,16 @@ impl Decoder {
         self.alignment = None;
         let (bytes, crc) = self.message[..length].split_at(length - CRC_BYTES);
         let crc = u16::from_le_bytes([crc[0], crc[1]]);
-        if direction == Direction::Out {
+        // Other MACs use the same start sequence, so only a good CRC shows that this is TinyOS's message.
+        if CRC.checksum(bytes) != crc {
+            return None;
+        } else if direction == Direction::Out {
             self.awaits_ack = true;
             return Some(EventKind::PacketSent { bytes: bytes.to_vec(), crc });
         }
         // Silence decodes as an empty message of zeros, whose CRC is good.
         let is_real = self.silent_bytes < self.air_bytes / 2;
-        (is_real && CRC.checksum(bytes) == crc).then(|| EventKind::PacketReceived { bytes: bytes.to_vec() })
+        is_real.then(|| EventKind::PacketReceived { bytes: bytes.to_vec() })
     }
 }
 

@@ -6,9 +6,16 @@ pub(crate) mod mica;
 pub(crate) mod mica2;
 
 use bitmote_snapshot::{store_enum, tr1000 as stored};
-use radio_channel::{BitTime, Family, Modulation, TICKS_PER_SECOND, Ticks};
+use radio_channel::{BitTime, Family, Modulation, Passband, TICKS_PER_SECOND, Ticks};
 
 pub(crate) const MICA2_BIT: BitTime = BitTime(((TICKS_PER_SECOND << BitTime::SHIFT) / 19_200) as u32);
+
+/// The bit time of TOSSIM's 40 kbit/s. Output that no shift clock drives is cut into bit cells of this
+/// length.
+pub(crate) const NOMINAL_BIT_TIME: Ticks = Ticks(100);
+
+/// TinyOS 2 begins the payload of an IEEE 802.15.4 frame with this byte, and then its type (TEP 125).
+const TINYOS_NETWORK: u8 = 0x3F;
 
 /// The CRC that TinyOS uses on MICA and MICA2.
 static CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_XMODEM);
@@ -61,7 +68,32 @@ impl AirFormat {
 
     /// Reads the header in the bytes of a packet event.
     pub fn parse(self, bytes: &[u8]) -> Option<Message<'_>> {
-        if self == Self::Ieee802154 { ieee802154::parse(bytes) } else { mica2::parse(bytes) }
+        if self != Self::Ieee802154 {
+            return mica2::parse(bytes);
+        }
+        let message = ieee802154::parse(bytes)?;
+        let kind = match message.data {
+            &[TINYOS_NETWORK, kind, ..] if message.source.and(message.destination).is_some() => Some(kind),
+            _ => None,
+        };
+        Some(Message { kind, ..message })
+    }
+
+    /// Whether the bytes of a packet event ask for an acknowledgement. Only IEEE 802.15.4 can say so.
+    pub fn asks_for_acknowledgement(self, bytes: &[u8]) -> bool {
+        self == Self::Ieee802154
+            && ieee802154::Header::parse(bytes).is_some_and(|header| header.wants_acknowledgement)
+    }
+
+    /// Every carrier that such a radio could hear, on any frequency.
+    pub(crate) fn whole_band(self) -> Passband {
+        let wide = Passband::wide(self.family());
+        let sensitivity_dbm = match self {
+            Self::Mica => wide.sensitivity_dbm,
+            Self::Mica2 => mica2::passband(0).sensitivity_dbm,
+            Self::Ieee802154 => ieee802154::passband(0).sensitivity_dbm,
+        };
+        Passband { sensitivity_dbm, ..wide }
     }
 
     /// Whether a receiver tuned to one frequency hears a sender on another, both in kHz.

@@ -118,7 +118,7 @@ pub(crate) struct Attached {
 
 impl Attached {
     /// SPI's pins, and Timer 2's output that clocks a MICA's. Their edges are worked out in batches.
-    const RESERVED: PinSet = 0b1000_1111 << 8;
+    pub const RESERVED: PinSet = 0b1000_1111 << 8;
 
     pub fn add(&mut self, part: impl Part) -> Option<()> {
         let pins = part.pins();

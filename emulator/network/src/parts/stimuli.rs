@@ -1,9 +1,10 @@
-//! What reaches a mote from outside at set times: bytes on its UART, packets, and changes of its sensors.
+//! What reaches a mote from outside at set times: bytes on its UART, packets, and changes of its sensors and pins.
 
+use avr_emulator_core::{Inputs, PinSet};
 use bitmote_snapshot::{board as stored, store_struct};
 use radio_channel::{BitTime, Heard, Modulation, Source, TICKS_PER_SECOND, Tick, Ticks};
 
-use super::{Sensor, Sensors};
+use super::{Attached, Sensor, Sensors};
 use crate::error::Error;
 use crate::packet::{AirFormat, MICA2_BIT, ieee802154, mica, mica2};
 
@@ -26,6 +27,8 @@ pub enum Stimulus {
     Packet(Vec<u8>),
     /// An ADC channel, and what it reads from then on.
     Sensor(u8, Sensor),
+    /// A pin, by its port and bit, and the level that it is driven to from then on. `None` releases it.
+    Pin(char, u8, Option<bool>),
 }
 
 /// The state of the UART's line and of the air just before a stimulus was queued, to which they can be cut
@@ -50,6 +53,10 @@ pub(crate) struct Stimuli {
     frames_free_at: Tick,
     /// In order of channel, and then of time.
     sensor_changes: Vec<(Tick, u8, Sensor)>,
+    /// Each pin's mask, and when it is driven to what. In order of pin, and then of time.
+    pin_changes: Vec<(PinSet, Tick, Option<bool>)>,
+    /// The pins that are ever driven.
+    pub pins: PinSet,
     /// The bytes and packets that [`Self::enqueue`] has taken, in order of time.
     queue: Vec<(Tick, Stimulus, Mark)>,
 }
@@ -61,9 +68,10 @@ impl Stimuli {
             Stimulus::Uart { baud, ref bytes } => stimuli.send_to_uart(at, baud, bytes),
             Stimulus::Packet(ref message) => stimuli.inject(format, at, message),
             Stimulus::Sensor(channel, sensor) => stimuli.change_sensor(at, channel, sensor),
+            Stimulus::Pin(port, bit, level) => stimuli.change_pin(at, port, bit, level),
         };
         match stimulus {
-            Stimulus::Sensor(..) => send(self, at, stimulus),
+            Stimulus::Sensor(..) | Stimulus::Pin(..) => send(self, at, stimulus),
             _ => self.enqueue(at, stimulus, send),
         }
     }
@@ -182,6 +190,43 @@ impl Stimuli {
         self.sensor_changes.partition_point(|&(tick, changed, _)| (changed, tick) <= (channel, at))
     }
 
+    fn change_pin(&mut self, at: Tick, port: char, bit: u8, level: Option<bool>) -> Result<(), Error> {
+        super::Pin::new(port, bit).ok_or(Error::NoSuchPin(port, bit))?;
+        let pin = avr_emulator_core::Pin::new(port, bit).mask();
+        if pin & Attached::RESERVED != 0 {
+            return Err(Error::ReservedPin);
+        }
+        self.pin_changes.insert(self.pin_changes_until(pin, at), (pin, at, level));
+        self.pins |= pin;
+        Ok(())
+    }
+
+    fn pin_changes_until(&self, pin: PinSet, at: Tick) -> usize {
+        self.pin_changes.partition_point(|&(changed, tick, _)| (changed, tick) <= (pin, at))
+    }
+
+    /// A pin that is driven from outside overrides the board's parts.
+    #[cold]
+    pub fn drive_pins(&self, at: Tick, mut inputs: Inputs) -> Inputs {
+        for pin in each_pin(self.pins) {
+            if let Some(&(changed, _, Some(level))) =
+                self.pin_changes[..self.pin_changes_until(pin, at)].last()
+                && changed == pin
+            {
+                inputs = Inputs { high: inputs.high & !pin, low: inputs.low & !pin };
+                inputs.pull(pin, level);
+            }
+        }
+        inputs
+    }
+
+    #[cold]
+    pub fn next_pin_change(&self, pins: PinSet, after: Tick) -> Tick {
+        let next =
+            |pin| self.pin_changes.get(self.pin_changes_until(pin, after)).filter(|change| change.0 == pin);
+        each_pin(pins & self.pins).filter_map(next).map(|&(_, tick, _)| tick).min().unwrap_or(Tick::NEVER)
+    }
+
     #[inline]
     pub fn uart_level(&self, at: Tick) -> bool {
         self.uart_edges.is_empty() || self.uart_edges.partition_point(|&edge| edge <= at).is_multiple_of(2)
@@ -199,12 +244,19 @@ impl Stimuli {
     }
 }
 
+/// The mask of each pin of a set.
+fn each_pin(pins: PinSet) -> impl Iterator<Item = PinSet> {
+    let rests = std::iter::successors(Some(pins), |rest| Some(rest & rest.wrapping_sub(1)));
+    rests.take_while(|&rest| rest != 0).map(|rest| rest & rest.wrapping_neg())
+}
+
 #[inline]
 fn next_of(edges: &[Tick], after: Tick) -> Tick {
     edges.get(edges.partition_point(|&edge| edge <= after)).copied().unwrap_or(Tick::NEVER)
 }
 
 store_struct!(Stimuli as stored::Stimuli {
-    uart_edges, uart_free_at, radio_edges, frames, frames_free_at, sensor_changes,
+    uart_edges, uart_free_at, radio_edges, frames, frames_free_at, sensor_changes, pin_changes, pins,
 } skip { queue: Vec::new() }
-    check |stimuli| stimuli.uart_edges.is_sorted() && stimuli.radio_edges.is_sorted());
+    check |stimuli| stimuli.uart_edges.is_sorted() && stimuli.radio_edges.is_sorted()
+        && stimuli.pin_changes.is_sorted_by_key(|&(pin, tick, _)| (pin, tick)));

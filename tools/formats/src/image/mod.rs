@@ -1,5 +1,7 @@
 //! Firmware files, told apart by their content.
 
+mod boot_loader;
+mod contents;
 mod elf;
 mod inlined;
 mod memories;
@@ -10,6 +12,8 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use bitmote_emulator::{Board, Image};
+pub use boot_loader::add_boot_loader;
+pub use contents::load_contents;
 pub use memories::{EEPROM_BYTES, FLASH_BYTES, RAM, is_unused_memory, locate};
 
 #[cfg(feature = "fuzzing")]

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::client::{ClientId, Ticket};
 use super::goal::Goal;
+use super::journal::Selection;
 use super::protocol::{Command, Filter, Time, VERSION};
 use super::queries::Form;
 use super::session::Session;
@@ -106,10 +107,11 @@ impl Session {
             }
             Command::Links { mote } => queries::links(network, mote)?,
             Command::Positions {} => json!(self.actions.places(now)?),
-            Command::Packets { from, to, motes, limit } => {
+            Command::Packets { from, to, motes, limit, all } => {
                 check_motes(network, motes.iter().flatten())?;
                 let span = from.map_or(Tick(0), Time::tick)..to.map_or(now, Time::tick);
-                self.journal.packets(network, span, motes.map(|motes| motes.into_iter().collect()), limit)
+                let (motes, has_bare_answers) = (motes.map(FromIterator::from_iter), all == Some(true));
+                self.journal.frames(network, Selection { span, motes, limit, has_bare_answers })
             }
             Command::Activity { from, to, buckets, motes } => {
                 check_motes(network, &motes)?;

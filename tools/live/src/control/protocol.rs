@@ -64,6 +64,7 @@ pub(super) enum Command {
         to: Option<Time>,
         motes: Option<Vec<MoteId>>,
         limit: Option<usize>,
+        all: Option<bool>,
     },
     Activity {
         from: Time,
@@ -198,7 +199,9 @@ pub(super) struct Filter {
 impl Filter {
     pub fn admits(&self, event: &Event) -> bool {
         let has = |Hex(wanted): &Hex| match &event.kind {
-            EventKind::PacketSent { bytes, .. } | EventKind::PacketReceived { bytes, .. } => {
+            EventKind::PacketSent { bytes, .. }
+            | EventKind::PacketReceived { bytes, .. }
+            | EventKind::Frame { bytes, .. } => {
                 wanted.is_empty() || bytes.windows(wanted.len()).any(|part| part == wanted)
             }
             _ => false,

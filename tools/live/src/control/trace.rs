@@ -7,6 +7,7 @@ use bitmote_emulator::tooling::{Flow, Observation, Probe, ProbeEvent};
 use bitmote_emulator::{Event, Firmware, MoteId, Tick, Ticks};
 use bitmote_formats::Failure;
 use bitmote_formats::text::vector_name;
+use bitmote_run::observe::ends_all_handlers;
 use bitmote_run::replay::ReplayableRun;
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -42,6 +43,7 @@ impl Signals {
                 return note(&mut self.radio, event.tick, RADIO_MODES[mode as usize]);
             }
             _ if !has_bits => return,
+            _ if ends_all_handlers(event) => self.handlers.clear(),
             Some(Observation::Sending(level)) => return note(&mut self.sending, event.tick, level),
             Some(Observation::Air(level)) => return note(&mut self.air, event.tick, level),
             Some(Observation::Chip { probe_event: ProbeEvent::Interrupt { vector, .. }, .. }) => {

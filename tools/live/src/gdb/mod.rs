@@ -5,6 +5,7 @@
 
 mod avr;
 mod framing;
+mod loading;
 mod monitor;
 mod port;
 mod session;

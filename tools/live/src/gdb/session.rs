@@ -61,6 +61,8 @@ pub(super) struct GdbSession {
     greeting: Option<Vec<u8>>,
     target: MoteTarget,
     has_reported_fault: bool,
+    /// An interrupt that came while the mote was stopped is kept for the next resumption, as GDB's manual asks.
+    has_pending_interrupt: bool,
 }
 
 impl GdbSession {
@@ -76,6 +78,7 @@ impl GdbSession {
             greeting: None,
             target: MoteTarget::new(mote, replay),
             has_reported_fault: false,
+            has_pending_interrupt: false,
         }
     }
 
@@ -129,9 +132,10 @@ impl GdbSession {
             (Frame::Interrupt, SessionState::Running) => {
                 self.stop_with_signal(self.target.focus, Signal::SIGINT)
             }
+            (Frame::Interrupt, SessionState::Stopped) => self.has_pending_interrupt = true,
             (Frame::Packet(body), SessionState::Empty | SessionState::Detached) => {
                 self.target = MoteTarget::new(self.mote, Rc::clone(&self.target.replay));
-                (self.greeting, self.has_reported_fault) = (None, false);
+                (self.greeting, self.has_reported_fault, self.has_pending_interrupt) = (None, false, false);
                 self.start_machine();
                 self.target.replay.borrow_mut().pause();
                 self.take_packet(body);
@@ -173,6 +177,9 @@ impl GdbSession {
         }
         if let Some(stop) = self.target.missed.take() {
             self.report(stop);
+        }
+        if self.state == SessionState::Running && std::mem::take(&mut self.has_pending_interrupt) {
+            self.stop_with_signal(self.target.focus, Signal::SIGINT);
         }
         let has_halted = self.target.replay.borrow().mote(self.target.focus).has_halted();
         if has_halted && self.target.search.as_ref().is_some_and(Search::is_forward_step) {

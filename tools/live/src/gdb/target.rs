@@ -6,7 +6,7 @@ use std::convert::Infallible;
 use std::rc::Rc;
 
 use bitmote_emulator::tooling::Edit;
-use bitmote_emulator::{Memory, MoteId, Tick};
+use bitmote_emulator::{Image, Memory, MoteId, Tick};
 use bitmote_formats::image::locate;
 use bitmote_formats::text::printable;
 use bitmote_run::replay::ReplayableRun;
@@ -20,6 +20,7 @@ use gdbstub::target::ext::thread_extra_info::{ThreadExtraInfo, ThreadExtraInfoOp
 use gdbstub::target::{Target, TargetError, TargetResult};
 
 use super::avr::{self, Avr, Registers};
+use super::loading;
 use super::monitor;
 use super::stops::{Cause, Goals, Origin, Search, Stop, search_forwards};
 
@@ -46,6 +47,8 @@ pub(super) struct MoteTarget {
     /// A stop that the resumption under way has met without running.
     pub missed: Option<Stop>,
     has_programmed_flash: bool,
+    /// The images that the bytes now being programmed may be from.
+    images_on_disk: Vec<Image>,
 }
 
 impl MoteTarget {
@@ -64,6 +67,7 @@ impl MoteTarget {
             before_step_over: None,
             missed: None,
             has_programmed_flash: false,
+            images_on_disk: Vec::new(),
         };
         target
             .threads
@@ -226,8 +230,14 @@ impl MultiThreadBase for MoteTarget {
 
     fn write_addrs(&mut self, address: u32, data: &[u8], thread: Tid) -> TargetResult<(), Self> {
         let mote = self.mote_of(thread).ok_or(())?;
-        let edit = avr::write_memory(&self.replay.borrow().mote(mote), address, data)?;
-        self.has_programmed_flash |= matches!(edit, Some(Edit::Flash { .. }));
+        let mut edit = avr::write_memory(&self.replay.borrow().mote(mote), address, data)?;
+        if let Some(Edit::Flash { address, bytes }) = &mut edit {
+            let replay = self.replay.borrow();
+            if !std::mem::replace(&mut self.has_programmed_flash, true) || *address == 0 {
+                self.images_on_disk = loading::current_images(&replay.runner().inputs);
+            }
+            loading::keep_id(&replay.mote(mote), &self.images_on_disk, *address, bytes);
+        }
         edit.into_iter().for_each(|edit| self.edit(mote, edit));
         Ok(())
     }

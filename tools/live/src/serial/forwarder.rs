@@ -7,9 +7,9 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use bitmote_emulator::{Board, Tick, Ticks};
+use bitmote_formats::serial::{Deframer, Dialect, Frame};
 use bitmote_formats::{Failure, Supervisor};
 
-use super::framing::{Deframer, Dialect, Frame};
 use super::hub::Hub;
 
 /// TinyOS's own tools wait this long for an acknowledgement.

@@ -1,7 +1,6 @@
 //! Motes' first UARTs, joined to the world outside: as plain bytes, or as TinyOS's SerialForwarder.
 
 mod forwarder;
-mod framing;
 mod hub;
 mod options;
 mod terminal;
@@ -10,12 +9,12 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use bitmote_emulator::{Event, EventKind, MoteId, MoteView, Network, Tick};
+pub use bitmote_formats::serial::Dialect;
+#[cfg(feature = "fuzzing")]
+pub use bitmote_formats::serial::fuzz;
 use bitmote_formats::{Failure, Supervisor};
 use bitmote_scenario::motes::index_of;
 use forwarder::Forwarder;
-pub use framing::Dialect;
-#[cfg(feature = "fuzzing")]
-pub use framing::fuzz;
 use hub::Hub;
 pub use options::{Console, Place, SerialOptions};
 

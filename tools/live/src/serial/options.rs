@@ -3,8 +3,7 @@
 use std::io::Read;
 
 use bitmote_emulator::MoteId;
-
-use super::framing::Dialect;
+use bitmote_formats::serial::Dialect;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Place {

@@ -13,7 +13,8 @@ use crate::energy;
 const OF_THE_RUN: [&str; 3] = ["seconds", "motes", "lifetime"];
 
 type Reading = fn(&MoteView, &Totals) -> f64;
-const OF_A_MOTE: [(&str, Reading); 5] = [
+const OF_A_MOTE: [(&str, Reading); 6] = [
+    ("frames_sent", |_, totals| totals.frames as f64),
     ("packets_sent", |_, totals| totals.sent as f64),
     ("packets_received", |_, totals| totals.received as f64),
     ("packets_acknowledged", |_, totals| totals.acknowledged as f64),

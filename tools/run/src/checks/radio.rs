@@ -5,7 +5,9 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use bitmote_emulator::tooling::{AirFormat, Observation, ProbeEvent, RadioMode};
+use bitmote_emulator::tooling::{
+    AirFormat, Fate, FrameKind, JudgedFrame, Judgement, Observation, ProbeEvent, RadioMode,
+};
 use bitmote_emulator::{Event, EventKind, Graph, MoteId, MoteView, Network, Tick, Ticks};
 use bitmote_scenario::PerMote;
 
@@ -107,10 +109,17 @@ struct Radio {
 struct Packet {
     sender: MoteId,
     span: Range<Tick>,
-    /// The motes that it was meant for and reached clean and alone.
+    /// Its fate so far at each mote that it was meant for.
+    fates: Vec<(MoteId, Fate)>,
+    /// Those of them that had every chance to take it.
     reached: Vec<MoteId>,
-    destination: u16,
     rules: Rules,
+}
+
+impl Packet {
+    fn motes_where(&self, wanted: Fate) -> impl Iterator<Item = MoteId> {
+        self.fates.iter().filter(move |&&(_, fate)| fate == wanted).map(|&(id, _)| id)
+    }
 }
 
 #[derive(Clone)]
@@ -149,7 +158,7 @@ impl RadioOracle {
         let rules = self.rules[event.mote];
         let is_sending = radio.sending.contains(&tick) && rules.is_fed_by_spi();
         match event.kind {
-            EventKind::PacketSent { ref bytes, .. } => self.take_packet(event, bytes, found),
+            EventKind::Judged(ref judgement) => self.take_judgement(event, judgement, found),
             EventKind::PacketReceived { .. } => radio.last_received = Some(tick),
             EventKind::AckReceived => radio.last_ack = Some(tick),
             EventKind::Halted => radio.listening.end = radio.listening.end.min(tick),
@@ -190,7 +199,23 @@ impl RadioOracle {
         }
     }
 
-    fn take_packet(&mut self, event: &Event, bytes: &[u8], found: &mut Vec<Symptom>) {
+    fn take_judgement(&mut self, event: &Event, judgement: &Judgement, found: &mut Vec<Symptom>) {
+        match *judgement {
+            Judgement::Sent(ref frame) if frame.kind == FrameKind::Packet => {
+                self.take_packet(event, frame, found)
+            }
+            Judgement::Revised { sender, end, receiver, is, .. } => {
+                let packets = self.arriving.iter_mut().chain(&mut self.awaiting_ack);
+                let own = packets.filter(|packet| (packet.sender, packet.span.end) == (sender, end));
+                own.flat_map(|packet| &mut packet.fates)
+                    .filter(|(id, _)| *id == receiver)
+                    .for_each(|(_, fate)| *fate = is);
+            }
+            _ => {}
+        }
+    }
+
+    fn take_packet(&mut self, event: &Event, frame: &JudgedFrame, found: &mut Vec<Symptom>) {
         let (sender, radio) = (event.mote, &mut self.radios[event.mote]);
         let (span, rules) = (radio.sending.start..event.tick, self.rules[sender]);
         radio.last_sent = Some(event.tick);
@@ -204,11 +229,12 @@ impl RadioOracle {
                 blame: None,
             });
         }
-        let Some(destination) = rules.format.parse(bytes).and_then(|message| message.destination) else {
+        let Some(destination) = rules.format.parse(&frame.bytes).and_then(|message| message.destination)
+        else {
             return;
         };
         // A receiver must have been listening to silence for a byte when a packet begins.
-        let (quiet_from, kilohertz) = (span.start - rules.byte, radio.kilohertz);
+        let quiet_from = span.start - rules.byte;
         let is_reached = |&id: &MoteId| {
             let radio = &self.radios[id];
             let is_free = radio.last_sent.is_none_or(|own| own + rules.ack_within < span.start);
@@ -218,16 +244,17 @@ impl RadioOracle {
                 .air
                 .is_active(last_whole.max(span.start - rules.longest_frame).min(quiet_from)..quiet_from);
             is_free
-                && self.rules[id].format == rules.format
-                && rules.format.hears(radio.listened_kilohertz, kilohertz)
                 && (rules.format == AirFormat::Mica || self.is_alone(id, sender, quiet_from))
                 && !may_be_locked
                 && radio.listening.start <= quiet_from
                 && radio.listening.end >= span.end
                 && self.hears_only(id, sender, quiet_from..span.end)
         };
-        let reached = self.addressees(sender, destination).filter(is_reached).collect();
-        self.arriving.push_back(Packet { sender, span, reached, destination, rules });
+        let addressed =
+            frame.fates.iter().filter(|at| destination == BROADCAST || at.mote == MoteId::from(destination));
+        let fates: Vec<_> = addressed.map(|at| (at.mote, at.fate)).collect();
+        let reached = fates.iter().map(|&(id, _)| id).filter(is_reached).collect();
+        self.arriving.push_back(Packet { sender, span, fates, reached, rules });
     }
 
     pub fn pass_time(&mut self, now: Tick, found: &mut Vec<Symptom>) {
@@ -235,7 +262,7 @@ impl RadioOracle {
             .arriving
             .pop_front_if(|packet| packet.span.end + self.delay + packet.rules.taken_within <= now)
         {
-            for &mote in packet.reached.iter().filter(|&&id| !self.has_taken(id, &packet)) {
+            for mote in packet.motes_where(Fate::NotTaken).filter(|id| packet.reached.contains(id)) {
                 let span = packet.span.start - packet.rules.byte
                     ..packet.span.end + self.delay + packet.rules.taken_within;
                 let text = "a packet that arrives clean and alone is not taken".into();
@@ -254,10 +281,7 @@ impl RadioOracle {
     /// The symptom is given to both, since either may be at fault.
     fn missed_ack(&mut self, packet: &Packet) -> Vec<Symptom> {
         let after = packet.span.end..packet.span.end + packet.rules.ack_within;
-        let takers: Vec<_> = self
-            .addressees(packet.sender, packet.destination)
-            .filter(|&id| self.has_taken(id, packet))
-            .collect();
+        let takers: Vec<_> = packet.motes_where(Fate::Received).collect();
         let [taker] = takers[..] else { return Vec::new() };
         let radio = &mut self.radios[taker];
         radio.has_acknowledged |= after.contains(&radio.sending.start) && after.contains(&radio.sending.end);
@@ -277,16 +301,6 @@ impl RadioOracle {
             blame: None,
         };
         [taker, packet.sender].into_iter().filter(|_| is_missed).map(symptom).collect()
-    }
-
-    fn addressees(&self, sender: MoteId, destination: u16) -> impl Iterator<Item = MoteId> {
-        let hearers = self.graph.links_from(sender, self.radios.ids().span()).map(|link| link.to);
-        let is_addressed = move |id| destination == BROADCAST || id == MoteId::from(destination);
-        hearers.filter(move |&id| is_addressed(id) && self.radios.ids().contains(id))
-    }
-
-    fn has_taken(&self, id: MoteId, packet: &Packet) -> bool {
-        self.radios[id].last_received.is_some_and(|tick| tick + packet.rules.byte > packet.span.end)
     }
 
     /// Whether a mote that begins to send at `tick` has just listened to a carrier that it could not miss.

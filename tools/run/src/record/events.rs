@@ -11,7 +11,7 @@ use super::Recorder;
 
 pub(super) struct EventLog(pub Writer);
 
-pub const NAMES: [&str; 14] = [
+pub const NAMES: [&str; 15] = [
     "leds",
     "uart",
     "uart1",
@@ -26,6 +26,7 @@ pub const NAMES: [&str; 14] = [
     "battery_empty",
     "power_off",
     "power_on",
+    "frame",
 ];
 
 #[derive(Serialize)]
@@ -43,10 +44,11 @@ enum Details<'a> {
     Leds { red: bool, green: bool, yellow: bool },
     Byte { byte: u8 },
     Bytes { bytes: String },
+    Frame { start: u64, bytes: String },
     Trouble { message: &'a str, address: u32 },
 }
 
-/// `None` for what only a probe sees.
+/// `None` for what only the tools see.
 pub fn name(kind: &EventKind) -> Option<&'static str> {
     Some(match kind {
         EventKind::Leds { .. } => "leds",
@@ -63,6 +65,7 @@ pub fn name(kind: &EventKind) -> Option<&'static str> {
         EventKind::PowerOff { is_battery_empty: true, .. } => "battery_empty",
         EventKind::PowerOff { .. } => "power_off",
         EventKind::PowerOn => "power_on",
+        EventKind::Frame { .. } => "frame",
         _ => return None,
     })
 }
@@ -74,6 +77,9 @@ pub fn line(event: &Event) -> Option<Line<'_>> {
         EventKind::PacketSent { bytes, .. }
         | EventKind::PacketReceived { bytes, .. }
         | EventKind::AckSent { bytes, .. } => Some(Details::Bytes { bytes: hex(bytes, "") }),
+        EventKind::Frame { start, bytes, .. } => {
+            Some(Details::Frame { start: start.0, bytes: hex(bytes, "") })
+        }
         EventKind::Warning { message, address, .. } | EventKind::Fault { message, address, .. } => {
             Some(Details::Trouble { message, address: *address })
         }

@@ -2,6 +2,7 @@
 
 mod call_stack;
 pub mod events;
+mod memories;
 mod pcap;
 mod profile;
 mod trace;
@@ -15,7 +16,7 @@ use std::path::PathBuf;
 use bitmote_emulator::tooling::Probe;
 use bitmote_emulator::{Event, MoteId, MoteView, Tick};
 use bitmote_formats::Failure;
-use bitmote_formats::files::{Outputs, PendingFile, Writer};
+use bitmote_formats::files::{Outputs, PendingFile, Writer, make_folder};
 use bitmote_scenario::motes::index_of;
 use variables::Watched;
 
@@ -25,6 +26,7 @@ use crate::{Runner, snapshot};
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct RecordOptions {
     pub save: Option<PathBuf>,
+    pub save_memories: Option<PathBuf>,
     pub events: Option<PathBuf>,
     pub pcap: Option<PathBuf>,
     pub vcd: Option<PathBuf>,
@@ -53,6 +55,8 @@ trait Recorder {
 pub struct Recording {
     recorders: Vec<(Box<dyn Recorder>, PendingFile)>,
     snapshot: Option<(PendingFile, Writer)>,
+    /// The folder for the memories, and whose they are.
+    memories: Option<(PathBuf, Vec<MoteId>)>,
     /// The first error in writing.
     failure: Option<Failure>,
 }
@@ -95,7 +99,10 @@ impl Recording {
             }
         }
         let snapshot = options.save.as_deref().map(|path| outputs.create(path)).transpose()?;
-        let recording = Self { recorders, snapshot, failure: None };
+        options.save_memories.as_deref().map(make_folder).transpose()?;
+        let memories =
+            options.save_memories.clone().map(|folder| (folder, motes.iter().map(MoteView::id).collect()));
+        let recording = Self { recorders, snapshot, memories, failure: None };
         if recording.snapshot.is_some() {
             runner.keep_uart();
         }
@@ -129,6 +136,7 @@ impl Recording {
     pub fn finish(self, runner: &Runner) -> Result<(), Failure> {
         // The snapshot comes first: it can bring back the rest of the run even if another file failed.
         self.snapshot.map_or(Ok(()), |file| snapshot::save(file, runner))?;
+        self.memories.map_or(Ok(()), |(folder, motes)| memories::save(&folder, runner.network(), &motes))?;
         self.failure.map_or(Ok(()), Err)?;
         self.recorders.into_iter().try_for_each(|(mut recorder, file)| {
             file.check(recorder.finish(runner.network().now())).and_then(|()| file.finish())

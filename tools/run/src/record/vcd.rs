@@ -10,6 +10,7 @@ use vcd::{IdCode, TimescaleUnit, Value};
 
 use super::Recorder;
 use super::variables::Watched;
+use crate::observe::ends_all_handlers;
 
 const NANOSECONDS_PER_TICK: u64 = 1_000_000_000 / TICKS_PER_SECOND;
 const LEGEND: &str =
@@ -149,9 +150,12 @@ impl Recorder for Waveforms {
         for (index, _, value) in self.watched.apply(event) {
             change(&mut self.variables.entry(event.mote).or_default()[index], Level::Number(value))?;
         }
-        let Some((observation, mote)) = event.observation().zip(self.motes.get_mut(&event.mote)) else {
-            return Ok(());
-        };
+        let Some(mote) = self.motes.get_mut(&event.mote) else { return Ok(()) };
+        if ends_all_handlers(event) {
+            mote.handlers.clear();
+            return change(&mut mote.interrupt, Level::Number(0));
+        }
+        let Some(observation) = event.observation() else { return Ok(()) };
         let bit = |level: bool| Level::Number(level.into());
         match observation {
             Observation::Radio(mode) => return change(&mut mote.radio_mode, Level::Number(mode as u64)),

@@ -4,23 +4,46 @@ use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
 use bitmote_emulator::{Board, ChipKind, Error, Firmware, Image};
-use bitmote_formats::image::{board_of_port, load_image, port_of};
+use bitmote_formats::image::{add_boot_loader, board_of_port, is_builtin, load_image, port_of};
 use bitmote_formats::{Failure, Supervisor};
 
+use super::board::{self, Evidence};
 use crate::value::board_choices;
 use crate::{Located, Options};
 
-/// Lets the networks of many runs share each image's translated code.
+/// The ATmega128's high fuse byte has BOOTRST here. A programmed fuse is 0.
+const BOOTRST: u8 = 1;
+
+/// Lets the networks of many runs share each image's translated code, and the trials that told its board.
 #[derive(Default)]
-pub struct FirmwareCache(Mutex<Vec<Firmware>>);
+pub struct FirmwareCache {
+    firmware: Mutex<Vec<Firmware>>,
+    boards: Mutex<Vec<Inference>>,
+}
+
+struct Inference {
+    flash: Vec<u8>,
+    given: Option<Board>,
+    evidence: Option<Evidence>,
+}
 
 impl FirmwareCache {
-    fn prepare(&self, image: Image, board: Board) -> Result<Firmware, Error> {
-        let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        match known.iter().find(|known| known.board() == board && *known.image() == image) {
+    fn prepare(&self, image: &Image, board: Board) -> Result<Firmware, Error> {
+        let mut known = self.firmware.lock().unwrap_or_else(PoisonError::into_inner);
+        match known.iter().find(|known| known.board() == board && known.image() == image) {
             Some(firmware) => Ok(firmware.clone()),
-            None => Firmware::new(image, board).inspect(|firmware| known.push(firmware.clone())),
+            None => Firmware::new(image.clone(), board).inspect(|firmware| known.push(firmware.clone())),
         }
+    }
+
+    fn infer(&self, image: &Image, given: Option<Board>) -> Option<Evidence> {
+        let mut known = self.boards.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(earlier) = known.iter().find(|known| known.given == given && known.flash == image.flash) {
+            return earlier.evidence;
+        }
+        let evidence = board::infer(image, given, |board| self.prepare(image, board).ok());
+        known.push(Inference { flash: image.flash.clone(), given, evidence });
+        evidence
     }
 }
 
@@ -46,39 +69,67 @@ pub(super) fn load(
             continue;
         }
         let port = board_of(index).and_then(|board| port_of(path, board));
-        let image = load_image(port.as_ref().unwrap_or(path)).map_err(|failure| locate(path, failure))?;
-        let board = match board_of(index).or_else(|| default_board(path, &image)) {
-            Some(board) => board,
-            None => fallback_board(path, only_named, supervisor)?,
+        let mut image = load_image(port.as_ref().unwrap_or(path)).map_err(|failure| locate(path, failure))?;
+        let about = |remark: String| locate(path, Failure::at(path.display(), remark));
+        let given = board_of(index).or_else(|| default_board(path, &image));
+        // The image alone is tried, since a boot loader may wait for seconds before it starts the program.
+        let evidence = if is_builtin(path) { None } else { cache.infer(&image, given.or(only_named)) };
+        let board = match (given, only_named, evidence) {
+            (Some(board), ..) => board,
+            (None, Some(board), _) => {
+                supervisor.note(about(format!(
+                    "it has no board of its own, so it runs on {} as the others do",
+                    board.name()
+                )));
+                board
+            }
+            (None, None, Some(Evidence { board, reason })) => {
+                supervisor.note(about(format!("taken to be for {}, since {reason}", board.name())));
+                board
+            }
+            (None, None, None) => {
+                let (key, choices) = (path.origin.name("board"), board_choices());
+                return Err(about(format!(
+                    "the image does not say which board it is for; give {key}, one of {choices}"
+                )));
+            }
         };
-        let firmware = cache.prepare(image, board);
-        loaded.push(firmware.map_err(|error| locate(path, Failure::at(path.display(), error)))?);
+        if let Some(loader) = &options.boot_loader {
+            let loaded = load_image(&loader.value).map_err(|failure| locate(loader, failure))?;
+            add_boot_loader(&mut image, &loaded)
+                .map_err(|cause| locate(loader, Failure::at(loader.display(), cause)))?;
+        }
+        if let Some(fuses) = &options.fuses {
+            image.fuses.splice(..image.fuses.len().min(fuses.0.len()), fuses.0.iter().copied());
+        }
+        let firmware = cache.prepare(&image, board).map_err(|error| about(error.to_string()))?;
+        if let Some(Evidence { board: own, reason }) = evidence.filter(|evidence| evidence.board != board) {
+            supervisor.warn(about(format!(
+                "it runs on {}, but seems to be for {}, since {reason}",
+                board.name(),
+                own.name()
+            )));
+        }
+        loaded.push(firmware);
+    }
+    let is_skipped = |firmware: &Firmware| {
+        firmware.board().chip() == ChipKind::Atmega103 || firmware.fuses()[1] & BOOTRST != 0
+    };
+    if let Some(loader) = options.boot_loader.as_ref().filter(|_| loaded.iter().any(is_skipped)) {
+        let key = loader.origin.name("fuses");
+        supervisor.warn(loader.fail(format_args!(
+            "BOOTRST is not programmed, so a reset starts the program and not the boot loader; see {key}"
+        )));
     }
     Ok(loaded)
 }
 
-/// Adds the scenario's file and line to a failure of one of its images.
-fn locate<T>(image: &Located<T>, failure: Failure) -> Failure {
-    if image.origin.file().is_some() { image.fail(failure) } else { failure }
+/// Adds the scenario's file and line to a failure of a file that it names.
+pub(super) fn locate<T>(file: &Located<T>, failure: Failure) -> Failure {
+    if file.origin.file().is_some() { file.fail(failure) } else { failure }
 }
 
-/// An ATmega128 image may be for several boards, and nothing in it says which.
+/// The board that an image's name or its ELF header leaves no doubt of.
 fn default_board(path: &Path, image: &Image) -> Option<Board> {
     board_of_port(path).or((image.chip == Some(ChipKind::Atmega103)).then_some(Board::Mica))
-}
-
-/// An image that does not tell its board takes the one that the other groups have.
-fn fallback_board(
-    path: &Located<std::path::PathBuf>,
-    only_named: Option<Board>,
-    supervisor: &Supervisor,
-) -> Result<Board, Failure> {
-    let Some(board) = only_named else {
-        let (key, choices) = (path.origin.name("board"), board_choices());
-        let cause = format!("the image does not say which board it is for; give {key}, one of {choices}");
-        return Err(locate(path, Failure::at(path.display(), cause)));
-    };
-    let remark = format!("it has no board of its own, so it runs on {} as the others do", board.name());
-    supervisor.note(locate(path, Failure::at(path.display(), remark)));
-    Ok(board)
 }

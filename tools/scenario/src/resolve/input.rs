@@ -3,7 +3,7 @@
 use bitmote_emulator::tooling::{AirFormat, Stimulus};
 use bitmote_emulator::{Error, Firmware, MoteConfig, MoteId, Tick};
 
-use crate::value::{Assignment, Channel, TimedSensor};
+use crate::value::{Assignment, Channel, PinName, TimedLevel, TimedSensor};
 use crate::{Located, Motes, Options};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -26,12 +26,17 @@ impl Input {
     pub fn bytes(&self) -> &[u8] {
         match &self.stimulus {
             Stimulus::Uart { bytes, .. } | Stimulus::Packet(bytes) => bytes,
-            Stimulus::Sensor(..) => &[],
+            Stimulus::Sensor(..) | Stimulus::Pin(..) => &[],
         }
     }
 
     /// Tries it on a mote of no network, to see whether it is valid.
     pub fn check(&self, firmware: &Firmware) -> Result<(), Error> {
+        if let Stimulus::Pin(port, bit, _) = self.stimulus
+            && !firmware.board().description().pins().any(|pin| pin == (port, bit))
+        {
+            return Err(Error::NoSuchPin(port, bit));
+        }
         MoteConfig::new(firmware).add_input(self.at, &self.stimulus)
     }
 
@@ -43,6 +48,10 @@ impl Input {
             }
             Stimulus::Packet(to) => {
                 options.inject.push(Located::call("inject", Assignment { motes, target: at, to }))
+            }
+            Stimulus::Pin(port, bit, level) => {
+                let (target, to) = (PinName(port, bit), TimedLevel { level, at });
+                options.pin.push(Located::call("pin", Assignment { motes, target, to }));
             }
             Stimulus::Sensor(channel, sensor) => {
                 let (target, to) = (Channel(channel), TimedSensor { sensor, at: Some(at) });

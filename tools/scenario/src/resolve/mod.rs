@@ -1,9 +1,11 @@
 //! A scenario with its files loaded and its values checked. Networks of any timing can be built from it.
 
+mod board;
 mod equipment;
 mod firmware;
 mod input;
 mod limits;
+mod memories;
 mod numbering;
 mod sensing;
 mod timing;
@@ -46,6 +48,7 @@ impl ResolvedScenario {
         let (topology, counts) = number_motes(&mut options, supervisor)?;
         limits::check(&options, topology.ids.len())?;
         let firmware = firmware::load(&options, cache, supervisor)?;
+        memories::warn_of_shared_ids(&options, &firmware, &counts, supervisor);
         let mut settings = Settings::default();
         settings.seed = topology.seed();
         topology.connect(&options, &mut settings)?;
@@ -64,6 +67,7 @@ impl ResolvedScenario {
             firmware.iter().zip(&counts).flat_map(|(firmware, &count)| std::iter::repeat_n(firmware, count));
         let mut motes =
             PerMote::from_fn(&topology.ids, |id| config_of(id, each.next().expect("a count of all motes")));
+        memories::fill(&mut motes, &options)?;
         equip(&mut motes, &options, &topology, supervisor)?;
         Ok(Self {
             timing: Timing::new(&options, &settings, &motes)?,

@@ -3,10 +3,11 @@
 use bitmote_emulator::tooling::Stimulus;
 use bitmote_emulator::{BitFlip, Error, Firmware, MoteConfig, MoteId, Network, Settings, Tick, Ticks};
 use bitmote_formats::Failure;
+use bitmote_formats::serial::Dialect;
 
 use super::Input;
 use crate::motes::index_of;
-use crate::value::{Drift, Flip, MoteValue};
+use crate::value::{Drift, Flip, MoteValue, PinName};
 use crate::{Located, Motes, Options, Origin, PerMote};
 
 /// The boot time of a mote that is switched off.
@@ -111,7 +112,8 @@ impl Timing {
         options.radio_delay = Some(Located::call("radio_delay", self.radio_delay));
         options.duration = Some(Located::call("for", self.end - Tick(0)));
         options.flip = self.flips.iter().map(|&flip| Located::call("flip", flip)).collect();
-        (options.uart, options.inject) = Default::default();
+        (options.uart, options.uart_text, options.uart_packet, options.inject, options.pin) =
+            Default::default();
         options.sensor.retain(|sensor| sensor.to.at.is_none());
         self.inputs.iter().for_each(|input| input.add_to(options));
     }
@@ -135,6 +137,21 @@ fn inputs(options: &Options, motes: &PerMote<MoteConfig>) -> Result<Vec<Input>, 
         add(uart.motes, uart.target, &uart.origin, &|firmware| {
             Input::uart(options, firmware, uart.to.clone())
         })?;
+    }
+    for text in &options.uart_text {
+        add(text.motes, text.at, &text.origin, &|firmware| {
+            Input::uart(options, firmware, text.bytes.clone())
+        })?;
+    }
+    for (packet, token) in options.uart_packet.iter().zip((0..=u8::MAX).cycle()) {
+        add(packet.motes, packet.target, &packet.origin, &|firmware| {
+            let dialect = Dialect::of_image(firmware.image()).unwrap_or(Dialect::of_packet(&packet.to));
+            Input::uart(options, firmware, dialect.packet(token, &packet.to))
+        })?;
+    }
+    for pin in &options.pin {
+        let PinName(port, bit) = pin.target;
+        add(pin.motes, pin.to.at, &pin.origin, &|_| Stimulus::Pin(port, bit, pin.to.level))?;
     }
     for packet in &options.inject {
         add(packet.motes, packet.target, &packet.origin, &|_| Stimulus::Packet(packet.to.clone()))?;

@@ -10,7 +10,7 @@ use super::Value;
 use crate::Motes;
 
 /// The id and its separator, or nothing for all motes.
-fn prefix(motes: Motes, separator: char) -> String {
+pub(super) fn prefix(motes: Motes, separator: char) -> String {
     if let Motes::One(id) = motes { format!("{id}{separator}") } else { String::new() }
 }
 

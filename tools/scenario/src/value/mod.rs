@@ -4,7 +4,9 @@ mod assignment;
 pub mod axis;
 mod check;
 mod expectation;
+mod inputs;
 mod link;
+mod memories;
 mod plain;
 
 use std::ffi::OsStr;
@@ -16,7 +18,9 @@ pub use assignment::{Assignment, Battery, Channel, Drift, MoteValue, TimedSensor
 pub use axis::Axis;
 pub use check::Check;
 pub use expectation::{Expectation, Subject};
+pub use inputs::{PinName, TimedLevel, UartText};
 pub use link::{Flip, TimedLink};
+pub use memories::{Fuses, IdPlace, MoteFile};
 pub use plain::{Grid, board_choices};
 
 use crate::Motes;

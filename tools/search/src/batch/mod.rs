@@ -2,6 +2,7 @@
 
 mod cluster;
 mod inputs;
+mod slurm;
 
 pub(crate) use cluster::Work;
 pub use cluster::{ClusterOptions, Shard};

@@ -17,7 +17,7 @@ use super::results::{Results, short, with_margin};
 use super::trial::{Record, Verdict};
 use super::walk::{ExitRule, Surface, Walk};
 use super::workers::Workers;
-use crate::batch::ClusterOptions;
+use crate::batch::{ClusterOptions, Work};
 
 const EXHAUSTIVE_RUNS: u32 = 10;
 const MOST_RIVALS_NAMED: usize = 8;
@@ -32,10 +32,11 @@ pub struct OptimizeOptions {
     pub start: Vec<String>,
 }
 
-/// Returns the report and whether there is a best point, or `None` if it was cancelled.
+/// Returns the report and whether there is a best point, or `None` if it was cancelled or is one shard of several.
 pub fn optimize(
     scenario: &Scenario,
     options: &OptimizeOptions,
+    cluster: &ClusterOptions,
     supervisor: &Supervisor,
 ) -> Result<Option<(SweepReport, bool)>, Failure> {
     let plan = Plan::new(scenario, supervisor)?;
@@ -60,30 +61,42 @@ pub fn optimize(
     let mut surface = Surface::new(plan.grid.clone());
     let (order, records) = if let Some(all) = all {
         let mut batch = Batch::new(&plan, &folder, all);
-        let Some(records) = batch.complete(&ClusterOptions::default())? else { return Ok(None) };
+        let Some(records) = batch.complete(cluster)? else { return Ok(None) };
         batch.jobs.iter().for_each(|job| surface.add(job.0, cost_of(&records[job], &records)));
         (batch.jobs, records)
     } else {
+        let mut walker = Walker {
+            plan: &plan,
+            folder: &folder,
+            start,
+            limit: options.iterations as usize,
+            rule,
+            cost_of: &cost_of,
+        };
+        if cluster.shard.is_some_and(|shard| shard.count > 1) {
+            return Err(Failure::at(
+                "--shard",
+                "a walk makes one run after another, so it has no shares; add --exhaustive",
+            ));
+        } else if cluster.submits() {
+            ClusterOptions { tasks: Some(1), ..cluster.clone() }.run_array(
+                &folder.path,
+                &mut walker,
+                supervisor,
+            )?;
+        }
         let (workers, mut journal, mut records) =
             (Workers::new(&plan, &folder), folder.journal(), folder.records()?);
-        let (mut walk, mut order, limit) =
-            (Walk::new(start, plan.seed(0, 0)), Vec::new(), options.iterations as usize);
-        supervisor.progress(records.len().min(limit), limit);
-        while order.len() < limit && !surface.is_settled(rule) {
-            let job = (walk.point, surface.runs[walk.point]);
-            if let Entry::Vacant(place) = records.entry(job) {
-                let Some(record) = workers.run(job, true)? else {
-                    supervisor.inform(
-                        "interrupted",
-                        format_args!("after {} runs; the same command goes on from them", order.len()),
-                    );
-                    return Ok(None);
-                };
-                journal.add(place.insert(record))?;
-            }
-            walk.step(&mut surface, cost_of(&records[&job], &records));
-            order.push(job);
-            supervisor.progress(order.len(), limit);
+        let (order, is_over) = walker.walk(&mut surface, &mut records, |job| {
+            let record = if supervisor.is_cancelled() { None } else { workers.run(job, true)? };
+            record.iter().try_for_each(|record| journal.add(record)).map(|()| record)
+        })?;
+        if !is_over {
+            supervisor.inform(
+                "interrupted",
+                format_args!("after {} runs; the same command goes on from them", order.len()),
+            );
+            return Ok(None);
         }
         (order, records)
     };
@@ -91,6 +104,51 @@ pub fn optimize(
     let results = Results::new(&columns, &records, &order);
     let report = publish(&results, conclude(&results, &surface, rule, options), &folder)?;
     Ok(Some((report, surface.best().is_some())))
+}
+
+/// A point, and the number of a run of it.
+type Job = (usize, u32);
+
+/// The walk, which is the same each time as far as its runs are stored. On a cluster it is one task.
+struct Walker<'a> {
+    plan: &'a Plan,
+    folder: &'a Folder,
+    start: usize,
+    limit: usize,
+    rule: ExitRule,
+    cost_of: &'a dyn Fn(&Record, &Records) -> f64,
+}
+
+impl Walker<'_> {
+    /// Goes on until `run` gives nothing for a run that is not stored. Returns the runs, and whether it is over.
+    fn walk(
+        &self,
+        surface: &mut Surface,
+        records: &mut Records,
+        mut run: impl FnMut(Job) -> Result<Option<Record>, Failure>,
+    ) -> Result<(Vec<Job>, bool), Failure> {
+        let (mut walk, mut order) = (Walk::new(self.start, self.plan.seed(0, 0)), Vec::new());
+        self.plan.supervisor.progress(records.len().min(self.limit), self.limit);
+        while order.len() < self.limit && !surface.is_settled(self.rule) {
+            let job = (walk.point, surface.runs[walk.point]);
+            if let Entry::Vacant(place) = records.entry(job) {
+                let Some(record) = run(job)? else { return Ok((order, false)) };
+                place.insert(record);
+                self.plan.supervisor.progress(order.len() + 1, self.limit);
+            }
+            walk.step(surface, (self.cost_of)(&records[&job], records));
+            order.push(job);
+        }
+        Ok((order, true))
+    }
+}
+
+impl Work for Walker<'_> {
+    fn missing(&mut self, _: usize) -> Result<Vec<usize>, Failure> {
+        let mut surface = Surface::new(self.plan.grid.clone());
+        let (order, is_over) = self.walk(&mut surface, &mut self.folder.records()?, |_| Ok(None))?;
+        Ok(vec![if is_over { 0 } else { self.limit - order.len() }])
+    }
 }
 
 fn start(plan: &Plan, options: &OptimizeOptions) -> Result<usize, Failure> {

@@ -81,19 +81,35 @@ struct RecordArguments {
     #[arg(long, value_name = "FILE")]
     folded: Option<PathBuf>,
 
-    /// Limit waveforms, traces and profiles to these motes [default: all]
+    /// Each mote's EEPROM and external flash at the end, as ID.eeprom and ID.flash
+    #[arg(long, value_name = "DIR")]
+    save_memories: Option<PathBuf>,
+
+    /// Limit waveforms, traces, profiles and memories to these motes [default: all]
     #[arg(long, value_name = "ID,...", value_delimiter = ',')]
     only: Vec<MoteId>,
 }
 
 impl From<OutputArguments> for Output {
     fn from(OutputArguments { json, quiet, energy, stats, save, record }: OutputArguments) -> Self {
-        let RecordArguments { events, pcap, vcd, csv, watch, trace, call_trace, profile, folded, only } =
-            record;
+        let RecordArguments {
+            events,
+            pcap,
+            vcd,
+            csv,
+            watch,
+            trace,
+            call_trace,
+            profile,
+            folded,
+            save_memories,
+            only,
+        } = record;
         Self {
             print: PrintOptions { json, quiet, energy, stats },
             files: RecordOptions {
                 save,
+                save_memories,
                 events,
                 pcap,
                 vcd,

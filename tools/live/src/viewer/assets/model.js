@@ -6,7 +6,9 @@ import { SECOND } from "./format.js";
 /** @typedef {{from: number, to: number, delivery: number}} Link */
 /** @typedef {{name: string, board: string, first: number, count: number, bit_ticks: number}} Image */
 /** @typedef {{mote: number, start: number, end: number, bytes: string, destination: ?number, type: ?number,
- *   data: ?string, received: number[], collided: number[], acknowledged: boolean}} Packet */
+ *   kind: string, data: ?string, received: number[], collided: number[], damaged: number[], radio_off: number[],
+ *   busy_sending: number[], not_taken: number[], collided_with: Record<string, number[]>,
+ *   acknowledged: boolean}} Packet */
 
 const FRAME_MS = 33;
 const PAUSED_MS = 120;

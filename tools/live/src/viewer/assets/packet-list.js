@@ -8,6 +8,24 @@ import { seconds, spaced } from "./format.js";
 const ROWS = 100;
 const SEARCHED = 2000;
 const BROADCAST = 0xffff;
+const FATES = /** @type {const} */ (["received", "collided", "damaged", "radio_off", "busy_sending", "not_taken"]);
+/** @type {Record<string, string>} */
+const KINDS = { acknowledgement: "ack", unknown: "?" };
+
+/** An acknowledgement is meant for one mote that may not need it, so it is never called lost.
+ * @param {Packet} packet
+ * @returns {boolean} */
+const isLost = ({ kind, received }) => kind !== "acknowledgement" && received.length === 0;
+
+/** @param {Packet} packet
+ * @returns {string} */
+function describeFates(packet) {
+  /** @param {number} id */
+  const place = (id) => (packet.collided_with[id] ? `${id} (with ${packet.collided_with[id].join(" and ")})` : id);
+  const met = FATES.filter((fate) => packet[fate].length > 0);
+  const parts = met.map((fate) => `${fate.replace("_", " ")} at ${packet[fate].map(place).join(", ")}`);
+  return parts.join("; ") || "no mote in range";
+}
 
 /** @param {string} word
  * @param {Packet} packet
@@ -25,11 +43,11 @@ function matches(word, packet) {
     case "heard":
       return packet.received.includes(number);
     case "lost":
-      return packet.received.length === 0;
-    case "collided":
-      return packet.collided.length > 0;
-    default:
-      return packet.bytes.includes(word);
+      return isLost(packet);
+    default: {
+      const fate = FATES.find((known) => known === name);
+      return fate ? packet[fate].length > 0 : packet.bytes.includes(word);
+    }
   }
 }
 
@@ -42,20 +60,19 @@ export function startPacketList(model, timeline) {
   /** @param {Packet} packet
    * @returns {HTMLElement} */
   const makeRow = (packet) => {
-    const { mote, end, destination, type, received, collided, data, bytes } = packet;
+    const { mote, end, destination, type, kind, received, collided, data, bytes } = packet;
     const show = () => {
       if (!own.checked) model.select(mote);
       return timeline.showPacket(packet, false);
     };
     const heard = `${received.length}${collided.length > 0 ? ` ✕${collided.length}` : ""}${packet.acknowledged ? " ✓" : ""}`;
-    const title = `Received by ${received.join(", ") || "none"}; collided at ${collided.join(", ") || "none"}`;
     const row = make(
       "tr",
       { tabIndex: 0, onclick: show },
-      ...[seconds(end, 3), mote, destination === BROADCAST ? "all" : destination, type].map((text) =>
+      ...[seconds(end, 3), mote, destination === BROADCAST ? "all" : destination, KINDS[kind] ?? type].map((text) =>
         make("td", {}, String(text ?? "")),
       ),
-      make("td", { className: received.length === 0 ? "bad" : "", title }, heard),
+      make("td", { className: isLost(packet) ? "bad" : "", title: describeFates(packet) }, heard),
       make("td", { className: "wide", title: spaced(bytes) }, spaced(data ?? bytes)),
     );
     onKeys(row, { Enter: show });

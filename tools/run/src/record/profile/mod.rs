@@ -121,7 +121,7 @@ impl MoteProfile {
     fn cycle_at(&self, tick: Tick) -> u64 {
         let (seen, cycle) = self.last_seen;
         cycle
-            + (u128::from((tick - seen).0) * u128::from(self.firmware.board().clock_hz())
+            + (u128::from((tick - seen).0) * u128::from(self.firmware.clock_hz())
                 / u128::from(TICKS_PER_SECOND)) as u64
     }
 

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use bitmote_emulator::Image;
+
 const FLAG: u8 = 0x7E;
 const ESCAPE: u8 = 0x7D;
 const ESCAPED: u8 = 0x20;
@@ -25,13 +27,27 @@ pub enum Dialect {
 }
 
 impl Dialect {
+    /// That of the TinyOS whose node id the image has, if it has one.
+    pub fn of_image(image: &Image) -> Option<Self> {
+        let ids = [("TOS_NODE_ID", Self::Two), ("TOS_LOCAL_ADDRESS", Self::One)];
+        ids.into_iter().find(|(name, _)| image.variable(name).is_ok()).map(|(_, dialect)| dialect)
+    }
+
+    /// TinyOS 2.x's packet is a dispatch byte of 0 and a header of seven bytes, of which the fifth is the length.
+    pub fn of_packet(packet: &[u8]) -> Self {
+        match *packet {
+            [0, _, _, _, _, length, _, _, ref data @ ..] if usize::from(length) == data.len() => Self::Two,
+            _ => Self::One,
+        }
+    }
+
     /// The types of an acknowledgement, of a packet that wants one, and of one that does not.
     fn types(self) -> [u8; 3] {
         if self == Self::Two { [0x43, 0x44, 0x45] } else { [0x40, 0x41, 0x42] }
     }
 
     /// A packet for the mote. If it is framed, it asks to be acknowledged.
-    pub(crate) fn packet(self, token: u8, packet: &[u8]) -> Vec<u8> {
+    pub fn packet(self, token: u8, packet: &[u8]) -> Vec<u8> {
         if self != Self::OneUnframed {
             return frame(&[&[self.types()[1], token], packet].concat());
         }
@@ -41,7 +57,7 @@ impl Dialect {
         bytes
     }
 
-    pub(crate) fn acknowledgement(self, token: u8) -> Vec<u8> {
+    pub fn acknowledgement(self, token: u8) -> Vec<u8> {
         frame(&[self.types()[0], token])
     }
 }
@@ -54,7 +70,7 @@ fn frame(body: &[u8]) -> Vec<u8> {
 }
 
 #[derive(Debug, PartialEq)]
-pub(crate) enum Frame {
+pub enum Frame {
     Acknowledgement(u8),
     /// A packet has a token if it wants an acknowledgement.
     Packet(Option<u8>, Vec<u8>),
@@ -62,7 +78,7 @@ pub(crate) enum Frame {
 
 /// Finds frames of any dialect in a mote's bytes.
 #[derive(Default)]
-pub(crate) struct Deframer {
+pub struct Deframer {
     body: Vec<u8>,
     is_escaped: bool,
     latest: VecDeque<u8>,

@@ -1,0 +1,150 @@
+//! What one mote's radio has lately done, and what has reached it.
+
+use std::ops::Range;
+
+use bitmote_snapshot::{frames as stored, store_struct};
+use radio_channel::{MoteId, Tick, Ticks};
+
+use crate::judgement::Fate;
+use crate::packet::AirFormat;
+use crate::radio_state::RadioMode;
+
+const MAX_RIVALS: usize = 4;
+
+#[derive(Clone, Default)]
+pub(super) struct RadioHistory {
+    /// Whether the mote is switched off from the start, and so is in nobody's range.
+    pub is_absent: bool,
+    /// The last two stretches of listening, each with its frequency in kHz. One that lasts ends at `NEVER`.
+    listening: [(Range<Tick>, u32); 2],
+    /// The last two stretches in transmit mode.
+    sending: [Range<Tick>; 2],
+    arrivals: Vec<Arrival>,
+    /// The packets that the mote may yet take.
+    pub untaken: Vec<Untaken>,
+    /// When it last took a packet, and that packet's hash if its sender had not yet finished it.
+    pub last_taken: (Tick, Option<u64>),
+    pub last_acknowledged: Tick,
+    /// The end of the last packet that it sent.
+    pub last_sent: Tick,
+}
+
+/// A transmission within range. Senders are indices.
+#[derive(Clone)]
+pub(super) struct Arrival {
+    pub sender: u32,
+    pub span: Range<Tick>,
+    pub kilohertz: u32,
+    pub dbm: f32,
+    pub is_perfect: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct Untaken {
+    pub sender: u32,
+    /// The part of the frame that a receiver needs, up to the packet's end.
+    pub span: Range<Tick>,
+    pub hash: u64,
+    pub fate: Fate,
+}
+
+/// The part of a frame that a receiver must hear.
+pub(super) enum Need {
+    All(Range<Tick>),
+    /// A tone says the same at any moment.
+    Any(Range<Tick>),
+}
+
+impl Need {
+    pub fn span(&self) -> &Range<Tick> {
+        let (Self::All(span) | Self::Any(span)) = self;
+        span
+    }
+}
+
+fn overlap(a: &Range<Tick>, b: &Range<Tick>) -> bool {
+    a.start.max(b.start) < a.end.min(b.end)
+}
+
+impl RadioHistory {
+    /// The radio leaves its mode at `at`, and is in the new one from `ready`.
+    pub fn switch(&mut self, at: Tick, mode: RadioMode, ready: Tick, kilohertz: u32) {
+        let is_sending = self.sending[1].end == Tick::NEVER;
+        self.listening[1].0.end = self.listening[1].0.end.min(at);
+        if mode != RadioMode::Transmit {
+            self.sending[1].end = self.sending[1].end.min(at);
+        } else if !is_sending {
+            self.sending = [self.sending[1].clone(), at..Tick::NEVER];
+        }
+        if mode == RadioMode::Receive {
+            let kept = usize::from(!self.listening[1].0.is_empty());
+            self.listening = [self.listening[kept].clone(), (ready.max(at)..Tick::NEVER, kilohertz)];
+        }
+    }
+
+    pub fn begin_arrival(&mut self, arrival: Arrival) {
+        let open = self.arrivals.iter().filter(|known| known.span.end == Tick::NEVER);
+        let oldest = open.map(|known| known.span.start).fold(arrival.span.start, Tick::min);
+        self.arrivals.retain(|known| known.span.end > oldest);
+        self.arrivals.push(arrival);
+    }
+
+    pub fn end_arrival(&mut self, sender: u32, at: Tick) {
+        let own = self.arrivals.iter_mut().filter(|arrival| arrival.sender == sender);
+        own.for_each(|arrival| arrival.span.end = arrival.span.end.min(at));
+    }
+
+    pub fn arrival_from(&self, sender: u32) -> Option<&Arrival> {
+        self.arrivals.iter().rfind(|arrival| arrival.sender == sender)
+    }
+
+    pub fn forget_untaken(&mut self, now: Tick, kept_for: Ticks) {
+        self.untaken.retain(|packet| packet.span.end + kept_for > now);
+    }
+
+    /// What the radio and the other senders did to a frame. If neither spoilt it, it is not yet taken.
+    pub fn fate_of(
+        &self,
+        frame: &Arrival,
+        need: &Need,
+        format: AirFormat,
+        id_of: impl Fn(u32) -> MoteId,
+    ) -> (Fate, Vec<MoteId>) {
+        let span = need.span();
+        let heard = self.listening.iter().find(|(listened, kilohertz)| {
+            let is_long_enough = match need {
+                Need::All(_) => listened.start <= span.start && listened.end >= span.end,
+                Need::Any(_) => overlap(listened, span),
+            };
+            is_long_enough && format.hears(*kilohertz, frame.kilohertz)
+        });
+        let Some(&(_, kilohertz)) = heard else {
+            let was_sending = self.sending.iter().any(|sending| overlap(sending, span));
+            return (if was_sending { Fate::BusySending } else { Fate::RadioOff }, Vec::new());
+        };
+        let is_rival = |other: &&Arrival| {
+            other.sender != frame.sender
+                && overlap(&other.span, span)
+                && format.hears(kilohertz, other.kilohertz)
+        };
+        let rivals = self.arrivals.iter().filter(is_rival).take(MAX_RIVALS);
+        let mut rivals: Vec<_> = rivals.map(|other| id_of(other.sender)).collect();
+        rivals.sort_unstable();
+        rivals.dedup();
+        (if rivals.is_empty() { Fate::NotTaken } else { Fate::Collided }, rivals)
+    }
+
+    /// Whether every sender that it names is one of so many motes.
+    pub fn fits(&self, motes: usize) -> bool {
+        let senders = self.arrivals.iter().map(|arrival| arrival.sender);
+        senders.chain(self.untaken.iter().map(|packet| packet.sender)).all(|sender| (sender as usize) < motes)
+    }
+}
+
+store_struct!(RadioHistory as stored::RadioHistory {
+    is_absent, listening, sending, arrivals, untaken, last_taken, last_acknowledged, last_sent,
+});
+
+store_struct!(Arrival as stored::Arrival { sender, span, kilohertz, dbm, is_perfect });
+
+store_struct!(Untaken as stored::Untaken { sender, span, hash, fate });

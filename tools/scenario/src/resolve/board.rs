@@ -1,0 +1,94 @@
+//! Tells which board an image is for: by its chip, and by the radio that it wakes in a short trial run.
+
+use std::num::NonZeroUsize;
+use std::ops::ControlFlow;
+
+use bitmote_emulator::{
+    Board, ChipKind, Firmware, Image, Load, MoteConfig, Network, Outcome, Settings, Tick, Ticks,
+};
+
+/// Firmware that has not woken its radio by then is taken to have none.
+const TRIAL: Ticks = Ticks::from_seconds(5);
+const STEP: Ticks = Ticks::from_millis(20);
+/// Two pins wake a TR1000, so another board's firmware may do so by chance. The others need commands.
+const COMMANDED: [Board; 2] = [Board::Mica2, Board::Micaz];
+
+/// Why an image is taken to be for a board.
+#[derive(Clone, Copy)]
+pub(super) struct Evidence {
+    pub board: Board,
+    pub reason: &'static str,
+}
+
+fn words(image: &Image) -> impl Iterator<Item = u16> {
+    image.flash.as_chunks().0.iter().map(|&word| u16::from_le_bytes(word))
+}
+
+/// The ATmega103 has 24 vectors and the ATmega128 has 35. Each is a `jmp`, or an `rjmp` and a `nop`.
+fn chip_by_vectors(image: &Image) -> Option<ChipKind> {
+    let words: Vec<_> = words(image).take(2 * 36).collect();
+    let is_jump =
+        |&&[first, second]: &&[u16; 2]| first & 0xFE0E == 0x940C || (first >> 12 == 0xC && second == 0);
+    match words.as_chunks().0.iter().take_while(is_jump).count() {
+        24 => Some(ChipKind::Atmega103),
+        35.. => Some(ChipKind::Atmega128),
+        _ => None,
+    }
+}
+
+/// Whether the image holds an `out` or an `sts` to SPDR, as a driver of any of the radios does.
+fn writes_to_spi(image: &Image) -> bool {
+    const SPDR: u16 = 0x2F;
+    let mut pairs = words(image).zip(words(image).skip(1));
+    pairs.any(|(first, second)| first & 0xFE0F == 0xB80F || (first & 0xFE0F == 0x9200 && second == SPDR))
+}
+
+fn wakes_radio(firmware: &Firmware) -> bool {
+    let mut settings = Settings::default();
+    (settings.boot_spread, settings.threads) = (Ticks(0), Some(NonZeroUsize::MIN));
+    let Ok(mut network) = Network::new(settings, vec![MoteConfig::new(firmware)]) else { return false };
+    while network.now() < Tick(0) + TRIAL {
+        let outcome = network.run_until(network.now() + STEP, |_| ControlFlow::Continue(()));
+        let is_awake = |load| network.motes().any(|mote| mote.time_in(load) > Ticks::from_micros(200));
+        if [Load::RadioIdle, Load::RadioReceive, Load::RadioTransmit].into_iter().any(is_awake) {
+            return true;
+        } else if outcome != Outcome::TimeUp {
+            break;
+        }
+    }
+    false
+}
+
+/// TinyOS and Contiki keep each board's files in a folder of its name. A later board also uses an earlier one's.
+fn board_by_sources(image: &Image) -> Option<Board> {
+    let is_named = |board: &&Board| {
+        let folders = ["platform", "platforms"].map(|parent| format!("{parent}/{}/", board.name()));
+        image
+            .source_files
+            .iter()
+            .any(|file| folders.iter().any(|folder| file.replace('\\', "/").contains(folder)))
+    };
+    [Board::Mica128, Board::Mica2, Board::Micaz].iter().rfind(is_named).copied()
+}
+
+/// `given` is tried first, and `prepare` makes the image ready for a board. Without `given`, weaker signs count too.
+pub(super) fn infer(
+    image: &Image,
+    given: Option<Board>,
+    prepare: impl Fn(Board) -> Option<Firmware>,
+) -> Option<Evidence> {
+    let chip = image.chip.or_else(|| chip_by_vectors(image));
+    if chip == Some(ChipKind::Atmega103) {
+        return Some(Evidence { board: Board::Mica, reason: "it is built for the atmega103" });
+    }
+    let mut candidates = Vec::from_iter(given.filter(|board| COMMANDED.contains(board)));
+    candidates.extend(COMMANDED.into_iter().filter(|&board| Some(board) != given).chain([Board::Mica128]));
+    let wakes = |&board: &Board| prepare(board).is_some_and(|firmware| wakes_radio(&firmware));
+    let by_radio = writes_to_spi(image).then(|| candidates.into_iter().find(wakes)).flatten();
+    // A TR1000 and its code are alike on both chips.
+    let by_radio = by_radio.filter(|&board| board != Board::Mica128 || chip.is_some());
+    let by_radio = by_radio.map(|board| Evidence { board, reason: "it wakes that board's radio" });
+    let by_sources =
+        || Some(Evidence { board: board_by_sources(image)?, reason: "its source files are that board's" });
+    by_radio.or_else(|| by_sources().filter(|_| given.is_none()))
+}
