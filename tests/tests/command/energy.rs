@@ -120,3 +120,19 @@ fn currents_come_from_our_file_or_powertossims() {
         dir.assert_fails(&format!("{DUTY_RUN} --currents currents"), 2, &["currents:2:", phrase]);
     }
 }
+
+#[test]
+fn the_adc_and_the_sensor_board_draw_while_they_are_on() {
+    let dir = dir();
+    let source = "#include <util/delay_basic.h>
+        int main(void) {
+            ADCSR = 1 << ADEN; _delay_loop_2(10000); ADCSR = 0;
+            DDRD = 2; PORTD = 2; _delay_loop_2(5000); PORTC = 8; PORTD = 0; _delay_loop_2(15000); PORTC = 0;
+        }";
+    dir.compile("sense.elf", bitmote_emulator::Board::Mica, source, &[]);
+    let energy = dir.column("run sense.elf --boot-spread 0s --energy", "energy");
+    for (load, ticks) in [("adc", 40_000), ("sensors", 80_000), ("flash_read", 0)] {
+        let counted = energy[0]["loads"][load]["ticks"].as_u64().unwrap();
+        assert!(counted.abs_diff(ticks) < 20, "{load}: {counted}");
+    }
+}

@@ -203,3 +203,24 @@ fn mistakes_in_recording_options_are_explained() {
     }
     assert_eq!(std::fs::read_dir(dir.path("")).unwrap().count(), 0);
 }
+
+#[test]
+fn the_interrupt_signal_ends_with_a_reset_or_a_loss_of_power() {
+    let dir = dir();
+    let source = "#include <avr/interrupt.h>
+        ISR(TIMER0_OVF_vect) { for (;;) {} }
+        int main(void) {
+            if (MCUCSR & 1 << WDRF) return 0;
+            WDTCR = 1 << WDE; TCCR0 = 1; TIMSK = 1 << TOIE0;
+            sei();
+            for (;;) {}
+        }";
+    dir.compile("stuck.elf", bitmote_emulator::Board::Mica2, source, &[]);
+    for options in ["", " --power-off 0=5ms"] {
+        dir.json(&format!("run stuck.elf --board mica2 --boot-spread 0s --for 200ms --vcd dump{options}"));
+        let dump = dir.read("dump");
+        let code = dump.lines().find(|line| line.contains(" interrupt ")).unwrap().split(' ').nth(3).unwrap();
+        let values: Vec<_> = dump.lines().filter_map(|line| line.strip_suffix(&format!(" {code}"))).collect();
+        assert_eq!(values, ["b00000000", "b00010000", "b00000000"], "{options}");
+    }
+}

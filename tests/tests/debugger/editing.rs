@@ -93,3 +93,17 @@ fn reset_starts_a_mote_again() {
     let finished = server.finish();
     assert_eq!(finished.status, Some(0), "{}", finished.stderr);
 }
+
+#[test]
+fn load_keeps_the_node_id_even_after_a_rebuild() {
+    let source = |first| format!("volatile uint16_t TOS_LOCAL_ADDRESS = 1;\nint main(void) {{ {first} put(TOS_LOCAL_ADDRESS); }}");
+    for (first, expected) in [("", "07"), ("put(0xEE);", "ee07")] {
+        let dir = dir();
+        dir.compile("app.elf", Board::Mica, &source(""), &["-gdwarf-2"]);
+        let server = Server::start(&dir, "app.elf --first-id 7 --boot-spread 0s --for 100ms --json");
+        dir.compile("app.elf", Board::Mica, &source(first), &["-gdwarf-2"]);
+        server.gdb("app.elf", &["load"]);
+        let result: serde_json::Value = serde_json::from_str(&server.finish().stdout).unwrap();
+        assert_eq!(result["motes"][0]["uart"], expected);
+    }
+}

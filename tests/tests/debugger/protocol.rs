@@ -100,3 +100,19 @@ fn a_dropped_connection_holds_the_network_for_the_next_gdb() {
     assert_eq!((ticks(&second), printed(&second)), (ticks(&first), vec!["5"]));
     assert_undisturbed(&dir, server, PAIR);
 }
+
+/// GDB's manual, "Interrupts": one that comes while the program is stopped is kept for the next resumption.
+#[test]
+fn an_interrupt_between_two_steps_stops_the_next() {
+    let dir = dir();
+    let server = Server::start(&dir, &format!("{PAIR} --mote 1"));
+    let mut client = server.connect();
+    assert!(client.ask("?").starts_with("T05"));
+    for resumption in ["vCont;c", "s"] {
+        client.send_bytes(&[0x03]);
+        assert!(client.ask(resumption).starts_with("T02"), "{resumption}");
+        assert!(client.ask("s").starts_with("T05"));
+    }
+    assert_eq!(client.ask("D"), "OK");
+    assert_undisturbed(&dir, server, PAIR);
+}

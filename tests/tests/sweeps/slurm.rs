@@ -1,7 +1,7 @@
 //! Job arrays on a real Slurm, which the test starts on loopback; and shards of the race search.
 
 use std::net::TcpListener;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -35,7 +35,8 @@ impl<'a> Cluster<'a> {
                  ProctrackType=proctrack/linuxproc\nTaskPlugin=task/none\nMpiDefault=none\nMailProg=/bin/true\n\
                  SelectType=select/cons_tres\nSchedulerParameters=batch_sched_delay=0,sched_interval=1\n\
                  SlurmdParameters=config_overrides\nReturnToService=2\n\
-                 NodeName=localhost NodeAddr=127.0.0.1 CPUs=4\nPartitionName=quick Nodes=localhost Default=YES\n"
+                 NodeName=localhost NodeAddr=127.0.0.1 CPUs=4\nPartitionName=quick Nodes=localhost Default=YES\n\
+                 PartitionName=unseen Nodes=localhost Hidden=YES\nMaxArraySize=4\n"
             ),
         );
         let mut cluster = Self { dir, daemons: Vec::new() };
@@ -123,6 +124,45 @@ fn slurm_gives_the_local_files_though_a_task_fails() {
         .unwrap();
     assert_eq!(refused.status.code(), Some(2));
     assert!(String::from_utf8(refused.stderr).unwrap().contains("partition"));
+}
+
+#[test]
+fn an_optimiser_runs_on_a_hidden_partition_within_the_limit_on_arrays() {
+    let dir = dir();
+    let cluster = Cluster::start(&dir);
+    let search = "optimize builtin:count-to-radio --for 1s --vary period=100,200,400 --cost sum(joules) --json";
+    for (name, options, told) in [("all", "--exhaustive --runs 2", "submitted 4 task(s),"), ("walk", "--iterations 6", "submitted 1 task(s),")] {
+        let mut command = cluster.client(&format!("bitmote {search} {options} --out {name} --slurm=-p~unseen"));
+        let output = command.env("SQUEUE_PARTITION", "quick").output().unwrap();
+        let stderr = String::from_utf8(output.stderr).unwrap();
+        assert!(output.status.success() && stderr.contains(told) && !stderr.contains("again"), "{stderr}");
+        succeed(&dir, &format!("{search} {options} --out local-{name}"));
+        assert_eq!(dir.read(&format!("{name}/results.csv")), dir.read(&format!("local-{name}/results.csv")));
+    }
+}
+
+/// Several clusters need Slurm's database, so these scripts answer as its manual pages say that the commands do.
+#[test]
+fn a_job_on_another_cluster_is_waited_for_there() {
+    let dir = dir();
+    for (name, script) in [
+        ("scontrol", "echo 'MaxArraySize            = 1'"),
+        ("sbatch", "cat > job; echo '7;far'"),
+        (
+            "squeue",
+            "case \"$*\" in *--clusters=far*--all*) echo 'CLUSTER: far';; *) exit 0;; esac
+             if [ -f queued ]; then SLURM_ARRAY_TASK_ID=0 sh queued > log 2>&1; rm queued
+             elif [ -f job ]; then mv job queued; echo 7_0; fi",
+        ),
+    ] {
+        dir.write(name, format!("#!/bin/sh\n{script}\n"));
+        std::fs::set_permissions(dir.path(name), std::fs::Permissions::from_mode(0o755)).unwrap();
+    }
+    let path = format!("{}:{}", dir.path("").display(), std::env::var("PATH").unwrap());
+    let output = dir.command(&format!("{LOSSY} --out far --slurm=-M~far")).env("PATH", path).output().unwrap();
+    let told = String::from_utf8(output.stderr).unwrap();
+    assert!(output.status.success() && told.contains("as job 7 on far") && !told.contains("again"), "{told}");
+    assert_eq!(stored_runs(&dir, "far"), 24);
 }
 
 #[test]
