@@ -56,6 +56,7 @@ pub struct Arrival {
     pub span: Range<Tick>,
     pub kilohertz: u32,
     pub dbm: f32,
+    pub has_gain: bool,
     pub is_perfect: bool,
 }
 

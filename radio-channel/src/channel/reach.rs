@@ -3,13 +3,15 @@
 use std::ops::Range;
 
 use super::{Channel, Path};
-use crate::{Carrier, Passband, Tick};
+use crate::{Carrier, Passband, ReceptionRule, Tick};
 
 /// A link over which a transmission is heard, as that link is when the transmission begins.
 #[derive(Clone, Copy, Debug)]
 pub struct Reach {
     pub path: Path,
     pub dbm: f32,
+    /// Whether the link states its gain.
+    pub has_gain: bool,
     /// Whether no bit can be flipped on it.
     pub is_perfect: bool,
 }
@@ -29,8 +31,26 @@ impl Channel {
             .map(|delivery| Reach {
                 path: delivery.path,
                 dbm: delivery.dbm,
+                has_gain: delivery.has_gain(),
                 is_perfect: delivery.is_perfect(),
             })
+    }
+
+    /// Whether a receiver hears a sender through all of `others`. `has_gain` tells if any of their links states one.
+    pub fn is_heard_through(
+        &self,
+        band: &Passband,
+        dbm: f32,
+        others: impl Iterator<Item = f32>,
+        has_gain: bool,
+    ) -> bool {
+        let ratio = match self.reception.rule {
+            ReceptionRule::Sinr { ratio, .. } => Some(ratio),
+            _ => self.capture_ratio(band).filter(|_| has_gain),
+        };
+        ratio.is_some_and(|ratio| {
+            ratio * others.map(|other| libm::exp10(f64::from(other - dbm) / 10.0)).sum::<f64>() < 1.0
+        })
     }
 
     /// Whether a link flips any of the bit cells that begin at these ticks.

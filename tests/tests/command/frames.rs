@@ -57,7 +57,10 @@ fn a_frame_of_unknown_format_is_counted_and_left_undecoded() {
     let ticks = frame["tick"].as_u64().unwrap() - frame["start"].as_u64().unwrap();
     assert!(frame["bytes"] == FRAME && ticks.abs_diff(96 * 400) < 1500, "{frame}");
     let printed = dir.run(run).stdout;
-    assert!(printed.contains("frame     aa aa aa 37 81") && printed.contains("1 of 1 arrivals received."), "{printed}");
+    assert!(
+        printed.contains("frame     aa aa aa 37 81") && printed.contains("1 of 1 arrivals received."),
+        "{printed}"
+    );
     assert_eq!(dir.json(&format!("{run} --engine reference")), result);
 }
 
@@ -84,11 +87,16 @@ fn each_fate_has_its_cause() {
 #[test]
 fn a_frame_holds_the_bytes_of_its_packet_on_every_board() {
     let dir = dir();
-    for (board, start) in [("mica", "f0f0f0ff00ff0f00ff0f0f0f9b5555"), ("mica2", "aa33cc"), ("micaz", "00000000a7")] {
+    for (board, start) in
+        [("mica", "f0f0f0ff00ff0f00ff0f0f0f9b5555"), ("mica2", "aa33cc"), ("micaz", "00000000a7")]
+    {
         let result = dir.json(&format!("run {PAIR} --board {board} --for 1100ms --events events"));
         let events = dir.events("events");
         let frames: Vec<_> = named(&events, "frame").filter(|frame| frame["mote"] == 0).collect();
-        assert_eq!([&result["motes"][0]["frames_sent"], &result["motes"][0]["packets_sent"]], [frames.len(); 2]);
+        assert_eq!(
+            [&result["motes"][0]["frames_sent"], &result["motes"][0]["packets_sent"]],
+            [frames.len(); 2]
+        );
         for (frame, packet) in frames.iter().zip(named(&events, "packet_sent")) {
             let [frame, packet] = [frame, packet].map(|event| event["bytes"].as_str().unwrap());
             assert!(frame.contains(start) && (board == "mica" || frame.contains(packet)), "{board}: {frame}");
@@ -100,8 +108,12 @@ fn a_frame_holds_the_bytes_of_its_packet_on_every_board() {
 #[test]
 fn the_closing_table_counts_neither_absent_motes_nor_answers_that_nobody_asked_for() {
     let dir = dir();
-    let printed = dir.run("run builtin:count-to-radio builtin:radio-to-leds --motes 1,2 --off 2 --for 5s -q").stdout;
-    assert!(printed.contains("18 of 18 arrivals received.") && printed.contains("18 of 18 packets acknowledged"), "{printed}");
+    let printed =
+        dir.run("run builtin:count-to-radio builtin:radio-to-leds --motes 1,2 --off 2 --for 5s -q").stdout;
+    assert!(
+        printed.contains("18 of 18 arrivals received.") && printed.contains("18 of 18 packets acknowledged"),
+        "{printed}"
+    );
     let printed = dir.run(&format!("run {PAIR} --board micaz --for 1100ms -q")).stdout;
     assert!(printed.contains("4 of 4 arrivals") && !printed.contains("packets acknowledged"), "{printed}");
 }
@@ -110,11 +122,16 @@ fn the_closing_table_counts_neither_absent_motes_nor_answers_that_nobody_asked_f
 fn lost_packets_are_damaged_on_a_lossy_link_and_not_taken_by_another_address() {
     let dir = dir();
     for board in ["mica2", "micaz"] {
-        let result = dir.json(&format!("run {PAIR} --board {board} --ber 0.002 --set period=51 --for 5025ms"));
-        let ([sender, receiver], count) = ([0, 1].map(|id| &result["motes"][id]), |value: &Value| value.as_u64().unwrap());
+        let result =
+            dir.json(&format!("run {PAIR} --board {board} --ber 0.002 --set period=51 --for 5025ms"));
+        let ([sender, receiver], count) =
+            ([0, 1].map(|id| &result["motes"][id]), |value: &Value| value.as_u64().unwrap());
         let [received, damaged] = ["received", "damaged"].map(|fate| count(&receiver["fates"][fate]));
         assert_eq!(received, count(&receiver["packets_received"]), "{board}");
-        assert!(damaged > 10 && count(&sender["packets_sent"]) - received - damaged <= 3, "{board}: {receiver}");
+        assert!(
+            damaged > 10 && count(&sender["packets_sent"]) - received - damaged <= 3,
+            "{board}: {receiver}"
+        );
     }
     let unicast = format!("{PAIR} --board micaz --motes 1,2 --set destination=1 --for 1100ms");
     assert_eq!(fates(&dir, &unicast), ["", "received 4", "not_taken 4"]);
@@ -127,15 +144,26 @@ fn the_control_port_tells_the_same_fates() {
         Live::paused(&dir, "mac.elf --grid 1x3 --range 1 --boot-spread 0s --set 0:waits=1 --set 2:waits=3");
     control.run_for("50ms");
     let frame = &control.get("packets")[0];
-    assert_eq!([&frame["kind"], &frame["bytes"], &frame["type"]], [&json!("unknown"), &json!(FRAME), &Value::Null]);
+    assert_eq!(
+        [&frame["kind"], &frame["bytes"], &frame["type"]],
+        [&json!("unknown"), &json!(FRAME), &Value::Null]
+    );
     assert_eq!([&frame["collided"], &frame["collided_with"]], [&json!([1]), &json!({"1": [2]})]);
 
     for (board, listed) in [("mica", 1), ("mica2", 1), ("micaz", 2)] {
-        let (_live, mut control) = Live::paused(&dir, &format!("{PAIR} --board {board} --set 0:destination=1"));
+        let (_live, mut control) =
+            Live::paused(&dir, &format!("{PAIR} --board {board} --set 0:destination=1"));
         control.run_for("400ms");
         let (packets, all) = (control.get("packets"), control.ask("packets", json!({"all": true})));
         assert_eq!([&packets, &all].map(|list| list.as_array().unwrap().len()), [listed, 2], "{board}");
-        assert_eq!([&all[0]["received"], &all[0]["type"], &all[0]["acknowledged"]], [&json!([1]), &json!(4), &json!(true)]);
-        assert_eq!([&all[1]["kind"], &all[1]["received"]], [&json!("acknowledgement"), &json!([0])], "{board}");
+        assert_eq!(
+            [&all[0]["received"], &all[0]["type"], &all[0]["acknowledged"]],
+            [&json!([1]), &json!(4), &json!(true)]
+        );
+        assert_eq!(
+            [&all[1]["kind"], &all[1]["received"]],
+            [&json!("acknowledgement"), &json!([0])],
+            "{board}"
+        );
     }
 }

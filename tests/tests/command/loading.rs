@@ -28,15 +28,24 @@ fn write_builtin(dir: &TestDir, name: &str) {
 #[test]
 fn the_board_is_inferred_from_any_format_with_a_notice() {
     let dir = dir();
-    for (name, board) in [("count-to-radio", "mica"), ("mica2/count-to-radio", "mica2"), ("micaz/count-to-radio", "micaz")] {
+    for (name, board) in
+        [("count-to-radio", "mica"), ("mica2/count-to-radio", "mica2"), ("micaz/count-to-radio", "micaz")]
+    {
         write_builtin(&dir, name);
-        ["-S app.elf stripped", "-O srec app.elf srec", "-O ihex app.elf hex"].into_iter().for_each(|line| dir.objcopy(line));
+        ["-S app.elf stripped", "-O srec app.elf srec", "-O ihex app.elf hex"]
+            .into_iter()
+            .for_each(|line| dir.objcopy(line));
         for file in ["app.elf", "stripped", "srec", "hex"] {
             let [inferred, given] = [String::new(), format!(" --board {board}")]
                 .map(|option| dir.run(&format!("run {file} --for 2s --json{option}")));
             assert_eq!((inferred.stdout, given.stderr.as_str()), (given.stdout, ""), "{name} as {file}");
             let is_plain = board == "mica" && ["app.elf", "stripped"].contains(&file);
-            assert_eq!(inferred.stderr.contains(&format!("taken to be for {board},")), !is_plain, "{}", inferred.stderr);
+            assert_eq!(
+                inferred.stderr.contains(&format!("taken to be for {board},")),
+                !is_plain,
+                "{}",
+                inferred.stderr
+            );
         }
     }
     dir.compile("plain.elf", Board::Mica2, "int main(void) { put(1); }", &[]);
@@ -58,8 +67,15 @@ fn an_id_goes_to_a_symbol_the_eeprom_or_the_flash() {
     let dir = dir();
     dir.compile("eeprom.elf", Board::Mica, SHOWS_EEPROM, &[]);
     let places = "--id-at eeprom:0:u16be --id-at eeprom:0x2:u16le";
-    assert_eq!(uarts(&dir, &format!("eeprom.elf --motes 2 --first-id 258 {places}")), ["01020201", "01030301"]);
-    dir.assert_fails("run eeprom.elf --first-id 256 --id-at eeprom:0:u8", 2, &["--id-at", "256 does not fit"]);
+    assert_eq!(
+        uarts(&dir, &format!("eeprom.elf --motes 2 --first-id 258 {places}")),
+        ["01020201", "01030301"]
+    );
+    dir.assert_fails(
+        "run eeprom.elf --first-id 256 --id-at eeprom:0:u8",
+        2,
+        &["--id-at", "256 does not fit"],
+    );
     dir.assert_fails("run eeprom.elf --id-at eeprom:4095:u16le", 2, &["--id-at", "outside"]);
 
     let source = "volatile uint8_t node_id = 9; int main(void) { put(node_id); put(pgm_read_byte(0x4000)); }";
@@ -74,7 +90,11 @@ fn an_id_goes_to_a_symbol_the_eeprom_or_the_flash() {
         ("own.elf --motes 2 --id-at node_id", false),
         ("eeprom.elf --motes 2", false),
     ] {
-        assert_eq!(dir.run(&format!("run {options} {QUICK}")).stderr.contains("same node id"), is_shared, "{options}");
+        assert_eq!(
+            dir.run(&format!("run {options} {QUICK}")).stderr.contains("same node id"),
+            is_shared,
+            "{options}"
+        );
     }
 }
 
@@ -86,11 +106,19 @@ fn memories_come_from_files_and_go_back_to_them() {
     dir.write("pages", [7; 300]);
     for (how, bytes) in as_people_save(":01000100AA54\n:00000001FF\n") {
         dir.write("one.eep", bytes);
-        assert_eq!(uarts(&dir, "eeprom.elf --motes 2 --eeprom 1:one.eep --eeprom raw"), ["010203ff", "01aa03ff"], "{how}");
+        assert_eq!(
+            uarts(&dir, "eeprom.elf --motes 2 --eeprom 1:one.eep --eeprom raw"),
+            ["010203ff", "01aa03ff"],
+            "{how}"
+        );
     }
     uarts(&dir, "eeprom.elf --motes 2 --eeprom raw --flash 1:pages --save-memories saved");
-    let [eeprom, erased, flash] = ["0.eeprom", "0.flash", "1.flash"].map(|name| std::fs::read(dir.path("saved").join(name)).unwrap());
-    assert_eq!((eeprom.len(), &eeprom[..4], flash.len(), &flash[298..302]), (4096, &[2, 2, 3, 255][..], 540_672, &[7, 7, 255, 255][..]));
+    let [eeprom, erased, flash] =
+        ["0.eeprom", "0.flash", "1.flash"].map(|name| std::fs::read(dir.path("saved").join(name)).unwrap());
+    assert_eq!(
+        (eeprom.len(), &eeprom[..4], flash.len(), &flash[298..302]),
+        (4096, &[2, 2, 3, 255][..], 540_672, &[7, 7, 255, 255][..])
+    );
     assert!(erased.iter().all(|&byte| byte == 0xFF));
     for expected in ["020203ff", "030203ff"] {
         assert_eq!(uarts(&dir, "eeprom.elf --eeprom saved/0.eeprom --save-memories saved"), [expected]);
@@ -130,7 +158,9 @@ fn a_driven_pin_wakes_a_mote_and_is_let_go_again() {
     assert_eq!(dir.json(&format!("run {run} {QUICK} --engine reference")), whole);
     dir.json(&format!("run {run} --boot-spread 0s --for 25ms --save saved"));
     assert_eq!(dir.json("run --resume saved --for 100ms"), whole);
-    for (pin, cause) in [("PG7=1@1s", "no pin PG7"), ("D3=1@1s", "such as PD3"), ("PD3=2@1s", "0, 1"), ("PB1=1@1s", "SPI")] {
+    for (pin, cause) in
+        [("PG7=1@1s", "no pin PG7"), ("D3=1@1s", "such as PD3"), ("PD3=2@1s", "0, 1"), ("PB1=1@1s", "SPI")]
+    {
         dir.assert_fails(&format!("run button.elf --board mica2 --pin {pin}"), 2, &["--pin", cause]);
     }
 }

@@ -96,7 +96,11 @@ fn reset_starts_a_mote_again() {
 
 #[test]
 fn load_keeps_the_node_id_even_after_a_rebuild() {
-    let source = |first| format!("volatile uint16_t TOS_LOCAL_ADDRESS = 1;\nint main(void) {{ {first} put(TOS_LOCAL_ADDRESS); }}");
+    let source = |first| {
+        format!(
+            "volatile uint16_t TOS_LOCAL_ADDRESS = 1;\nint main(void) {{ {first} put(TOS_LOCAL_ADDRESS); }}"
+        )
+    };
     for (first, expected) in [("", "07"), ("put(0xEE);", "ee07")] {
         let dir = dir();
         dir.compile("app.elf", Board::Mica, &source(""), &["-gdwarf-2"]);

@@ -130,9 +130,14 @@ fn slurm_gives_the_local_files_though_a_task_fails() {
 fn an_optimiser_runs_on_a_hidden_partition_within_the_limit_on_arrays() {
     let dir = dir();
     let cluster = Cluster::start(&dir);
-    let search = "optimize builtin:count-to-radio --for 1s --vary period=100,200,400 --cost sum(joules) --json";
-    for (name, options, told) in [("all", "--exhaustive --runs 2", "submitted 4 task(s),"), ("walk", "--iterations 6", "submitted 1 task(s),")] {
-        let mut command = cluster.client(&format!("bitmote {search} {options} --out {name} --slurm=-p~unseen"));
+    let search =
+        "optimize builtin:count-to-radio --for 1s --vary period=100,200,400 --cost sum(joules) --json";
+    for (name, options, told) in [
+        ("all", "--exhaustive --runs 2", "submitted 4 task(s),"),
+        ("walk", "--iterations 6", "submitted 1 task(s),"),
+    ] {
+        let mut command =
+            cluster.client(&format!("bitmote {search} {options} --out {name} --slurm=-p~unseen"));
         let output = command.env("SQUEUE_PARTITION", "quick").output().unwrap();
         let stderr = String::from_utf8(output.stderr).unwrap();
         assert!(output.status.success() && stderr.contains(told) && !stderr.contains("again"), "{stderr}");
@@ -159,7 +164,8 @@ fn a_job_on_another_cluster_is_waited_for_there() {
         std::fs::set_permissions(dir.path(name), std::fs::Permissions::from_mode(0o755)).unwrap();
     }
     let path = format!("{}:{}", dir.path("").display(), std::env::var("PATH").unwrap());
-    let output = dir.command(&format!("{LOSSY} --out far --slurm=-M~far")).env("PATH", path).output().unwrap();
+    let output =
+        dir.command(&format!("{LOSSY} --out far --slurm=-M~far")).env("PATH", path).output().unwrap();
     let told = String::from_utf8(output.stderr).unwrap();
     assert!(output.status.success() && told.contains("as job 7 on far") && !told.contains("again"), "{told}");
     assert_eq!(stored_runs(&dir, "far"), 24);

@@ -12,7 +12,7 @@ const MAX_BITS: u64 = 1 << 16;
 
 #[derive(Clone, Default)]
 pub(crate) struct FrameRecorder {
-    /// When SPI last finished a byte while the radio was set to send. Bytes on the air are cut by it.
+    /// When the last byte that SPI finished had gone on the air. Bytes on the air are cut by it.
     pub byte_ended: Tick,
     /// A list of at most one, so that a mote that does not send stays small.
     open: Vec<Transmission>,

@@ -10,7 +10,7 @@ use radio_channel::{Tick, Ticks};
 use super::circuit::CommonParts;
 use super::design::Design;
 use super::transmission::FrameRecorder;
-use crate::air::RadioContext;
+use crate::air::{RadioContext, cc1000_latency};
 use crate::event::{Event, EventKind, Observation, RadioChange};
 use crate::parts::{Air, At45db041, Attached, Ds1804Pins, Ds2401, Sensor, Stimuli, Transceiver};
 use crate::radio_state::{RadioMode, Status};
@@ -292,7 +292,10 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
     fn spi_byte(&mut self, at: Cycle, sent: u8, received: u8) {
         if self.radio.status().mode == RadioMode::Transmit {
             self.record_output();
-            self.recorder.byte_ended = self.air.clock.tick_of(at);
+            // Of the radios that SPI feeds bit by bit, only the CC1000 has a frequency.
+            let is_cc1000 = self.radio.status().kilohertz != 0;
+            let latency = if is_cc1000 { cc1000_latency(self.air.context.antenna.channel) } else { Ticks(0) };
+            self.recorder.byte_ended = self.air.clock.tick_of(at) + latency;
         }
         if let Some(packet) = self.radio.decode(&Notice::SpiExchanged { sent, received }, at, &self.air) {
             self.air.emit(self.air.clock.tick_of(at), packet);

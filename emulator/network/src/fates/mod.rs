@@ -11,6 +11,7 @@ use radio::{Arrival, Need, RadioHistory, Untaken};
 use radio_channel::{Carrier, Cells, Channel, Modulation, Tick, Ticks};
 use xxhash_rust::xxh3::xxh3_64;
 
+use crate::air::cc1000_latency;
 use crate::event::{Event, EventKind, RadioChange};
 use crate::judgement::{Fate, FateAt, FrameKind, JudgedFrame, Judgement};
 use crate::mote::Mote;
@@ -57,6 +58,18 @@ impl Site<'_> {
 
     fn format_of(&self, index: u32) -> AirFormat {
         self.formats[index as usize]
+    }
+
+    /// A CC2420 may decrypt a packet before firmware reads it, so only its length and header tell which it is.
+    fn hash_of(&self, index: u32, bytes: &[u8]) -> u64 {
+        let format = Some(self.format_of(index)).filter(|&format| format == AirFormat::Ieee802154);
+        let payload = format.and_then(|format| format.parse(bytes)).map_or(0, |message| message.data.len());
+        xxh3_64(&bytes[..bytes.len() - payload]) ^ payload as u64
+    }
+
+    /// From a packet's event to its last bit's leaving the antenna.
+    fn latency_of(&self, index: u32) -> Ticks {
+        if self.format_of(index) == AirFormat::Mica2 { cc1000_latency(self.channel) } else { Ticks(0) }
     }
 
     fn byte_times(&self, index: u32, count: u64) -> Ticks {
@@ -139,7 +152,8 @@ impl Fates {
                 let carrier = Carrier { level: true, cells: Cells::Timed(at), power_dbm, since, modulation };
                 let (everyone, band) = (0..self.radios.len() as u32, format.whole_band());
                 for link in site.channel.reach(index, everyone, &carrier, &band) {
-                    let (to, dbm, is_perfect) = (link.path.to, link.dbm, link.is_perfect);
+                    let (to, dbm, has_gain, is_perfect) =
+                        (link.path.to, link.dbm, link.has_gain, link.is_perfect);
                     let radio = &mut self.radios[to as usize];
                     if site.format_of(to) == format && !radio.is_absent && receivers.last() != Some(&to) {
                         radio.begin_arrival(Arrival {
@@ -147,6 +161,7 @@ impl Fates {
                             span: at..Tick::NEVER,
                             kilohertz,
                             dbm,
+                            has_gain,
                             is_perfect,
                         });
                         receivers.push(to);
@@ -163,7 +178,8 @@ impl Fates {
 
     /// A packet is judged at its last bit. Its fates are revised as motes take it, and once its bits are known.
     fn judge_packet(&mut self, sender: u32, end: Tick, bytes: &[u8], site: &Site) -> Judgement {
-        let (format, hash, byte) = (site.format_of(sender), xxh3_64(bytes), site.byte_times(sender, 1));
+        let (format, hash, byte) =
+            (site.format_of(sender), site.hash_of(sender, bytes), site.byte_times(sender, 1));
         let previous = std::mem::replace(&mut self.radios[sender as usize].last_sent, end);
         let (frame, usual_start) = (self.on_air.get(&sender), end - format.air_time(bytes.len()));
         let start = frame.map_or(usual_start, |frame| frame.start.max(previous));
@@ -174,7 +190,7 @@ impl Fates {
         for &receiver in frame.map_or(&[][..], |frame| &frame.receivers) {
             let radio = &mut self.radios[receiver as usize];
             let Some(arrival) = radio.arrival_from(sender) else { continue };
-            let (mut fate, mut rivals) = radio.fate_of(arrival, &need, format, |index| site.id_of(index));
+            let (mut fate, mut rivals) = radio.fate_of(arrival, &need, format, site.channel);
             // A receiver whose SPI runs ahead of the sender's has the last bit a little earlier.
             if radio.last_taken.1 == Some(hash) && radio.last_taken.0 + byte > end {
                 (fate, rivals, radio.last_taken.1) = (Fate::Received, Vec::new(), None);
@@ -189,7 +205,7 @@ impl Fates {
     }
 
     fn note_taken(&mut self, receiver: u32, at: Tick, bytes: &[u8], site: &Site) -> Option<Judgement> {
-        let (radio, hash) = (&mut self.radios[receiver as usize], xxh3_64(bytes));
+        let (radio, hash) = (&mut self.radios[receiver as usize], site.hash_of(receiver, bytes));
         // Without a FIFO, a packet is taken as it arrives, so an earlier copy of it is not this one.
         let has_fifo = site.format_of(receiver) == AirFormat::Ieee802154;
         let on_the_fly = Ticks(site.byte_times(receiver, TRAILER_BYTES).0 + site.channel.delay().0);
@@ -222,7 +238,12 @@ impl Fates {
                 let is_own = packet.sender == sender && packet.span.end > frame.start;
                 if is_own
                     && packet.fate == Fate::NotTaken
-                    && frame.is_damaged(site, sender, receiver, &packet.span)
+                    && frame.is_damaged(
+                        site,
+                        sender,
+                        receiver,
+                        &(packet.span.start..packet.span.end + site.latency_of(sender)),
+                    )
                 {
                     let (sender, receiver) = (site.id_of(sender), site.id_of(receiver));
                     let was = std::mem::replace(&mut packet.fate, Fate::Damaged);
@@ -256,7 +277,7 @@ impl Fates {
         let judge = |&receiver: &u32| {
             let (radio, mote) = (&self.radios[receiver as usize], site.id_of(receiver));
             let arrival = radio.arrival_from(sender)?;
-            let (fate, rivals) = match radio.fate_of(arrival, &need, format, |index| site.id_of(index)) {
+            let (fate, rivals) = match radio.fate_of(arrival, &need, format, site.channel) {
                 _ if is_acknowledgement && radio.last_acknowledged > frame.start => {
                     (Fate::Received, Vec::new())
                 }

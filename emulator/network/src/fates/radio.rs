@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use bitmote_snapshot::{frames as stored, store_struct};
-use radio_channel::{MoteId, Tick, Ticks};
+use radio_channel::{Channel, MoteId, Tick, Ticks};
 
 use crate::judgement::Fate;
 use crate::packet::AirFormat;
@@ -36,6 +36,7 @@ pub(super) struct Arrival {
     pub span: Range<Tick>,
     pub kilohertz: u32,
     pub dbm: f32,
+    pub has_gain: bool,
     pub is_perfect: bool,
 }
 
@@ -108,7 +109,7 @@ impl RadioHistory {
         frame: &Arrival,
         need: &Need,
         format: AirFormat,
-        id_of: impl Fn(u32) -> MoteId,
+        channel: &Channel,
     ) -> (Fate, Vec<MoteId>) {
         let span = need.span();
         let heard = self.listening.iter().find(|(listened, kilohertz)| {
@@ -127,8 +128,23 @@ impl RadioHistory {
                 && overlap(&other.span, span)
                 && format.hears(kilohertz, other.kilohertz)
         };
-        let rivals = self.arrivals.iter().filter(is_rival).take(MAX_RIVALS);
-        let mut rivals: Vec<_> = rivals.map(|other| id_of(other.sender)).collect();
+        let rivals = self.arrivals.iter().filter(is_rival);
+        let has_gain = frame.has_gain || rivals.clone().any(|other| other.has_gain);
+        // A receiver that has begun on a weaker frame stays with it.
+        let is_first = rivals.clone().all(|other| other.span.start >= frame.span.start)
+            || format != AirFormat::Ieee802154;
+        if is_first
+            && channel.is_heard_through(
+                &format.band(kilohertz),
+                frame.dbm,
+                rivals.clone().map(|other| other.dbm),
+                has_gain,
+            )
+        {
+            return (Fate::NotTaken, Vec::new());
+        }
+        let mut rivals: Vec<_> =
+            rivals.take(MAX_RIVALS).map(|other| channel.ids().id_at(other.sender as usize)).collect();
         rivals.sort_unstable();
         rivals.dedup();
         (if rivals.is_empty() { Fate::NotTaken } else { Fate::Collided }, rivals)
@@ -145,6 +161,6 @@ store_struct!(RadioHistory as stored::RadioHistory {
     is_absent, listening, sending, arrivals, untaken, last_taken, last_acknowledged, last_sent,
 });
 
-store_struct!(Arrival as stored::Arrival { sender, span, kilohertz, dbm, is_perfect });
+store_struct!(Arrival as stored::Arrival { sender, span, kilohertz, dbm, has_gain, is_perfect });
 
 store_struct!(Untaken as stored::Untaken { sender, span, hash, fate });

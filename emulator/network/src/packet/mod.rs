@@ -85,25 +85,23 @@ impl AirFormat {
             && ieee802154::Header::parse(bytes).is_some_and(|header| header.wants_acknowledgement)
     }
 
+    /// What such a radio hears when it is tuned to a frequency in kHz.
+    pub(crate) fn band(self, kilohertz: u32) -> Passband {
+        match self {
+            Self::Mica => Passband::wide(self.family()),
+            Self::Mica2 => mica2::passband(kilohertz),
+            Self::Ieee802154 => ieee802154::passband(kilohertz),
+        }
+    }
+
     /// Every carrier that such a radio could hear, on any frequency.
     pub(crate) fn whole_band(self) -> Passband {
-        let wide = Passband::wide(self.family());
-        let sensitivity_dbm = match self {
-            Self::Mica => wide.sensitivity_dbm,
-            Self::Mica2 => mica2::passband(0).sensitivity_dbm,
-            Self::Ieee802154 => ieee802154::passband(0).sensitivity_dbm,
-        };
-        Passband { sensitivity_dbm, ..wide }
+        Passband { sensitivity_dbm: self.band(0).sensitivity_dbm, ..Passband::wide(self.family()) }
     }
 
     /// Whether a receiver tuned to one frequency hears a sender on another, both in kHz.
     pub fn hears(self, receiver: u32, kilohertz: u32) -> bool {
-        let band = match self {
-            Self::Mica => return true,
-            Self::Mica2 => mica2::passband(receiver),
-            Self::Ieee802154 => ieee802154::passband(receiver),
-        };
-        band.covers(Modulation { family: band.family, kilohertz, ..Modulation::default() })
+        self.band(receiver).covers(Modulation { family: self.family(), kilohertz, ..Modulation::default() })
     }
 
     #[inline]
