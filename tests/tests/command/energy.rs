@@ -53,7 +53,9 @@ fn a_battery_gives_out_when_the_calculation_says() {
     let result = dir.json(&format!("{run} --events log"));
     assert_eq!(result["lifetime"], 30_040_000);
     let last = dir.events("log").into_iter().rfind(|event| event["mote"] == 0).unwrap();
-    assert_eq!(last, json!({"tick": 30_040_000, "mote": 0, "event": "battery_empty"}));
+    // The instruction under way is finished first.
+    assert_eq!(last["event"], json!("battery_empty"));
+    assert!((30_040_000..30_040_005).contains(&last["tick"].as_u64().unwrap()), "{last}");
     assert_eq!([0, 1].map(|id| ticks(&result["motes"][id]["energy"], "board")), [30_040_000, 40_000_000]);
     assert!(dir.run(&run).stdout.contains("Lifetime: 7.51 s, until mote 0's"));
     let story = dir.run(&format!("{DUTY_RUN} --battery 470 --for 10s -q")).stdout;

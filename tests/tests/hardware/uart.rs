@@ -274,18 +274,6 @@ fn a_start_bit_waits_for_the_bit_clock_but_the_buffer_empties_at_once() {
     }
 }
 
-/// ATmega128, page 183. Samples fall on cycles 3, 11, 19 and so on, so the first low one is at 107.
-#[test]
-fn the_receiver_samples_on_the_baud_rate_generators_clock() {
-    let bench = Bench::new(M128, "put UBRR0L, 7; put UCSR0B, 1<<RXCIE|1<<RXEN; idle; USART0_RX_vect: mark");
-    for start in [100, 107] {
-        assert_eq!(
-            bench.toggling(RXD0, true, [start, start + 128]).run().requests(),
-            [107 + 9 * 128 + 9 * 8]
-        );
-    }
-}
-
 /// ATmega103, page 67; ATmega128, page 188.
 #[test]
 fn rxb8_starts_as_one_on_the_atmega103() {

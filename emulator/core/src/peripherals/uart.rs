@@ -59,7 +59,7 @@ pub(crate) struct Uart {
     next_sample: Cycle,
     /// Whether the USART has lost a frame since the last that it received.
     has_lost_frame: bool,
-    /// When the baud rate generator was last loaded. Samples and bits are counted from then.
+    /// When the baud rate generator was last loaded. The bit clock counts from then.
     clock_began: Cycle,
 }
 
@@ -182,7 +182,7 @@ impl Uart {
         }
         // The start bit waits for the next bit clock (ATmega103, page 63; ATmega128, page 171).
         if self.control & TXEN != 0 && !self.is_sending() {
-            self.load_frame(self.next_clock(at + 1, self.bit_cycles()));
+            self.load_frame(self.next_bit_clock(at));
         }
     }
 
@@ -203,17 +203,14 @@ impl Uart {
         (self.is_sending() && byte != setting).then_some(Misuse::UartChangedWhileSending)
     }
 
-    /// The first clock at `from` or later, of those that come every `period` cycles.
-    fn next_clock(&self, from: Cycle, period: u64) -> Cycle {
-        from + (period - (from - self.clock_began) % period) % period
+    fn next_bit_clock(&self, after: Cycle) -> Cycle {
+        after + (self.bit_cycles() - (after - self.clock_began) % self.bit_cycles())
     }
 
     pub fn sense_falling_edge(&mut self, at: Cycle) {
         if self.next_sample == Cycle::NEVER {
             (self.frame_in, self.bits_in, self.votes) = (0, 0, 1);
-            // ATmega128, page 183: the first low sample is sample 1.
-            let first = self.next_clock(at, self.sample_cycles());
-            self.next_sample = first + (self.bit_cycles() / 2 - self.sample_cycles());
+            self.next_sample = at + (self.bit_cycles() / 2 - self.sample_cycles());
         }
     }
 
