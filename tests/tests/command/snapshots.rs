@@ -29,7 +29,8 @@ fn a_resumed_run_ends_as_an_unbroken_one_wherever_it_was_saved() {
     }
 }
 
-/// Each sample was saved with a packet on the air, and the JSON is the unbroken run's result.
+/// Each sample was saved with a packet on the air. The JSON is the unbroken run's result, but its digest is
+/// that of the resumed run, since the chips' timing has been corrected.
 #[test]
 fn a_stored_sample_of_each_format_version_still_opens() {
     let dir = dir();
