@@ -156,6 +156,17 @@ pub enum Notice {
     },
 }
 
+/// What an instruction does that a part may object to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PinAccess {
+    /// It reads the port that has these pins.
+    Read(PinSet),
+    /// It writes a PORT or DDR register.
+    Write,
+    /// It writes SPDR.
+    LoadSpi,
+}
+
 /// The board, as the chip sees it.
 ///
 /// Calls that change the board come in order of time. The chip may ask for inputs as far back as the cycle
@@ -238,6 +249,10 @@ pub trait PinEnvironment {
     fn spi_byte(&mut self, at: Cycle, sent: u8, received: u8) {
         self.notice(at, Notice::SpiExchanged { sent, received });
     }
+
+    /// Tells the board which instruction is about to act, so that a part's warning can name its byte
+    /// address. Calls from loops that are skipped do not come, so a repeated call must change nothing.
+    fn note_access(&mut self, _at: Cycle, _access: PinAccess, _address: u32) {}
 
     fn notice(&mut self, at: Cycle, notice: Notice);
 }

@@ -26,7 +26,9 @@ mod time;
 mod translator;
 
 pub use chip::{ATMEGA103, ATMEGA128, Chip, EEPROM_BYTES, FLASH_BYTES, FuseBytes};
-pub use environment::{Analog, BitTimes, Drive, Inputs, Notice, Pin, PinEnvironment, PinSet, Wiring};
+pub use environment::{
+    Analog, BitTimes, Drive, Inputs, Notice, Pin, PinAccess, PinEnvironment, PinSet, Wiring,
+};
 pub use fault::{Fault, FaultKind};
 pub use mcu::{Mcu, Setup};
 pub use peripherals::EepromCells;

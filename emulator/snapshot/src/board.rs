@@ -10,6 +10,7 @@ use crate::cc2420::Cc2420;
 use crate::channel::Heard;
 use crate::frames::FrameRecorder;
 use crate::peripherals::Ratio;
+use crate::radio::Warnings;
 use crate::tr1000::MicaRadio;
 use crate::{Key, MoteId, PinSet, Tick};
 
@@ -63,6 +64,7 @@ pub struct CommonParts {
     pub sensor_gains: Option<Ad5242Pair>,
     pub sensors: [Sensor; 7],
     pub sensor_key: Key,
+    pub warnings: Option<Warnings>,
     #[serde(default)]
     pub meter: Meter,
 }

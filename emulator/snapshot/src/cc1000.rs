@@ -17,6 +17,7 @@ pub struct Cc1000 {
     pub pll_locks: Cycle,
     pub calibration_ends: Cycle,
     pub next_correction: Cycle,
+    pub latency_ends: Option<Cycle>,
     pub is_calibrated: [bool; 2],
     pub is_calibration_complete: bool,
     pub clock: Option<BitClock>,

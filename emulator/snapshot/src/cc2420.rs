@@ -31,7 +31,8 @@ pub struct Cc2420 {
     pub was_last_good: Option<bool>,
     pub has_frame_pending: bool,
     pub operation: Option<Operation>,
-    pub has_warned: bool,
+    pub cca_watch: Option<CcaWatch>,
+    pub early_checks: Option<u8>,
     pub decoder: Decoder,
 }
 
@@ -138,4 +139,11 @@ pub enum Mode {
     CbcMac { starts_with_length: bool },
     Ctr,
     Ccm,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub enum CcaWatch {
+    Off,
+    Unread,
+    ReadEarly(u32),
 }

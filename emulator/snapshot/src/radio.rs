@@ -27,3 +27,10 @@ pub struct Tuner {
     pub source: Option<Source>,
     pub known_until: Tick,
 }
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Warnings {
+    pub given: u64,
+    pub spi_instruction: u32,
+    pub is_selected_unpowered: bool,
+}

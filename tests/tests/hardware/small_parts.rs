@@ -1,5 +1,7 @@
 //! The DS2401 id chip, the DS1804 potentiometer, the LEDs and the sensors.
 
+mod misuse;
+
 use bitmote_emulator::{Graph, Link, Sensor, Settings};
 
 use crate::motes::{self, mote_in_c, results, run_alone};

@@ -7,7 +7,7 @@ use super::timer_bank::{PSR0, PSR321};
 use super::{Bus, COMPARATOR_TIMER, CRYSTAL_TIMER, PeripheralId, Warning};
 use crate::chip::{EepromRegister, FLASH_BYTES, Register, SpiRegister, TimerRegister};
 use crate::cpu::Registers;
-use crate::{Cycle, PinSet, ProbeEvent};
+use crate::{Cycle, PinAccess, PinSet, ProbeEvent};
 
 const JTD: u8 = 0x80;
 const TSM: u8 = 0x80;
@@ -27,7 +27,11 @@ impl Bus<'_> {
     ) -> u8 {
         self.advance(at);
         match role {
-            Register::Pin(_) | Register::Spi(SpiRegister::Data) => self.lazy_spi().catch_up(at),
+            Register::Pin(port) => {
+                self.lazy_spi().catch_up(at);
+                self.context.board.note_access(at, PinAccess::Read(0xFF << (8 * port)), u32::from(pc) * 2);
+            }
+            Register::Spi(SpiRegister::Data) => self.lazy_spi().catch_up(at),
             Register::Unmodelled(_) => self.warn(at, pc, Warning::UnmodelledRegister(address)),
             Register::Reserved => self.warn(at, pc, Warning::ReservedAddress(address)),
             _ => {}
@@ -58,6 +62,11 @@ impl Bus<'_> {
         if is_load && self.context.probes_hazards() {
             let (instruction, collides) = (u32::from(pc) * 2, self.io.spi.is_busy());
             self.context.emit_probe_event(at..at, ProbeEvent::SpiLoad { instruction, collides });
+        }
+        if is_load && self.io.spi.is_master() && !self.io.spi.is_busy() {
+            self.context.board.note_access(at, PinAccess::LoadSpi, u32::from(pc) * 2);
+        } else if matches!(role, Register::Port(_) | Register::Direction(_)) {
+            self.context.board.note_access(at, PinAccess::Write, u32::from(pc) * 2);
         }
         let mut stall = 0;
         if is_load && self.io.schedule.lazy.clocks_slave() {

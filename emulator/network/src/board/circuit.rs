@@ -12,7 +12,7 @@ use crate::clock::Clock;
 use crate::energy::Meter;
 use crate::parts::{
     Ad5242Pair, At45db041, Attached, Cc1000, Cc2420, Ds1804, Ds2401, MicaRadio, Sensor, Sensors, Stimuli,
-    Transceiver,
+    Transceiver, Warnings,
 };
 use crate::radio_state::Status;
 
@@ -50,6 +50,7 @@ pub(crate) struct CommonParts {
     pub(super) sensor_gains: Ad5242Pair,
     pub(super) sensors: Sensors,
     pub(super) sensor_key: Key,
+    pub(super) warnings: Warnings,
     pub meter: Meter,
 }
 
@@ -83,6 +84,7 @@ impl CommonParts {
             sensor_gains: Ad5242Pair::default(),
             sensors,
             sensor_key: Key::new(seed, "sensors").with(id.into()),
+            warnings: Warnings::default(),
             meter: Meter::starting_at(clock.boot),
         }
     }
@@ -187,5 +189,5 @@ store_enum!(Radio as stored::Radio { Tr1000(radio), Cc1000 { cc1000 }, Cc2420 { 
 
 store_struct!(CommonParts as stored::CommonParts {
     id, clock, output, high, leds, potentiometer, id_chip, sensor_gains or Ad5242Pair::default(), sensors,
-    sensor_key, meter,
+    sensor_key, warnings or Warnings::default(), meter,
 });

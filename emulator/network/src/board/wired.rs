@@ -3,14 +3,14 @@
 use std::ops::Range;
 
 use avr_emulator_core::{
-    Analog, BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinEnvironment, PinSet, Wiring,
+    Analog, BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinAccess, PinEnvironment, PinSet, Wiring,
 };
 use radio_channel::{Tick, Ticks};
 
 use super::circuit::CommonParts;
 use super::design::Design;
 use super::transmission::FrameRecorder;
-use crate::air::{RadioContext, cc1000_latency};
+use crate::air::RadioContext;
 use crate::event::{Event, EventKind, Observation, RadioChange};
 use crate::parts::{Air, At45db041, Attached, Ds1804Pins, Ds2401, Sensor, Stimuli, Transceiver};
 use crate::radio_state::{RadioMode, Status};
@@ -55,7 +55,7 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
         if radio.status().mode == RadioMode::Receive {
             context.read_set.start_listening(radio.status().ready);
         }
-        let CommonParts { id, clock, sensor_key: key, potentiometer, .. } = *parts;
+        let CommonParts { id, clock, sensor_key: key, potentiometer, warnings, .. } = *parts;
         let recorded = context.sent.len();
         let air = Air {
             context,
@@ -65,6 +65,8 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
             key,
             attenuation: potentiometer.setting(),
             tuner_cache: Default::default(),
+            warnings,
+            port_write: None,
         };
         Self { radio, parts, flash, attached, recorder, recorded, air, is_probed }
     }
@@ -77,7 +79,9 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
         }
     }
 
-    fn drive_other_parts(&mut self, at: Tick, drive: &Drive) {
+    fn drive_other_parts(&mut self, cycle: Cycle, drive: &Drive) {
+        let at = self.air.clock.tick_of(cycle);
+        let mut misuses = [None; 3];
         let (layout, is_high) = (&D::LAYOUT, |pin: Pin| pin.is_in(drive.high));
         let leds = layout.leds.map(|pin| drive.is_low(pin));
         if self.parts.leds != leds {
@@ -87,19 +91,27 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
         }
         if let Some([is_powered, select, increment, up]) = layout.potentiometer.map(|pins| pins.map(is_high))
         {
-            self.parts.potentiometer.drive(Ds1804Pins { is_powered, select, increment, up });
+            let pins = Ds1804Pins { is_powered, select, increment, up };
+            misuses[0] = self.parts.potentiometer.misuse_by(pins, &mut self.air.warnings);
+            self.parts.potentiometer.drive(pins);
             self.air.attenuation = self.parts.potentiometer.setting();
         }
         if let Some([clock, data]) = layout.sensor_bus {
-            self.parts.sensor_gains.drive(!drive.is_low(clock), !drive.is_low(data));
+            misuses[1] = self.parts.sensor_gains.drive(!drive.is_low(clock), !drive.is_low(data));
         }
-        self.parts.id_chip.drive(at, layout.id_chip & drive.output & !drive.high != 0);
+        // On a MICA the id chip also hears the flash's select, which is not meant for it.
+        let misuse = self.parts.id_chip.drive(at, layout.id_chip & drive.output & !drive.high != 0);
+        misuses[2] = misuse.filter(|_| !layout.flash.select.is_in(layout.id_chip));
+        misuses.into_iter().flatten().for_each(|misuse| self.air.warn_of_write(misuse, cycle));
         self.flash.drive(
             at,
             drive.is_low(layout.flash.select),
             is_high(layout.flash.clock),
             is_high(layout.flash.to_chip),
         );
+        if let Some((message, address)) = self.flash.take_warning().zip(self.air.writer_at(cycle)) {
+            self.air.emit(at, EventKind::Warning { message: message.into(), address });
+        }
     }
 
     /// Calls `act`, which may change the radio's state at `at`, and records any such change.
@@ -139,6 +151,7 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
 impl<D: Design> Drop for Wired<'_, '_, D> {
     #[inline]
     fn drop(&mut self) {
+        self.parts.warnings = self.air.warnings;
         self.record_output();
     }
 }
@@ -170,7 +183,7 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
             | (std::mem::replace(&mut self.parts.high, drive.high) ^ drive.high);
         let mut answering = 0;
         if changed & const { D::LAYOUT.sensed() } != 0 {
-            self.drive_other_parts(self.air.clock.tick_of(at), drive);
+            self.drive_other_parts(at, drive);
             answering = const { D::LAYOUT.sensed() | D::LAYOUT.flash.from_chip.mask() };
         }
         let switches = const { D::LAYOUT.sensor_switches() };
@@ -290,15 +303,22 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
     }
 
     fn spi_byte(&mut self, at: Cycle, sent: u8, received: u8) {
-        if self.radio.status().mode == RadioMode::Transmit {
+        if self.radio.status().mode == RadioMode::Transmit
+            && let Some(latency) = self.radio.spi_to_air(&self.air)
+        {
             self.record_output();
-            // Of the radios that SPI feeds bit by bit, only the CC1000 has a frequency.
-            let is_cc1000 = self.radio.status().kilohertz != 0;
-            let latency = if is_cc1000 { cc1000_latency(self.air.context.antenna.channel) } else { Ticks(0) };
             self.recorder.byte_ended = self.air.clock.tick_of(at) + latency;
         }
         if let Some(packet) = self.radio.decode(&Notice::SpiExchanged { sent, received }, at, &self.air) {
             self.air.emit(self.air.clock.tick_of(at), packet);
+        }
+    }
+
+    fn note_access(&mut self, at: Cycle, access: PinAccess, address: u32) {
+        match access {
+            PinAccess::Read(pins) => self.radio.note_read(&D::RADIO, pins, address),
+            PinAccess::Write => self.air.port_write = Some((at, address)),
+            PinAccess::LoadSpi => self.air.warnings.spi_instruction = address,
         }
     }
 

@@ -2,6 +2,8 @@
 
 use bitmote_snapshot::{board as stored, store_enum, store_struct};
 
+use super::Misuse;
+
 const FIRST_ADDRESS: u8 = 0x2C;
 const MIDSCALE: u8 = 0x80;
 /// In the instruction byte.
@@ -54,11 +56,15 @@ impl Ad5242Pair {
     }
 
     /// SDA falling while SCL is high is a START, and rising a STOP.
-    pub fn drive(&mut self, clock: bool, data: bool) {
+    pub fn drive(&mut self, clock: bool, data: bool) -> Option<Misuse> {
         let [clock_before, data_before] = std::mem::replace(&mut self.lines, [clock, data]);
         match (clock_before, clock) {
             (true, true) if data != data_before && !self.pulls_low => {
+                // The rising clock that leads up to a START or STOP has been counted as a bit.
+                let is_cut_short = matches!(self.expected, Expected::Instruction | Expected::Data)
+                    && (2..=8).contains(&self.bits);
                 (self.expected, self.bits) = (if data { Expected::Nothing } else { Expected::Address }, 0);
+                return is_cut_short.then_some(Misuse::Ad5242CutShort);
             }
             _ if self.expected == Expected::Nothing => {}
             (false, true) => {
@@ -68,6 +74,7 @@ impl Ad5242Pair {
             (true, false) => self.end_bit(),
             _ => {}
         }
+        None
     }
 
     fn end_bit(&mut self) {

@@ -2,6 +2,8 @@
 
 use bitmote_snapshot::{board as stored, store_struct};
 
+use super::{Misuse, Warnings};
+
 const TOP_TAP: u8 = 99;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -29,6 +31,16 @@ impl Ds1804 {
     #[inline]
     pub fn setting(&self) -> u8 {
         TOP_TAP - self.wiper
+    }
+
+    /// What is wrong with driving these pins next. INC is also an LED's pin, so a step counts only if
+    /// firmware has lowered the select for it.
+    pub fn misuse_by(&self, pins: Ds1804Pins, warnings: &mut Warnings) -> Option<Misuse> {
+        let was_selected = warnings.is_selected_unpowered;
+        let is_unpowered = !pins.is_powered && !self.pins.is_powered;
+        warnings.is_selected_unpowered = is_unpowered && !pins.select && (was_selected || self.pins.select);
+        let is_step = self.pins.increment && !pins.increment;
+        (was_selected && warnings.is_selected_unpowered && is_step).then_some(Misuse::Ds1804Unpowered)
     }
 
     /// A falling INC moves the wiper, which stops at its ends. Deselecting while INC is high stores it.

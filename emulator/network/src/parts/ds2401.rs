@@ -3,9 +3,12 @@
 use bitmote_snapshot::{board as stored, store_enum, store_struct};
 use radio_channel::{MoteId, Tick, Ticks};
 
+use super::Misuse;
+
 const FAMILY: u8 = 0x01;
 /// Read ROM, and the DS2400's code for it.
 const READ_ROM: [u8; 2] = [0x33, 0x0F];
+const SEARCH_ROM: u8 = 0xF0;
 const RESET_PULSE: Ticks = Ticks::from_micros(480);
 const PRESENCE_DELAY: Ticks = Ticks::from_micros(30);
 const PRESENCE_PULSE: Ticks = Ticks::from_micros(120);
@@ -41,7 +44,7 @@ impl Ds2401 {
         }
     }
 
-    pub fn drive(&mut self, at: Tick, is_master_low: bool) {
+    pub fn drive(&mut self, at: Tick, is_master_low: bool) -> Option<Misuse> {
         match (self.master_low_since, is_master_low) {
             (None, true) => {
                 self.master_low_since = Some(at);
@@ -49,10 +52,11 @@ impl Ds2401 {
             }
             (Some(since), false) => {
                 self.master_low_since = None;
-                self.release(at - since, at);
+                return self.release(at - since, at);
             }
             _ => {}
         }
+        None
     }
 
     fn begin_slot(&mut self, at: Tick) {
@@ -64,7 +68,7 @@ impl Ds2401 {
         }
     }
 
-    fn release(&mut self, low_for: Ticks, at: Tick) {
+    fn release(&mut self, low_for: Ticks, at: Tick) -> Option<Misuse> {
         if low_for >= RESET_PULSE {
             self.pull = [at + PRESENCE_DELAY, at + PRESENCE_DELAY + PRESENCE_PULSE];
             self.state = State::Command { byte: 0, bits: 0 };
@@ -75,7 +79,15 @@ impl Ds2401 {
                 _ if READ_ROM.contains(&byte) => State::Sending { bits: 0 },
                 _ => State::AwaitingReset,
             };
+            if matches!(self.state, State::AwaitingReset) {
+                return Some(if byte == SEARCH_ROM {
+                    Misuse::Ds2401SearchRom
+                } else {
+                    Misuse::Ds2401UnknownCommand
+                });
+            }
         }
+        None
     }
 
     #[inline]

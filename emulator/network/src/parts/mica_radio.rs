@@ -5,7 +5,7 @@ use bitmote_snapshot::{store_struct, tr1000 as stored};
 use radio_channel::{Family, Tick, Ticks};
 
 use super::tr1000::{Tr1000, Tr1000Pins};
-use super::{Air, Transceiver};
+use super::{Air, Misuse, Transceiver};
 use crate::event::EventKind;
 use crate::packet::Direction;
 use crate::packet::mica::Decoder;
@@ -58,7 +58,11 @@ impl Transceiver for MicaRadio {
             bit_began: self.is_shifting_to_radio.then(|| air.clock.tick_of(drive.bit_began)),
             power_dbm: FULL_POWER_DBM - DB_PER_POT_TAP * f32::from(air.attenuation),
         };
-        self.radio.drive(air.clock.tick_of(at), pins, air.context.sent);
+        let tick = air.clock.tick_of(at);
+        if self.radio.loses_pulse(tick) && !pins.data && !self.is_shifting_to_radio {
+            air.warn_of_write(Misuse::Tr1000EarlyPulse, at);
+        }
+        self.radio.drive(tick, pins, air.context.sent);
         answering
     }
 
@@ -102,6 +106,11 @@ impl Transceiver for MicaRadio {
                 .chain(air.noise(Family::OnOffKeyed, 0, at))
                 .reduce(f32::max)
         })
+    }
+
+    #[inline]
+    fn spi_to_air(&self, _: &Air) -> Option<Ticks> {
+        Some(Ticks(0))
     }
 
     fn is_busy(&self) -> bool {

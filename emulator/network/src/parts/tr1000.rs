@@ -87,6 +87,14 @@ impl Tr1000 {
         self.advance(at, air);
     }
 
+    /// Whether the data pin, by falling at `at`, ends a pulse that lies wholly within the switch to transmit.
+    #[inline]
+    pub fn loses_pulse(&self, at: Tick) -> bool {
+        let began_in_switch =
+            matches!(self.carrier.cells, Cells::Timed(edge) if edge + self.to_transmit >= self.ready);
+        self.mode == RadioMode::Transmit && at < self.ready && self.carrier.level && began_in_switch
+    }
+
     /// When the carrier will come on.
     #[inline]
     pub fn next_event(&self) -> Tick {

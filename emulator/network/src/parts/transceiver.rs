@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet};
-use radio_channel::{Family, Key, MoteId, Passband, Tick};
+use radio_channel::{Family, Key, MoteId, Passband, Tick, Ticks};
 
-use super::Stimuli;
 use super::tuner::TunerCache;
+use super::{Stimuli, Warnings};
 use crate::air::RadioContext;
 use crate::clock::Clock;
 use crate::event::EventKind;
@@ -75,6 +75,15 @@ pub(crate) trait Transceiver {
         false
     }
 
+    /// How long a bit from SPI takes to reach the air, if SPI feeds the transmitter bit by bit.
+    fn spi_to_air(&self, _: &Air) -> Option<Ticks> {
+        None
+    }
+
+    /// Tells the radio that the instruction at `address` reads some pins. This may lead to a warning, and to
+    /// nothing else.
+    fn note_read(&mut self, _: &Self::Pins, _read: PinSet, _address: u32) {}
+
     /// Passes a notice from the chip to the passive packet decoder.
     fn decode(&mut self, _: &Notice, _at: Cycle, _: &Air) -> Option<EventKind> {
         None
@@ -94,6 +103,10 @@ pub(crate) struct Air<'a, 'w> {
     /// The setting of the potentiometer, where there is one.
     pub attenuation: u8,
     pub tuner_cache: TunerCache,
+    /// A copy of the board's, which the board takes back after the run.
+    pub warnings: Warnings,
+    /// The cycle and the instruction of this run's latest write to a port.
+    pub port_write: Option<(Cycle, u32)>,
 }
 
 impl Air<'_, '_> {

@@ -9,8 +9,8 @@ use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet};
 use bit_clock::{BitClock, cycles_to_periods};
 use bitmote_snapshot::{cc1000 as stored, store_struct};
 use port::Port;
-use radio_channel::{BitTime, Carrier, Cells, Family, Modulation, Passband, Source, Tick};
-use registers::{CAL, CRYSTAL_HZ, LOCK, MAIN, RESET_N, RX_PD, Registers, TX_PD};
+use radio_channel::{BitTime, Carrier, Cells, Family, Modulation, Passband, Source, Tick, Ticks};
+use registers::{CAL, CAL_START, CRYSTAL_HZ, LOCK, MAIN, RESET_N, RX_PD, Registers, TX_PD};
 
 use super::tuner::Tuner;
 use super::{Air, Transceiver};
@@ -29,7 +29,6 @@ const PLL_TURN_ON: u64 = micros(250);
 const PLL_LOCK: u64 = micros(200);
 /// "VCO and PLL self-calibration": 34 ms at a reference of 1 MHz.
 const CALIBRATION_REFERENCE_PERIODS: u64 = 34_000;
-const CAL_START: u8 = 0x80;
 const CAL_DUAL: u8 = 0x40;
 const CAL_COMPLETE: u8 = 0x08;
 const STRENGTH_JITTER_DB: f32 = 3.0;
@@ -63,6 +62,8 @@ pub(crate) struct Cc1000 {
     pll_locks: Cycle,
     calibration_ends: Cycle,
     next_correction: Cycle,
+    /// When the start or end of a transmission will have reached the air.
+    latency_ends: Cycle,
     /// Whether frequencies A and B have been calibrated.
     is_calibrated: [bool; 2],
     is_calibration_complete: bool,
@@ -86,6 +87,7 @@ impl Cc1000 {
             pll_locks: Cycle::NEVER,
             calibration_ends: Cycle::NEVER,
             next_correction: Cycle::NEVER,
+            latency_ends: Cycle::NEVER,
             is_calibrated: [false; 2],
             is_calibration_complete: false,
             clock: None,
@@ -118,6 +120,9 @@ impl Cc1000 {
     fn write(&mut self, address: u8, value: u8, at: Cycle, air: &mut Air) {
         let before = self.registers;
         self.registers.write(address, value);
+        if let Some(misuse) = self.registers.misuse_by(address) {
+            air.warn_of_write(misuse, at);
+        }
         let (registers, mode) = (self.registers, self.registers.mode());
         let to_cycles = cycles_to_periods(air.clock).inverse();
         if mode == RadioMode::Sleep {
@@ -167,6 +172,7 @@ impl Cc1000 {
                 let bit_time = clock.bit_time(air.clock);
                 let modulation = Modulation { family: Family::FrequencyKeyed, kilohertz, bit_time };
                 let since = reaches_air(self.next_bit, air);
+                self.await_latency(since, air);
                 self.carrier = Some(Carrier {
                     level: false,
                     cells: Cells::Clocked(since),
@@ -188,7 +194,16 @@ impl Cc1000 {
     fn stop_sending(&mut self, at: Cycle, air: &mut Air) {
         if self.carrier.take().is_some() {
             self.next_bit = Cycle::NEVER;
-            air.context.sent.push(reaches_air(at, air), None);
+            let ends = reaches_air(at, air);
+            air.context.sent.push(ends, None);
+            self.await_latency(ends, air);
+        }
+    }
+
+    /// Keeps a halted chip from stopping before what it has done is on the air.
+    fn await_latency(&mut self, until: Tick, air: &Air) {
+        if air.context.antenna.channel.has_own_latencies() {
+            self.latency_ends = air.clock.cycle_at(until);
         }
     }
 
@@ -349,8 +364,14 @@ impl Transceiver for Cc1000 {
         Some((clock.next_edge(after), clock.half_period))
     }
 
+    #[inline]
+    fn spi_to_air(&self, air: &Air) -> Option<Ticks> {
+        Some(cc1000_latency(air.context.antenna.channel))
+    }
+
     fn is_busy(&self) -> bool {
-        self.crystal_starts.min(self.pll_locks).min(self.calibration_ends) != Cycle::NEVER
+        self.crystal_starts.min(self.pll_locks).min(self.calibration_ends).min(self.latency_ends)
+            != Cycle::NEVER
     }
 
     fn resume(&mut self, at: Cycle) {
@@ -363,7 +384,13 @@ impl Transceiver for Cc1000 {
     #[inline]
     fn next_event(&self, air: &mut Air) -> Cycle {
         let heard = self.tuner.as_ref().map_or(Tick::NEVER, |tuner| tuner.next_change(air));
-        let waits = [self.crystal_starts, self.pll_locks, self.calibration_ends, self.next_correction];
+        let waits = [
+            self.crystal_starts,
+            self.pll_locks,
+            self.calibration_ends,
+            self.next_correction,
+            self.latency_ends,
+        ];
         waits.into_iter().fold(air.clock.cycle_at(heard), Cycle::min)
     }
 
@@ -376,7 +403,12 @@ impl Transceiver for Cc1000 {
                 self.is_calibrated = [true; 2];
             }
         }
-        for wait in [&mut self.crystal_starts, &mut self.pll_locks, &mut self.calibration_ends] {
+        for wait in [
+            &mut self.crystal_starts,
+            &mut self.pll_locks,
+            &mut self.calibration_ends,
+            &mut self.latency_ends,
+        ] {
             *wait = if *wait <= to { Cycle::NEVER } else { *wait };
         }
         let is_new = self.tuner.as_mut().is_some_and(|tuner| tuner.follow(air.clock.tick_of(to), air));
@@ -422,5 +454,5 @@ impl Transceiver for Cc1000 {
 
 store_struct!(Cc1000 as stored::Cc1000 {
     port, registers, status, crystal_starts, pll_locks, calibration_ends, next_correction, is_calibrated,
-    is_calibration_complete, clock, tuner, carrier, next_bit, data, decoder,
+    is_calibration_complete, clock, tuner, carrier, next_bit, data, decoder, latency_ends or Cycle::NEVER,
 });

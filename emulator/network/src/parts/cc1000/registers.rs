@@ -2,6 +2,7 @@
 
 use bitmote_snapshot::{ByteArray, store_newtype};
 
+use crate::parts::Misuse;
 use crate::parts::transceiver::interpolate;
 use crate::radio_state::RadioMode;
 
@@ -14,6 +15,7 @@ const PA_POW: usize = 0x0B;
 const PLL: usize = 0x0C;
 pub(super) const LOCK: u8 = 0x0D;
 pub(super) const CAL: u8 = 0x0E;
+pub(super) const CAL_START: u8 = 0x80;
 const MODEM0: usize = 0x11;
 
 const RXTX: u8 = 0x80;
@@ -80,6 +82,21 @@ impl Registers {
         if main & RESET_N == 0 {
             *self = Self::new();
             self.0[0] = main;
+        }
+    }
+
+    /// What is wrong with a write to this address, now that it has been made.
+    pub fn misuse_by(&self, address: u8) -> Option<Misuse> {
+        let is_running = self.has_synthesiser_on();
+        match address {
+            _ if Self::index(address).is_none() => Some(Misuse::Cc1000NoSuchRegister),
+            1.. if self.0[0] & RESET_N == 0 => Some(Misuse::Cc1000HeldInReset),
+            CAL if self.read(CAL) & CAL_START != 0 && !is_running => {
+                Some(Misuse::Cc1000CalibrationWithoutSynthesiser)
+            }
+            _ if is_running && self.0[PLL] >> 3 & 15 < 2 => Some(Misuse::Cc1000ReferenceDivider),
+            _ if is_running && self.half_bit().is_none() => Some(Misuse::Cc1000Asynchronous),
+            _ => None,
         }
     }
 

@@ -58,15 +58,18 @@ impl Memory {
         marks: [0; 2],
     };
 
-    /// "Buffered transmit mode": a write after a frame has been sent flushes that frame first.
-    pub fn load(&mut self, byte: u8) {
+    /// "Buffered transmit mode": a write after a frame has been sent flushes that frame first. Returns
+    /// whether there was room.
+    pub fn load(&mut self, byte: u8) -> bool {
         if std::mem::take(&mut self.is_sent) && !self.has_underflowed {
             (self.loaded, self.is_secured) = (0, false);
         }
-        if self.loaded < FIFO_BYTES {
+        let has_room = self.loaded < FIFO_BYTES;
+        if has_room {
             self.ram[usize::from(self.loaded)] = byte;
             self.loaded += 1;
         }
+        has_room
     }
 
     pub fn loaded_byte(&self, index: u8) -> Option<u8> {
@@ -96,6 +99,11 @@ impl Memory {
     fn protected(&self) -> u8 {
         let is_secured = self.taken > 1 && self.ram[self.in_first_frame(1)] & SECURITY_ENABLED != 0;
         if is_secured && self.has(RXFIFO_PROTECTION) && !self.is_decrypted { self.taken } else { 0 }
+    }
+
+    /// Whether the RXFIFO's first frame has been read in part.
+    pub fn is_within_frame(&self) -> bool {
+        self.taken > 0
     }
 
     /// The address of a byte of the RXFIFO's first frame, whose length byte is at 0.

@@ -16,6 +16,7 @@ use avr_emulator_core::{Cycle, Drive, Inputs, Pin, PinSet};
 use bitmote_snapshot::{cc2420 as stored, store_enum, store_struct};
 use memory::Memory;
 pub(crate) use pins::Cc2420Pins;
+use pins::CcaWatch;
 use radio_channel::{Carrier, Family, Passband, Tick, Ticks};
 use registers::*;
 use security::{Operation, Task};
@@ -24,8 +25,7 @@ use strength::{Strength, level_of};
 
 use super::transceiver::interpolate;
 use super::tuner::Tuner;
-use super::{Air, Transceiver};
-use crate::event::EventKind;
+use super::{Air, Misuse, Transceiver};
 use crate::packet::ieee802154::{BIT, Decoder, Frame, passband};
 use crate::radio_state::{RadioMode, Status};
 
@@ -40,6 +40,7 @@ const BATTERY_MONITOR_MILLIAMPS: f32 = 0.03;
 const TRANSMIT_MILLIAMPS: &[(u8, f32)] =
     &[(3, 8.5), (7, 9.9), (11, 11.2), (15, 12.5), (19, 13.9), (23, 15.2), (27, 16.5), (31, 17.4)];
 
+const SNOP: u8 = 0x00;
 const SXOSCON: u8 = 0x01;
 const STXCAL: u8 = 0x02;
 const SRXON: u8 = 0x03;
@@ -113,7 +114,9 @@ pub(crate) struct Cc2420 {
     was_last_good: bool,
     has_frame_pending: bool,
     operation: Option<Operation>,
-    has_warned: bool,
+    cca_watch: CcaWatch,
+    /// How often in a row the receiver has been on with only early reads, and nothing sent in between.
+    early_checks: u8,
     decoder: Decoder,
 }
 
@@ -142,28 +145,24 @@ impl Cc2420 {
             was_last_good: false,
             has_frame_pending: false,
             operation: None,
-            has_warned: false,
+            cca_watch: CcaWatch::Off,
+            early_checks: 0,
             decoder: Decoder::IDLE,
         }
     }
 
     fn reset(&mut self, at: Tick, air: &mut Air) {
         self.enter(State::Idle, at, air);
-        let Self { powered_from, is_held_in_reset, port, has_warned, .. } = *self;
-        *self = Self { powered_from, is_held_in_reset, port, has_warned, ..Self::new() };
+        let Self { powered_from, is_held_in_reset, port, .. } = *self;
+        *self = Self { powered_from, is_held_in_reset, port, ..Self::new() };
         self.enter(State::Idle, at, air);
-    }
-
-    fn warn(&mut self, message: &str, at: Tick, air: &mut Air) {
-        if !std::mem::replace(&mut self.has_warned, true) {
-            air.emit(at, EventKind::Warning { message: message.into(), address: 0 });
-        }
     }
 
     /// Enters a state, and ends whatever is being sent. The synthesiser takes its frequency when it is
     /// calibrated.
     fn enter(&mut self, state: State, at: Tick, air: &mut Air) {
         self.catch_up_bits(at, air);
+        self.watch_cca_into(state, at, air);
         if self.carrier.take().is_some() {
             air.context.sent.push(at, None);
         }
@@ -207,11 +206,16 @@ impl Cc2420 {
                 (self.oscillator_settles, self.is_oscillator_stable) = (Tick::NEVER, false);
                 self.enter(State::Idle, at, air);
             }
-            _ if !self.is_oscillator_stable => {}
+            // Ignoring these two loses nothing.
+            SNOP | SRFOFF if !self.is_oscillator_stable => {}
+            _ if !self.is_oscillator_stable => air.warn_of_spi(Misuse::Cc2420StrobeWithoutCrystal, at),
             STXCAL => self.enter(State::Calibrated, at, air),
             SRXON => self.enter(State::StartingReceiver, at, air),
             STXON if !self.is_transmitting() => self.transmit(at, air),
             STXONCCA if self.is_clear() => self.transmit(at, air),
+            STXONCCA if self.status.mode == RadioMode::Idle => {
+                air.warn_of_spi(Misuse::Cc2420StxonccaWithoutReceiver, at);
+            }
             SRFOFF => self.enter(State::Idle, at, air),
             SFLUSHRX => {
                 self.memory.flush_receiver();
@@ -237,6 +241,10 @@ impl Cc2420 {
                 {
                     self.enter(State::StartingTransmitter { is_ack: true }, at, air);
                 }
+            }
+            SRXDEC..=SAES if self.operation.is_some() => air.warn_of_spi(Misuse::Cc2420CipherBusy, at),
+            SRXDEC | STXENC if !self.memory.has(SEC_MODE) => {
+                air.warn_of_spi(Misuse::Cc2420NoSecurityMode, at)
             }
             SRXDEC => self.begin_operation(Task::Receive, at),
             STXENC => self.begin_operation(Task::Transmit, at),
@@ -345,6 +353,13 @@ impl Transceiver for Cc2420 {
 
     #[inline]
     fn drive(&mut self, pins: &Cc2420Pins, at: Cycle, drive: &Drive, air: &mut Air) -> PinSet {
+        // Firmware may clock the port by hand.
+        if drive.shifted == 0
+            && self.port.bits == 8
+            && let Some(address) = air.writer_at(at)
+        {
+            air.warnings.spi_instruction = address;
+        }
         let (at, is_high) = (air.clock.tick_of(at), |pin: Pin| pin.is_in(drive.high));
         let (is_powered, is_held_in_reset) = (is_high(pins.vreg_en), drive.is_low(pins.resetn));
         let is_reset =
@@ -396,6 +411,13 @@ impl Transceiver for Cc2420 {
         Some((answer, before ^ self.high_pins(pins)))
     }
 
+    #[inline]
+    fn note_read(&mut self, pins: &Cc2420Pins, read: PinSet, address: u32) {
+        if pins.cca.is_in(read) {
+            self.watch_cca_read(address);
+        }
+    }
+
     fn is_busy(&self) -> bool {
         self.is_transmitting()
     }
@@ -432,7 +454,8 @@ store_struct!(Cc2420 as stored::Cc2420 {
     powered_from, is_held_in_reset, port, memory, status, oscillator_settles, is_oscillator_stable, state,
     due, tuner, strength, is_strength_valid, next_noise or Tick::NEVER, carrier,
     next_bit, shift, earlier_symbol or 0, frame,
-    last_sequence, was_last_good or true, has_frame_pending, operation, has_warned, decoder,
+    last_sequence, was_last_good or true, has_frame_pending, operation, cca_watch or CcaWatch::Off,
+    early_checks or 0, decoder,
 });
 
 store_enum!(State as stored::State {

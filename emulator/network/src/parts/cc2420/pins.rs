@@ -1,9 +1,12 @@
 //! The CC2420's pins: "Microcontroller Interface and Pin Description" and "Test Output Signals".
 
 use avr_emulator_core::{Pin, PinSet};
+use bitmote_snapshot::{cc2420 as stored, store_enum};
+use radio_channel::Tick;
 
 use super::registers::{CCAMUX, FIFOP_THR, POLARITIES, SFDMUX};
 use super::{Cc2420, State};
+use crate::parts::{Air, Misuse};
 use crate::radio_state::RadioMode;
 
 pub(crate) struct Cc2420Pins {
@@ -26,7 +29,50 @@ impl Cc2420Pins {
     }
 }
 
+/// Sound drivers make one early check now and then.
+const EARLY_CHECKS_TO_WARN: u8 = 3;
+
+/// Finds firmware that turns the receiver on, looks at CCA too early, and gives up, again and again. An
+/// early read by itself means nothing, since firmware may poll until CCA rises, and other pins share
+/// its port.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum CcaWatch {
+    Off,
+    Unread,
+    /// The port has been read only while CCA was invalid, first by this instruction.
+    ReadEarly(u32),
+}
+
 impl Cc2420 {
+    #[inline]
+    pub(super) fn watch_cca_read(&mut self, address: u32) {
+        if self.is_strength_valid {
+            (self.cca_watch, self.early_checks) = (CcaWatch::Off, 0);
+        } else if self.cca_watch == CcaWatch::Unread && !self.memory.has(CCAMUX) {
+            self.cca_watch = CcaWatch::ReadEarly(address);
+        }
+    }
+
+    /// Is called before a state is entered.
+    pub(super) fn watch_cca_into(&mut self, state: State, at: Tick, air: &mut Air) {
+        self.cca_watch = match (state, self.cca_watch) {
+            (State::StartingReceiver, _) if self.state == State::Idle => CcaWatch::Unread,
+            (State::StartingReceiver, watch) => watch,
+            (State::Idle, CcaWatch::ReadEarly(address)) => {
+                self.early_checks = self.early_checks.saturating_add(1);
+                if self.early_checks >= EARLY_CHECKS_TO_WARN {
+                    air.warn(Misuse::Cc2420EarlyCca, at, address);
+                }
+                CcaWatch::Off
+            }
+            (State::StartingTransmitter { .. }, _) => {
+                self.early_checks = 0;
+                CcaWatch::Off
+            }
+            _ => CcaWatch::Off,
+        };
+    }
+
     /// Pages 81 and 82: the signal that a setting of CCAMUX or SFDMUX selects, if it is modelled.
     pub(super) fn test_signal(&self, setting: u16, is_cca: bool) -> Option<bool> {
         match setting {
@@ -69,3 +115,5 @@ impl Cc2420 {
         levels.fold(0, |high, (index, (pin, is_active))| high | pin.mask_if(is_active ^ is_inverted(index)))
     }
 }
+
+store_enum!(CcaWatch as stored::CcaWatch { Off, Unread, ReadEarly(address) });

@@ -15,7 +15,6 @@ pub(super) const CCA_MODE: Field = Field(0x11, 0x00C0);
 pub(super) const AUTOCRC: Field = Field(0x11, 0x0020);
 pub(super) const AUTOACK: Field = Field(0x11, 0x0010);
 pub(super) const PREAMBLE_LENGTH: Field = Field(0x11, 0x000F);
-pub(super) const TEST_MODES: Field = Field(0x12, 0x000F);
 pub(super) const CCA_THR: Field = Field(0x13, 0xFF00);
 const SYNCWORD: Field = Field(0x14, 0xFFFF);
 pub(super) const TX_TURNAROUND: Field = Field(0x15, 0x2000);
@@ -41,7 +40,7 @@ pub(super) const SFDMUX: Field = Field(0x1D, 0x03E0);
 pub(super) const CCAMUX: Field = Field(0x1D, 0x001F);
 
 const FIRST: u8 = 0x10;
-const RESERVED: u8 = 0x30;
+pub(super) const RESERVED: u8 = 0x30;
 #[rustfmt::skip]
 pub(super) const DEFAULTS: [u16; 32] = [
     0xF800, 0x0AE2, 0x0500, 0xE080, 0xA70F, 0xA0FF, 0x12E5, 0x0A56, 0x4165, 0x03C4, 0x0000, 0x0040, 0x0040, 0x0000, 0x233D, 0x3000,
@@ -52,6 +51,16 @@ pub(super) const DEFAULTS: [u16; 32] = [
 const WRITABLE: [u16; 32] = [
     0xF801, 0x3FFF, 0x07FF, 0xFF00, 0xFFFF, 0xFFDF, 0x3FFF, 0x3FFF, 0xCBFF, 0x03FF, 0x7F7F, 0x003F, 0x0FFF, 0x1FFF, 0x0000, 0x0000,
     0xFFFF, 0xFFFF, 0xFFFF, 0x0FFC, 0xFFFF, 0x7FFF, 0x03FF, 0x0FE0, 0xFFFF, 0x7FC0, 0xFFFF, 0x7F80, 0x0000, 0x8000, 0x7FFF, 0x00FF,
+];
+/// The bits for tests, whose other values are not modelled: the parts' resets in MAIN, the modes in MDMCTRL1,
+/// HSSD_SRC, MANAND, MANOR and DAC_SRC.
+const FOR_TESTS: [Field; 6] = [
+    Field(0x10, 0x7800),
+    Field(0x12, 0x001F),
+    Field(0x1D, 0x1C00),
+    Field(0x21, 0xFFFF),
+    Field(0x22, 0xFFFF),
+    Field(0x2E, 0x7000),
 ];
 /// The voltage on VREG_IN, which is the board's supply.
 const SUPPLY_MILLIVOLTS: u32 = 3000;
@@ -80,6 +89,13 @@ impl Memory {
     #[inline]
     pub fn has(&self, field: Field) -> bool {
         self.get(field) != 0
+    }
+
+    pub fn selects_test_feature(&self) -> bool {
+        let is_changed = |&Field(address, mask): &Field| {
+            (self.register(address) ^ DEFAULTS[usize::from(address - FIRST)]) & mask != 0
+        };
+        FOR_TESTS.iter().any(is_changed)
     }
 
     /// BATTMON as it reads. Page 53: the toggle voltage is 1.25 V times (72 - BATTMON_VOLTAGE) / 27.

@@ -3,9 +3,9 @@
 use bitmote_snapshot::{cc2420 as stored, store_enum, store_struct};
 use radio_channel::Tick;
 
-use super::registers::{AUTOCRC, BATTMON_EN, BATTMON_OK, CCA_THR, FREQ, RESET_N, TEST_MODES};
-use super::{BATTERY_MONITOR_MILLIAMPS, Cc2420, State};
-use crate::parts::Air;
+use super::registers::{AUTOCRC, BATTMON_EN, BATTMON_OK, CCA_THR, CCAMUX, FREQ, RESERVED, RESET_N, SFDMUX};
+use super::{BATTERY_MONITOR_MILLIAMPS, Cc2420, SNOP, State};
+use crate::parts::{Air, Misuse};
 
 const LAST_STROBE: u8 = 0x0F;
 const FSMSTATE: u8 = 0x2C;
@@ -134,13 +134,18 @@ impl Cc2420 {
     /// the oscillator.
     pub(super) fn take_in(&mut self, byte: u8, at: Tick, air: &mut Air) {
         if at < self.powered_from {
+            if byte != SNOP {
+                air.warn_of_spi(Misuse::Cc2420RegulatorStarting, at);
+            }
             return;
         }
         let (address, is_read) = (byte & !(RAM | READ), byte & READ != 0);
         match self.port.access {
             Access::Command if byte & RAM != 0 => self.port.access = Access::Bank(byte & !RAM),
             Access::Command => match address {
-                ..=LAST_STROBE if !self.memory.has(RESET_N) => {}
+                1..=LAST_STROBE if !self.memory.has(RESET_N) => {
+                    air.warn_of_spi(Misuse::Cc2420HeldInReset, at)
+                }
                 ..=LAST_STROBE => self.strobe(address, at, air),
                 TXFIFO => self.port.access = Access::TxFifo,
                 RXFIFO => self.port.access = Access::RxFifo { is_read },
@@ -151,7 +156,9 @@ impl Cc2420 {
             }
             Access::Register { address, is_read, high: Some(high) } => {
                 self.port.access = Access::Command;
-                if !is_read {
+                if address > RESERVED {
+                    air.warn_of_spi(Misuse::Cc2420NoSuchRegister, at);
+                } else if !is_read {
                     self.write_register(address, u16::from_be_bytes([high, byte]), at, air);
                 }
             }
@@ -159,9 +166,11 @@ impl Cc2420 {
                 let address = u16::from(byte >> 6) << 7 | u16::from(low);
                 self.port.access = Access::Ram { address, is_read_only: byte & RAM_READ_ONLY != 0 };
             }
-            _ if !self.is_oscillator_stable => {}
+            _ if !self.is_oscillator_stable => air.warn_of_spi(Misuse::Cc2420RamWithoutCrystal, at),
             Access::TxFifo => {
-                self.memory.load(byte);
+                if !self.memory.load(byte) {
+                    air.warn_of_spi(Misuse::Cc2420TxfifoFull, at);
+                }
                 self.feed_cipher(at);
             }
             Access::RxFifo { is_read: false } => {
@@ -169,6 +178,10 @@ impl Cc2420 {
                 self.feed_cipher(at);
             }
             Access::RxFifo { is_read: true } => {
+                // Drivers read a byte before a flush, as page 61 asks, whether or not there is one.
+                if self.memory.unread == 0 && self.memory.is_within_frame() && !self.memory.has_overflowed {
+                    air.warn_of_spi(Misuse::Cc2420RxfifoEmpty, at);
+                }
                 let byte = self.memory.take_received();
                 let packet = byte.and_then(|byte| self.decoder.read(byte, self.memory.has(AUTOCRC)));
                 packet.into_iter().for_each(|packet| air.emit(at, packet));
@@ -192,10 +205,19 @@ impl Cc2420 {
             let main = self.memory.register(RESET_N.0);
             self.reset(at, air);
             self.memory.set_register(RESET_N.0, main);
-        } else if self.memory.has(TEST_MODES) {
-            self.warn("MDMCTRL1: the CC2420's unbuffered and test modes are not modelled", at, air);
+            if address != RESET_N.0 {
+                air.warn_of_spi(Misuse::Cc2420HeldInReset, at);
+            }
+        } else if self.memory.selects_test_feature() || self.selects_unmodelled_signal() {
+            air.warn_of_spi(Misuse::Cc2420TestFeature, at);
         }
         self.assess_channel(at);
+    }
+
+    fn selects_unmodelled_signal(&self) -> bool {
+        [(SFDMUX, false), (CCAMUX, true)].into_iter().any(|(field, is_cca)| {
+            self.memory.has(field) && self.test_signal(self.memory.get(field), is_cca).is_none()
+        })
     }
 }
 
