@@ -83,3 +83,16 @@ def test_motes_are_found_by_id():
         assert network.read("last_count")[network.index_of(8)] == 4
         with pytest.raises(IndexError, match="no mote 0"):
             network[0]
+
+
+def test_frames_tell_what_became_of_them():
+    with bitmote.start(*PAIR, PAIR[0], grid="1x3", range=1, boot_spread="0s") as network:
+        network.run("400ms")
+        first, second = network.packets()
+        assert (first.kind, first.received, first.collided) == ("packet", (), (1,))
+        assert first.collided_with == {1: (second.sender,)}
+        network[2].power(False)
+        network.run("250ms")
+        packet, answer = network.frames(since="400ms")
+        assert (packet.received, packet.acknowledged) == ((1,), True)
+        assert (answer.kind, answer.received, answer.radio_off) == ("acknowledgement", (0,), (2,))

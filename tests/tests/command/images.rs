@@ -161,7 +161,7 @@ fn the_board_follows_from_the_chip_or_must_be_given() {
     let dir = dir_with_placed_image();
     dir.compile("big.elf", Board::Mica128, "int main(void) { put(7); }", &[]);
     dir.assert_fails("run big.elf", 2, &["big.elf", "--board", "mica128"]);
-    dir.assert_fails("run app.hex", 2, &["app.hex", "--board", "mica (ATmega103)"]);
+    dir.assert_fails("run app.hex", 0, &["note: app.hex: taken to be for mica"]);
     dir.assert_fails("run big.elf --board mica", 2, &["big.elf", "ATmega128", "ATmega103"]);
     dir.assert_fails("run big.elf --board telos", 2, &["mica128"]);
     assert_eq!(dir.column("run big.elf app.elf --board mica128,mica", "uart"), ["07", "ab711eff5c"]);

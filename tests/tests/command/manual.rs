@@ -30,7 +30,8 @@ fn root() -> PathBuf {
 }
 
 fn pages() -> Vec<(PathBuf, String)> {
-    let folders = ["", "docs", "docs/studies"].map(|folder| root().join(folder).read_dir().unwrap());
+    let folders =
+        ["", "docs", "docs/fidelity", "docs/studies"].map(|folder| root().join(folder).read_dir().unwrap());
     let paths = folders.into_iter().flatten().map(|entry| entry.unwrap().path());
     let pages = paths.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
     pages.map(|path| (path.clone(), std::fs::read_to_string(path).unwrap())).collect()

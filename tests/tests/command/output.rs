@@ -19,11 +19,13 @@ fn the_result_and_the_events_have_the_documented_form() {
     let mut receiver = result["motes"][1].clone();
     assert!(receiver["instructions"].take().as_u64().unwrap() > 100_000);
     let expected = json!({"id": 1, "cycles": 1_600_000, "instructions": null, "halted": false, "uart": "",
-        "packets_sent": 0, "packets_received": 1, "packets_acknowledged": 0});
+        "packets_sent": 0, "packets_received": 1, "packets_acknowledged": 0, "frames_sent": 1,
+        "fates": {"received": 1, "collided": 0, "damaged": 0, "radio_off": 0, "busy_sending": 0, "not_taken": 0}});
     assert_eq!(receiver, expected);
 
     let mut events = dir.events("events");
     assert!(events.iter_mut().map(|event| event["tick"].take().as_u64().unwrap()).is_sorted());
+    events.retain(|event| event["event"] != "frame");
     events.sort_by_key(|event| event["mote"].as_u64());
     let expected = json!([
         {"tick": null, "mote": 0, "event": "packet_sent", "bytes": "ffff047d0401000000"},

@@ -2,12 +2,14 @@
 //!
 //! It reads the published events, in order, and so cannot affect a run or depend on the engine.
 
+mod need;
 mod radio;
 
 use std::collections::BTreeMap;
 
 use bitmote_snapshot::{frames as stored, store_struct};
-use radio::{Arrival, Need, RadioHistory, Untaken};
+use need::Need;
+use radio::{Arrival, RadioHistory, Untaken};
 use radio_channel::{Carrier, Cells, Channel, Modulation, Tick, Ticks};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -23,8 +25,8 @@ const TAKEN_WITHIN: Ticks = Ticks::from_millis(250);
 /// A short frame that begins within so many byte times of a packet's reception answers that packet.
 const ANSWERED_WITHIN_BYTES: u64 = 8;
 const LONGEST_ANSWER_BYTES: usize = 16;
-/// A sender that SPI feeds goes on for a few bytes after its message, and a receiver need not wait for them.
-const TRAILER_BYTES: u64 = 4;
+/// Without a FIFO, firmware takes a packet within so many byte times of its end.
+const TAKEN_WITHIN_BYTES: u64 = 4;
 
 #[derive(Clone, Default)]
 pub(crate) struct Fates {
@@ -186,7 +188,8 @@ impl Fates {
         // A receiver can do without the start of a preamble.
         let lead = site.byte_times(sender, if format == AirFormat::Ieee802154 { 3 } else { 5 });
         let needed = (usual_start + lead).max(start);
-        let (need, mut fates) = (Need::All(needed..end - byte), Vec::new());
+        let (need, mut fates) =
+            (Need { heard: needed..end - byte, intact: needed..end, is_tone: false }, Vec::new());
         for &receiver in frame.map_or(&[][..], |frame| &frame.receivers) {
             let radio = &mut self.radios[receiver as usize];
             let Some(arrival) = radio.arrival_from(sender) else { continue };
@@ -196,7 +199,7 @@ impl Fates {
                 (fate, rivals, radio.last_taken.1) = (Fate::Received, Vec::new(), None);
             } else {
                 radio.forget_untaken(end, TAKEN_WITHIN);
-                radio.untaken.push(Untaken { sender, span: needed..end, hash, fate });
+                radio.untaken.push(Untaken { sender, span: need.intact.clone(), hash, fate });
             }
             fates.push(FateAt { mote: site.id_of(receiver), fate, rivals });
         }
@@ -208,7 +211,7 @@ impl Fates {
         let (radio, hash) = (&mut self.radios[receiver as usize], site.hash_of(receiver, bytes));
         // Without a FIFO, a packet is taken as it arrives, so an earlier copy of it is not this one.
         let has_fifo = site.format_of(receiver) == AirFormat::Ieee802154;
-        let on_the_fly = Ticks(site.byte_times(receiver, TRAILER_BYTES).0 + site.channel.delay().0);
+        let on_the_fly = Ticks(site.byte_times(receiver, TAKEN_WITHIN_BYTES).0 + site.channel.delay().0);
         radio.forget_untaken(at, if has_fifo { TAKEN_WITHIN } else { on_the_fly });
         let copies = radio.untaken.iter().enumerate().filter(|(_, packet)| packet.hash == hash);
         let place = copies.max_by_key(|(_, packet)| packet.fate == Fate::NotTaken).map(|(place, _)| place);
@@ -273,7 +276,7 @@ impl Fates {
             && taken_at > Tick(0)
             && taken_at + site.byte_times(sender, ANSWERED_WITHIN_BYTES) > frame.start;
         let is_acknowledgement = is_answer || frame.acknowledgement.is_some();
-        let need = needed_part(format, frame.start..end, bytes);
+        let need = Need::of_undecoded(format, frame.start..end, bytes);
         let judge = |&receiver: &u32| {
             let (radio, mote) = (&self.radios[receiver as usize], site.id_of(receiver));
             let arrival = radio.arrival_from(sender)?;
@@ -283,7 +286,7 @@ impl Fates {
                 }
                 (Fate::NotTaken, none) => {
                     let is_damaged =
-                        !arrival.is_perfect && frame.is_damaged(site, sender, receiver, need.span());
+                        !arrival.is_perfect && frame.is_damaged(site, sender, receiver, &need.intact);
                     (if is_damaged { Fate::Damaged } else { Fate::Received }, none)
                 }
                 spoilt => spoilt,
@@ -298,19 +301,6 @@ impl Fates {
             fates: frame.receivers.iter().filter_map(judge).collect(),
         }
     }
-}
-
-/// A frame of unknown format is needed from the last byte of its preamble, which is the run of equal bytes that it
-/// begins with. The first byte may be cut short.
-fn needed_part(format: AirFormat, span: std::ops::Range<Tick>, bytes: &[u8]) -> Need {
-    let preamble = 1 + bytes.iter().skip(1).take_while(|&byte| Some(byte) == bytes.get(1)).count() as u64;
-    let trailer = if format == AirFormat::Ieee802154 { 0 } else { TRAILER_BYTES };
-    let count = bytes.len() as u64;
-    if preamble + trailer.max(1) >= count {
-        return Need::Any(span);
-    }
-    let time_of = |index: u64| span.start + Ticks((span.end - span.start).0 / count * index);
-    Need::All(time_of(preamble - 1)..time_of(count - trailer))
 }
 
 store_struct!(Fates as stored::Fates { radios, on_air });

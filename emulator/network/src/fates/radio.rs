@@ -5,11 +5,14 @@ use std::ops::Range;
 use bitmote_snapshot::{frames as stored, store_struct};
 use radio_channel::{Channel, MoteId, Tick, Ticks};
 
+use super::need::Need;
 use crate::judgement::Fate;
 use crate::packet::AirFormat;
 use crate::radio_state::RadioMode;
 
 const MAX_RIVALS: usize = 4;
+/// A TR1000 passes through transmit mode while its two control pins change one after the other.
+const SHORTEST_SENDING: Ticks = Ticks::from_micros(10);
 
 #[derive(Clone, Default)]
 pub(super) struct RadioHistory {
@@ -49,20 +52,6 @@ pub(super) struct Untaken {
     pub fate: Fate,
 }
 
-/// The part of a frame that a receiver must hear.
-pub(super) enum Need {
-    All(Range<Tick>),
-    /// A tone says the same at any moment.
-    Any(Range<Tick>),
-}
-
-impl Need {
-    pub fn span(&self) -> &Range<Tick> {
-        let (Self::All(span) | Self::Any(span)) = self;
-        span
-    }
-}
-
 fn overlap(a: &Range<Tick>, b: &Range<Tick>) -> bool {
     a.start.max(b.start) < a.end.min(b.end)
 }
@@ -72,10 +61,13 @@ impl RadioHistory {
     pub fn switch(&mut self, at: Tick, mode: RadioMode, ready: Tick, kilohertz: u32) {
         let is_sending = self.sending[1].end == Tick::NEVER;
         self.listening[1].0.end = self.listening[1].0.end.min(at);
-        if mode != RadioMode::Transmit {
-            self.sending[1].end = self.sending[1].end.min(at);
-        } else if !is_sending {
-            self.sending = [self.sending[1].clone(), at..Tick::NEVER];
+        match (is_sending, mode == RadioMode::Transmit) {
+            (true, false) if at - self.sending[1].start < SHORTEST_SENDING => {
+                self.sending[1] = self.sending[0].clone()
+            }
+            (true, false) => self.sending[1].end = at,
+            (false, true) => self.sending = [self.sending[1].clone(), at..Tick::NEVER],
+            _ => {}
         }
         if mode == RadioMode::Receive {
             let kept = usize::from(!self.listening[1].0.is_empty());
@@ -111,11 +103,11 @@ impl RadioHistory {
         format: AirFormat,
         channel: &Channel,
     ) -> (Fate, Vec<MoteId>) {
-        let span = need.span();
+        let span = &need.heard;
         let heard = self.listening.iter().find(|(listened, kilohertz)| {
-            let is_long_enough = match need {
-                Need::All(_) => listened.start <= span.start && listened.end >= span.end,
-                Need::Any(_) => overlap(listened, span),
+            let is_long_enough = match need.is_tone {
+                true => overlap(listened, span),
+                false => listened.start <= span.start && listened.end >= span.end,
             };
             is_long_enough && format.hears(*kilohertz, frame.kilohertz)
         });

@@ -21,7 +21,7 @@ use radio_channel::{Channel, Graph, MoteId, MoteIds, Tick, Ticks, Waveform};
 pub use snapshot::Snapshot;
 pub use view::MoteView;
 
-use crate::air::{LOOK_AHEAD, LOOK_BEHIND};
+use crate::air::{LOOK_AHEAD, LOOK_BEHIND, cc1000_latency};
 use crate::config::{Engine, Firmware, MoteConfig, Settings};
 use crate::digest::Digest;
 use crate::energy::Currents;
@@ -161,7 +161,8 @@ impl Network {
         };
         if outcome == Outcome::AllHalted {
             self.state.now = self.state.motes.iter().filter_map(Mote::halted_at).max().unwrap_or(self.now());
-            self.publish(self.now() + Ticks(1), &mut observer);
+            // The end of a CC1000's last frame may lie a little after the last halt.
+            self.publish(self.now() + cc1000_latency(&self.channel) + Ticks(1), &mut observer);
             // The fast engine may have run past the last halt, and dropped the output that had ended by
             // then. All such output is dropped, so that neither the engine nor its windows show.
             self.state.air.iter_mut().for_each(|sent| sent.forget_before(Tick::NEVER));

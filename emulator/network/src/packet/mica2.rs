@@ -99,11 +99,24 @@ impl Reading {
         if bytes.len() > 4 && ends.iter().all(|&end| end <= bytes.len()) {
             self.alignment = None;
         }
-        is_whole.then(|| match direction {
+        (is_whole && is_surely_tinyos(bytes)).then(|| match direction {
             Direction::In => EventKind::PacketReceived { bytes: bytes.to_vec() },
             Direction::Out => EventKind::PacketSent { bytes: bytes.to_vec(), crc },
         })
     }
+}
+
+/// S-MAC and its heirs have the same sync word and CRC, and begin a frame with its length, so now and then a
+/// later byte fits as TinyOS's length too. A message that begins so must have a plausible address and group.
+fn is_surely_tinyos(bytes: &[u8]) -> bool {
+    const USUAL_GROUPS: [u16; 2] = [0x7D, 0x22];
+    let is_plausible = |message: Message| {
+        message.group.is_some_and(|group| {
+            USUAL_GROUPS.contains(&group) || group != 0 && message.destination < Some(256)
+        })
+    };
+    !(bytes.len()..=bytes.len() + CRC_BYTES).contains(&usize::from(bytes[0]))
+        || parse(bytes).is_some_and(is_plausible)
 }
 
 pub(crate) fn parse(bytes: &[u8]) -> Option<Message<'_>> {
@@ -147,3 +160,18 @@ store_struct!(Decoder as stored::Decoder { history, readings, ack_wait });
 
 store_struct!(Reading as stored::Reading { alignment, length, message }
     check |reading| reading.length <= MAX_BYTES && reading.alignment.is_none_or(|(shift, _)| shift < 8));
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_frame_that_begins_with_its_own_length_is_no_message_unless_its_header_is_plausible() {
+        let is_decoded = |message: &[u8]| {
+            let mut decoder = Decoder::IDLE;
+            encode(message).unwrap().into_iter().any(|byte| decoder.byte(Direction::Out, byte).is_some())
+        };
+        assert!(!is_decoded(&[10, 0x40, 1, 0, 1, 0, 0x69, 0]) && !is_decoded(&[10, 0, 1, 0, 3, 0, 0x69, 0]));
+        assert!(is_decoded(&[10, 0, 4, 0x42, 3, 1, 2, 3]) && is_decoded(&[10, 0x40, 4, 0x7D, 3, 1, 2, 3]));
+    }
+}
