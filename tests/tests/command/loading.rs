@@ -48,8 +48,10 @@ fn the_board_is_inferred_from_any_format_with_a_notice() {
             );
         }
     }
-    dir.compile("plain.elf", Board::Mica2, "int main(void) { put(1); }", &[]);
-    dir.assert_fails("run plain.elf", 2, &["--board", "mica128", "micaz"]);
+    // A MICA2's idle levels for its CC1000 would set a TR1000 to receive.
+    let source = "int main(void) { DDRD = PORTD = 0xD0; SPDR = 0; for (;;) put(1); }";
+    dir.compile("plain.elf", Board::Mica2, source, &[]);
+    dir.assert_fails("run plain.elf --for 1ms", 2, &["--board", "mica128", "micaz"]);
 }
 
 #[test]

@@ -23,7 +23,7 @@ pub struct Snapshot {
 
 impl Snapshot {
     /// The approximate size of one mote's snapshot, without the memories that snapshots share.
-    pub const BYTES_PER_MOTE: usize = size_of::<Mote>() + 64;
+    pub const BYTES_PER_MOTE: usize = size_of::<Mote>() + 256;
 
     pub fn tick(&self) -> Tick {
         self.state.now

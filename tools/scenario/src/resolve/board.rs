@@ -1,16 +1,17 @@
 //! Tells which board an image is for: by its chip, and by the radio that it wakes in a short trial run.
 
+use std::collections::BTreeSet;
 use std::num::NonZeroUsize;
-use std::ops::ControlFlow;
 
 use bitmote_emulator::{
-    Board, ChipKind, Firmware, Image, Load, MoteConfig, Network, Outcome, Settings, Tick, Ticks,
+    Board, ChipKind, Event, EventKind, Firmware, Image, Load, MoteConfig, Network, Outcome, Settings,
+    TICKS_PER_SECOND, Tick, Ticks,
 };
 
 /// Firmware that has not woken its radio by then is taken to have none.
 const TRIAL: Ticks = Ticks::from_seconds(5);
 const STEP: Ticks = Ticks::from_millis(20);
-/// Two pins wake a TR1000, so another board's firmware may do so by chance. The others need commands.
+/// The boards whose radios take commands.
 const COMMANDED: [Board; 2] = [Board::Mica2, Board::Micaz];
 
 /// Why an image is taken to be for a board.
@@ -43,17 +44,31 @@ fn writes_to_spi(image: &Image) -> bool {
     pairs.any(|(first, second)| first & 0xFE0F == 0xB80F || (first & 0xFE0F == 0x9200 && second == SPDR))
 }
 
-fn wakes_radio(firmware: &Firmware) -> bool {
-    let mut settings = Settings::default();
+/// A CC1000 or CC2420 wakes only at a command. Two pins wake a TR1000, as another board's firmware may do by
+/// chance, so there the mote must send a frame or take a message.
+fn works_radio(firmware: &Firmware) -> bool {
+    const MESSAGE: [u8; 6] = [0xFF, 0xFF, 4, 0x7D, 1, 1];
+    const FEWEST_KINDS_OF_BYTE: usize = 5;
+    let (mut settings, mut mote) = (Settings::default(), MoteConfig::new(firmware));
     (settings.boot_spread, settings.threads) = (Ticks(0), Some(NonZeroUsize::MIN));
-    let Ok(mut network) = Network::new(settings, vec![MoteConfig::new(firmware)]) else { return false };
+    let is_commanded = COMMANDED.contains(&firmware.board());
+    let mut seconds = (1..TRIAL.0 / TICKS_PER_SECOND).filter(|_| !is_commanded);
+    let injected =
+        seconds.try_for_each(|second| mote.inject_packet(Tick(second * TICKS_PER_SECOND), &MESSAGE));
+    let Ok(mut network) = injected.and_then(|()| Network::new(settings, vec![mote])) else { return false };
     while network.now() < Tick(0) + TRIAL {
-        let outcome = network.run_until(network.now() + STEP, |_| ControlFlow::Continue(()));
+        let (outcome, events) = network.run_collecting(network.now() + STEP);
         let is_awake = |load| network.motes().any(|mote| mote.time_in(load) > Ticks::from_micros(200));
-        if [Load::RadioIdle, Load::RadioReceive, Load::RadioTransmit].into_iter().any(is_awake) {
-            return true;
-        } else if outcome != Outcome::TimeUp {
-            break;
+        let is_traffic = |event: &Event| match &event.kind {
+            EventKind::Frame { bytes, .. } => BTreeSet::from_iter(bytes).len() >= FEWEST_KINDS_OF_BYTE,
+            kind => matches!(kind, EventKind::PacketReceived { .. }),
+        };
+        let is_at_work = match is_commanded {
+            true => [Load::RadioIdle, Load::RadioReceive, Load::RadioTransmit].into_iter().any(is_awake),
+            false => events.iter().any(is_traffic),
+        };
+        if is_at_work || outcome != Outcome::TimeUp {
+            return is_at_work;
         }
     }
     false
@@ -83,11 +98,11 @@ pub(super) fn infer(
     }
     let mut candidates = Vec::from_iter(given.filter(|board| COMMANDED.contains(board)));
     candidates.extend(COMMANDED.into_iter().filter(|&board| Some(board) != given).chain([Board::Mica128]));
-    let wakes = |&board: &Board| prepare(board).is_some_and(|firmware| wakes_radio(&firmware));
+    let wakes = |&board: &Board| prepare(board).is_some_and(|firmware| works_radio(&firmware));
     let by_radio = writes_to_spi(image).then(|| candidates.into_iter().find(wakes)).flatten();
     // A TR1000 and its code are alike on both chips.
     let by_radio = by_radio.filter(|&board| board != Board::Mica128 || chip.is_some());
-    let by_radio = by_radio.map(|board| Evidence { board, reason: "it wakes that board's radio" });
+    let by_radio = by_radio.map(|board| Evidence { board, reason: "it works that board's radio" });
     let by_sources =
         || Some(Evidence { board: board_by_sources(image)?, reason: "its source files are that board's" });
     by_radio.or_else(|| by_sources().filter(|_| given.is_none()))
