@@ -186,6 +186,18 @@ pub struct FlashPort {
     #[serde(default)]
     pub busy_ticks: u64,
     pub has_mismatch: bool,
+    #[serde(default)]
+    pub had_mismatch: bool,
+    #[serde(default)]
+    pub is_late: bool,
+    #[serde(default)]
+    pub busy_buffer: Option<usize>,
+    #[serde(default)]
+    pub reading_since: Option<Tick>,
+    #[serde(default)]
+    pub read_ticks: u64,
+    #[serde(default)]
+    pub warned: u8,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]

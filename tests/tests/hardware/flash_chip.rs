@@ -1,6 +1,6 @@
 //! The AT45DB041 serial flash, driven bit by bit on port A. Pages are those of the AT45DB041D's datasheet, 3595J.
 
-use bitmote_emulator::Settings;
+use bitmote_emulator::{Engine, EventKind, Network, Settings, Tick};
 
 use crate::motes::{self, mote_in_c, run_alone};
 use crate::program::{BOTH, M103};
@@ -203,4 +203,45 @@ fn a_legacy_read_answers_a_clock_later_if_the_clock_idles_low() {
 #[test]
 fn a_legacy_read_needs_no_extra_clock_if_the_clock_idles_high() {
     assert_legacy_reads("PORTA |= 1 << 3;", "");
+}
+
+fn warnings(body: &str) -> Vec<&'static str> {
+    let [reference, fast] = [Engine::Reference, Engine::Fast].map(|engine| {
+        let mut settings = Settings::default();
+        settings.engine = engine;
+        let mut network = Network::new(settings, vec![mote_in_c(M103, &program(body))]).unwrap();
+        network.run_collecting(Tick(4_000_000)).1
+    });
+    assert_eq!(reference, fast);
+    let message = |kind| if let EventKind::Warning { message, .. } = kind { Some(message) } else { None };
+    fast.into_iter().filter_map(|event| message(event.kind)).collect()
+}
+
+#[test]
+fn each_misuse_gives_one_warning() {
+    for (misuse, phrase) in [
+        // Pages 28 and 29.
+        ("start(0x42, 0);", "does not have"),
+        ("start(0x9F, 0);", "AT45DB041D"),
+        // Page 27.
+        ("start(0x83, 0); show(0xD2, 0, 0);", "busy"),
+        ("start(0x86, 0); store(0x87, 0, 0);", "was using it"),
+        // Page 8.
+        ("store(0x84, 0, 0); operate(0x88, 0); operate(0x88, 0);", "without being erased"),
+        // Page 4.
+        ("show(0xD4, 0, 264);", "beyond"),
+        ("begin(0x81); exchange(0); deselect();", "ended before"),
+    ] {
+        let warnings = warnings(&format!("{misuse} _delay_ms(21); {misuse}"));
+        assert!(warnings.len() == 1 && warnings[0].contains(phrase), "{misuse}: {warnings:?}");
+    }
+}
+
+/// Pages 27 and 31: an erasure uses neither buffer, and an operation ignores its byte address.
+#[test]
+fn what_the_datasheet_allows_gives_no_warning() {
+    let body = "start(0x81, 0); store(0x84, 0, 1); store(0x87, 0, 2); _delay_ms(9);
+                command(0x88, 0, 511); deselect(); show(0xD6, 0, 263); status(); _delay_ms(15);
+                begin(0xD2); deselect();";
+    assert_eq!(warnings(body), [""; 0]);
 }

@@ -322,9 +322,7 @@ store_struct!(At45db041 as stored::At45db041 { port, buffers, pages } skip { war
 
 store_struct!(Port as stored::FlashPort {
     is_selected, clock, bits, shift, command, buffer, page, offset, output, busy_until, busy_ticks,
-    has_mismatch,
-} skip {
-    had_mismatch: false, is_late: false, busy_buffer: None, reading_since: None, read_ticks: 0, warned: 0
+    has_mismatch, had_mismatch, is_late, busy_buffer, reading_since, read_ticks, warned,
 } check |port| port.buffer < 2 && port.page < PAGES && port.offset < PAGE_BYTES);
 
 store_enum!(Output as stored::FlashOutput { Floating, Level(level), Ready });
