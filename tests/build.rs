@@ -5,6 +5,7 @@ fn main() {
         ("BITMOTE_TINYOS_IMAGES", "has_tinyos_images"),
         ("BITMOTE_AVRORA_IMAGES", "has_avrora_images"),
         ("BITMOTE_LINK_FILES", "has_link_files"),
+        ("BITMOTE_FIELD", "has_field_images"),
     ] {
         println!("cargo::rerun-if-env-changed={variable}");
         println!("cargo::rustc-check-cfg=cfg({flag})");

@@ -1,0 +1,11 @@
+//! Other people's firmware, run through the command as its authors describe.
+//!
+//! BITMOTE_FIELD names a folder of images, laid out as docs/compatibility.md says. `tests/run field` runs
+//! these tests and shows the measured figures.
+
+mod collection;
+mod deluge;
+mod ieee802154;
+mod macs;
+mod recording;
+mod time_sync;
