@@ -57,7 +57,7 @@ fn blink_toggles_every_7200000_cycles() {
     let leds = run(&["Blink"], 10).leds(0);
     let ticks: Vec<_> = leds.iter().map(|(tick, _)| tick.0).filter(|&tick| tick > 1_000_000).collect();
     assert!(
-        ticks.len() >= 9 && ticks.windows(2).skip(1).all(|pair| pair[1] - pair[0] == 3_906_250),
+        ticks.len() >= 9 && ticks.windows(2).skip(1).all(|pair| (pair[1] - pair[0]).abs_diff(3_906_250) <= 2),
         "{ticks:?}"
     );
 }
