@@ -205,7 +205,7 @@ fn a_legacy_read_needs_no_extra_clock_if_the_clock_idles_high() {
     assert_legacy_reads("PORTA |= 1 << 3;", "");
 }
 
-fn warnings(body: &str) -> Vec<&'static str> {
+fn warnings(body: &str) -> Vec<String> {
     let [reference, fast] = [Engine::Reference, Engine::Fast].map(|engine| {
         let mut settings = Settings::default();
         settings.engine = engine;

@@ -228,15 +228,13 @@ impl At45db041 {
             Err(misuse) => return self.warn(misuse),
             Ok(command) => command,
         };
-        match command {
-            Command::ReadStatus => {}
-            Command::ReadBuffer | Command::WriteBuffer => {
-                if is_busy && self.port.busy_buffer == Some(self.port.buffer) {
-                    self.warn(Misuse::BufferBusy);
-                }
+        if is_busy && command != Command::ReadStatus {
+            if !matches!(command, Command::ReadBuffer | Command::WriteBuffer) {
+                return self.warn(Misuse::ArrayBusy);
             }
-            _ if is_busy => return self.warn(Misuse::ArrayBusy),
-            _ => {}
+            if self.port.busy_buffer == Some(self.port.buffer) {
+                self.warn(Misuse::BufferBusy);
+            }
         }
         self.port.command = command;
         self.port.reading_since = command.reads_memory().then_some(at);
