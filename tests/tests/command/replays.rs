@@ -100,8 +100,10 @@ fn a_timeline_writes_variables() {
     dir.assert_fails("run s.toml --write 2:count=1@1s", 2, &["--write", "no mote 2"]);
 }
 
+/// The requests switch a mote off at a time that they take from an event. Corrected timing has moved that event
+/// since the scenario was saved, so each has a digest of its own.
 #[test]
-fn the_stored_requests_of_protocol_1_and_the_scenario_that_they_saved_give_their_digest() {
+fn the_stored_requests_of_protocol_1_and_the_scenario_that_they_saved_give_their_digests() {
     let dir = dir();
     let digest = include_str!("../../samples/live-1/digest.txt").trim();
     dir.write("app.elf", include_bytes!("../../samples/live-1/app.elf"));
@@ -112,5 +114,8 @@ fn the_stored_requests_of_protocol_1_and_the_scenario_that_they_saved_give_their
         control.send(request);
         assert_eq!(control.next_reply()["error"], Value::Null, "{request}");
     }
+    let digest = include_str!("../../samples/live-1/requests-digest.txt").trim();
     assert_eq!(control.get("digest"), digest);
+    dir.write("again.toml", control.get("scenario").as_str().unwrap());
+    assert_eq!(dir.json("run again.toml")["digest"], digest);
 }

@@ -29,14 +29,15 @@ fn a_resumed_run_ends_as_an_unbroken_one_wherever_it_was_saved() {
     }
 }
 
-/// Each sample was saved with a packet on the air. The JSON is the unbroken run's result, but its digest is
-/// that of the resumed run, since the chips' timing has been corrected.
+/// Each sample was saved with a packet on the air. The JSON is the unbroken run's result. For formats 1 and 2
+/// its digest is that of the resumed run, since the chips' timing has been corrected.
 #[test]
 fn a_stored_sample_of_each_format_version_still_opens() {
     let dir = dir();
-    let samples: [(&[u8], _); 2] = [
+    let samples: [(&[u8], _); 3] = [
         (include_bytes!("../../samples/format-1.snapshot"), include_str!("../../samples/format-1.json")),
         (include_bytes!("../../samples/format-2.snapshot"), include_str!("../../samples/format-2.json")),
+        (include_bytes!("../../samples/format-3.snapshot"), include_str!("../../samples/format-3.json")),
     ];
     for (sample, result) in samples {
         dir.write("sample", sample);

@@ -89,7 +89,16 @@ fn sensors_and_currents_keep_their_form() {
     let mut currents = Currents::default();
     currents.set_milliamps(Load::CpuIdle, 2.0);
     let milliamps = [5.5, 2.0, 1.0, 0.001, 0.01, 0.216, 0.223, 0.0007, 12.0, 3.8, 2.2, 15.0, 0.0, 0.0];
-    assert_form(currents, json!({"volts": 3.0, "milliamps": milliamps, "chosen": 2}));
+    let released: Currents = from_value(json!({"volts": 3.0, "milliamps": milliamps, "chosen": 2})).unwrap();
+    assert!(
+        Load::ALL[..milliamps.len()].iter().all(|&load| released.milliamps(load) == currents.milliamps(load))
+    );
+    // The list has a place for each load, so later loads follow the released ones.
+    let later = [Load::Adc, Load::FlashRead, Load::Sensors].map(|load| currents.milliamps(load));
+    assert_form(
+        currents,
+        json!({"volts": 3.0, "milliamps": ([&milliamps[..], &later].concat()), "chosen": 2}),
+    );
     let short: Currents = from_value(json!({"volts": 3.0, "milliamps": [9.0]})).unwrap();
     assert_eq!([Load::CpuActive, Load::RadioIdle].map(|load| short.milliamps(load)), [9.0, 0.0]);
 }

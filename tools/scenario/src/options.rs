@@ -103,7 +103,7 @@ keys! {
     /// Bit error rate of the cell's or the disc's links [default: 0]
     ber "ber" Links "P": Option<f64> { check: Some(|text| values::probability(text).map(drop)) }
 
-    /// From a sender's transmit pin to a receiver's receive pin [default: 16ticks]
+    /// From a sender's transmit pin to a receiver's receive pin [default: 16ticks, which gives each radio its own]
     radio_delay "radio_delay" Network "TIME": Option<Ticks> {}
 
     /// Motes boot at random within this time [default: 1s]

@@ -277,7 +277,8 @@ impl RadioOracle {
         }
     }
 
-    /// Only where one mote alone took the packet, and meant to answer, is the answer beyond doubt.
+    /// Only where one mote alone took the packet, heard it clean and meant to answer, is the answer beyond doubt.
+    /// Firmware may refuse a disturbed packet that the decoder could still correct.
     /// The symptom is given to both, since either may be at fault.
     fn missed_ack(&mut self, packet: &Packet) -> Vec<Symptom> {
         let after = packet.span.end..packet.span.end + packet.rules.ack_within;
@@ -291,6 +292,7 @@ impl RadioOracle {
             && after.contains(&sender.listening.start)
             && sender.last_ack.is_none_or(|ack| ack < after.start)
             && self.graph.links_from(taker, packet.sender..packet.sender + 1).next().is_some()
+            && self.hears_only(taker, packet.sender, packet.span.clone())
             && self.hears_only(packet.sender, taker, after.clone());
         let text = "a packet is taken, but its acknowledgement is missed on a clean link";
         let symptom = |mote| Symptom {

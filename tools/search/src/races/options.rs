@@ -18,7 +18,8 @@ pub struct RaceOptions {
     pub out: Option<PathBuf>,
     /// Each crystal may be off by this many ppm, 40 by default.
     pub max_drift: Option<u32>,
-    /// The radio delay varies over these ticks. The default is 4 to 48, unless the scenario sets the delay.
+    /// The radio delay varies over these ticks. The default is 4 to 48, unless the scenario sets the delay,
+    /// or has a MICA2 or a CPU below 4 MHz.
     pub delay_range: Option<RangeInclusive<i64>>,
     /// UART and sensor input may come this much early or late, 10 ms by default.
     pub input_jitter: Option<Ticks>,

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use bitmote_emulator::tooling::Key;
-use bitmote_emulator::{MoteId, Tick, Ticks};
+use bitmote_emulator::{Board, MoteId, TICKS_PER_SECOND, Tick, Ticks};
 use bitmote_formats::Failure;
 use bitmote_scenario::resolve::{BIT, OFF};
 use bitmote_scenario::value::Flip;
@@ -44,7 +44,14 @@ impl Space {
                 is_free[id] = false;
             }
         }
-        let is_delay_free = scenario.options.radio_delay.is_none() && nominal.boots.ids().len() > 1;
+        // A CC1000's own delay is ten times the usual range, and a slow CPU needs more than its least.
+        let suits_usual_delays = |id| {
+            let firmware = scenario.firmware(id);
+            firmware.board() != Board::Mica2 && firmware.clock_hz() >= TICKS_PER_SECOND
+        };
+        let is_delay_free = scenario.options.radio_delay.is_none()
+            && nominal.boots.ids().len() > 1
+            && nominal.boots.ids().iter().all(suits_usual_delays);
         Ok(Self {
             jitter: options.input_jitter.unwrap_or(DEFAULT_JITTER),
             spread: scenario.settings.boot_spread,

@@ -89,7 +89,7 @@ pub(in crate::cli) struct RaceArguments {
     #[arg(long, value_name = "PPM", value_parser = clap::value_parser!(u32).range(..=i64::from(RaceOptions::MAX_DRIFT_PPM)))]
     max_drift: Option<u32>,
 
-    /// The radio delay varies over these ticks [default: 4..48, unless --radio-delay is given]
+    /// The radio delay varies over these ticks [default: 4..48, unless --radio-delay is given or a mote is a mica2]
     #[arg(long, value_name = "FIRST..LAST", value_parser = values::tick_range)]
     delay_range: Option<RangeInclusive<i64>>,
 
