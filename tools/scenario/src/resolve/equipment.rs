@@ -22,14 +22,10 @@ pub(super) fn equip(
             mote.set_sensor(sensor.target.0, sensor.to.sensor)
         })?;
     }
-    // A value for one mote wins over a value for all, in whichever order they are given.
-    let (for_all, for_one): (Vec<_>, Vec<_>) = options.set.iter().partition(|set| set.motes == Motes::All);
-    for set in for_all.into_iter().chain(for_one) {
+    for set in for_all_first(&options.set, |set| set.motes) {
         assign(motes, set, |mote, variable| mote.set(variable, set.to))?;
     }
-    let (for_all, for_one): (Vec<_>, Vec<_>) =
-        options.battery.iter().partition(|battery| battery.motes == Motes::All);
-    for battery in for_all.into_iter().chain(for_one) {
+    for battery in for_all_first(&options.battery, |battery| battery.motes) {
         for_each(motes, battery.motes, &battery.origin, |_, mote| mote.set_battery(battery.milliamp_hours))?;
     }
     plan_switches(motes, options)?;
@@ -39,6 +35,15 @@ pub(super) fn equip(
         })?;
     }
     sensing::connect(motes, options, topology, supervisor)
+}
+
+/// A value for one mote wins over a value for all, in whichever order they are given.
+pub(super) fn for_all_first<T>(
+    values: &[Located<T>],
+    motes_of: impl Fn(&T) -> Motes,
+) -> impl Iterator<Item = &Located<T>> {
+    let (for_all, for_one): (Vec<_>, Vec<_>) = values.iter().partition(|value| motes_of(value) == Motes::All);
+    for_all.into_iter().chain(for_one)
 }
 
 /// Applies `change` to the chosen motes, and blames `origin` for any error.

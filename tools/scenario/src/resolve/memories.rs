@@ -4,17 +4,17 @@ use bitmote_emulator::{ExternalFlash, Firmware, Memory, MoteConfig};
 use bitmote_formats::image::load_contents;
 use bitmote_formats::{Failure, Supervisor};
 
-use super::equipment::for_each;
+use super::equipment::{for_all_first, for_each};
 use super::firmware::locate;
 use crate::motes::find_variable;
-use crate::value::{IdPlace, MoteFile};
-use crate::{Located, Motes, Options, PerMote};
+use crate::value::IdPlace;
+use crate::{Motes, Options, PerMote};
 
 /// Variables that hold a node's id in systems that do not take it from TinyOS's.
 const OTHER_ID_SYMBOLS: [&str; 4] = ["node_id", "rimeaddr_node_addr", "linkaddr_node_addr", "node_address"];
 
 pub(super) fn fill(motes: &mut PerMote<MoteConfig>, options: &Options) -> Result<(), Failure> {
-    for file in for_all_first(&options.eeprom) {
+    for file in for_all_first(&options.eeprom, |file| file.motes) {
         let contents = load_contents(&file.path).map_err(|failure| locate(file, failure))?;
         let mut stretches = Vec::new();
         contents.chunk_by(|a, b| a.is_some() == b.is_some()).fold(0, |address, stretch| {
@@ -28,7 +28,7 @@ pub(super) fn fill(motes: &mut PerMote<MoteConfig>, options: &Options) -> Result
             filled.map_err(|error| locate(file, Failure::at(file.path.display(), error)))?;
         }
     }
-    for file in for_all_first(&options.flash) {
+    for file in for_all_first(&options.flash, |file| file.motes) {
         let contents = load_contents(&file.path).map_err(|failure| locate(file, failure))?;
         let flash = ExternalFlash::new(&Vec::from_iter(contents.iter().map(|byte| byte.unwrap_or(0xFF))));
         let flash = flash.map_err(|error| locate(file, Failure::at(file.path.display(), error)))?;
@@ -38,12 +38,6 @@ pub(super) fn fill(motes: &mut PerMote<MoteConfig>, options: &Options) -> Result
         })?;
     }
     options.id_at.iter().try_for_each(|place| place_ids(motes, place).map_err(|cause| place.fail(cause)))
-}
-
-/// A file for one mote wins over a file for all, in whichever order they are given.
-fn for_all_first(files: &[Located<MoteFile>]) -> impl Iterator<Item = &Located<MoteFile>> {
-    let (for_all, for_one): (Vec<_>, Vec<_>) = files.iter().partition(|file| file.motes == Motes::All);
-    for_all.into_iter().chain(for_one)
 }
 
 fn place_ids(motes: &mut PerMote<MoteConfig>, place: &IdPlace) -> Result<(), String> {
