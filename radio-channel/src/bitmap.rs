@@ -58,10 +58,9 @@ impl Bitmap {
             let mut edges = word ^ (word << 1 | before);
             before = word >> 63;
             while edges != 0 {
-                let (bit, at) =
-                    (edges.trailing_zeros(), Tick(index * 64 + u64::from(edges.trailing_zeros())));
+                let at = Tick(index * 64 + u64::from(edges.trailing_zeros()));
                 if at < end {
-                    levels.set(at, word >> bit & 1 != 0);
+                    levels.toggle(at);
                 }
                 edges &= edges - 1;
             }

@@ -35,6 +35,12 @@ impl Levels {
         self.edges.truncate(kept);
     }
 
+    /// Changes the level at `at`, which is later than every edge so far.
+    #[inline]
+    pub(crate) fn toggle(&mut self, at: Tick) {
+        self.edges.push(at);
+    }
+
     pub fn is_constant(&self) -> bool {
         self.edges.is_empty()
     }
@@ -113,6 +119,22 @@ impl LevelReader<'_> {
         self.levels.after_edges(self.passed)
     }
 
+    /// Gives `take` the level at each of `ticks`, which rise from `first` on and are about a bit apart.
+    #[inline(always)]
+    pub fn read_each(&mut self, ticks: impl Iterator<Item = Tick>, first: Tick, mut take: impl FnMut(bool)) {
+        self.seek(first);
+        let (levels, mut passed) = (self.levels, self.passed);
+        let mut edge = levels.edge(passed);
+        for tick in ticks {
+            while edge <= tick {
+                passed += 1;
+                edge = levels.edge(passed);
+            }
+            take(levels.after_edges(passed));
+        }
+        self.passed = passed;
+    }
+
     /// The first edge later than `tick`, or [`Tick::NEVER`].
     #[inline]
     pub fn next_edge(&mut self, tick: Tick) -> Tick {
@@ -144,7 +166,7 @@ impl LevelReader<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn seek(&mut self, tick: Tick) {
         let edges = &self.levels.edges;
         // Most queries pass one edge or none, at random, so that step is taken without a branch.

@@ -31,10 +31,13 @@ pub fn compile(board: Board, source: &str) -> Image {
 }
 
 /// Assembly with no start-up code, from address 0. Register names are I/O addresses, as IN and OUT want.
-pub fn assemble(board: Board, source: &str) -> Image {
+pub fn build_assembly(board: Board, source: &str) -> Vec<u8> {
     let source = format!("#define __SFR_OFFSET 0\n#include <avr/io.h>\n{source}\n");
-    bitmote::parse_image("test.S", &build_elf(board, "test.S", &source, &["-nostartfiles"]))
-        .expect("a valid image")
+    build_elf(board, "test.S", &source, &["-nostartfiles"])
+}
+
+pub fn assemble(board: Board, source: &str) -> Image {
+    bitmote::parse_image("test.S", &build_assembly(board, source)).expect("a valid image")
 }
 
 /// Builds a program that runs its arguments as a command to which executable memory is refused.

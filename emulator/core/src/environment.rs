@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
-use crate::{Cycle, ProbeEvent};
+use crate::{Cycle, ProbeEvent, ProbeLog};
 
 /// One bit for each pin: port A is the lowest byte, port G the seventh.
 pub type PinSet = u64;
@@ -149,6 +149,8 @@ pub enum Notice {
         probe_event: ProbeEvent,
         until: Cycle,
     },
+    /// What the probe has logged in a run that began at the notice's cycle.
+    Log(ProbeLog),
     /// A warning, given once for each cause. `address` is the byte address of the instruction.
     Warning {
         message: String,
@@ -193,6 +195,11 @@ pub trait PinEnvironment {
     }
 
     fn inputs(&mut self, at: Cycle) -> Inputs;
+
+    /// The same as [`Self::inputs`], but only `pins` need be right.
+    fn inputs_to(&mut self, at: Cycle, _pins: PinSet) -> Inputs {
+        self.inputs(at)
+    }
 
     /// The levels of `pin` at `times`.
     fn sample(&mut self, pin: Pin, times: BitTimes, drive: &Drive) -> u8 {

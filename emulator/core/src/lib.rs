@@ -6,6 +6,8 @@
 //!
 //! This crate serves `bitmote-emulator`. Its items are hidden because they are not a stable interface.
 #![doc(hidden)]
+// The peripherals' shortcuts for the x86-64 translator are of no use to the portable one.
+#![cfg_attr(any(not(target_arch = "x86_64"), test, portable_translator), allow(dead_code, unused_imports))]
 
 mod chip;
 mod comparison;
@@ -17,10 +19,12 @@ mod mcu;
 mod own_flash;
 mod peripherals;
 mod probe;
+mod probe_log;
 mod program;
 mod repeat;
 mod run;
 mod shared;
+mod spin;
 mod supply;
 mod time;
 mod translator;
@@ -33,6 +37,7 @@ pub use fault::{Fault, FaultKind};
 pub use mcu::{Mcu, Setup};
 pub use peripherals::EepromCells;
 pub use probe::{Flow, Probe, ProbeEvent};
+pub use probe_log::{LogEntry, LogKind, ProbeLog, Repetition};
 pub use program::Program;
 pub use run::{Accelerator, RunCounts};
 pub use shared::Shared;

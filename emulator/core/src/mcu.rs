@@ -6,7 +6,8 @@ use crate::chip::IO_START;
 use crate::cpu::Cpu;
 use crate::own_flash::OwnFlash;
 use crate::peripherals::{Bus, EepromCells, Peripherals, Power};
-use crate::repeat::{Repeat, SpinTimer};
+use crate::repeat::Repeat;
+use crate::spin::SpinHistory;
 use crate::{Cycle, Fault, FuseBytes, PinEnvironment, Program, Ratio, Shared};
 
 /// The settings in which one chip differs from others that run the same program.
@@ -32,7 +33,7 @@ pub struct Mcu {
     pub(crate) own_flash: Option<Shared<OwnFlash>>,
     /// The repeat that the chip is in, while its state lags behind the time that it was run to.
     pub(crate) parked: Option<Repeat>,
-    pub(crate) spin_timer: SpinTimer,
+    pub(crate) spins: SpinHistory,
 }
 
 impl Mcu {
@@ -56,7 +57,7 @@ impl Mcu {
             cpu.registers.patched_start = first;
             cpu.registers.patched_length = last - first + 1;
         }
-        Self { cpu, io, eeprom, patches, own_flash: None, parked: None, spin_timer: SpinTimer::default() }
+        Self { cpu, io, eeprom, patches, own_flash: None, parked: None, spins: SpinHistory::default() }
     }
 
     /// Does the same as assigning a clone, but copies only the memory in use.
@@ -67,7 +68,7 @@ impl Mcu {
         self.patches.clone_from(&source.patches);
         self.own_flash.clone_from(&source.own_flash);
         self.parked = source.parked;
-        self.spin_timer = source.spin_timer;
+        self.spins = source.spins;
     }
 
     /// Cycles since power-on, asleep or awake. They stop when the CPU halts.
@@ -145,4 +146,4 @@ impl Mcu {
 }
 
 store_struct!(Mcu as stored::Mcu { cpu, io, eeprom, patches, own_flash }
-    skip { parked: None, spin_timer: SpinTimer::default() });
+    skip { parked: None, spins: SpinHistory::default() });

@@ -1,12 +1,14 @@
 //! The one way in which tools watch a chip. A probe says what is of interest, and the chip tells its
-//! board of each probe event. It costs nothing when absent, and never changes a result.
+//! board of each probe event, or hands it a log after each run. It costs nothing when absent, and never changes a result.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::PinSet;
+use crate::cpu::{Instruction, Op};
+use crate::{LogKind, PinSet};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Probe {
@@ -15,6 +17,8 @@ pub struct Probe {
     pub every_instruction: bool,
     /// Calls, returns, sleeps, interrupts and their requests.
     pub flow: bool,
+    /// The entry to each interrupt, and the return from it.
+    pub handlers: bool,
     /// One bit for each vector whose entry is wanted.
     pub interrupts: u64,
     /// Data addresses.
@@ -25,6 +29,11 @@ pub struct Probe {
     pub air: bool,
     /// SPI's loads and bytes, and interrupts that are lost.
     pub hazards: bool,
+    /// These two ask for a [`crate::ProbeLog`], which has interrupts, their returns, sleeps and resets. The first
+    /// adds the accesses to a range of SRAM. The second adds all other kinds of entry, and gives the byte addresses,
+    /// in order, at which one function ends or another begins.
+    pub logged_accesses: Range<u16>,
+    pub logged_functions: Option<Arc<[u32]>>,
 }
 
 impl Probe {
@@ -33,16 +42,85 @@ impl Probe {
         self.instructions.extend(&other.instructions);
         self.every_instruction |= other.every_instruction;
         self.flow |= other.flow;
+        self.handlers |= other.handlers;
         self.interrupts |= other.interrupts;
         self.reads.extend_from_slice(&other.reads);
         self.writes.extend_from_slice(&other.writes);
         self.pins |= other.pins;
         self.air |= other.air;
         self.hazards |= other.hazards;
+        let logged =
+            [&self.logged_accesses, &other.logged_accesses].into_iter().filter(|range| !range.is_empty());
+        let hull = logged.cloned().reduce(|one, other| one.start.min(other.start)..one.end.max(other.end));
+        self.logged_accesses = hull.unwrap_or_default();
+        self.logged_functions = self.logged_functions.take().or_else(|| other.logged_functions.clone());
     }
 
-    pub(crate) fn needs_interpreter(&self) -> bool {
-        self.every_instruction || self.flow || !self.reads.is_empty() || !self.writes.is_empty()
+    /// The part of the probe that translated code has to allow for.
+    pub(crate) fn of_instructions(&self) -> Self {
+        Self { interrupts: 0, pins: false, air: false, hazards: false, ..self.clone() }
+    }
+
+    /// Whether it looks at any instruction. If not, the interpreter need not either.
+    pub(crate) fn sees_instructions(&self) -> bool {
+        let sees_data = !self.reads.is_empty() || !self.writes.is_empty() || self.has_log();
+        self.every_instruction || self.flow || self.handlers || !self.instructions.is_empty() || sees_data
+    }
+
+    /// Whether the instruction at the word address `pc` is reported as [`ProbeEvent::Executed`].
+    #[inline]
+    pub(crate) fn wants_execution_of(&self, pc: u16, op: Op) -> bool {
+        let is_flow = matches!(op, Op::Call | Op::Icall | Op::Ret | Op::Reti | Op::Sleep);
+        self.every_instruction
+            || self.flow && is_flow
+            || self.handlers && op == Op::Reti
+            || self.instructions.contains(&(u32::from(pc) * 2))
+    }
+
+    /// Whether an instruction gives an event whatever is in the registers.
+    pub(crate) fn wants_event_of(&self, pc: u16, instruction: Instruction) -> bool {
+        let is_in = |ranges: &[Range<u16>]| {
+            instruction
+                .direct_address()
+                .is_some_and(|address| ranges.iter().any(|range| range.contains(&address)))
+        };
+        self.wants_execution_of(pc, instruction.op)
+            || !matches!(instruction.op, Op::Sts | Op::Out) && is_in(&self.reads)
+            || matches!(instruction.op, Op::Sts | Op::Out | Op::Sbi | Op::Cbi) && is_in(&self.writes)
+    }
+
+    /// No read from this address up is watched or logged.
+    pub(crate) fn end_of_reads(&self) -> u16 {
+        self.reads.iter().fold(self.logged_accesses.end, |end, range| end.max(range.end))
+    }
+
+    pub(crate) fn end_of_writes(&self) -> u16 {
+        self.writes.iter().fold(self.logged_accesses.end, |end, range| end.max(range.end))
+    }
+
+    #[inline]
+    pub(crate) fn follows_requests(&self) -> bool {
+        self.flow || self.logged_functions.is_some()
+    }
+
+    #[inline]
+    pub(crate) fn has_log(&self) -> bool {
+        self.logged_functions.is_some() || !self.logged_accesses.is_empty()
+    }
+
+    /// Whether instructions of this kind are logged.
+    #[inline]
+    pub(crate) fn logs(&self, kind: LogKind) -> bool {
+        self.logged_functions.is_some()
+            || matches!(kind, LogKind::InterruptReturn | LogKind::Sleep) && self.has_log()
+    }
+
+    /// Whether going from one word address to another leads to another function, and that is logged.
+    #[inline]
+    pub(crate) fn logs_passage(&self, from: u16, to: u16) -> bool {
+        let function =
+            |borders: &[u32], pc: u16| borders.partition_point(|&border| border <= u32::from(pc) * 2);
+        self.logged_functions.as_ref().is_some_and(|borders| function(borders, from) != function(borders, to))
     }
 }
 

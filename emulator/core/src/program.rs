@@ -11,6 +11,7 @@ use crate::translator::{Translation, Translator};
 /// Code is also translated around this many removed breakpoints, so that setting one again needs no new
 /// translation.
 const MAX_REMEMBERED_BREAKPOINTS: usize = 64;
+const MAX_TRANSLATORS: usize = 16;
 
 #[derive(Clone)]
 pub struct Program {
@@ -22,8 +23,8 @@ pub struct Program {
     pub(crate) data_end: u16,
     pub(crate) translator: Arc<Translator>,
     pub(crate) probe: Option<Probe>,
-    /// The latest translator that was made to avoid probed instructions.
-    probed_translator: Arc<Mutex<Arc<Translator>>>,
+    /// The translator for no probe, and then those for the latest probes.
+    translators: Arc<Mutex<Vec<Arc<Translator>>>>,
 }
 
 impl Program {
@@ -43,25 +44,40 @@ impl Program {
             .map(|pc| decode(chip, pc, word(pc), word(pc.wrapping_add(1))))
             .collect();
         let data_end = data_end.filter(|&end| chip.is_ram(end)).unwrap_or(chip.ram_start);
-        let translator = Arc::new(Translator::new(translation, instructions.len(), BTreeSet::new()));
-        let probed_translator = Arc::new(Mutex::new(Arc::clone(&translator)));
-        Self { chip, flash: flash.into(), instructions, data_end, translator, probe: None, probed_translator }
+        let translator = Arc::new(Translator::new(translation, instructions.len(), Probe::default()));
+        let translators = Arc::new(Mutex::new(vec![Arc::clone(&translator)]));
+        Self { chip, flash: flash.into(), instructions, data_end, translator, probe: None, translators }
     }
 
     /// The same program, on which chips report what `probe` asks for.
     pub fn probed(&self, probe: Probe) -> Self {
-        let mut translator = Arc::clone(&self.translator);
-        if !probe.instructions.is_empty() && !probe.needs_interpreter() {
-            let mut latest = self.probed_translator.lock().unwrap_or_else(PoisonError::into_inner);
-            if !probe.instructions.is_subset(&latest.avoided) {
-                let remembered =
-                    latest.avoided.iter().filter(|_| latest.avoided.len() < MAX_REMEMBERED_BREAKPOINTS);
-                let avoided = remembered.chain(&probe.instructions).copied().collect();
-                *latest = Arc::new(Translator::new(latest.translation, self.instructions.len(), avoided));
-            }
-            translator = Arc::clone(&latest);
-        }
+        let translator = self.translator_for(probe.of_instructions());
         Self { translator, probe: Some(probe), ..self.clone() }
+    }
+
+    fn translator_for(&self, mut probe: Probe) -> Arc<Translator> {
+        let mut known = self.translators.lock().unwrap_or_else(PoisonError::into_inner);
+        let breakpoints = std::mem::take(&mut probe.instructions);
+        let is_alike = |other: &Probe| {
+            other.instructions.is_empty() == breakpoints.is_empty()
+                && Probe { instructions: BTreeSet::new(), ..other.clone() } == probe
+        };
+        let mut alike = known.iter().rev().filter(|translator| is_alike(&translator.probe)).peekable();
+        let remembered = alike.peek().map(|latest| &latest.probe.instructions);
+        if let Some(translator) =
+            alike.find(|translator| breakpoints.is_subset(&translator.probe.instructions))
+        {
+            return Arc::clone(translator);
+        }
+        let remembered = remembered.filter(|remembered| remembered.len() < MAX_REMEMBERED_BREAKPOINTS);
+        probe.instructions = remembered.into_iter().flatten().chain(&breakpoints).copied().collect();
+        let translator =
+            Arc::new(Translator::new(self.translator.translation, self.instructions.len(), probe));
+        if known.len() == MAX_TRANSLATORS {
+            known.remove(1);
+        }
+        known.push(Arc::clone(&translator));
+        translator
     }
 
     /// Flash up to the last word that is programmed.

@@ -6,16 +6,17 @@
 
 use crate::cpu::{Cpu, Interpreter};
 use crate::peripherals::{Activity, MAX_TIMERS, PeripheralId, Peripherals};
-use crate::{Cycle, PinSet, SLEEP_MODES};
+use crate::{Cycle, PinSet, Repetition, SLEEP_MODES};
 
 /// A repeat is not looked for when an input changes sooner than this.
 const WORTHWHILE_CYCLES: u64 = 900;
 /// The longest period looked for, in interrupts.
 const MAX_COMPARISONS: u32 = 128;
-/// How long a loop is followed in search of its period.
-const SPIN_SEARCH_CYCLES: u64 = 512;
-/// The wait before searching a busy CPU for a spin loop. It doubles after each failure.
-const SPIN_WAIT_CYCLES: std::ops::RangeInclusive<u64> = 256..=1 << 18;
+
+/// Firmware mostly needs some interrupts to settle, and then repeats at each. So at first an interrupt is compared
+/// only with the one before it, this many times, and this many cycles apart.
+const GLANCES: u32 = 8;
+const SETTLING_CYCLES: u64 = 1400;
 
 /// A proof that the chip, from its present state, repeats until `horizon` unless an input changes.
 #[derive(Clone, Copy, Debug)]
@@ -25,6 +26,8 @@ pub(crate) struct Repeat {
     slept: [u64; SLEEP_MODES],
     timers_used: u8,
     kicks_watchdog: bool,
+    /// The entries that one period adds to the probe's log.
+    pub logged: usize,
     pub horizon: Cycle,
 }
 
@@ -44,6 +47,10 @@ impl Repeat {
         registers.interrupts_enabled_at += cycles;
         registers.instructions += periods * self.instructions;
         bus.io.schedule.now += cycles;
+        if self.logged > 0 && periods > 0 {
+            let (log, Self { logged: length, period, .. }) = (&mut bus.context.log, *self);
+            log.repetitions.push(Repetition { end: log.entries.len(), length, period, times: periods });
+        }
         if self.kicks_watchdog {
             bus.io.watchdog.repeat_after(cycles);
         }
@@ -56,35 +63,6 @@ impl Repeat {
     }
 }
 
-/// Decides when to look for a spin loop. It affects only speed.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct SpinTimer {
-    pub due: Cycle,
-    wait: u64,
-}
-
-impl Default for SpinTimer {
-    fn default() -> Self {
-        Self { due: Cycle(0), wait: *SPIN_WAIT_CYCLES.start() }
-    }
-}
-
-impl SpinTimer {
-    #[inline]
-    pub fn postpone(&mut self, now: Cycle) {
-        self.due = self.due.max(now + *SPIN_WAIT_CYCLES.start());
-    }
-
-    fn restart(&mut self, now: Cycle, has_found_one: bool) {
-        self.wait = if has_found_one {
-            *SPIN_WAIT_CYCLES.start()
-        } else {
-            (self.wait * 2).min(*SPIN_WAIT_CYCLES.end())
-        };
-        self.due = now + self.wait;
-    }
-}
-
 /// Keeps one earlier state, the anchor, and compares later states with it. As in Brent's cycle detection,
 /// the anchor is replaced at growing intervals.
 pub(crate) struct Detector {
@@ -92,8 +70,11 @@ pub(crate) struct Detector {
     io: Option<Peripherals>,
     is_anchored: bool,
     last_check: Cycle,
-    /// No repeat is looked for before this cycle, because the inputs change too often.
-    next_check: Cycle,
+    /// No repeat is looked for before this cycle.
+    pub next_check: Cycle,
+    /// The length of the probe's log at the anchor.
+    logged: usize,
+    glances: u32,
     comparisons: u32,
     comparison_limit: u32,
 }
@@ -106,13 +87,15 @@ impl Detector {
             is_anchored: false,
             last_check: Cycle(0),
             next_check: Cycle(0),
+            logged: 0,
+            glances: 0,
             comparisons: 0,
             comparison_limit: 0,
         }
     }
 
     pub fn forget(&mut self, now: Cycle) {
-        self.is_anchored = false;
+        (self.is_anchored, self.glances) = (false, 0);
         (self.last_check, self.next_check) = (now, now);
     }
 
@@ -125,6 +108,11 @@ impl Detector {
         if self.is_anchored {
             if let Some(repeat) = self.compare(machine) {
                 return Some(repeat);
+            }
+            if self.glances < GLANCES {
+                self.glances += 1;
+                (self.is_anchored, self.next_check) = (false, machine.cpu.registers.cycles + SETTLING_CYCLES);
+                return None;
             }
             self.comparisons += 1;
             if self.comparisons < self.comparison_limit {
@@ -140,32 +128,20 @@ impl Detector {
         None
     }
 
-    /// Interprets a busy chip for a short while, within its limit, to see if it is in a loop.
-    pub fn follow_loop(&mut self, machine: &mut Interpreter, timer: &mut SpinTimer) -> Option<Repeat> {
-        let registers = &mut machine.cpu.registers;
-        registers.limit = registers.limit.min(registers.cycles + SPIN_SEARCH_CYCLES);
-        self.forget(registers.cycles);
-        machine.bus.context.activity.is_disturbed = false;
-        let mut head = None;
-        let repeat = loop {
-            machine.interpret(|pc| head.is_none_or(|head| head == pc));
-            let registers = &machine.cpu.registers;
-            if registers.cycles >= registers.limit
-                || !self.has_been_quiet(machine)
-                || head.is_some() != self.is_anchored
-            {
-                break None;
-            }
-            if head.is_none() {
-                head = Some(machine.cpu.registers.pc);
-                self.anchor(machine);
-            } else if let Some(repeat) = self.compare(machine) {
-                break Some(repeat);
-            }
-        };
+    /// Takes the state of a busy chip, which may be in a loop. Returns whether it could.
+    pub fn begin_period(&mut self, machine: &mut Interpreter) -> bool {
         self.forget(machine.cpu.registers.cycles);
-        timer.restart(machine.cpu.registers.cycles, repeat.is_some());
-        repeat
+        machine.bus.context.activity.is_disturbed = false;
+        let is_quiet = self.has_been_quiet(machine);
+        if is_quiet {
+            self.anchor(machine);
+        }
+        is_quiet
+    }
+
+    /// Checks for a repeat since [`Self::begin_period`].
+    pub fn end_period(&mut self, machine: &mut Interpreter) -> Option<Repeat> {
+        (self.has_been_quiet(machine) && self.is_anchored).then(|| self.compare(machine)).flatten()
     }
 
     #[inline]
@@ -182,7 +158,7 @@ impl Detector {
             bus.context.board.next_change(if self.is_anchored { since } else { now }.previous(), PinSet::MAX);
         if change <= now + WORTHWHILE_CYCLES {
             change = bus.context.board.next_quiet_interval(change, WORTHWHILE_CYCLES);
-            (self.is_anchored, self.next_check) = (false, change + 1);
+            (self.is_anchored, self.glances, self.next_check) = (false, 0, change + SETTLING_CYCLES);
             return false;
         }
         !std::mem::take(&mut bus.context.activity.is_disturbed) && bus.io.pins.has_settled(now)
@@ -194,6 +170,7 @@ impl Detector {
         machine.bus.context.activity = Activity::default();
         self.cpu.copy_from(machine.cpu);
         self.io = Some(*machine.bus.io);
+        self.logged = machine.bus.context.log.entries.len();
         self.is_anchored = true;
         self.comparisons = 0;
     }
@@ -234,6 +211,7 @@ impl Detector {
             slept: std::array::from_fn(|mode| machine.cpu.slept[mode] - self.cpu.slept[mode]),
             timers_used: activity.timers_used,
             kicks_watchdog,
+            logged: machine.bus.context.log.entries.len() - self.logged,
             horizon,
         })
     }

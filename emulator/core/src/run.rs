@@ -1,20 +1,23 @@
 //! The two ways to run a chip.
 
 use crate::chip::SleepMode;
-use crate::cpu::{Cpu, Interpreter};
+use crate::cpu::{Cpu, Interpreter, Registers};
 use crate::peripherals::{Bus, FlashCommand, PeripheralId, Power, Warning};
 use crate::repeat::{Detector, Repeat};
-use crate::{Cycle, Mcu, PinEnvironment, Program};
+use crate::spin::SpinSearch;
+use crate::translator::{Pauses, Workspace};
+use crate::{Cycle, LogEntry, LogKind, Mcu, Notice, PinEnvironment, Program};
 
 /// Working space for [`Mcu::run_fast`]. It holds no state of a chip, so any number of chips can share one.
 pub struct Accelerator {
     detector: Detector,
+    workspace: Workspace,
     pub counts: RunCounts,
 }
 
 impl Default for Accelerator {
     fn default() -> Self {
-        Self { detector: Detector::new(), counts: RunCounts::default() }
+        Self { detector: Detector::new(), workspace: Workspace::default(), counts: RunCounts::default() }
     }
 }
 
@@ -50,7 +53,7 @@ impl Mcu {
         self.run(program, |mcu, program| {
             let bus = Bus::new(program, &mut mcu.io, &mut mcu.eeprom, board);
             let machine = &mut Interpreter::new(&mut mcu.cpu, bus, program, &mcu.patches);
-            begin_run(machine, false);
+            let began = begin_run(machine, false);
             loop {
                 match next_step(machine, until) {
                     Step::Instructions => {
@@ -58,7 +61,7 @@ impl Mcu {
                         machine.interpret(|_| true);
                     }
                     Step::Interrupt => machine.enter_interrupt(),
-                    Step::Done => return machine.flash_request.map_or(Ok(until), Err),
+                    Step::Done => return end_run(machine, began, until),
                 }
             }
         });
@@ -106,7 +109,7 @@ impl Mcu {
     ) -> RunResult {
         let bus = Bus::new(program, &mut self.io, &mut self.eeprom, board);
         let machine = &mut Interpreter::new(&mut self.cpu, bus, program, &self.patches);
-        begin_run(machine, true);
+        let (began, mut search) = (begin_run(machine, true), SpinSearch::Idle);
         let detector = &mut accelerator.detector;
         detector.forget(machine.cpu.registers.cycles);
         let totals = |cpu: &Cpu| [cpu.registers.instructions, cpu.registers.cycles.0, cpu.slept.iter().sum()];
@@ -119,27 +122,32 @@ impl Mcu {
         let quiet_until = loop {
             if let Some(repeat) = found.take() {
                 let input_change = Repeat::next_input_change(machine);
-                if may_lag && input_change == Cycle::NEVER && repeat.horizon > until {
+                if may_lag && input_change == Cycle::NEVER && repeat.logged == 0 && repeat.horizon > until {
                     self.parked = Some(repeat);
                     break repeat.horizon;
                 }
                 let more = repeat.skip(machine, input_change, until);
                 skipped = [skipped[0] + more[0], skipped[1] + more[1]];
                 detector.forget(machine.cpu.registers.cycles);
-                self.spin_timer.postpone(machine.cpu.registers.cycles);
+                self.spins.postpone(&mut search, machine.cpu.registers.cycles);
             }
             match next_step(machine, until) {
-                Step::Instructions if machine.cpu.registers.cycles >= self.spin_timer.due => {
-                    found = detector.follow_loop(machine, &mut self.spin_timer);
+                Step::Instructions if machine.cpu.registers.cycles >= self.spins.due => {
+                    found = self.spins.look(&mut search, detector, machine);
                 }
                 Step::Instructions => {
-                    machine.cpu.registers.limit = machine.cpu.registers.limit.min(self.spin_timer.due);
-                    program.translator.run(machine);
+                    machine.cpu.registers.limit = machine.cpu.registers.limit.min(self.spins.due);
+                    let mut pauses =
+                        Pauses { until, loop_search: self.spins.due, repeat_check: detector.next_check };
+                    program.translator.run(machine, &mut accelerator.workspace, &mut pauses);
+                    if pauses.loop_search != self.spins.due {
+                        (search, self.spins.due) = (SpinSearch::Idle, pauses.loop_search);
+                    }
                 }
                 Step::Interrupt => {
                     found = detector.at_interrupt(machine);
                     if found.is_none() {
-                        self.spin_timer.postpone(machine.cpu.registers.cycles);
+                        self.spins.postpone(&mut search, machine.cpu.registers.cycles);
                         machine.enter_interrupt();
                     }
                 }
@@ -155,14 +163,17 @@ impl Mcu {
         counts.skipped_cycles += skipped[1];
         counts.slept_cycles += slept;
         counts.translating += machine.time_translating;
-        machine.flash_request.map_or(Ok(quiet_until), Err)
+        end_run(machine, began, quiet_until)
     }
 }
 
-fn begin_run(machine: &mut Interpreter, allows_lazy_edges: bool) {
+/// Returns the cycle that the peripherals have reached.
+fn begin_run(machine: &mut Interpreter, allows_lazy_edges: bool) -> Cycle {
+    let began = machine.bus.io.schedule.now;
     if machine.bus.io.power.has_stopped() {
-        return;
+        return began;
     }
+    machine.bus.context.log_resumption(machine.cpu.registers.cycles, machine.cpu.registers.pc);
     let probes_pins = machine.bus.context.probes_pins();
     machine.bus.attach(allows_lazy_edges && !probes_pins);
     machine.bus.context.report_requests(&machine.bus.io.schedule);
@@ -175,11 +186,46 @@ fn begin_run(machine: &mut Interpreter, allows_lazy_edges: bool) {
     if machine.bus.io.fuses.selects_missing_clock {
         machine.bus.warn(Cycle(0), 0, Warning::MissingClock);
     }
+    began
+}
+
+fn end_run(machine: &mut Interpreter, began: Cycle, quiet_until: Cycle) -> RunResult {
+    if machine.bus.context.has_log() {
+        log_progress(machine);
+        let log = std::mem::take(&mut machine.bus.context.log);
+        if log.size() > 0 {
+            machine.bus.context.board.notice(began, Notice::Log(log));
+        }
+    }
+    machine.flash_request.map_or(Ok(quiet_until), Err)
+}
+
+/// Logs how far the CPU has come, if a profile is being logged.
+fn log_progress(machine: &mut Interpreter) {
+    let Registers { cycles, pc, sp, .. } = machine.cpu.registers;
+    if machine.bus.context.logs_functions() {
+        machine.bus.context.log(LogEntry::of_step(LogKind::Jump, cycles, pc, pc, sp));
+    }
 }
 
 /// Moves time on until the CPU has something to do, and sets how far it may go.
 #[inline(always)]
 fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
+    let (bus, now) = (&machine.bus, machine.cpu.registers.cycles);
+    let may_pause =
+        bus.context.logs_functions() && (bus.io.power != Power::Awake || now >= bus.io.watchdog.expires());
+    if may_pause {
+        log_progress(machine);
+    }
+    let step = wait_for_step(machine, until);
+    if may_pause {
+        machine.bus.context.log_resumption(machine.cpu.registers.cycles, machine.cpu.registers.pc);
+    }
+    step
+}
+
+#[inline(always)]
+fn wait_for_step(machine: &mut Interpreter, until: Cycle) -> Step {
     let (Cpu { registers, slept, .. }, bus) = (&mut *machine.cpu, &mut machine.bus);
     loop {
         let now = registers.cycles;
@@ -196,6 +242,10 @@ fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
             _ if now >= bus.io.watchdog.expires() => {
                 bus.reset_by_watchdog(now);
                 registers.reset(bus.io.fuses.reset_vector(), machine.program.data_end);
+                machine.may_have_changed_settings = true;
+                if bus.context.has_log() {
+                    bus.context.log(LogEntry::of_step(LogKind::Reset, now, 0, registers.pc, 0));
+                }
             }
             Power::Awake => {
                 registers.limit = until;

@@ -89,13 +89,20 @@ impl Ratio {
         if self.numerator == self.denominator || count == u64::MAX { count } else { self.divide(count, bias) }
     }
 
+    #[inline]
     fn divide(self, count: u64, bias: u64) -> u64 {
         let product = u128::from(count) * u128::from(self.numerator) + u128::from(bias);
         match u64::try_from(product) {
             Ok(narrow) => narrow / self.denominator,
-            Err(_) => u64::try_from(product / u128::from(self.denominator)).unwrap_or(u64::MAX),
+            Err(_) => divide_wide(product, self.denominator),
         }
     }
+}
+
+#[cold]
+#[inline(never)]
+fn divide_wide(product: u128, denominator: u64) -> u64 {
+    u64::try_from(product / u128::from(denominator)).unwrap_or(u64::MAX)
 }
 
 store_struct!(Ratio as stored::Ratio { numerator, denominator });

@@ -1,10 +1,10 @@
 //! Maps a mote's own cycles to network time.
 
-use avr_emulator_core::{Cycle, Ratio};
+use avr_emulator_core::{BitTimes, Cycle, Ratio};
 use bitmote_snapshot::{board as stored, store_struct};
-use radio_channel::{TICKS_PER_SECOND, Tick, Ticks};
+use radio_channel::{LevelReader, TICKS_PER_SECOND, Tick, Ticks};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Clock {
     pub boot: Tick,
     cycles_to_ticks: Ratio,
@@ -19,6 +19,23 @@ impl Clock {
     #[inline]
     pub fn tick_of(self, cycle: Cycle) -> Tick {
         self.boot + Ticks(self.cycles_to_ticks.floor(cycle.0))
+    }
+
+    /// Packs the levels at some cycles into a byte, the last lowest.
+    #[inline(always)]
+    pub fn sample(self, levels: &mut LevelReader, times: BitTimes) -> u8 {
+        let (mut bits, first) = (0, self.tick_of(times.first));
+        let take = |level: bool| bits = bits << 1 | u8::from(level);
+        if self.cycles_to_ticks == self.cycles_to_ticks.inverse() {
+            levels.read_each(
+                (0..times.count).map(|index| Tick(first.0 + u64::from(index) * times.period)),
+                first,
+                take,
+            );
+        } else {
+            levels.read_each((0..times.count).map(|index| self.tick_of(times.at(index))), first, take);
+        }
+        bits
     }
 
     /// Whether the clock's rate is within a tenth of `hz`, as that of any drifted crystal is.

@@ -36,10 +36,8 @@ impl Digest {
     /// The wording of a message is left out, so that it can be improved.
     pub fn add_event(&mut self, event: &Event) {
         // Frames and their fates follow from what is hashed already.
-        if matches!(
-            event.kind,
-            EventKind::Observed(_) | EventKind::Frame { .. } | EventKind::Radio(_) | EventKind::Judged(_)
-        ) {
+        use EventKind::{Frame, Judged, Logged, Observed, Radio};
+        if matches!(event.kind, Observed(_) | Logged(_) | Frame { .. } | Radio(_) | Judged(_)) {
             return;
         }
         self.add_number(event.tick.0);

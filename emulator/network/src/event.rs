@@ -1,10 +1,11 @@
 //! What can be seen of a mote from outside.
 
-use avr_emulator_core::ProbeEvent;
+use avr_emulator_core::{Cycle, ProbeEvent, ProbeLog};
 use bitmote_snapshot::{network as stored, store_enum, store_struct};
 use radio_channel::{MoteId, Tick};
 use serde::{Deserialize, Serialize};
 
+use crate::clock::Clock;
 use crate::judgement::Judgement;
 use crate::radio_state::RadioMode;
 
@@ -82,6 +83,29 @@ pub enum EventKind {
     Radio(RadioChange),
     #[doc(hidden)]
     Judged(Box<Judgement>),
+    #[doc(hidden)]
+    #[serde(skip)]
+    Logged(Box<MoteLog>),
+}
+
+/// What a probe has logged of one run of a mote. Its event has the tick at which that run began, and like an
+/// [`Observation`] is not part of the digest.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct MoteLog {
+    pub log: ProbeLog,
+    clock: Clock,
+}
+
+impl MoteLog {
+    pub(crate) fn new(log: ProbeLog, clock: Clock) -> Self {
+        Self { log, clock }
+    }
+
+    /// The tick in which a cycle of the mote begins.
+    #[inline]
+    pub fn tick_of(&self, cycle: u64) -> Tick {
+        self.clock.tick_of(Cycle(cycle))
+    }
 }
 
 /// What the fates of frames are worked out from. No observer is shown it.
@@ -135,6 +159,7 @@ impl EventKind {
             Self::PowerOn => 15,
             Self::AckSent { .. } => 16,
             Self::Radio(_) | Self::Frame { .. } | Self::Judged(_) => 17,
+            Self::Logged(_) => 18,
         }
     }
 }
@@ -166,7 +191,7 @@ store_enum!(EventKind as stored::EventKind {
     Leds { red, green, yellow }, Uart { port, byte }, PacketSent { bytes, crc }, PacketReceived { bytes },
     AckReceived, WatchdogReset, Warning { message, address }, Fault { message, address }, Halted,
     PowerOff { is_battery_empty }, PowerOn, AckSent { bytes, crc }, Frame { start, bytes }, Radio(change),
-} never { Self::Observed(_) | Self::Judged(_) });
+} never { Self::Observed(_) | Self::Judged(_) | Self::Logged(_) });
 
 store_enum!(RadioChange as stored::RadioChange {
     Mode { mode, ready, kilohertz }, Began { since, kilohertz, power_dbm_bits }, Ended { cells },

@@ -120,6 +120,7 @@ impl Mote {
     ) -> Tick {
         let (clock, is_probed, sent_before) = (self.clock(), probes_radio(program), context.sent.len());
         let id = self.board.small.common.id;
+        context.start = span.start;
         if is_probed {
             context.observe_reception(id, span.clone());
         }

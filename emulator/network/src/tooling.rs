@@ -1,11 +1,13 @@
 //! What bitmote's debugger and recorders are built on: probes, snapshots and edits.
 //! This is not a stable interface.
 
-pub use avr_emulator_core::{Chip, FaultKind, Flow, Pin, PinSet, Probe, ProbeEvent};
+pub use avr_emulator_core::{
+    Chip, FaultKind, Flow, LogEntry, LogKind, Pin, PinSet, Probe, ProbeEvent, Repetition,
+};
 pub use bitmote_snapshot::network::StoredNetwork;
 pub use radio_channel::{Key, LinkTracker, MoteIds};
 
-pub use crate::event::{Observation, RadioChange};
+pub use crate::event::{MoteLog, Observation, RadioChange};
 pub use crate::judgement::{Fate, FateAt, FrameKind, JudgedFrame, Judgement};
 pub use crate::network::{Edit, Neighbour, Snapshot};
 pub use crate::packet::{AirFormat, Message};

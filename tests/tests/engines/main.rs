@@ -2,10 +2,12 @@
 //! `BITMOTE_TEST_SCALE=100` tries a hundred times as many seeds.
 
 mod differences;
+mod idioms;
 mod parts;
 mod programs;
 mod radio_abuse;
 mod state;
+mod tools;
 
 use std::num::NonZeroUsize;
 
@@ -14,6 +16,7 @@ use bitmote_emulator::{
     ReceptionRule, Settings, Tick, Ticks, Translation, Work,
 };
 use bitmote_tests::networks::BOARDS;
+use bitmote_tests::toolchain::assemble;
 use differences::differences;
 use radio_channel::Key;
 use rand::RngExt;
@@ -160,6 +163,26 @@ fn random_programs_with_interrupts_give_one_digest() {
     assert!(skipped > executed / 10 && executed > 1_000_000 && rollbacks > 250, "{:?}", coverage.work);
     assert!(coverage.count(|kind| *kind == EventKind::WatchdogReset) > 0);
     assert!(coverage.count(|kind| matches!(kind, EventKind::Uart { .. })) > 0);
+}
+
+#[test]
+fn random_idioms_of_compilers_give_one_digest() {
+    let mut coverage = Coverage::default();
+    for seed in seeds(60) {
+        let mut random = Key::new(seed, "idioms");
+        let image = assemble(Board::Mica128, &idioms::random_source(random.with(0)));
+        let firmware = Firmware::with_translation(image, Board::Mica128, Translation::Eagerly).unwrap();
+        let settings = random_settings(&mut random, 1, 1);
+        coverage.compare_engines(
+            &format!("seed {seed}"),
+            settings,
+            &[MoteConfig::new(&firmware)],
+            Tick(500_000),
+        );
+    }
+    let Work { translated_cycles, interpreted_cycles, skipped, .. } = coverage.work;
+    assert!(translated_cycles > 10 * interpreted_cycles && skipped > 0, "{:?}", coverage.work);
+    assert!(coverage.outcomes.iter().all(|&outcome| outcome == Outcome::TimeUp));
 }
 
 #[test]

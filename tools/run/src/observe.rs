@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use bitmote_emulator::tooling::{Judgement, Observation, ProbeEvent};
+use bitmote_emulator::tooling::{Judgement, MoteLog, Observation, ProbeEvent};
 use bitmote_emulator::{Event, EventKind, Network, Tick, Ticks};
 use bitmote_formats::Failure;
 
@@ -33,6 +33,11 @@ pub fn probe_event(event: &Event) -> Option<(ProbeEvent, Tick)> {
     } else {
         None
     }
+}
+
+/// What a probe has logged of a mote's run.
+pub fn mote_log(event: &Event) -> Option<&MoteLog> {
+    if let EventKind::Logged(log) = &event.kind { Some(log) } else { None }
 }
 
 /// What an event says of a frame's fate.

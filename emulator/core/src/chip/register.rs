@@ -55,6 +55,14 @@ pub(crate) enum TimerRegister {
     CaptureHigh,
 }
 
+impl TimerRegister {
+    /// Whether it holds a byte of the count or of a compare value. Any value may be written there.
+    #[inline]
+    pub fn is_value(self) -> bool {
+        matches!(self, Self::CountLow | Self::CountHigh | Self::CompareLow(_) | Self::CompareHigh(_))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum SpiRegister {
     Control,

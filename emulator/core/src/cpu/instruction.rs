@@ -49,6 +49,21 @@ impl Instruction {
         (self.is_conditional() || matches!(self.op, Op::Jump | Op::Call)).then_some(self.k)
     }
 
+    /// The address after this instruction, which is at `pc`.
+    #[inline]
+    pub fn after(&self, pc: u16) -> u16 {
+        pc.wrapping_add(self.words.into())
+    }
+
+    /// The data address that the instruction itself names, if it does.
+    pub fn direct_address(&self) -> Option<u16> {
+        match self.op {
+            Op::Lds | Op::Sts | Op::In | Op::Out => Some(self.k),
+            Op::Sbi | Op::Cbi | Op::Sbic | Op::Sbis => Some(self.d.into()),
+            _ => None,
+        }
+    }
+
     /// Whether the next instruction can follow at once.
     pub fn falls_through(&self) -> bool {
         use Op::*;

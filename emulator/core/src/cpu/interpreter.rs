@@ -8,7 +8,7 @@ use crate::peripherals::{Access, Bus, FlashCommand, Warning, access};
 use crate::{FaultKind, Program};
 
 /// Cycles from accepting an interrupt to the first instruction at its vector.
-const INTERRUPT_ENTRY_CYCLES: u8 = 4;
+pub(crate) const INTERRUPT_ENTRY_CYCLES: u8 = 4;
 /// How many words before a write of the stack pointer compilers begin to make a frame.
 const FRAME_SETUP_WORDS: u16 = 10;
 
@@ -20,6 +20,8 @@ pub(crate) struct Interpreter<'a> {
     patches: &'a [(u32, u8)],
     /// What an SPM has asked for, at which byte address. The run must end to carry it out.
     pub flash_request: Option<(FlashCommand, u32)>,
+    /// Set whenever an I/O register may have changed in a way that translated code has not seen.
+    pub may_have_changed_settings: bool,
     pub translated_cycles: u64,
     pub time_translating: Duration,
     /// The next address and the cycles of the instruction under way, and whether it has jumped.
@@ -36,6 +38,7 @@ impl<'a> Interpreter<'a> {
             program,
             patches,
             flash_request: None,
+            may_have_changed_settings: true,
             translated_cycles: 0,
             time_translating: Duration::ZERO,
             next_pc: 0,
@@ -49,7 +52,7 @@ impl<'a> Interpreter<'a> {
     #[inline]
     pub fn interpret(&mut self, stops_at: impl Fn(u16) -> bool) {
         loop {
-            match self.bus.context.probe {
+            match self.bus.context.probe_of_cpu() {
                 None => self.interpret_plainly::<true>(),
                 Some(probe) => self.observe_to_jump(probe),
             }
@@ -62,7 +65,7 @@ impl<'a> Interpreter<'a> {
 
     /// The same as [`Self::interpret`] with no address to stop at.
     pub fn interpret_to_limit(&mut self) {
-        match self.bus.context.probe {
+        match self.bus.context.probe_of_cpu() {
             None => self.interpret_plainly::<false>(),
             Some(_) => self.interpret(|_| false),
         }
@@ -105,6 +108,7 @@ impl<'a> Interpreter<'a> {
     }
 
     /// Pushes the return address, clears I, and goes to the pending vector of highest priority.
+    #[inline]
     pub fn enter_interrupt(&mut self) {
         let (vector, address) = self.bus.acknowledge_interrupt();
         let (pc, start) = (self.cpu.registers.pc, self.cpu.registers.cycles);
@@ -178,6 +182,7 @@ impl<'a> Interpreter<'a> {
             SPH => self.set_stack_pointer(sp & 0x00FF | u16::from(byte) << 8, false),
             RAMPZ => self.cpu.registers.rampz = byte & 1,
             _ if self.program.chip.is_io(address) => {
+                self.may_have_changed_settings = true;
                 self.cost += self.access(access::writer, address, byte, at);
             }
             _ => self.bus.warn(at, pc, Warning::BeyondRam(address)),

@@ -4,7 +4,8 @@
 use std::ops::Range;
 
 use super::{Instruction, Interpreter, Op, Registers};
-use crate::{Cycle, Flow, Probe, ProbeEvent};
+use crate::chip::SPL;
+use crate::{Cycle, Flow, LogEntry, LogKind, Probe, ProbeEvent};
 
 /// The data addresses read and written.
 #[derive(Default)]
@@ -59,10 +60,7 @@ impl Interpreter<'_> {
                 _ => Flow::Plain,
             };
             let (address, registers) = (u32::from(pc) * 2, &self.cpu.registers);
-            if probe.every_instruction
-                || probe.flow && flow != Flow::Plain
-                || probe.instructions.contains(&address)
-            {
+            if probe.wants_execution_of(pc, instruction.op) {
                 let probe_event = ProbeEvent::Executed {
                     address,
                     next: u32::from(registers.pc) * 2,
@@ -71,7 +69,12 @@ impl Interpreter<'_> {
                 };
                 self.bus.context.emit_probe_event(start..registers.cycles, probe_event);
             }
+            let kind = if accesses.0[1].contains(&SPL) { LogKind::Push } else { LogKind::of(instruction.op) };
             self.report_accesses(probe, accesses, pc, start);
+            let Registers { cycles, pc: next, sp, .. } = self.cpu.registers;
+            if probe.logs(kind) && (kind != LogKind::Jump || probe.logs_passage(pc, next)) {
+                self.bus.context.log(LogEntry::of_step(kind, cycles, pc, next, sp));
+            }
             if has_jumped || self.cpu.registers.cycles >= self.cpu.registers.limit {
                 return;
             }
@@ -81,7 +84,10 @@ impl Interpreter<'_> {
     /// Reports an interrupt that has just been entered from `pc`.
     pub(super) fn observe_interrupt(&mut self, probe: &Probe, vector: u8, pc: u16, start: Cycle) {
         let Registers { sp, cycles, .. } = self.cpu.registers;
-        if probe.flow || probe.interrupts >> vector & 1 != 0 {
+        if probe.has_log() {
+            self.bus.context.log(LogEntry::of_interrupt(start, vector, self.cpu.registers.pc, sp));
+        }
+        if probe.flow || probe.handlers || probe.interrupts >> vector & 1 != 0 {
             self.bus.context.emit_probe_event(
                 start..cycles,
                 ProbeEvent::Interrupt { vector, from: u32::from(pc) * 2, sp },
@@ -93,6 +99,18 @@ impl Interpreter<'_> {
     fn report_accesses(&mut self, probe: &Probe, Accesses([read, written]): Accesses, pc: u16, start: Cycle) {
         let end = self.cpu.registers.cycles;
         for (touched, watched, is_write) in [(read, &probe.reads, false), (written, &probe.writes, true)] {
+            for address in touched.clone().filter(|address| probe.logged_accesses.contains(address)) {
+                let kind = if is_write { LogKind::Write } else { LogKind::Read };
+                let value = self.cpu.data.get(usize::from(address)).copied().unwrap_or(0);
+                self.bus.context.log(LogEntry {
+                    cycle: start.0,
+                    instruction: pc,
+                    address,
+                    sp: 0,
+                    value,
+                    kind,
+                });
+            }
             for address in touched.filter(|address| watched.iter().any(|range| range.contains(address))) {
                 let value = self.cpu.data.get(usize::from(address)).copied().unwrap_or(0);
                 self.bus.context.emit_probe_event(

@@ -53,11 +53,6 @@ pub(crate) trait Machine: Sized {
     }
 
     #[inline(always)]
-    fn sreg(&mut self) -> Val<Self> {
-        Flag::ALL.into_iter().fold(self.constant(0), |sreg, flag| sreg | self.flag(flag) << flag as u32)
-    }
-
-    #[inline(always)]
     fn set_sreg(&mut self, value: Val<Self>) {
         for flag in Flag::ALL {
             self.set_flag(flag, value.bit(flag as u32));

@@ -1,6 +1,6 @@
 //! Registers and SRAM, laid out for translated code to reach by offset.
 
-use bitmote_snapshot::{Order, OutOfRange, Store, mcu as stored, store_struct, stored_order};
+use bitmote_snapshot::{Order, OutOfRange, Store, mcu as stored, stored_order};
 
 use super::{Operator, Value, Word};
 use crate::Cycle;
@@ -8,9 +8,6 @@ use crate::chip::{IO_START, RAMPZ, SPH, SPL, SREG, SleepMode};
 
 /// The size of the data space of the largest chip.
 pub(crate) const DATA_BYTES: usize = 0x1100;
-pub(crate) const PAGE_SHIFT: u32 = 8;
-const PAGE_BYTES: usize = 1 << PAGE_SHIFT;
-const PAGES: usize = DATA_BYTES >> PAGE_SHIFT;
 
 /// The flags, in the order of SREG's bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,8 +27,14 @@ pub(crate) enum Flag {
 impl Flag {
     pub const ALL: [Flag; 8] = [Flag::C, Flag::Z, Flag::N, Flag::V, Flag::S, Flag::H, Flag::T, Flag::I];
 
+    /// Its bit in SREG.
     #[inline(always)]
-    fn position(self) -> u32 {
+    pub const fn mask(self) -> u8 {
+        1 << self as u8
+    }
+
+    #[inline(always)]
+    const fn position(self) -> u32 {
         [0, 0, 7, 7, 7, 4, 0, 0][self as usize]
     }
 
@@ -45,6 +48,17 @@ impl Flag {
         if self == Flag::Z { bit ^ 1 } else { bit << self.position() }
     }
 }
+
+/// The raw flags for each value of SREG.
+static RAW_FLAGS: [[u8; 8]; 256] = {
+    let (mut table, mut index) = ([[0; 8]; 256], 0);
+    while index < 256 * 8 {
+        let (sreg, flag) = ((index / 8) as u8 ^ Flag::Z.mask(), Flag::ALL[index % 8]);
+        table[index / 8][index % 8] = (sreg >> flag as u8 & 1) << flag.position();
+        index += 1;
+    }
+    table
+};
 
 #[derive(Clone, Copy)]
 #[repr(C)]
@@ -67,15 +81,15 @@ pub(crate) struct Registers {
     pub limit: Cycle,
     /// The value to which `limit` is lowered while interrupts are enabled.
     pub interrupt_limit: Cycle,
-    /// The cycle budget of translated code. It is valid only while that code runs.
+    /// The cycle budget of the portable translator's code. It is valid only while that code runs.
     pub fuel: i64,
     pub fuel_ends: u64,
     /// The flash bytes that may differ from the shared program's.
     pub patched_start: u32,
     pub patched_length: u32,
-    /// Non-zero for each page of `data` that may not be all zeros. The others are never copied or
-    /// compared, which makes a snapshot cost what the firmware uses, not what the chip has.
-    pub written_pages: [u8; PAGES],
+    /// The part of SRAM that has never been written. `sram.rs` keeps it.
+    pub unclaimed_start: u16,
+    pub unclaimed_length: u16,
 }
 
 #[derive(Clone)]
@@ -106,45 +120,16 @@ impl Cpu {
             fuel_ends: 0,
             patched_start: 0,
             patched_length: 0,
-            written_pages: [0; PAGES],
+            unclaimed_start: 0,
+            unclaimed_length: DATA_BYTES as u16,
         };
         Self { registers, data: [0; DATA_BYTES], slept: [0; _] }
     }
 
-    #[inline]
-    pub fn write_ram(&mut self, address: u16, byte: u8) {
-        self.data[usize::from(address)] = byte;
-        self.registers.written_pages[usize::from(address >> PAGE_SHIFT)] = 1;
-    }
-
-    pub fn copy_from(&mut self, source: &Cpu) {
-        for page in written_in_either(self.registers.written_pages, source.registers.written_pages) {
-            self.data.as_chunks_mut::<PAGE_BYTES>().0[page] = source.data.as_chunks().0[page];
-        }
-        self.registers = source.registers;
-        self.slept = source.slept;
-    }
-
     /// Whether both CPUs would behave the same from here on, given the same inputs.
     pub fn repeats(&self, other: &Cpu) -> bool {
-        let control =
-            |r: &Registers| (r.pc, r.sp, r.stack_floor, r.rampz, r.sreg(), r.is_holding_interrupts());
-        let (mine, theirs) = (&self.registers, &other.registers);
-        mine.general == theirs.general
-            && control(mine) == control(theirs)
-            && written_in_either(mine.written_pages, theirs.written_pages)
-                .all(|page| self.data.as_chunks::<PAGE_BYTES>().0[page] == other.data.as_chunks().0[page])
+        self.registers.repeats(&other.registers) && self.has_same_ram(other)
     }
-}
-
-#[inline]
-fn written_in_either(a: [u8; PAGES], b: [u8; PAGES]) -> impl Iterator<Item = usize> {
-    let mut pages = (0..PAGES).fold(0u32, |pages, page| pages | u32::from(a[page] | b[page] != 0) << page);
-    std::iter::from_fn(move || {
-        let lowest = (pages != 0).then(|| pages.trailing_zeros() as usize);
-        pages &= pages.wrapping_sub(1);
-        lowest
-    })
 }
 
 impl Registers {
@@ -167,13 +152,26 @@ impl Registers {
         }
     }
 
+    #[inline]
     pub fn sreg(&self) -> u8 {
-        let bit = |flag: Flag| flag.bit_of(Value(u32::from(self.raw_flags[flag as usize]))).0 << flag as u32;
-        Flag::ALL.into_iter().fold(0, |sreg, flag| sreg | bit(flag) as u8)
+        const LOW_BITS: u64 = 0x0101_0101_0101_0101;
+        // With no flag set, only Z's byte is not zero. With all set, each other byte has its flag's bit.
+        let raw = u64::from_le_bytes(self.raw_flags) & (u64::from_le_bytes(RAW_FLAGS[0xFF]) | 0xFF00);
+        let is_nonzero = (((raw & (0x7F * LOW_BITS)) + 0x7F * LOW_BITS) | raw) >> 7 & LOW_BITS;
+        // The product gathers the lowest bit of each byte in its highest byte.
+        (is_nonzero.wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8 ^ Flag::Z.mask()
     }
 
+    #[inline]
     pub fn set_sreg(&mut self, sreg: u8) {
-        self.raw_flags = Flag::ALL.map(|flag| flag.raw(Value(u32::from(sreg)).bit(flag as u32)).0 as u8);
+        self.raw_flags = RAW_FLAGS[usize::from(sreg)];
+    }
+
+    /// Whether all but the time is the same in both.
+    #[inline]
+    pub fn repeats(&self, other: &Self) -> bool {
+        let control = |r: &Self| (r.pc, r.sp, r.stack_floor, r.rampz, r.sreg(), r.is_holding_interrupts());
+        self.general == other.general && control(self) == control(other)
     }
 
     #[inline]
@@ -187,35 +185,56 @@ impl Registers {
     }
 }
 
-store_struct!(Registers as stored::Registers {
-    general, raw_flags, pc, sp, stack_floor, previous_pc, rampz, cycles, instructions, interrupts_enabled_at,
-    limit, interrupt_limit, patched_start, patched_length, written_pages,
-} skip { fuel: 0, fuel_ends: 0 });
-
 const STORED_SLEEP_MODES: Order<{ crate::SLEEP_MODES }> =
     stored_order!(SleepMode { Idle, NoiseReduction, PowerDown, PowerSave, Standby, ExtendedStandby });
 
 impl Store<stored::Cpu> for Cpu {
     fn store(&self) -> stored::Cpu {
         let Self { registers, data, slept } = self;
-        stored::Cpu {
-            registers: registers.store(),
-            data: data.store(),
-            slept: STORED_SLEEP_MODES.store(slept),
-        }
+        let Registers { general, raw_flags, pc, sp, stack_floor, previous_pc, rampz, .. } = *registers;
+        let Registers { cycles, instructions, interrupts_enabled_at, patched_start, patched_length, .. } =
+            *registers;
+        let registers = stored::Registers {
+            general: general.store(),
+            raw_flags: raw_flags.store(),
+            pc,
+            sp,
+            stack_floor,
+            previous_pc,
+            rampz,
+            cycles: cycles.store(),
+            instructions,
+            interrupts_enabled_at: interrupts_enabled_at.store(),
+            limit: registers.limit.store(),
+            interrupt_limit: registers.interrupt_limit.store(),
+            patched_start,
+            patched_length,
+            written_pages: self.pages_in_use().store(),
+        };
+        stored::Cpu { registers, data: data.store(), slept: STORED_SLEEP_MODES.store(slept) }
     }
 
-    fn restore(stored::Cpu { registers, data, slept }: stored::Cpu) -> Result<Self, OutOfRange> {
-        let cpu = Self {
-            registers: Store::restore(registers)?,
-            data: Store::restore(data)?,
-            slept: STORED_SLEEP_MODES.restore(slept, 0)?,
+    fn restore(stored::Cpu { registers: stored, data, slept }: stored::Cpu) -> Result<Self, OutOfRange> {
+        let stored::Registers { pc, sp, stack_floor, previous_pc, rampz, instructions, .. } = stored;
+        let registers = Registers {
+            general: Store::restore(stored.general)?,
+            raw_flags: Store::restore(stored.raw_flags)?,
+            pc,
+            sp,
+            stack_floor,
+            previous_pc,
+            rampz,
+            cycles: Store::restore(stored.cycles)?,
+            instructions,
+            interrupts_enabled_at: Store::restore(stored.interrupts_enabled_at)?,
+            limit: Store::restore(stored.limit)?,
+            interrupt_limit: Store::restore(stored.interrupt_limit)?,
+            patched_start: stored.patched_start,
+            patched_length: stored.patched_length,
+            ..Self::new().registers
         };
-        let mut pages = cpu.data.chunks(PAGE_BYTES).zip(cpu.registers.written_pages);
-        if pages.all(|(page, written)| written != 0 || page == [0; PAGE_BYTES]) {
-            Ok(cpu)
-        } else {
-            Err(OutOfRange)
-        }
+        let mut cpu =
+            Self { registers, data: Store::restore(data)?, slept: STORED_SLEEP_MODES.restore(slept, 0)? };
+        cpu.claim_pages(Store::restore(stored.written_pages)?).then_some(cpu).ok_or(OutOfRange)
     }
 }

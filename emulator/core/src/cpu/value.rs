@@ -14,6 +14,8 @@ pub(crate) enum Operator {
     Shr,
     Equal,
     NotEqual,
+    /// Only the portable translator compares sizes.
+    #[allow(dead_code)]
     Below,
 }
 
@@ -67,6 +69,7 @@ impl<W: Word> Value<W> {
     }
 
     /// Gives 1 or 0.
+    #[allow(dead_code)]
     pub fn is_below(self, other: Self) -> Self {
         Value(self.0.apply(Operator::Below, other.0))
     }

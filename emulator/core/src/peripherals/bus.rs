@@ -108,21 +108,47 @@ impl<'a> Bus<'a> {
 
     #[inline(never)]
     fn run_due_peripherals(&mut self) {
+        self.run_next_event();
+    }
+
+    /// The two commonest events have a short way: a timer that wraps, and the end of a lazy SPI byte.
+    #[inline(always)]
+    pub(super) fn run_next_event(&mut self) {
+        let (schedule, at) = (&self.io.schedule, self.io.schedule.next_event);
+        match schedule.only_next().filter(|_| at > schedule.now) {
+            Some(index @ ..MAX_TIMERS) if self.timer_bank().wrap(index, at) => {}
+            Some(index) if index == PeripheralId::Spi as usize && self.io.schedule.lazy.clocks_spi() => {
+                self.end_lazy_byte(at)
+            }
+            _ => self.run_any_event(),
+        }
+    }
+
+    #[inline(never)]
+    fn end_lazy_byte(&mut self, at: Cycle) {
+        (self.io.schedule.now, self.stalls) = (at, 0);
+        self.lazy_spi().end_byte(at);
+        self.reschedule(PeripheralId::Spi);
+        if std::mem::take(&mut self.context.inputs_dirty) {
+            self.propagate(at);
+        }
+        self.context.report_requests(&self.io.schedule);
+    }
+
+    #[inline(never)]
+    fn run_any_event(&mut self) {
         let at = self.io.schedule.next_event;
         debug_assert!(at >= self.io.schedule.now, "time never retreats");
         self.stalls = if at > self.io.schedule.now { 0 } else { self.stalls + 1 };
         assert!(self.stalls < MAX_STALLS, "the peripherals make no progress");
         self.io.schedule.now = at;
         let is_due = |index: usize| u16::from(self.io.schedule.due[index] == at) << index;
-        let due: u16 = set_bits(self.io.schedule.scheduled).map(is_due).sum();
-        let is_one_timer = due.is_power_of_two() && due >> MAX_TIMERS == 0;
-        if is_one_timer && self.timer_bank().wrap(due.trailing_zeros() as usize, at) {
-            return;
-        }
+        let all_due = || set_bits(self.io.schedule.scheduled.into()).map(is_due).sum();
+        let due: u16 = self.io.schedule.only_next().map_or_else(all_due, |index| 1 << index);
         self.context.activity.is_disturbed |= due >> MAX_TIMERS != 0;
         self.lazy_spi().catch_up(at);
         let mut may_move_pins = false;
-        for id in set_bits(due).map(|index| PeripheralId::ALL[index]) {
+        for id in set_bits(due.into()).map(|index| PeripheralId::ALL[index]) {
             // The pins settle before the board acts, as they have when edges come in a batch.
             if id == PeripheralId::Board && (may_move_pins || due & PeripheralId::Pins.bit() != 0) {
                 self.propagate(at);
@@ -146,9 +172,10 @@ impl<'a> Bus<'a> {
             Timer0 | Timer1 | Timer2 | Timer3 => self.timer_bank().run(id as usize, at),
             Crystal => {
                 self.timer_bank().sync(CRYSTAL_TIMER, at);
+                let had_outputs = self.io.timers[CRYSTAL_TIMER].has_outputs();
                 self.io.crystal.run(&mut self.io.timers[CRYSTAL_TIMER], &chip.timers[CRYSTAL_TIMER], at);
                 self.timer_bank().reschedule(CRYSTAL_TIMER);
-                true
+                had_outputs || self.io.timers[CRYSTAL_TIMER].has_outputs()
             }
             // A lazy clock has completed the byte.
             Spi if io.spi.next_edge > at => std::mem::take(&mut context.inputs_dirty),
@@ -160,15 +187,16 @@ impl<'a> Bus<'a> {
             Uart0 | Uart1 => {
                 let index = id as usize - Uart0 as usize;
                 let (uart, spec) = (&mut io.uarts[index], &chip.uarts[index]);
-                let was_overrun = uart.is_overrun();
-                let sent = uart.run(spec, spec.receive_pin.is_in(io.pins.levels_at(context, at)), at);
-                if context.probes_hazards() && !was_overrun && uart.is_overrun() {
+                let could_overrun = context.probes_hazards() && !uart.is_overrun();
+                let sent = uart.run(spec, || spec.receive_pin.is_in(io.pins.levels_at(context, at)), at);
+                if could_overrun && uart.is_overrun() {
                     context.emit_probe_event(at..at, ProbeEvent::LostInterrupt { vector: spec.first_vector });
                 }
                 if let Some(byte) = sent {
                     context.notify(at, Notice::UartSent { port: index as u8, byte });
                 }
-                true
+                let is_lazy = io.schedule.lazy.is_allowed == Some(true) && uart.drives_pin();
+                !(is_lazy && io.pins.drive_unseen(context, spec.transmit_pin, uart.output, at))
             }
             // The comparator has the multiplexer only while the ADC is off.
             Adc if io.comparator.is_multiplexed() => {
@@ -244,6 +272,11 @@ impl<'a> Bus<'a> {
             }
         };
         schedule.set_due(id, due);
+    }
+
+    #[inline(never)]
+    pub(super) fn reschedule_any(&mut self, id: PeripheralId) {
+        self.reschedule(id);
     }
 
     pub(super) fn reschedule_all(&mut self) {

@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use super::schedule::Schedule;
 use crate::chip::Chip;
-use crate::{Cycle, Notice, PinEnvironment, PinSet, Probe, ProbeEvent, Program, Wiring};
+use crate::{
+    Cycle, LogEntry, LogKind, Notice, PinEnvironment, PinSet, Probe, ProbeEvent, ProbeLog, Program, Wiring,
+};
 
 /// What the peripherals have done since repeat detection last asked.
 #[derive(Clone, Copy, Debug, Default)]
@@ -20,6 +22,32 @@ pub(crate) struct Activity {
     pub kicked_watchdog: bool,
 }
 
+/// What the probe asks for, as far as that is often tested.
+#[derive(Clone, Copy, Default)]
+struct Wants {
+    instructions: bool,
+    interrupts: bool,
+    requests: bool,
+    pins: bool,
+    hazards: bool,
+    log: bool,
+    functions: bool,
+}
+
+impl Wants {
+    fn of(probe: &Probe) -> Self {
+        Self {
+            instructions: probe.sees_instructions(),
+            interrupts: probe.flow || probe.handlers || probe.interrupts != 0,
+            requests: probe.follows_requests(),
+            pins: probe.pins,
+            hazards: probe.hazards,
+            log: probe.has_log(),
+            functions: probe.logged_functions.is_some(),
+        }
+    }
+}
+
 /// What the peripherals are given for one run. It holds none of the chip's state.
 pub(crate) struct Context<'a> {
     pub chip: &'static Chip,
@@ -27,7 +55,13 @@ pub(crate) struct Context<'a> {
     pub(super) wiring: &'static Wiring,
     /// The pins that the board listens to.
     pub(super) sensed: PinSet,
+    /// The pins that the board joins to others.
+    pub(super) wired: PinSet,
+    /// The outputs whose level matters to the board, the comparator or the probe.
+    pub(super) seen_pins: PinSet,
     pub probe: Option<&'a Probe>,
+    wants: Wants,
+    pub log: ProbeLog,
     pub activity: Activity,
     /// The board answered a lazy SPI byte by changing an input that a peripheral watches.
     pub(super) inputs_dirty: bool,
@@ -37,12 +71,19 @@ pub(crate) struct Context<'a> {
 
 impl<'a> Context<'a> {
     pub(super) fn new(program: &'a Program, board: &'a mut dyn PinEnvironment) -> Self {
+        let (wiring, sensed, comparator) = (board.wiring(), board.sensed(), &program.chip.comparator);
+        let wired = wiring.wires.iter().fold(0, |pins, (a, b)| pins | a.mask() | b.mask());
+        let probed = if program.probe().is_some_and(|probe| probe.pins) { PinSet::MAX } else { 0 };
         Self {
             chip: program.chip,
-            wiring: board.wiring(),
-            sensed: board.sensed(),
+            wiring,
+            sensed,
+            wired,
+            seen_pins: sensed | wired | probed | comparator.positive.mask() | comparator.negative.mask(),
             board,
             probe: program.probe(),
+            wants: program.probe().map(Wants::of).unwrap_or_default(),
+            log: ProbeLog::default(),
             activity: Activity::default(),
             inputs_dirty: false,
             reported_requests: None,
@@ -51,12 +92,46 @@ impl<'a> Context<'a> {
 
     #[inline]
     pub fn probes_pins(&self) -> bool {
-        self.probe.is_some_and(|probe| probe.pins)
+        self.wants.pins
     }
 
     #[inline]
     pub(super) fn probes_hazards(&self) -> bool {
-        self.probe.is_some_and(|probe| probe.hazards)
+        self.wants.hazards
+    }
+
+    #[inline]
+    pub(super) fn probes_interrupts(&self) -> bool {
+        self.wants.interrupts
+    }
+
+    /// The probe, if it looks at instructions.
+    #[inline]
+    pub fn probe_of_cpu(&self) -> Option<&'a Probe> {
+        self.probe.filter(|_| self.wants.instructions)
+    }
+
+    #[inline]
+    pub fn has_log(&self) -> bool {
+        self.wants.log
+    }
+
+    #[inline]
+    pub fn logs_functions(&self) -> bool {
+        self.wants.functions
+    }
+
+    #[inline]
+    pub fn log(&mut self, entry: LogEntry) {
+        self.log.entries.push(entry);
+    }
+
+    /// Logs that the CPU has executed nothing from the last entry until `at`, and goes on at `pc`.
+    #[inline]
+    pub fn log_resumption(&mut self, at: Cycle, pc: u16) {
+        if self.wants.functions {
+            self.log(LogEntry::of_step(LogKind::Resume, at, pc, pc, 0));
+        }
     }
 
     /// Gives the board a notice. A notice is an output, so repeat skipping cannot pass over it.
@@ -95,10 +170,18 @@ impl<'a> Context<'a> {
     /// Tells a probe that follows control flow which interrupts are pending, if that has changed.
     #[inline]
     pub fn report_requests(&mut self, schedule: &Schedule) {
-        let (requests, at) = (schedule.requests, schedule.now);
-        if self.probe.is_some_and(|probe| probe.flow)
-            && self.reported_requests.replace(requests) != Some(requests)
-        {
+        if self.wants.requests && self.reported_requests != Some(schedule.requests) {
+            self.report_new_requests(schedule.requests, schedule.now);
+        }
+    }
+
+    #[inline(never)]
+    fn report_new_requests(&mut self, requests: u64, at: Cycle) {
+        self.reported_requests = Some(requests);
+        if self.wants.functions {
+            self.log(LogEntry::of_requests(at, requests));
+        }
+        if self.probe.is_some_and(|probe| probe.flow) {
             self.emit_probe_event(at..at, ProbeEvent::Requests(requests));
         }
     }

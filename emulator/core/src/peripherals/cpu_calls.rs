@@ -9,12 +9,13 @@ use crate::{Cycle, Fault, FaultKind, Notice};
 impl Bus<'_> {
     /// Takes the pending interrupt with the lowest vector, clears its flag if hardware does, and
     /// returns its number and word address.
+    #[inline(always)]
     pub fn acknowledge_interrupt(&mut self) -> (u8, u16) {
         let Peripherals { schedule, timers, spi, uarts, adc, comparator, external, .. } = self.io;
         let (vector, context) = (schedule.requests.trailing_zeros() as u8, &mut self.context);
         let flags = InterruptFlags { context, schedule, timers, spi, uarts, adc, comparator, external };
         if let Some(id) = flags.acknowledge(vector) {
-            self.reschedule(id);
+            self.reschedule_any(id);
         }
         (vector, self.io.vector_address(vector))
     }
@@ -31,6 +32,7 @@ impl Bus<'_> {
         }
     }
 
+    #[inline]
     pub fn kick_watchdog(&mut self, at: Cycle) {
         self.context.activity.kicked_watchdog = true;
         self.io.watchdog.kick(at);

@@ -33,11 +33,9 @@ impl InterruptFlags<'_, '_> {
     pub fn acknowledge(self, vector: u8) -> Option<PeripheralId> {
         let (chip, schedule) = (self.context.chip, self.schedule);
         let timer = || {
-            let requesting =
-                |index: usize| set_bits(schedule.timer_requests[index].into()).map(move |flag| (index, flag));
-            (0..chip.timers.len())
-                .flat_map(requesting)
-                .find(|&(index, flag)| chip.timers[index].vectors[flag] == vector)
+            let mut requesting =
+                set_bits(u32::from_le_bytes(schedule.timer_requests)).map(|bit| (bit / 8, bit % 8));
+            requesting.find(|&(index, flag)| chip.timers[index].vectors[flag] == vector)
         };
         if vector == chip.spi.vector {
             self.spi.acknowledge();
@@ -74,11 +72,16 @@ impl Peripherals {
         u16::from(vector) * 2 + if self.mcu_control & IVSEL != 0 { self.fuses.boot_start } else { 0 }
     }
 
+    /// No interrupt is requested before this cycle, unless the CPU writes to a register.
+    #[inline]
+    pub fn interrupt_limit(&self) -> Cycle {
+        if self.schedule.requests != 0 { Cycle(0) } else { self.schedule.next_event }
+    }
+
     /// Lowers the CPU's limit to the first cycle at which it may have to leave its program.
     #[inline]
     pub fn update_cpu_deadline(&self, registers: &mut Registers) {
-        registers.interrupt_limit =
-            if self.schedule.requests != 0 { Cycle(0) } else { self.schedule.next_event };
+        registers.interrupt_limit = self.interrupt_limit();
         registers.limit = registers.limit.min(self.watchdog.expires());
         if registers.interrupts_enabled() {
             registers.limit = registers.limit.min(registers.interrupt_limit);

@@ -10,7 +10,7 @@ use super::spi::Spi;
 use super::timer::Timer;
 use crate::{Cycle, PinSet};
 
-const EDGES_IN_A_BYTE: u64 = 16;
+pub(super) const EDGES_IN_A_BYTE: u64 = 16;
 
 /// A square wave that clocks the SPI slave and does nothing else.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -114,9 +114,7 @@ impl ShiftClock {
 pub(super) fn find_master_byte(context: &Context, pins: &Pins, spi: &Spi) -> Option<Cycle> {
     let (half_period, spec) = (spi.fresh_master_byte()?, &context.chip.spi);
     let outputs = spec.clock.mask() | spec.mosi.mask();
-    let mut nets = context.wiring.wires.iter().map(|(a, b)| a.mask() | b.mask());
-    let is_private =
-        pins.direction & outputs == outputs && nets.all(|net| net & (outputs | spec.miso.mask()) == 0);
+    let is_private = pins.direction & outputs == outputs && context.wired & (outputs | spec.miso.mask()) == 0;
     (is_private && context.board.is_between_spi_bytes())
         .then(|| spi.next_edge + (EDGES_IN_A_BYTE - 1) * half_period)
 }

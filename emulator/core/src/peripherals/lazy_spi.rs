@@ -2,7 +2,7 @@
 //! byte as one event in place of sixteen.
 
 use super::context::Context;
-use super::lazy_edges::{ShiftClock, find_master_byte};
+use super::lazy_edges::{EDGES_IN_A_BYTE, ShiftClock, find_master_byte};
 use super::pins::Pins;
 use super::schedule::{PeripheralId, Schedule};
 use super::spi::Spi;
@@ -28,28 +28,49 @@ impl<'a> LazySpi<'_, 'a> {
     pub fn catch_up(&mut self, to: Cycle) {
         if let Some(clock) = self.schedule.lazy.shift_clock.filter(|clock| clock.next_edge <= to) {
             self.reborrow().run_slave_clock(clock, to);
-        } else if let Some(last) = self.schedule.lazy.master_byte_ends {
+        } else if let Some(last) = self.schedule.lazy.master_byte_ends.filter(|_| self.spi.next_edge <= to) {
             self.reborrow().run_master_clock(last, to);
+        }
+    }
+
+    /// Does what [`Self::catch_up`] does at the end of a byte. A whole byte has a copy of the code to itself.
+    #[inline(always)]
+    pub fn end_byte(mut self, at: Cycle) {
+        match self.schedule.lazy.shift_clock {
+            Some(clock) if self.spi.edges_to_completion() == EDGES_IN_A_BYTE => {
+                self.run_slave_edges(clock, EDGES_IN_A_BYTE, false);
+            }
+            Some(_) => self.catch_up(at),
+            None => self.run_master_clock(at, at),
         }
     }
 
     #[inline(never)]
     fn run_slave_clock(self, clock: ShiftClock, to: Cycle) {
-        let Self { context, schedule, pins, spi } = self;
-        let (first, half) = (clock.next_edge, clock.half_period);
+        let (first, half, samples_first) = (clock.next_edge, clock.half_period, self.spi.samples_next());
         let edges = if to - first < half { 1 } else { (to - first) / half + 1 };
         assert!(edges <= u8::MAX.into(), "a byte has 16 edges");
-        let last = first + (edges - 1) * half;
+        self.run_slave_edges(clock, edges, samples_first);
+    }
+
+    #[inline(always)]
+    fn run_slave_edges(self, clock: ShiftClock, edges: u64, samples_first: bool) {
+        let Self { context, schedule, pins, spi } = self;
+        let (first, half) = (clock.next_edge, clock.half_period);
+        let last = Cycle(first.0 + (edges - 1) * half);
         let every_other = |offset: u64| BitTimes {
-            first: first + offset * half,
+            first: Cycle(first.0 + offset * half),
             period: 2 * half,
             count: (edges - offset).div_ceil(2) as u32,
         };
-        let samples_first = spi.samples_next();
         let (samples, setups) = (every_other((!samples_first).into()), every_other(samples_first.into()));
 
-        let input = context.board.sample(context.chip.spi.mosi, samples, &pins.drive);
-        let (output, notice) = spi.slave_edges(input, samples.count, setups);
+        let input = if samples.count == 0 {
+            0
+        } else {
+            context.board.sample(context.chip.spi.mosi, samples, &pins.drive)
+        };
+        let (output, notice) = spi.slave_edges(input, samples.count, setups, samples_first);
         let is_sensed = pins.drive.shifted & context.sensed != 0;
         if is_sensed && setups.count > 0 {
             context.board.shift_out(output, setups, &pins.drive);
@@ -99,12 +120,16 @@ impl<'a> LazySpi<'_, 'a> {
         spi.write(SpiRegister::Data, byte, at);
         let mut drive = pins.drive;
         drive.shift(spi.output, spi.bit_began);
-        let is_noticed = drive != pins.drive && pins.set_drive(context, schedule, drive, at);
-        if is_noticed || schedule.lazy.is_allowed != Some(true) {
+        let is_allowed = schedule.lazy.is_allowed == Some(true);
+        let Some(last) = is_allowed.then(|| find_master_byte(context, pins, spi)).flatten() else {
             return true;
-        }
-        schedule.lazy.master_byte_ends = find_master_byte(context, pins, spi);
-        schedule.lazy.master_byte_ends.is_none()
+        };
+        // Between bytes the board ignores the data output, and will be told of it with the clock's edges.
+        schedule.lazy.master_byte_ends = Some(last);
+        context.activity.is_disturbed = true;
+        pins.begin_change(at);
+        pins.drive = drive;
+        false
     }
 
     /// Works through a master's edges up to and including `to`. Its byte ends at `last`.

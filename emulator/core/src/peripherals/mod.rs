@@ -25,6 +25,7 @@ mod crystal;
 mod eeprom;
 mod external;
 mod flash_access;
+mod idle;
 mod interrupts;
 mod lazy_edges;
 mod lazy_spi;
@@ -36,6 +37,7 @@ mod registers;
 mod schedule;
 mod spi;
 mod spm;
+mod steadiness;
 mod timed_bit;
 mod timer;
 mod timer_bank;
@@ -53,6 +55,7 @@ pub(crate) use misuse::Misuse;
 pub(crate) use power::Power;
 pub(crate) use schedule::PeripheralId;
 pub(crate) use spm::FlashCommand;
+pub(crate) use steadiness::*;
 use timed_bit::TimedBit;
 pub(crate) use timer::flag as timer_flag;
 pub(crate) use warnings::Warning;
@@ -170,7 +173,34 @@ impl Peripherals {
 
     /// Whether everything but the timers, the watchdog and the schedule is the same as in `other`.
     pub fn has_same_settings(&self, other: &Self) -> bool {
-        Self { timers: other.timers, watchdog: other.watchdog, schedule: other.schedule, ..*self } == *other
+        macro_rules! are_same {
+            ($($field:ident),*) => {{
+                let Self { timers: _, watchdog: _, schedule: _, $($field),* } = self;
+                $(*$field == other.$field)&&*
+            }};
+        }
+        are_same!(
+            fuses,
+            crystal_ratio,
+            power,
+            pins,
+            crystal,
+            spi,
+            uarts,
+            adc,
+            eeprom,
+            twi,
+            spm,
+            external,
+            comparator,
+            mcu_control,
+            vector_move_unlock,
+            wake_hold,
+            reset_status,
+            special_function,
+            unmodelled,
+            warned
+        )
     }
 }
 

@@ -170,7 +170,7 @@ impl<'a> PinLogic<'_, 'a> {
         }
         if *self.special_function & PULL_UP_DISABLE != 0 {
             drive.high &= drive.output;
-            taken = PinSet::MAX;
+            taken |= !drive.output;
         }
         for &(a, b) in self.context.wiring.wires {
             join(&mut drive, a.mask() | b.mask());

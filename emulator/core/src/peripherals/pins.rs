@@ -4,7 +4,7 @@ use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use super::context::Context;
 use super::schedule::{PeripheralId, Schedule};
-use crate::{Cycle, Drive, PinSet, ProbeEvent};
+use crate::{Cycle, Drive, Pin, PinSet, ProbeEvent};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Pins {
@@ -47,9 +47,12 @@ impl Pins {
 
     /// "Reading the Pin Value": the synchroniser shows the pins as they were a cycle ago.
     #[inline]
-    pub(super) fn synchronised_levels(&self, context: &mut Context, at: Cycle) -> PinSet {
+    pub(super) fn read_port(&self, context: &mut Context, port: u8, at: Cycle) -> u8 {
         let drive = if self.drive_changed_at == at { &self.earlier_drive } else { &self.drive };
-        drive.levels(context.board.inputs(at.previous()))
+        byte_of(
+            drive.levels(context.board.inputs_to(at.previous(), 0xFF << (8 * port) & !drive.output)),
+            port,
+        )
     }
 
     /// Whether a peripheral or the probe could notice that the board has changed these inputs.
@@ -59,6 +62,7 @@ impl Pins {
     }
 
     /// Changes the drive and tells the board. Returns whether the board's answer must be propagated.
+    #[inline(always)]
     pub(super) fn set_drive(
         &mut self,
         context: &mut Context,
@@ -78,9 +82,20 @@ impl Pins {
         self.notices_change_in(context, answered)
     }
 
+    /// Sets the level of an output if nothing but a read of its port can see it. Returns whether it has.
+    #[inline]
+    pub(super) fn drive_unseen(&mut self, context: &Context, pin: Pin, level: bool, at: Cycle) -> bool {
+        let is_unseen = !pin.is_in(self.watched | context.seen_pins) && pin.is_in(self.drive.output);
+        if is_unseen && pin.is_in(self.drive.high) != level {
+            self.begin_change(at);
+            self.drive.high ^= pin.mask();
+        }
+        is_unseen
+    }
+
     /// Writes a PORT register. Returns whether the change must be propagated. It need not be if the
     /// pins matter to no peripheral, since the board is then told directly.
-    #[inline]
+    #[inline(always)]
     pub(super) fn write_port(
         &mut self,
         context: &mut Context,

@@ -5,7 +5,7 @@ use super::pins::byte_of;
 use super::spi::SPIE;
 use super::timer_bank::{PSR0, PSR321};
 use super::{Bus, COMPARATOR_TIMER, CRYSTAL_TIMER, PeripheralId, Warning};
-use crate::chip::{EepromRegister, FLASH_BYTES, Register, SpiRegister, TimerRegister};
+use crate::chip::{EepromRegister, FLASH_BYTES, Register, SpiRegister, TimerRegister, UartRegister};
 use crate::cpu::Registers;
 use crate::{Cycle, PinAccess, PinSet, ProbeEvent};
 
@@ -16,15 +16,7 @@ const ACME: u8 = 0x08;
 impl Bus<'_> {
     /// Reads a register. No read makes a peripheral due sooner, so the CPU's limit need not be lowered.
     #[inline(always)]
-    pub fn read_for_cpu(
-        &mut self,
-        _: &mut Registers,
-        role: Register,
-        address: u16,
-        _: u8,
-        at: Cycle,
-        pc: u16,
-    ) -> u8 {
+    pub fn read_for_cpu(&mut self, role: Register, address: u16, at: Cycle, pc: u16) -> u8 {
         self.advance(at);
         match role {
             Register::Pin(port) => {
@@ -39,7 +31,7 @@ impl Bus<'_> {
         self.read(role, at)
     }
 
-    /// Returns the cycles for which the write halts the CPU.
+    /// Returns the cycles for which the write halts the CPU. An interrupt may be due sooner afterwards.
     #[inline(always)]
     pub fn write_for_cpu(
         &mut self,
@@ -75,13 +67,17 @@ impl Bus<'_> {
             self.load_master(byte, at);
         } else if let Register::Port(port) = role {
             self.write_port(port, byte & self.context.chip.register(address).writable, at);
+        } else if let Register::Timer(index, register) = role
+            && register.is_value()
+        {
+            self.write_timer(index.into(), register, byte, at);
         } else {
             stall = self.write_any(registers, address, byte, at, pc);
         }
-        self.io.update_cpu_deadline(registers);
         stall
     }
 
+    #[inline(never)]
     fn write_any(&mut self, registers: &mut Registers, address: u16, byte: u8, at: Cycle, pc: u16) -> u8 {
         let spec = self.context.chip.register(address);
         self.timer_bank().catch_up_captures(at);
@@ -107,7 +103,7 @@ impl Bus<'_> {
         match role {
             Register::Reserved | Register::Cpu => 0,
             Register::Unmodelled(slot) => io.unmodelled[usize::from(slot)],
-            Register::Pin(port) => byte_of(io.pins.synchronised_levels(&mut self.context, at), port),
+            Register::Pin(port) => io.pins.read_port(&mut self.context, port, at),
             Register::Direction(port) => byte_of(io.pins.direction, port),
             Register::Port(port) => byte_of(io.pins.port, port),
             Register::Timer(index, register) => self.read_timer(index.into(), register, at),
@@ -121,7 +117,9 @@ impl Bus<'_> {
             }
             Register::Uart(index, register) => {
                 let byte = io.uarts[usize::from(index)].read(register);
-                self.reschedule(PeripheralId::uart(index.into()));
+                if register == UartRegister::Data {
+                    self.reschedule_any(PeripheralId::uart(index.into()));
+                }
                 byte
             }
             Register::Adc(register) => io.adc.read(register),
@@ -165,14 +163,22 @@ impl Bus<'_> {
                 io.spi.write(register, byte, at);
                 self.reschedule(PeripheralId::Spi);
             }
+            Register::Spi(register @ SpiRegister::Status) if !io.spi.is_busy() => {
+                _ = io.spi.write(register, byte, at)
+            }
             Register::Spi(register) => {
                 let notice = io.spi.write(register, byte, at);
                 self.context.notify_spi(at, notice, &io.schedule);
                 self.propagate_and_reschedule(PeripheralId::Spi, at);
             }
             Register::Uart(index, register) => {
-                io.uarts[usize::from(index)].write(&chip.uarts[usize::from(index)], register, byte, at);
-                self.propagate_and_reschedule(PeripheralId::uart(index.into()), at);
+                let (index, uart) = (index.into(), &mut io.uarts[usize::from(index)]);
+                let before = (uart.drives_pin(), uart.is_listening());
+                uart.write(&chip.uarts[index], register, byte, at);
+                io.schedule.update_uart(chip, index, uart);
+                if before != (uart.drives_pin(), uart.is_listening()) {
+                    self.propagate(at);
+                }
             }
             Register::Adc(register) => {
                 io.adc.write(&chip.adc, register, byte, at);
@@ -246,6 +252,7 @@ impl Bus<'_> {
         self.reschedule(PeripheralId::Adc);
     }
 
+    #[inline(always)]
     fn write_port(&mut self, port: u8, byte: u8, at: Cycle) {
         self.timer_bank().catch_up_captures(at);
         if self.io.pins.write_port(&mut self.context, &mut self.io.schedule, port, byte, at) {
@@ -254,6 +261,7 @@ impl Bus<'_> {
     }
 
     /// Writes the SPDR of a master.
+    #[inline(always)]
     fn load_master(&mut self, byte: u8, at: Cycle) {
         self.timer_bank().catch_up_captures(at);
         if self.lazy_spi().load_master(byte, at) {
@@ -279,6 +287,7 @@ impl Bus<'_> {
         if index == CRYSTAL_TIMER { self.io.crystal.read(timer, register) } else { timer.read(register) }
     }
 
+    #[inline(always)]
     fn write_timer(&mut self, index: usize, register: TimerRegister, byte: u8, at: Cycle) {
         let spec = &self.context.chip.timers[index];
         self.timer_bank().sync_and_mark(index, at);
@@ -288,9 +297,11 @@ impl Bus<'_> {
             self.reschedule(PeripheralId::Crystal);
         } else {
             timer.write(spec, register, byte);
-            self.timer_bank().sync_and_mark(index, at);
             let is_control =
                 matches!(register, TimerRegister::ControlA | TimerRegister::ControlB | TimerRegister::Force);
+            if is_control {
+                self.timer_bank().sync_and_mark(index, at);
+            }
             // A count or a compare value moves no pin by itself, but it may move a shift clock.
             if is_control || self.io.spi.is_selected() {
                 self.propagate(at);

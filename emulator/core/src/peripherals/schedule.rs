@@ -62,6 +62,9 @@ pub(crate) struct Schedule {
     pub now: Cycle,
     pub due: [Cycle; PeripheralId::ALL.len()],
     pub next_event: Cycle,
+    /// No peripheral but `first` is due before `others`. Mostly one is due again and again before any other.
+    first: u8,
+    others: Cycle,
     /// One bit for each peripheral that is due at all.
     pub(super) scheduled: u16,
     /// No timer's flags change by counting before this, whether or not it is watched.
@@ -81,6 +84,8 @@ impl Schedule {
             now,
             due: [Cycle::NEVER; PeripheralId::ALL.len()],
             next_event: Cycle::NEVER,
+            first: 0,
+            others: Cycle::NEVER,
             scheduled: 0,
             timer_boundaries: [Cycle::NEVER; MAX_TIMERS],
             timer_requests: [0; MAX_TIMERS],
@@ -95,16 +100,39 @@ impl Schedule {
         self.frozen & id.bit() != 0
     }
 
-    #[inline]
+    /// The peripheral that is due next, if it is known that no other is due with it.
+    #[inline(always)]
+    pub(super) fn only_next(&self) -> Option<usize> {
+        (self.next_event < self.others).then_some(self.first.into())
+    }
+
+    #[inline(never)]
+    fn find_next_event(&mut self) {
+        (self.next_event, self.others) = (Cycle::NEVER, Cycle::NEVER);
+        for id in set_bits(self.scheduled.into()) {
+            self.others = self.others.min(self.due[id].max(self.next_event));
+            if self.due[id] < self.next_event {
+                (self.first, self.next_event) = (id as u8, self.due[id]);
+            }
+        }
+    }
+
+    #[inline(always)]
     pub(super) fn set_due(&mut self, id: PeripheralId, at: Cycle) {
         let at = if self.is_frozen(id) { Cycle::NEVER } else { at };
         let before = std::mem::replace(&mut self.due[id as usize], at);
+        if at == before {
+            return;
+        }
         self.scheduled = self.scheduled & !id.bit() | if at == Cycle::NEVER { 0 } else { id.bit() };
-        if at <= self.next_event {
+        if id as u8 == self.first && at < self.others {
             self.next_event = at;
+        } else if at < self.next_event {
+            (self.first, self.others, self.next_event) = (id as u8, self.next_event, at);
         } else if before == self.next_event {
-            self.next_event =
-                set_bits(self.scheduled).fold(Cycle::NEVER, |least, id| least.min(self.due[id]));
+            self.find_next_event();
+        } else {
+            self.others = self.others.min(at);
         }
     }
 
@@ -155,7 +183,7 @@ impl Schedule {
 }
 
 #[inline]
-pub(super) fn set_bits(mut bits: u16) -> impl Iterator<Item = usize> {
+pub(super) fn set_bits(mut bits: u32) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let lowest = (bits != 0).then(|| bits.trailing_zeros() as usize);
         bits &= bits.wrapping_sub(1);
@@ -187,6 +215,8 @@ impl Store<stored::Schedule> for Schedule {
             now,
             due,
             next_event,
+            first: _,
+            others: _,
             scheduled,
             timer_boundaries,
             timer_requests,
@@ -212,6 +242,8 @@ impl Store<stored::Schedule> for Schedule {
             now: Store::restore(stored.now)?,
             due: STORED_PERIPHERALS.restore(stored.due, Cycle::NEVER)?,
             next_event: Store::restore(stored.next_event)?,
+            first: 0,
+            others: Cycle(0),
             scheduled: STORED_PERIPHERALS.restore_bits(stored.scheduled)? as u16,
             timer_boundaries: Store::restore(stored.timer_boundaries)?,
             timer_requests: stored.timer_requests,

@@ -132,6 +132,7 @@ impl Spi {
     }
 
     /// The transmit side has no buffer: a write during a transfer is a collision, and is lost.
+    #[inline]
     fn load(&mut self, byte: u8, at: Cycle) {
         if self.is_busy {
             self.status |= WCOL;
@@ -191,6 +192,7 @@ impl Spi {
     }
 
     /// Does what all 16 edges of a fresh master's byte would do. The last of them is at `at`.
+    #[inline]
     pub fn finish_master_byte(&mut self, received: u8, at: Cycle) -> Notice {
         (self.wire_out, self.wire_in, self.shift) = (self.shift, received, received);
         (self.output, self.bit_began) = (self.first_bit(), at);
@@ -198,6 +200,7 @@ impl Spi {
     }
 
     /// How many more clock edges complete a slave's byte.
+    #[inline]
     pub fn edges_to_completion(&self) -> u64 {
         u64::from(8 - self.bits) * 2 - u64::from(self.samples_next())
     }
@@ -232,10 +235,15 @@ impl Spi {
 
     /// The same as [`Self::edge`] for a slave's next `samples` sampling edges and the `setups` between
     /// them, within one byte. Takes the bits sampled, and returns the bits set up.
-    #[inline]
-    pub fn slave_edges(&mut self, input: u8, samples: u32, setups: BitTimes) -> (u8, Option<Notice>) {
-        let in_wire_order = |byte: u8| if self.control & DORD == 0 { byte } else { byte.reverse_bits() };
-        let samples_first = self.samples_next();
+    #[inline(always)]
+    pub fn slave_edges(
+        &mut self,
+        input: u8,
+        samples: u32,
+        setups: BitTimes,
+        samples_first: bool,
+    ) -> (u8, Option<Notice>) {
+        let in_wire_order = |byte: u8| if self.control & DORD == 0 { byte } else { reversed(byte) };
         let held = u32::from(in_wire_order(self.shift));
         let stream = held << samples | u32::from(input);
         // A sampling edge that comes first finds the output as it already is.
@@ -268,9 +276,17 @@ impl Spi {
         self.shift & if self.control & DORD == 0 { 0x80 } else { 0x01 } != 0
     }
 
+    #[inline]
     fn half_period(&self) -> u64 {
         [2, 8, 32, 64][usize::from(self.control & 3)] >> (self.status & SPI2X)
     }
+}
+
+/// Few programs send the lowest bit first.
+#[cold]
+#[inline(never)]
+fn reversed(byte: u8) -> u8 {
+    byte.reverse_bits()
 }
 
 store_struct!(Spi as stored::Spi {

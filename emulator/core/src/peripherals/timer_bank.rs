@@ -3,7 +3,7 @@
 use super::comparator::Comparator;
 use super::context::Context;
 use super::pins::Pins;
-use super::schedule::{PeripheralId, Schedule};
+use super::schedule::{PeripheralId, Schedule, set_bits};
 use super::timer::{MAX_INPUT_DELAY, Timer, flag};
 use super::{COMPARATOR_TIMER, CRYSTAL_TIMER, MAX_TIMERS};
 use crate::{Cycle, Pin, PinSet, ProbeEvent};
@@ -12,7 +12,7 @@ use crate::{Cycle, Pin, PinSet, ProbeEvent};
 pub(super) const PSR0: u8 = 0x02;
 pub(super) const PSR321: u8 = 0x01;
 /// Only the last capture counts, so older edges are skipped if the last cycles, this many, hold two.
-const RECENT_CYCLES: u64 = 500;
+const RECENT_CYCLES: u64 = 320;
 
 /// The timers, and the two sources of their input captures.
 pub(crate) struct TimerBank<'b, 'a> {
@@ -87,14 +87,16 @@ impl<'a> TimerBank<'_, 'a> {
     #[inline(always)]
     pub(super) fn wrap(&mut self, index: usize, at: Cycle) -> bool {
         let (timer, schedule, context) = (&mut self.timers[index], &mut *self.schedule, &mut *self.context);
-        let is_plain = context.probe.is_none() && timer.enabled_interrupts == flag::COMPARE_A;
+        let is_plain = !context.probes_hazards() && timer.enabled_interrupts == flag::COMPARE_A;
         let Some(period) = is_plain.then(|| timer.wrap(at)).flatten() else { return false };
+        schedule.now = at;
         context.activity.timers_used |= 1 << index;
         context.activity.prescale_mask |= timer.prescale() - 1;
         schedule.timer_requests[index] = flag::COMPARE_A;
         schedule.requests |= 1 << context.chip.timers[index].vectors[1];
         schedule.timer_boundaries[index] = at + period;
         schedule.set_due(PeripheralId::timer(index), at + period);
+        context.report_requests(schedule);
         true
     }
 
@@ -136,18 +138,20 @@ impl<'a> TimerBank<'_, 'a> {
     #[inline(always)]
     pub(super) fn write_bits(&mut self, bank: u8, is_mask: bool, byte: u8, at: Cycle) -> bool {
         self.sync_and_mark_flags(at);
-        let (chip, mut changed_masks) = (self.context.chip, 0);
+        let (chip, mut changed_masks, mut changed_timers) = (self.context.chip, 0, 0);
         for (bit, source) in chip.timer_flag_banks[usize::from(bank)].into_iter().enumerate() {
             let Some((index, flag)) = source else { continue };
             let (timer, written) = (&mut self.timers[usize::from(index)], flag * (byte >> bit & 1));
+            let before = (timer.enabled_interrupts, timer.flags());
             if is_mask {
                 changed_masks |= timer.enabled_interrupts & flag ^ written;
                 timer.enabled_interrupts = timer.enabled_interrupts & !flag | written;
             } else {
                 timer.clear_flags(written);
             }
+            changed_timers |= u32::from(before != (timer.enabled_interrupts, timer.flags())) << index;
         }
-        (0..chip.timers.len()).for_each(|index| self.reschedule(index));
+        set_bits(changed_timers).for_each(|index| self.reschedule(index));
         changed_masks & flag::CAPTURE != 0
     }
 
@@ -215,7 +219,7 @@ impl<'a> TimerBank<'_, 'a> {
             at = recent;
         }
         while at <= to {
-            let edges = (self.pins.levels_at(self.context, at) ^ self.pins.levels) & pins;
+            let edges = (self.levels_of(pins, at) ^ self.pins.levels) & pins;
             self.pins.levels ^= edges;
             for (index, spec) in self.context.chip.timers.iter().enumerate() {
                 if spec.capture_pin.is_some_and(|pin| pin.is_in(edges)) {
@@ -239,12 +243,17 @@ impl<'a> TimerBank<'_, 'a> {
         }
     }
 
+    #[inline(always)]
+    fn levels_of(&mut self, pins: PinSet, at: Cycle) -> PinSet {
+        self.pins.drive.levels(self.context.board.inputs_to(at, pins))
+    }
+
     /// Whether all of `pins` are sure to both rise and fall after `after` and by `to`.
     fn pulses_between(&mut self, pins: PinSet, mut after: Cycle, to: Cycle) -> bool {
         (0..2).all(|_| {
-            let before = self.pins.levels_at(self.context, after);
+            let before = self.levels_of(pins, after);
             after = self.context.board.next_change(after, pins);
-            after <= to && (self.pins.levels_at(self.context, after) ^ before) & pins == pins
+            after <= to && (self.levels_of(pins, after) ^ before) & pins == pins
         })
     }
 }

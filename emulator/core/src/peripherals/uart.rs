@@ -215,9 +215,9 @@ impl Uart {
     }
 
     /// Does what is due at `at`, given the receive pin's level. Returns a byte that has now been sent.
-    pub fn run(&mut self, spec: &UartSpec, input: bool, at: Cycle) -> Option<u8> {
+    pub fn run(&mut self, spec: &UartSpec, input: impl FnOnce() -> bool, at: Cycle) -> Option<u8> {
         if self.next_sample <= at {
-            self.sample(spec, input, at);
+            self.sample(spec, input(), at);
         }
         if self.next_bit > at {
             return None;

@@ -1,24 +1,22 @@
-//! Turns hot AVR code into host code, once for each program, shared by all chips and threads.
+//! Turns AVR code into host code, once for each program, shared by all chips and threads.
 //!
-//! The interpreter counts the jumps to each address. When one grows hot, all warm addresses become
-//! *traces* (straight runs with side exits) in one host function, a *region*. A trace is entered
-//! only if all of it starts before the CPU's limit, so the interpreter takes over when a deadline
-//! falls inside one. It also takes anything unusual: a fault, SPM, a pointer outside SRAM.
+//! `x64` writes x86-64 code itself. On other hosts `portable` goes through Cranelift, which is slower to
+//! translate and makes slower code. This crate's own tests use `portable` on every host, and so does a
+//! build with `--cfg portable_translator`.
 
-mod expression;
-mod fuel;
+mod effects;
+#[cfg(any(not(target_arch = "x86_64"), test, portable_translator))]
+#[path = "portable/mod.rs"]
 mod host;
-mod liveness;
-mod machine;
-mod region;
-mod trace;
+#[cfg(not(any(not(target_arch = "x86_64"), test, portable_translator)))]
+#[path = "x64/mod.rs"]
+mod host;
 
-use std::collections::BTreeSet;
-use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU32, Ordering};
-use std::sync::{Mutex, Once, OnceLock};
+use std::sync::Once;
 
-use crate::cpu::Interpreter;
-use crate::{Probe, Program};
+pub(crate) use host::{Translator, Workspace};
+
+use crate::Cycle;
 
 /// When code is translated. The choice affects speed alone.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -31,160 +29,20 @@ pub enum Translation {
     Eagerly,
 }
 
-const MAX_REGIONS: usize = 255;
-
-/// Where a trace is: its region from 1 (0 for none), its index there, and its [`trace::Trace::budget`].
+/// When the run loop wants control back, whatever the peripherals do.
 #[derive(Clone, Copy)]
-struct Entry(u32);
-
-impl Entry {
-    const INDEX_SHIFT: u32 = 8;
-    const REGION_SHIFT: u32 = 24;
-
-    fn new(region: usize, index: usize, budget: u32) -> Self {
-        Self((region as u32) << Self::REGION_SHIFT | (index as u32) << Self::INDEX_SHIFT | budget)
-    }
-
-    fn region(self) -> usize {
-        (self.0 >> Self::REGION_SHIFT) as usize
-    }
-
-    fn budget(self) -> u64 {
-        u64::from(self.0 as u8)
-    }
+pub(crate) struct Pauses {
+    /// The end of the run.
+    pub until: Cycle,
+    /// When to look for a spin loop. Each interrupt puts this off.
+    pub loop_search: Cycle,
+    /// From when on interrupts are checked for a repeat.
+    pub repeat_check: Cycle,
 }
 
-pub(crate) struct Translator {
-    pub translation: Translation,
-    /// Byte addresses of instructions that a probe must see, which are left to the interpreter.
-    pub avoided: BTreeSet<u32>,
-    /// How many jumps to an address start a translation, and how many get the address included in one.
-    hot: u16,
-    warm: u16,
-    /// These tables have one entry for each word of the program, or none if nothing is to be translated.
-    heat: Box<[AtomicU16]>,
-    entries: Box<[AtomicU32]>,
-    regions: Box<[OnceLock<host::Region>]>,
-    compiler: Mutex<Compiler>,
-    /// Set if the host has refused the very first region.
-    is_refused: AtomicBool,
-}
-
-#[derive(Default)]
-struct Compiler {
-    host: Option<host::Host>,
-    regions: usize,
-    has_given_up: bool,
-}
-
-impl Translator {
-    pub fn new(translation: Translation, words: usize, avoided: BTreeSet<u32>) -> Self {
-        let (words, hot, warm) = match translation {
-            Translation::Never => (0, 0, 0),
-            Translation::WhenHot => (words, 6_000, 60),
-            Translation::Eagerly => (words, 8, 1),
-        };
-        Self {
-            translation,
-            avoided,
-            hot,
-            warm,
-            heat: (0..words).map(|_| AtomicU16::new(0)).collect(),
-            entries: (0..words).map(|_| AtomicU32::new(0)).collect(),
-            regions: (0..=MAX_REGIONS).map(|_| OnceLock::new()).collect(),
-            compiler: Mutex::default(),
-            is_refused: AtomicBool::new(false),
-        }
-    }
-
-    /// Runs at least one instruction, and on to the CPU's limit.
-    #[inline]
-    pub fn run(&self, machine: &mut Interpreter) {
-        if machine.bus.context.probe.is_some_and(Probe::needs_interpreter)
-            || self.is_refused.load(Ordering::Relaxed)
-        {
-            return machine.interpret_to_limit();
-        }
-        loop {
-            let registers = &machine.cpu.registers;
-            let (pc, entry) = (registers.pc, self.entry(registers.pc));
-            let needs_interpreter = match self.regions[entry.region()].get() {
-                Some(region) => registers.cycles + entry.budget() >= registers.limit || region.run(machine),
-                None => {
-                    self.warm_up(machine, pc);
-                    true
-                }
-            };
-            if needs_interpreter {
-                machine.interpret(|_| true);
-            }
-            if machine.cpu.registers.cycles >= machine.cpu.registers.limit {
-                return;
-            }
-        }
-    }
-
-    #[inline]
-    fn entry(&self, pc: u16) -> Entry {
-        Entry(self.entries.get(usize::from(pc)).map_or(0, |entry| entry.load(Ordering::Acquire)))
-    }
-
-    /// Threads may lose each other's counts, which only delays a translation.
-    #[inline]
-    fn warm_up(&self, machine: &mut Interpreter, pc: u16) {
-        let Some(heat) = self.heat.get(usize::from(pc)) else { return };
-        let count = heat.load(Ordering::Relaxed);
-        if count < self.hot {
-            heat.store(count + 1, Ordering::Relaxed);
-        } else if count != u16::MAX {
-            let started = std::time::Instant::now();
-            self.translate(machine.program, pc);
-            machine.time_translating += started.elapsed();
-        }
-    }
-
-    /// Other threads go on interpreting while one translates.
-    #[cold]
-    fn translate(&self, program: &Program, hot_pc: u16) {
-        let Ok(mut compiler) = self.compiler.try_lock() else { return };
-        self.heat[usize::from(hot_pc)].store(u16::MAX, Ordering::Relaxed);
-        if compiler.has_given_up || compiler.regions == MAX_REGIONS || self.entry(hot_pc).region() != 0 {
-            return;
-        }
-        let is_warm = |pc: u16| {
-            self.heat.get(usize::from(pc)).is_some_and(|heat| heat.load(Ordering::Relaxed) >= self.warm)
-        };
-        let traces = trace::plan(program, hot_pc, is_warm, |pc| self.entry(pc).region() != 0);
-        if traces.is_empty() {
-            return;
-        }
-        let number = compiler.regions + 1;
-        let started = std::time::Instant::now();
-        let region = match &mut compiler.host {
-            Some(host) => host.compile(program, &traces, number),
-            none => host::Host::new().and_then(|host| none.insert(host).compile(program, &traces, number)),
-        };
-        match region {
-            Ok(region) => {
-                compiler.regions = number;
-                self.regions[number].get_or_init(|| region);
-                for (index, trace) in traces.iter().enumerate() {
-                    let entry = Entry::new(number, index, trace.budget);
-                    self.entries[usize::from(trace.start())].store(entry.0, Ordering::Release);
-                }
-                let instructions: usize = traces.iter().map(|trace| trace.steps.len()).sum();
-                tracing::debug!(number, traces = traces.len(), instructions, took = ?started.elapsed(), "translated");
-            }
-            Err(cause) => {
-                compiler.has_given_up = true;
-                self.is_refused.store(number == 1, Ordering::Relaxed);
-                static NOTICE: Once = Once::new();
-                NOTICE.call_once(|| {
-                    tracing::warn!(
-                        "cannot translate to host code, so the slower interpreter is used: {cause}"
-                    )
-                });
-            }
-        }
-    }
+fn report_refusal(cause: &dyn std::fmt::Display) {
+    static NOTICE: Once = Once::new();
+    NOTICE.call_once(|| {
+        tracing::warn!("cannot translate to host code, so the slower interpreter is used: {cause}");
+    });
 }

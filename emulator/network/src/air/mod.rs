@@ -44,6 +44,8 @@ pub(crate) struct RadioContext<'a> {
     pub sent: &'a mut Waveform,
     pub events: &'a mut Vec<Event>,
     pub read_set: &'a mut ReadSet,
+    /// The first tick of the run that is under way.
+    pub start: Tick,
 }
 
 /// All that arrives at a mote during `span`.
@@ -163,6 +165,6 @@ impl<'a> ChannelView<'a> {
             span: self.span.clone(),
             signals: None,
         };
-        RadioContext { heard: self.heard.reader(), antenna, sent, events, read_set }
+        RadioContext { heard: self.heard.reader(), antenna, sent, events, read_set, start: self.span.start }
     }
 }

@@ -11,7 +11,7 @@ use super::circuit::CommonParts;
 use super::design::Design;
 use super::transmission::FrameRecorder;
 use crate::air::RadioContext;
-use crate::event::{Event, EventKind, Observation, RadioChange};
+use crate::event::{Event, EventKind, MoteLog, Observation, RadioChange};
 use crate::parts::{Air, At45db041, Attached, Ds1804Pins, Ds2401, Sensor, Stimuli, Transceiver};
 use crate::radio_state::{RadioMode, Status};
 
@@ -36,6 +36,19 @@ pub(super) struct Wired<'a, 'w, D: Design> {
     recorded: usize,
     air: Air<'a, 'w>,
     is_probed: bool,
+    steady: SteadyInputs,
+    /// The radio's next event, until the radio acts.
+    next_event: Option<Cycle>,
+}
+
+/// What the parts other than the radio do to the pins, and for how long if none of them is driven.
+struct SteadyInputs {
+    inputs: Inputs,
+    during: Range<Cycle>,
+}
+
+impl SteadyInputs {
+    const UNKNOWN: Self = Self { inputs: Inputs { high: 0, low: 0 }, during: Cycle::NEVER..Cycle(0) };
 }
 
 impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
@@ -68,15 +81,101 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
             warnings,
             port_write: None,
         };
-        Self { radio, parts, flash, attached, recorder, recorded, air, is_probed }
+        Self {
+            radio,
+            parts,
+            flash,
+            attached,
+            recorder,
+            recorded,
+            air,
+            is_probed,
+            steady: SteadyInputs::UNKNOWN,
+            next_event: None,
+        }
     }
 
-    #[inline]
+    #[inline(never)]
     fn record_output(&mut self) {
         let (RadioContext { sent, events, .. }, mote) = (&mut *self.air.context, self.air.id);
         for &(tick, output) in sent.since(std::mem::replace(&mut self.recorded, sent.len())) {
             self.recorder.take(tick, output, |kind| events.push(Event { tick, mote, kind }));
         }
+    }
+
+    #[inline(never)]
+    fn drive_all(&mut self, at: Cycle, drive: &Drive, changed: PinSet) -> PinSet {
+        let mut answering = 0;
+        if changed & const { D::LAYOUT.sensed() } != 0 {
+            self.drive_other_parts(at, drive);
+            self.steady = SteadyInputs::UNKNOWN;
+            answering = D::LAYOUT.id_chip | D::LAYOUT.flash.from_chip.mask();
+            let bus = D::LAYOUT.sensor_bus.map_or(0, |[clock, data]| clock.mask() | data.mask());
+            answering |= if changed & bus == 0 { 0 } else { bus };
+        }
+        let switches = const { D::LAYOUT.sensor_switches() };
+        if changed & switches != 0 {
+            self.parts
+                .meter
+                .count_sensors(drive.output & drive.high & switches != 0, self.air.clock.tick_of(at));
+        }
+        if changed & self.attached.pins != 0 {
+            self.attached.drive(self.air.clock.tick_of(at), changed, drive);
+            answering |= self.attached.pins;
+        }
+        answering | self.with_radio(at, |radio, air| radio.drive(&D::RADIO, at, drive, air))
+    }
+
+    #[inline(never)]
+    fn add_other_inputs(&mut self, radio: Inputs, at: Cycle) -> Inputs {
+        let (layout, tick, mut inputs) = (&D::LAYOUT, self.air.clock.tick_of(at), Inputs::default());
+        inputs.pull(layout.grounded, false);
+        inputs.pull(UART_RECEIVE.mask(), self.air.stimuli.uart_level(tick));
+        inputs.pull(layout.id_chip, !self.parts.id_chip.pulls_low(tick));
+        if let Some(level) = self.flash.output(tick) {
+            inputs.pull(layout.flash.from_chip.mask(), level);
+        }
+        if let Some([clock, data]) = layout.sensor_bus {
+            inputs.pull(clock.mask(), true);
+            inputs.pull(data.mask(), !self.parts.sensor_gains.pulls_low());
+        }
+        let all = Inputs { high: radio.high | inputs.high, low: radio.low | inputs.low };
+        if self.attached.pins | self.air.stimuli.pins != 0 {
+            return self.air.stimuli.drive_pins(tick, self.attached.pull(tick, all));
+        }
+        self.steady = SteadyInputs { inputs, during: at..self.next_other_change(at, PinSet::MAX) };
+        all
+    }
+
+    #[inline(never)]
+    fn next_other_change(&self, after: Cycle, pins: PinSet) -> Cycle {
+        let (tick, mut next) = (self.air.clock.tick_of(after), Tick::NEVER);
+        if pins & D::LAYOUT.id_chip != 0 {
+            next = self.parts.id_chip.next_change(tick);
+        }
+        if pins & self.attached.pins != 0 {
+            next = next.min(self.attached.next_change(tick));
+        }
+        if pins & self.air.stimuli.pins != 0 {
+            next = next.min(self.air.stimuli.next_pin_change(pins, tick));
+        }
+        if UART_RECEIVE.is_in(pins) {
+            next = next.min(self.air.stimuli.next_uart_edge(tick));
+        }
+        if D::LAYOUT.flash.from_chip.is_in(pins) {
+            next = next.min(self.flash.next_change(tick));
+        }
+        self.air.clock.cycle_at(next)
+    }
+
+    #[inline(never)]
+    fn sample_one_by_one(&mut self, pin: Pin, times: BitTimes, drive: &Drive) -> u8 {
+        times.gather(|at| pin.is_in(drive.levels(self.inputs_to(at, pin.mask()))))
+    }
+
+    #[inline(never)]
+    fn find_next_event(&mut self) -> Cycle {
+        *self.next_event.insert(self.radio.next_event(&mut self.air))
     }
 
     fn drive_other_parts(&mut self, cycle: Cycle, drive: &Drive) {
@@ -119,6 +218,7 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
     fn with_radio<T>(&mut self, at: Cycle, act: impl FnOnce(&mut D::Radio, &mut Air) -> T) -> T {
         let before = self.radio.status();
         let result = act(self.radio, &mut self.air);
+        self.next_event = None;
         if self.radio.status() != before {
             self.note_radio_change(before, self.air.clock.tick_of(at));
         }
@@ -163,6 +263,7 @@ impl<D: Design> Connected for Wired<'_, '_, D> {
 
     fn power_off(&mut self, at: Cycle) {
         self.flash.power_off();
+        self.steady = SteadyInputs::UNKNOWN;
         self.drive(at, &Drive::default());
         self.with_radio(at, |radio, air| radio.power_off(at, air));
         (self.parts.id_chip, self.parts.sensor_gains) = (Ds2401::new(self.parts.id), Default::default());
@@ -181,78 +282,39 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
     fn drive(&mut self, at: Cycle, drive: &Drive) -> PinSet {
         let changed = (std::mem::replace(&mut self.parts.output, drive.output) ^ drive.output)
             | (std::mem::replace(&mut self.parts.high, drive.high) ^ drive.high);
-        let mut answering = 0;
-        if changed & const { D::LAYOUT.sensed() } != 0 {
-            self.drive_other_parts(at, drive);
-            answering = const { D::LAYOUT.sensed() | D::LAYOUT.flash.from_chip.mask() };
+        let others = const { D::LAYOUT.sensed() | D::LAYOUT.sensor_switches() } | self.attached.pins;
+        if changed & others != 0 || self.radio.may_act_on(&D::RADIO, drive) {
+            return self.drive_all(at, drive, changed);
         }
-        let switches = const { D::LAYOUT.sensor_switches() };
-        if changed & switches != 0 {
-            self.parts
-                .meter
-                .count_sensors(drive.output & drive.high & switches != 0, self.air.clock.tick_of(at));
-        }
-        if changed & self.attached.pins != 0 {
-            self.attached.drive(self.air.clock.tick_of(at), changed, drive);
-            answering |= self.attached.pins;
-        }
-        answering | self.with_radio(at, |radio, air| radio.drive(&D::RADIO, at, drive, air))
+        self.radio.drive(&D::RADIO, at, drive, &mut self.air)
     }
 
-    /// Only the last bit matters to a radio that is not transmitting.
-    fn shift_out(&mut self, bits: u8, times: BitTimes, drive: &Drive) {
-        let first = if self.radio.status().mode == RadioMode::Transmit { 0 } else { times.count - 1 };
-        let mut drive = *drive;
-        for index in first..times.count {
-            drive.shift(bits >> (times.count - 1 - index) & 1 != 0, times.at(index));
-            self.radio.drive(&D::RADIO, times.at(index), &drive, &mut self.air);
-        }
+    fn shift_out(&mut self, bits: u8, times: BitTimes, _: &Drive) {
+        self.radio.shift_out(&D::RADIO, bits, times, &mut self.air);
     }
 
-    #[inline(always)]
     fn inputs(&mut self, at: Cycle) -> Inputs {
-        let (layout, tick) = (&D::LAYOUT, self.air.clock.tick_of(at));
-        let mut inputs = self.radio.inputs(&D::RADIO, at, tick, &mut self.air);
-        inputs.pull(layout.grounded, false);
-        inputs.pull(UART_RECEIVE.mask(), self.air.stimuli.uart_level(tick));
-        inputs.pull(layout.id_chip, !self.parts.id_chip.pulls_low(tick));
-        if let Some(level) = self.flash.output(tick) {
-            inputs.pull(layout.flash.from_chip.mask(), level);
+        self.inputs_to(at, PinSet::MAX)
+    }
+
+    fn inputs_to(&mut self, at: Cycle, pins: PinSet) -> Inputs {
+        let radio = self.radio.inputs(&D::RADIO, at, pins, &mut self.air);
+        if !self.steady.during.contains(&at) {
+            return self.add_other_inputs(radio, at);
         }
-        if let Some([clock, data]) = layout.sensor_bus {
-            inputs.pull(clock.mask(), true);
-            inputs.pull(data.mask(), !self.parts.sensor_gains.pulls_low());
-        }
-        if self.attached.pins | self.air.stimuli.pins == 0 {
-            return inputs;
-        }
-        self.air.stimuli.drive_pins(tick, self.attached.pull(tick, inputs))
+        Inputs { high: radio.high | self.steady.inputs.high, low: radio.low | self.steady.inputs.low }
     }
 
     fn sample(&mut self, pin: Pin, times: BitTimes, drive: &Drive) -> u8 {
         let direct = (!pin.is_in(drive.output | self.attached.pins | self.air.stimuli.pins))
             .then(|| self.radio.sample(&D::RADIO, pin, times, &mut self.air));
-        direct.flatten().unwrap_or_else(|| times.gather(|at| pin.is_in(drive.levels(self.inputs(at)))))
+        direct.flatten().unwrap_or_else(|| self.sample_one_by_one(pin, times, drive))
     }
 
     fn next_change(&mut self, after: Cycle, pins: PinSet) -> Cycle {
-        let (tick, mut next) = (self.air.clock.tick_of(after), Tick::NEVER);
-        if pins & D::LAYOUT.id_chip != 0 {
-            next = self.parts.id_chip.next_change(tick);
-        }
-        if pins & self.attached.pins != 0 {
-            next = next.min(self.attached.next_change(tick));
-        }
-        if pins & self.air.stimuli.pins != 0 {
-            next = next.min(self.air.stimuli.next_pin_change(pins, tick));
-        }
-        if UART_RECEIVE.is_in(pins) {
-            next = next.min(self.air.stimuli.next_uart_edge(tick));
-        }
-        if D::LAYOUT.flash.from_chip.is_in(pins) {
-            next = next.min(self.flash.next_change(tick));
-        }
-        self.air.clock.cycle_at(next).min(self.radio.next_change(&D::RADIO, after, tick, pins, &mut self.air))
+        let radio = self.radio.next_change(&D::RADIO, after, pins, &mut self.air);
+        let is_steady = self.steady.during.start <= after && self.steady.during.end >= radio;
+        if is_steady { radio } else { radio.min(self.next_other_change(after, pins)) }
     }
 
     fn next_quiet_interval(&mut self, from: Cycle, gap: u64) -> Cycle {
@@ -295,7 +357,7 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
     }
 
     fn next_event(&mut self) -> Cycle {
-        self.radio.next_event(&mut self.air)
+        self.next_event.unwrap_or_else(|| self.find_next_event())
     }
 
     fn advance(&mut self, to: Cycle) -> PinSet {
@@ -338,6 +400,10 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
                 })
             }
             (_, Notice::Warning { message, address }) => EventKind::Warning { message, address },
+            (_, Notice::Log(log)) => {
+                let log = Box::new(MoteLog::new(log, self.air.clock));
+                return self.air.emit(self.air.context.start, EventKind::Logged(log));
+            }
             (Some(packet), _) => packet,
             (None, _) => return,
         };

@@ -11,12 +11,12 @@ use std::time::Duration;
 use avr_emulator_core::Program;
 use bitmote_snapshot::{network as stored, store_enum};
 pub(crate) use fast::Fast;
-use radio_channel::{Channel, MoteId, Tick, Waveform};
+use radio_channel::{Channel, MoteId, Tick, Ticks, Waveform};
 pub(crate) use reference::Reference;
 use serde::{Deserialize, Serialize};
 
 use crate::digest::Digest;
-use crate::event::Event;
+use crate::event::{Event, EventKind};
 use crate::fates::{Fates, Site};
 use crate::mote::Mote;
 use crate::schedule::ActionSchedule;
@@ -112,6 +112,9 @@ impl Log<'_> {
     /// Publishes the events before `now`. Later events, from instructions that finished after `now`, are
     /// kept for the next call.
     pub fn publish(&mut self, now: Tick) -> ControlFlow<()> {
+        // A mote that only catches up to `now` logs its past.
+        let logs = self.unpublished.iter_mut().filter(|event| matches!(event.kind, EventKind::Logged(_)));
+        logs.for_each(|event| event.tick = event.tick.min(now - Ticks(1)));
         self.unpublished.sort_by_key(|event| (event.tick, event.mote, event.kind.rank()));
         let count = self.unpublished.partition_point(|event| event.tick < now);
         let mut events = Vec::with_capacity(count);

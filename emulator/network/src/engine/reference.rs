@@ -54,6 +54,7 @@ impl Reference {
                     sent: &mut sent,
                     events: log.unpublished,
                     read_set: &mut read_set,
+                    start: tick,
                 };
                 let program = world.programs[index];
                 world.schedule.run_mote(

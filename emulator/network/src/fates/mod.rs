@@ -113,8 +113,10 @@ impl Fates {
     /// Adds the event to `shown` unless it serves only this code, and then the judgements that it leads to.
     pub fn take(&mut self, event: Event, site: &Site, shown: &mut Vec<Event>) {
         let (tick, mote, first) = (event.tick, event.mote, shown.len());
-        let is_relevant =
-            !matches!(event.kind, EventKind::Observed(_) | EventKind::Leds { .. } | EventKind::Uart { .. });
+        let is_relevant = !matches!(
+            event.kind,
+            EventKind::Observed(_) | EventKind::Logged(_) | EventKind::Leds { .. } | EventKind::Uart { .. }
+        );
         let Some(index) = site.channel.ids().index_of(mote).filter(|_| is_relevant) else {
             return shown.push(event);
         };

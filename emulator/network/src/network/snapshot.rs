@@ -11,6 +11,7 @@ use super::{Network, State};
 use crate::board::Board;
 use crate::config::{Engine, Firmware};
 use crate::error::Error;
+use crate::event::EventKind;
 use crate::image::Image;
 use crate::mote::Mote;
 use crate::schedule::ExternalActions;
@@ -130,7 +131,9 @@ impl State {
     /// What a probe has observed belongs to the tool that set the probe, and is not stored.
     pub(super) fn store_without_observations(&self) -> bitmote_snapshot::network::State {
         let mut state = self.clone();
-        state.unpublished.retain(|event| event.observation().is_none());
+        state
+            .unpublished
+            .retain(|event| !matches!(event.kind, EventKind::Observed(_) | EventKind::Logged(_)));
         state.store()
     }
 }

@@ -2,19 +2,29 @@
 
 use bitmote_snapshot::{store_struct, tr1000 as stored};
 
-use super::{CRC, Direction};
+use super::{CRC, Direction, may_precede_end_of};
 use crate::event::EventKind;
 
 const START: [u8; 12] = [0xF0, 0xF0, 0xF0, 0xFF, 0x00, 0xFF, 0x0F, 0x00, 0xFF, 0x0F, 0x0F, 0x0F];
 const TRAILER: [u8; 3] = [0xFF; 3];
 /// The last four bytes of the start sequence, which no coded data can imitate.
 const START_TAIL: u32 = 0xFF0F_0F0F;
+static MAY_BE_START: [bool; 256] = may_precede_end_of(START_TAIL);
 const HEADER_BYTES: usize = 5;
 const CRC_BYTES: usize = 2;
 const MAX_BYTES: usize = HEADER_BYTES + 255 + CRC_BYTES;
 /// What each data bit contributes to the check byte, and the check bits that are not just for balance.
 const CHECK_COLUMNS: [u8; 8] = [0x5B, 0x58, 0x52, 0x51, 0x4A, 0x49, 0x13, 0x0B];
 const CHECK_BITS: u8 = 0x5B;
+/// The check bits for each data byte.
+static CHECKS: [u8; 256] = {
+    let (mut checks, mut data) = ([0; 256], 1usize);
+    while data < 256 {
+        checks[data] = checks[data & (data - 1)] ^ CHECK_COLUMNS[data.trailing_zeros() as usize];
+        data += 1;
+    }
+    checks
+};
 /// The first bit of an acknowledgement byte is not looked at.
 const ACK: u8 = 0x55;
 const ACK_BITS: u8 = 0x7F;
@@ -46,6 +56,7 @@ impl Decoder {
     /// Takes a byte that has crossed SPI. A message follows a start sequence. An incoming message may also
     /// begin with the first byte, since firmware finds the start by sampling a pin and only then turns SPI
     /// on.
+    #[inline]
     pub fn byte(&mut self, direction: Direction, byte: u8) -> Option<EventKind> {
         let previous = self.direction.replace(direction);
         if previous != Some(direction) {
@@ -53,7 +64,9 @@ impl Decoder {
             self.restart((previous.is_none() && direction == Direction::In).then_some(0));
         }
         self.history = self.history << 8 | u64::from(byte);
-        if let Some(alignment) = (0..8).find(|shift| (self.history >> shift) as u32 == START_TAIL) {
+        if MAY_BE_START[usize::from((self.history >> 8) as u8)]
+            && let Some(alignment) = (0..8).find(|shift| (self.history >> shift) as u32 == START_TAIL)
+        {
             self.restart(Some(alignment));
             self.awaits_ack = false;
             return None;
@@ -81,6 +94,7 @@ impl Decoder {
         (self.alignment, self.air_bytes, self.silent_bytes) = (alignment, 0, 0);
     }
 
+    #[inline(never)]
     fn finish(&mut self, direction: Direction, length: usize) -> Option<EventKind> {
         self.alignment = None;
         let (bytes, crc) = self.message[..length].split_at(length - CRC_BYTES);
@@ -107,7 +121,7 @@ pub(crate) fn encode(message: &[u8]) -> Option<Vec<u8>> {
 
 fn encode_byte(data: u8) -> [u8; 3] {
     let nibble = |bits: u8| (0..4).fold(0, |coded, index| coded | (2 - (bits >> index & 1)) << (2 * index));
-    let check = (0..8).fold(0, |sum, bit| sum ^ (CHECK_COLUMNS[bit] * (data >> bit & 1)));
+    let check = CHECKS[usize::from(data)];
     let balance = [(0x40, 0x80), (0x50, 0x20), (0x0A, 0x04)]
         .map(|(clear, bit)| if check & clear == 0 { bit } else { 0 });
     [check | balance.into_iter().sum::<u8>(), nibble(data >> 4), nibble(data & 15)]
@@ -115,10 +129,17 @@ fn encode_byte(data: u8) -> [u8; 3] {
 
 /// Corrects one error among the 13 bits that count.
 fn decode_byte(check: u8, high: u8, low: u8) -> u8 {
-    let nibble = |coded: u8| (0..4).fold(0, |bits, index| bits | (coded >> (2 * index) & 1) << index);
-    let data: u8 = nibble(high) << 4 | nibble(low);
-    let syndrome = (0..8).fold(check & CHECK_BITS, |sum, bit| sum ^ (CHECK_COLUMNS[bit] * (data >> bit & 1)));
-    data ^ CHECK_COLUMNS.iter().position(|&column| column == syndrome).map_or(0, |bit| 1 << bit)
+    let nibble = |coded: u8| {
+        let pairs = (coded & 0x55 | (coded & 0x55) >> 1) & 0x33;
+        (pairs | pairs >> 2) & 0x0F
+    };
+    let data = nibble(high) << 4 | nibble(low);
+    match check & CHECK_BITS ^ CHECKS[usize::from(data)] {
+        0 => data,
+        syndrome => {
+            data ^ CHECK_COLUMNS.iter().position(|&column| column == syndrome).map_or(0, |bit| 1 << bit)
+        }
+    }
 }
 
 store_struct!(Decoder as stored::Decoder {

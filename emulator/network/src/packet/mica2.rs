@@ -3,7 +3,7 @@
 use bitmote_snapshot::{cc1000 as stored, store_struct};
 use radio_channel::{Family, Passband};
 
-use super::{CRC, Direction, Message};
+use super::{CRC, Direction, Message, may_precede_end_of};
 use crate::event::EventKind;
 
 /// The figures of the CC1000's receiver.
@@ -14,6 +14,8 @@ pub(crate) const NOISE_FLOOR_DBM: f32 = -104.0;
 const PREAMBLE: [u8; 8] = [0xAA; 8];
 /// The last byte of the preamble, and the sync word.
 const SYNC: u32 = 0xAA_33CC;
+/// By the changes between bits, which are the same in both polarities.
+static MAY_BE_SYNC: [bool; 256] = may_precede_end_of(SYNC ^ SYNC >> 1);
 const ACK: u32 = 0xAB_BA83;
 /// An answer comes within this many bytes.
 const ACK_WAIT: u8 = 24;
@@ -46,9 +48,20 @@ impl Decoder {
         ack_wait: 0,
     };
 
-    #[inline]
+    #[inline(always)]
     pub fn byte(&mut self, direction: Direction, byte: u8) -> Option<EventKind> {
         self.history = self.history << 8 | u32::from(byte);
+        let is_idle = self.ack_wait == 0 && self.readings.iter().all(|reading| reading.alignment.is_none());
+        if is_idle && !self.may_end_sync() { None } else { self.follow(direction) }
+    }
+
+    #[inline(always)]
+    fn may_end_sync(&self) -> bool {
+        MAY_BE_SYNC[usize::from(((self.history ^ self.history >> 1) >> 8) as u8)]
+    }
+
+    #[inline(never)]
+    fn follow(&mut self, direction: Direction) -> Option<EventKind> {
         if self.ack_wait > 0 {
             self.ack_wait -= 1;
             if direction == Direction::In && self.find(ACK).is_some() {
@@ -65,7 +78,7 @@ impl Decoder {
         if event.is_some() {
             self.ack_wait = if direction == Direction::Out { ACK_WAIT } else { 0 };
             self.readings.iter_mut().for_each(|reading| reading.alignment = None);
-        } else if let Some(alignment) = self.find(SYNC) {
+        } else if let Some(alignment) = self.may_end_sync().then(|| self.find(SYNC)).flatten() {
             if self.readings[0].alignment.is_none() {
                 self.readings.swap(0, 1);
             }

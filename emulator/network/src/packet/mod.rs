@@ -20,6 +20,16 @@ const TINYOS_NETWORK: u8 = 0x3F;
 /// The CRC that TinyOS uses on MICA and MICA2.
 static CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_XMODEM);
 
+/// For each value of the last byte but one, whether a pattern of at least 16 bits may end within the last byte.
+const fn may_precede_end_of(pattern: u32) -> [bool; 256] {
+    let (mut table, mut shift) = ([false; 256], 0);
+    while shift < 8 {
+        table[(pattern >> (8 - shift)) as u8 as usize] = true;
+        shift += 1;
+    }
+    table
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Direction {
     Out,

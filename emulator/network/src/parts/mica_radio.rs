@@ -50,7 +50,7 @@ impl Transceiver for MicaRadio {
 
     #[inline]
     fn drive(&mut self, pins: &MicaRadioPins, at: Cycle, drive: &Drive, air: &mut Air) -> PinSet {
-        let answering = pins.receive;
+        let answering = if self.may_act_on(pins, drive) { pins.receive } else { 0 };
         self.is_shifting_to_radio = pins.transmit.is_in(drive.shifted);
         let pins = Tr1000Pins {
             control: pins.control.map(|pin| pin.is_in(drive.high)),
@@ -67,28 +67,47 @@ impl Transceiver for MicaRadio {
     }
 
     #[inline(always)]
-    fn inputs(&self, pins: &MicaRadioPins, _: Cycle, tick: Tick, air: &mut Air) -> Inputs {
-        let mut inputs = Inputs::default();
-        inputs.pull(pins.receive, self.output(tick, air));
-        inputs
+    fn may_act_on(&self, pins: &MicaRadioPins, drive: &Drive) -> bool {
+        Tr1000::mode_of(pins.control.map(|pin| pin.is_in(drive.high))) != self.radio.mode()
     }
 
-    #[inline]
+    /// Only the last bit matters to a radio that is not transmitting.
+    #[inline(always)]
+    fn shift_out(&mut self, _: &MicaRadioPins, bits: u8, times: BitTimes, air: &mut Air) {
+        let first = if self.radio.mode() == RadioMode::Transmit { 0 } else { times.count - 1 };
+        self.is_shifting_to_radio = true;
+        for index in first..times.count {
+            let level = bits >> (times.count - 1 - index) & 1 != 0;
+            self.radio.shift(air.clock.tick_of(times.at(index)), level, air.context.sent);
+        }
+    }
+
+    #[inline(always)]
+    fn inputs(&self, pins: &MicaRadioPins, at: Cycle, wanted: PinSet, air: &mut Air) -> Inputs {
+        let is_high = wanted & pins.receive != 0 && self.output(air.clock.tick_of(at), air);
+        if is_high { Inputs { high: pins.receive, low: 0 } } else { Inputs { high: 0, low: pins.receive } }
+    }
+
+    #[inline(always)]
     fn sample(&self, pins: &MicaRadioPins, pin: Pin, times: BitTimes, air: &mut Air) -> Option<u8> {
-        pin.is_in(pins.receive).then(|| times.gather(|at| self.output(air.clock.tick_of(at), air)))
+        if !pin.is_in(pins.receive) || air.stimuli.has_radio_edges() {
+            None
+        } else if self.radio.mode() != RadioMode::Receive {
+            Some(0)
+        } else {
+            let is_ready = self.radio.ready() <= air.clock.tick_of(times.first);
+            is_ready.then(|| air.clock.sample(&mut air.context.heard, times))
+        }
     }
 
-    #[inline]
-    fn next_change(
-        &self,
-        pins: &MicaRadioPins,
-        _: Cycle,
-        after: Tick,
-        wanted: PinSet,
-        air: &mut Air,
-    ) -> Cycle {
+    #[inline(always)]
+    fn next_change(&self, pins: &MicaRadioPins, after: Cycle, wanted: PinSet, air: &mut Air) -> Cycle {
         if wanted & pins.receive == 0 || self.radio.mode() != RadioMode::Receive {
             return Cycle::NEVER;
+        }
+        let after = air.clock.tick_of(after);
+        if !air.stimuli.has_radio_edges() {
+            return air.clock.cycle_at(self.radio.next_output_change(after, &mut air.context.heard));
         }
         let ready = self.radio.ready();
         let is_high_once_ready = after < ready && air.stimuli.radio_level(ready);

@@ -170,9 +170,13 @@ impl Stimuli {
     }
 
     #[inline]
-    pub fn radio_level(&self, at: Tick) -> bool {
+    pub fn has_radio_edges(&self) -> bool {
         !self.radio_edges.is_empty()
-            && !self.radio_edges.partition_point(|&edge| edge <= at).is_multiple_of(2)
+    }
+
+    #[inline]
+    pub fn radio_level(&self, at: Tick) -> bool {
+        self.has_radio_edges() && has_toggled(&self.radio_edges, at)
     }
 
     #[inline]
@@ -229,7 +233,7 @@ impl Stimuli {
 
     #[inline]
     pub fn uart_level(&self, at: Tick) -> bool {
-        self.uart_edges.is_empty() || self.uart_edges.partition_point(|&edge| edge <= at).is_multiple_of(2)
+        self.uart_edges.is_empty() || !has_toggled(&self.uart_edges, at)
     }
 
     #[inline]
@@ -250,7 +254,13 @@ fn each_pin(pins: PinSet) -> impl Iterator<Item = PinSet> {
     rests.take_while(|&rest| rest != 0).map(|rest| rest & rest.wrapping_neg())
 }
 
-#[inline]
+/// Whether an odd number of edges have come by `at`.
+#[inline(never)]
+fn has_toggled(edges: &[Tick], at: Tick) -> bool {
+    !edges.partition_point(|&edge| edge <= at).is_multiple_of(2)
+}
+
+#[inline(never)]
 fn next_of(edges: &[Tick], after: Tick) -> Tick {
     edges.get(edges.partition_point(|&edge| edge <= after)).copied().unwrap_or(Tick::NEVER)
 }

@@ -60,15 +60,36 @@ impl Tr1000 {
     }
 
     #[inline]
+    pub fn mode_of(control: [bool; 2]) -> RadioMode {
+        match control {
+            [false, false] => RadioMode::Sleep,
+            [true, true] => RadioMode::Receive,
+            // On-off and amplitude keying are alike on a channel of bits.
+            _ => RadioMode::Transmit,
+        }
+    }
+
+    /// Does what [`Self::drive`] does when a shift clock begins a bit at `at`, and nothing else changes.
+    #[inline(always)]
+    pub fn shift(&mut self, at: Tick, level: bool, air: &mut Waveform) {
+        self.advance(at, air);
+        let is_new = (self.carrier.cells, self.carrier.level) != (Cells::Clocked(at), level);
+        (self.carrier.cells, self.carrier.level) = (Cells::Clocked(at), level);
+        if is_new && self.is_on_air {
+            air.push(at, Some(self.carrier));
+        }
+    }
+
+    #[inline]
     pub fn drive(&mut self, at: Tick, pins: Tr1000Pins, air: &mut Waveform) {
         self.advance(at, air);
-        let (mode, switching) = match pins.control {
-            [false, false] => (RadioMode::Sleep, Ticks(0)),
-            [true, true] => (RadioMode::Receive, self.to_receive),
-            // On-off and amplitude keying are alike on a channel of bits.
-            _ => (RadioMode::Transmit, self.to_transmit),
-        };
+        let mode = Self::mode_of(pins.control);
         if mode != self.mode {
+            let switching = match mode {
+                RadioMode::Receive => self.to_receive,
+                RadioMode::Transmit => self.to_transmit,
+                _ => Ticks(0),
+            };
             (self.mode, self.ready) = (mode, at + switching);
             if std::mem::take(&mut self.is_on_air) {
                 air.push(at, None);

@@ -12,8 +12,7 @@ use crate::clock::Clock;
 use crate::event::EventKind;
 use crate::radio_state::Status;
 
-/// A radio. Methods without a comment are as in [`avr_emulator_core::PinEnvironment`]. Where a method takes
-/// both a cycle and a tick, they are the same instant.
+/// A radio. Methods without a comment are as in [`avr_emulator_core::PinEnvironment`].
 pub(crate) trait Transceiver {
     type Pins;
 
@@ -26,14 +25,21 @@ pub(crate) trait Transceiver {
 
     fn drive(&mut self, pins: &Self::Pins, at: Cycle, drive: &Drive, air: &mut Air) -> PinSet;
 
-    fn inputs(&self, pins: &Self::Pins, at: Cycle, tick: Tick, air: &mut Air) -> Inputs;
+    /// Whether this drive may change the radio's status, its next event or any input but one for data.
+    fn may_act_on(&self, pins: &Self::Pins, drive: &Drive) -> bool;
+
+    /// Only a radio that SPI can shift bits to needs this.
+    fn shift_out(&mut self, _: &Self::Pins, _bits: u8, _: BitTimes, _: &mut Air) {}
+
+    /// Only the `wanted` pins need be right.
+    fn inputs(&self, pins: &Self::Pins, at: Cycle, wanted: PinSet, air: &mut Air) -> Inputs;
 
     /// The levels of a pin at several times, or `None` to have them read through [`Self::inputs`].
     fn sample(&self, _: &Self::Pins, _: Pin, _: BitTimes, _: &mut Air) -> Option<u8> {
         None
     }
 
-    fn next_change(&self, _: &Self::Pins, _after: Cycle, _: Tick, _: PinSet, _: &mut Air) -> Cycle {
+    fn next_change(&self, _: &Self::Pins, _after: Cycle, _: PinSet, _: &mut Air) -> Cycle {
         Cycle::NEVER
     }
 

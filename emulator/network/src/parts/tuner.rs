@@ -27,12 +27,17 @@ impl Tuner {
         Self { band, source: air.stimuli.frames.source_at(at).or(heard.source_at(at)), known_until: at }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn next_change(&self, air: &mut Air) -> Tick {
-        *air.tuner_cache.next_source_change.get_or_insert_with(|| {
-            let heard = [air.context.read_set.tuned(&self.band, &air.context.antenna), &air.stimuli.frames];
-            heard[0].next_source_change(self.known_until).min(heard[1].next_source_change(self.known_until))
-        })
+        air.tuner_cache.next_source_change.unwrap_or_else(|| self.find_next_change(air))
+    }
+
+    #[inline(never)]
+    fn find_next_change(&self, air: &mut Air) -> Tick {
+        let heard = [air.context.read_set.tuned(&self.band, &air.context.antenna), &air.stimuli.frames];
+        let next =
+            heard[0].next_source_change(self.known_until).min(heard[1].next_source_change(self.known_until));
+        *air.tuner_cache.next_source_change.insert(next)
     }
 
     /// Returns whether the source has changed.

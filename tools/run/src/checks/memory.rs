@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
-use bitmote_emulator::tooling::{Flow, Probe, ProbeEvent};
+use bitmote_emulator::tooling::{LogEntry, LogKind, MoteLog, Probe, Repetition};
 use bitmote_emulator::{Event, EventKind, MoteId, MoteView, Tick, Ticks};
 
 use super::{Blame, BlamedAccess, Check, Symptom, Variables};
-use crate::observe::probe_event;
+use crate::observe::mote_log;
 
 /// These are in ticks of the interrupted code's own time: between the bytes of one value, between the halves
 /// of one update, and from a test to the sleep that it allows or to a second look.
@@ -16,6 +16,9 @@ const ONE_DECISION: u64 = 40;
 /// A wake-up that is late by less than this does no harm worth telling.
 const LONG_SLEEP: Ticks = Ticks(1000);
 const REMEMBERED_ACCESSES: usize = 2048;
+
+/// Symptoms, each with the tick at which it became certain.
+pub(super) type Found = Vec<(Tick, Symptom)>;
 
 #[derive(Clone, Copy)]
 struct Access {
@@ -34,7 +37,8 @@ struct Access {
 struct Context {
     began: Tick,
     stolen: u64,
-    /// When the context was last interrupted, in its own time.
+    /// In the context's own time: its last access, and when it was last interrupted if that was soon after one.
+    last_access: Option<u64>,
     last_interrupted: Option<u64>,
 }
 
@@ -74,63 +78,137 @@ impl MemoryOracle {
     }
 
     pub fn probe(&self) -> Probe {
-        let statics = vec![self.variables.statics.clone()];
-        Probe { flow: true, reads: statics.clone(), writes: statics, ..Probe::default() }
+        Probe { logged_accesses: self.variables.statics.clone(), ..Probe::default() }
     }
 
-    pub fn pass_time(&mut self, now: Tick, found: &mut Vec<Symptom>) {
-        found.extend(
-            self.suspicion
-                .take_if(|suspicion| suspicion.symptom.span.end <= now)
-                .map(|suspicion| suspicion.symptom),
-        );
-    }
-
-    pub fn take(&mut self, event: &Event, found: &mut Vec<Symptom>) {
-        if matches!(event.kind, EventKind::PowerOn | EventKind::WatchdogReset) {
-            (self.contexts, self.log, self.suspicion) = (vec![Context::default()], VecDeque::new(), None);
+    #[inline]
+    pub fn pass_time(&mut self, now: Tick, found: &mut Found) {
+        if let Some(Suspicion { symptom, .. }) =
+            self.suspicion.take_if(|suspicion| suspicion.symptom.span.end <= now)
+        {
+            found.push((symptom.span.end, symptom));
         }
-        let Some((seen, until)) = probe_event(event) else { return };
-        self.pass_time(event.tick, found);
-        let depth = self.contexts.len() - 1;
-        let own_time = event.tick.0 - self.contexts[depth].stolen;
-        match seen {
-            ProbeEvent::Interrupt { .. } => {
-                self.suspicion.take_if(|suspicion| suspicion.symptom.check == Check::LostWakeUp);
-                self.contexts[depth].last_interrupted = Some(own_time);
-                self.contexts.push(Context { began: event.tick, ..Context::default() });
+    }
+
+    pub fn take(&mut self, event: &Event, found: &mut Found) {
+        if event.kind == EventKind::PowerOn {
+            self.restart(event.tick, found);
+        }
+        let Some(logged) = mote_log(event) else { return };
+        for (entries, repetition) in logged.log.stretches() {
+            self.take_entries(logged, entries, 0, found);
+            repetition
+                .into_iter()
+                .for_each(|(repetition, entries)| self.repeat(logged, entries, repetition, found));
+        }
+    }
+
+    fn restart(&mut self, now: Tick, found: &mut Found) {
+        self.pass_time(now, found);
+        (self.contexts, self.log, self.suspicion) = (vec![Context::default()], VecDeque::new(), None);
+    }
+
+    /// Every race needs an interrupt, and a byte that changes. If the repeated entries lack either, only the
+    /// repetitions within a decision's time of either end can be part of one.
+    fn repeat(
+        &mut self,
+        logged: &MoteLog,
+        entries: &[LogEntry],
+        Repetition { period, times, .. }: Repetition,
+        found: &mut Found,
+    ) {
+        let changes = |entry: &LogEntry| {
+            let is_static = entry.kind == LogKind::Write && self.variables.statics.contains(&entry.address);
+            is_static && self.memory[usize::from(entry.address)] != entry.value
+        };
+        let may_race =
+            entries.iter().any(|entry| entry.kind == LogKind::Interrupt) && entries.iter().any(changes);
+        let own_time = |oracle: &Self, time: u64| {
+            logged.tick_of(entries[0].cycle + time * period).0.saturating_sub(oracle.context().stolen)
+        };
+        let (mut time, mut skip_after) = (1, None);
+        while time <= times {
+            self.take_entries(logged, entries, time * period, found);
+            let now = own_time(self, time);
+            if !may_race && now > *skip_after.get_or_insert(now + ONE_DECISION) {
+                (time, skip_after) = (time.max(times - time), Some(u64::MAX));
             }
-            // Watching began inside this handler.
-            ProbeEvent::Executed { flow: Flow::InterruptReturn, .. } if depth == 0 => self.log.clear(),
-            ProbeEvent::Executed { flow: Flow::InterruptReturn, .. } => {
-                self.contexts[depth - 1].stolen += (until - self.contexts[depth].began).0;
-                self.contexts.pop();
-            }
-            ProbeEvent::Executed { flow: Flow::Sleep, address, .. } => {
-                self.check_sleep(event.tick, own_time, address, found)
-            }
-            ProbeEvent::Access { address, is_write, value, instruction }
-                if self.variables.statics.contains(&address) =>
-            {
-                let before = std::mem::replace(&mut self.memory[usize::from(address)], value);
-                let access = Access {
-                    tick: event.tick,
-                    own_time,
-                    depth,
-                    address,
-                    before,
-                    after: value,
-                    is_write,
-                    instruction,
-                };
-                self.check_access(access, found);
-                if self.log.len() == REMEMBERED_ACCESSES {
-                    self.log.pop_front();
+            time += 1;
+        }
+    }
+
+    #[inline]
+    fn context(&self) -> &Context {
+        &self.contexts[self.contexts.len() - 1]
+    }
+
+    /// Takes entries as if they came `delay` cycles later.
+    fn take_entries(&mut self, logged: &MoteLog, entries: &[LogEntry], delay: u64, found: &mut Found) {
+        for &LogEntry { cycle, instruction, address, value, kind, .. } in entries {
+            // The end of an instruction is logged, but it happens at its start.
+            let cycles_taken = match kind {
+                LogKind::Read | LogKind::Write if self.variables.statics.contains(&address) => 0,
+                LogKind::Interrupt | LogKind::Reset => 0,
+                LogKind::Sleep => 1,
+                LogKind::InterruptReturn => 4,
+                _ => continue,
+            };
+            let (tick, instruction) =
+                (logged.tick_of(cycle + delay - cycles_taken), u32::from(instruction) * 2);
+            self.pass_time(tick, found);
+            let depth = self.contexts.len() - 1;
+            let own_time = tick.0 - self.contexts[depth].stolen;
+            match kind {
+                LogKind::Reset => self.restart(tick, found),
+                LogKind::Interrupt => {
+                    self.suspicion.take_if(|suspicion| suspicion.symptom.check == Check::LostWakeUp);
+                    let context = &mut self.contexts[depth];
+                    context.last_interrupted =
+                        context.last_access.filter(|&at| own_time - at <= ONE_DECISION).map(|_| own_time);
+                    self.contexts.push(Context { began: tick, ..Context::default() });
                 }
-                self.log.push_back(access);
+                // Watching began inside this handler.
+                LogKind::InterruptReturn if depth == 0 => self.log.clear(),
+                LogKind::InterruptReturn => {
+                    self.contexts[depth - 1].stolen +=
+                        (logged.tick_of(cycle + delay) - self.contexts[depth].began).0;
+                    self.contexts.pop();
+                }
+                LogKind::Sleep if self.was_interrupted(own_time, ONE_DECISION) => {
+                    self.check_sleep(tick, own_time, instruction, found)
+                }
+                LogKind::Sleep => {}
+                _ => {
+                    let (before, is_write) = (
+                        std::mem::replace(&mut self.memory[usize::from(address)], value),
+                        kind == LogKind::Write,
+                    );
+                    let access = Access {
+                        tick,
+                        own_time,
+                        depth,
+                        address,
+                        before,
+                        after: value,
+                        is_write,
+                        instruction,
+                    };
+                    if self.suspicion.is_some() || self.was_interrupted(own_time, ONE_UPDATE) {
+                        self.check_access(access, found);
+                    }
+                    self.contexts[depth].last_access = Some(own_time);
+                    if self.log.len() == REMEMBERED_ACCESSES {
+                        self.log.pop_front();
+                    }
+                    self.log.push_back(access);
+                }
             }
-            _ => {}
         }
+    }
+
+    #[inline]
+    fn was_interrupted(&self, own_time: u64, within: u64) -> bool {
+        self.context().last_interrupted.is_some_and(|at| own_time - at <= within)
     }
 
     /// The running context's accesses of the last `within` ticks, latest first, if it was interrupted
@@ -140,8 +218,8 @@ impl MemoryOracle {
         own_time: u64,
         within: u64,
     ) -> impl Iterator<Item = (Access, impl Iterator<Item = Access> + Clone)> {
-        let (depth, context) = (self.contexts.len() - 1, self.contexts[self.contexts.len() - 1]);
-        let was_interrupted = context.last_interrupted.is_some_and(|at| own_time - at <= within);
+        let (depth, context, was_interrupted) =
+            (self.contexts.len() - 1, *self.context(), self.was_interrupted(own_time, within));
         let log = self
             .log
             .iter()
@@ -156,18 +234,22 @@ impl MemoryOracle {
         })
     }
 
-    fn check_access(&mut self, now: Access, found: &mut Vec<Symptom>) {
+    #[inline(never)]
+    fn check_access(&mut self, now: Access, found: &mut Found) {
         let variable = self.variables.start_of(now.address);
         // Code that reads a value again before acting on it is guarding against just this.
         let settles = |suspicion: &mut Suspicion| {
             suspicion.depth == now.depth && (now.is_write || suspicion.variable == variable)
         };
         found.extend(
-            self.suspicion.take_if(settles).filter(|_| now.is_write).map(|suspicion| suspicion.symptom),
+            self.suspicion
+                .take_if(settles)
+                .filter(|_| now.is_write)
+                .map(|suspicion| (now.tick, suspicion.symptom)),
         );
-        found.extend(self.lost_update(now));
+        found.extend(self.lost_update(now).map(|symptom| (now.tick, symptom)));
         match self.torn_access(now) {
-            Some(symptom) if now.is_write => found.push(symptom),
+            Some(symptom) if now.is_write => found.push((now.tick, symptom)),
             Some(symptom) => self.suspect(symptom, now, Ticks(ONE_DECISION), found),
             None => {}
         }
@@ -212,7 +294,8 @@ impl MemoryOracle {
     }
 
     /// The last thing that the code did before sleeping was to test a variable, which has changed since.
-    fn check_sleep(&mut self, tick: Tick, own_time: u64, instruction: u32, found: &mut Vec<Symptom>) {
+    #[inline(never)]
+    fn check_sleep(&mut self, tick: Tick, own_time: u64, instruction: u32, found: &mut Found) {
         let tests = self.recent(own_time, ONE_DECISION).take_while(|(test, _)| !test.is_write).take(2);
         let mut stale = tests.filter(|(test, _)| self.memory[usize::from(test.address)] != test.after);
         let Some((test, change)) = stale.next().and_then(|(test, mut since)| {
@@ -238,11 +321,12 @@ impl MemoryOracle {
         }
     }
 
-    fn suspect(&mut self, mut symptom: Symptom, access: Access, wait: Ticks, found: &mut Vec<Symptom>) {
+    fn suspect(&mut self, mut symptom: Symptom, access: Access, wait: Ticks, found: &mut Found) {
+        let now = symptom.span.end - Ticks(1);
         symptom.span.end = symptom.span.end + wait;
         let suspicion =
             Suspicion { symptom, depth: access.depth, variable: self.variables.start_of(access.address) };
-        found.extend(self.suspicion.replace(suspicion).map(|earlier| earlier.symptom));
+        found.extend(self.suspicion.replace(suspicion).map(|earlier| (now, earlier.symptom)));
     }
 
     fn symptom(&self, check: Check, text: &str, accesses: &[(Access, &str); 3]) -> Symptom {

@@ -135,18 +135,30 @@ impl Checker {
 
     /// `events` are all those before `now`.
     pub fn take(&mut self, events: &[Event], now: Tick) {
+        // Each mote's log covers its own stretch of time, so what they show is put in order first.
+        let mut races = Vec::new();
+        if !self.memory.is_empty() {
+            for event in events {
+                self.memory
+                    .get_mut(&event.mote)
+                    .into_iter()
+                    .for_each(|oracle| oracle.take(event, &mut races));
+            }
+            self.memory.values_mut().for_each(|oracle| oracle.pass_time(now, &mut races));
+            races.sort_by_key(|(tick, symptom)| (*tick, symptom.mote));
+        }
+        let mut races = races.into_iter().peekable();
         for event in events {
+            while let Some((_, symptom)) = races.next_if(|(tick, _)| *tick < event.tick) {
+                self.found.push(symptom);
+            }
             self.invariants.take(event, &mut self.found);
             self.radio.iter_mut().for_each(|oracle| oracle.take(event, &mut self.found));
-            self.memory
-                .get_mut(&event.mote)
-                .into_iter()
-                .for_each(|oracle| oracle.take(event, &mut self.found));
             self.found.extend(plain_symptom(event, &self.firmware[event.mote]));
         }
+        self.found.extend(races.map(|(_, symptom)| symptom));
         self.invariants.pass_time(now, &mut self.found);
         self.radio.iter_mut().for_each(|oracle| oracle.pass_time(now, &mut self.found));
-        self.memory.values_mut().for_each(|oracle| oracle.pass_time(now, &mut self.found));
         for symptom in self.found.drain(..) {
             let alike = self
                 .symptoms

@@ -84,12 +84,8 @@ impl Recording {
             (&options.csv, &|out| variables::ChangeLog::new(out, watched.clone(), now).map(boxed)),
             (&options.trace, &|out| Ok(boxed(trace::Trace::new(out, motes, trace::Detail::Instructions)))),
             (&options.call_trace, &|out| Ok(boxed(trace::Trace::new(out, motes, trace::Detail::Calls)))),
-            (&options.profile, &|out| {
-                Ok(boxed(profile::Profile::new(out, motes, now, profile::Form::Report)))
-            }),
-            (&options.folded, &|out| {
-                Ok(boxed(profile::Profile::new(out, motes, now, profile::Form::Folded)))
-            }),
+            (&options.profile, &|out| Ok(boxed(profile::Profile::new(out, motes, profile::Form::Report)))),
+            (&options.folded, &|out| Ok(boxed(profile::Profile::new(out, motes, profile::Form::Folded)))),
         ];
         let mut recorders = Vec::new();
         for (path, make) in kinds {

@@ -1,12 +1,12 @@
 //! `--vcd`: a value change dump, with one scope for each mote.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io;
+use std::io::{self, Write};
 
-use bitmote_emulator::tooling::{Flow, Observation, Pin, Probe, ProbeEvent, RadioMode};
+use bitmote_emulator::tooling::{Flow, Observation, Pin, PinSet, Probe, ProbeEvent, RadioMode};
 use bitmote_emulator::{Event, MoteId, MoteView, TICKS_PER_SECOND, Tick};
 use bitmote_formats::files::Writer;
-use vcd::{IdCode, TimescaleUnit, Value};
+use vcd::TimescaleUnit;
 
 use super::Recorder;
 use super::variables::Watched;
@@ -24,13 +24,16 @@ enum Level {
 }
 
 struct Signal {
-    code: IdCode,
+    /// Its code in the file, and the end of the line.
+    suffix: Vec<u8>,
     width: u32,
     level: Level,
 }
 
 struct MoteSignals {
     pins: Vec<(Pin, Signal)>,
+    /// Their levels, once they are known.
+    levels: Option<PinSet>,
     radio_mode: Signal,
     sending: Signal,
     air: Signal,
@@ -54,13 +57,17 @@ pub(super) struct Waveforms {
 impl Dump {
     fn declare(&mut self, name: &str, width: u32, level: Level) -> io::Result<Signal> {
         let name = name.replace(|character: char| !character.is_ascii_alphanumeric(), "_");
-        Ok(Signal { code: self.out.add_wire(width, &name)?, width, level })
+        Ok(Signal { suffix: format!("{}\n", self.out.add_wire(width, &name)?).into(), width, level })
     }
 
     fn move_to(&mut self, tick: Tick) -> io::Result<()> {
         if tick > self.written_at {
             self.written_at = tick;
-            self.out.timestamp(tick.0.saturating_mul(NANOSECONDS_PER_TICK))?;
+            let mut digits = itoa::Buffer::new();
+            let time = digits.format(tick.0.saturating_mul(NANOSECONDS_PER_TICK));
+            [b"#", time.as_bytes(), b"\n"]
+                .into_iter()
+                .try_for_each(|part| self.out.writer().write_all(part))?;
         }
         Ok(())
     }
@@ -73,16 +80,23 @@ impl Dump {
         self.write(signal)
     }
 
+    /// A run has millions of changes, so they are written here and not through formatting.
     fn write(&mut self, signal: &Signal) -> io::Result<()> {
         let bit = |index: u32| match signal.level {
-            Level::Number(number) => Value::from(number >> index & 1 != 0),
-            Level::Floating => Value::Z,
-            Level::Unknown => Value::X,
+            Level::Number(number) => b'0' + (number >> index & 1) as u8,
+            Level::Floating => b'z',
+            Level::Unknown => b'x',
         };
-        match signal.width {
-            1 => self.out.change_scalar(signal.code, bit(0)),
-            width => self.out.change_vector(signal.code, (0..width).rev().map(bit)),
+        let out = self.out.writer();
+        if signal.width == 1 {
+            out.write_all(&[bit(0)])?;
+        } else {
+            let mut value = [b' '; 2 + u64::BITS as usize];
+            value[0] = b'b';
+            value[1..].iter_mut().zip((0..signal.width).rev()).for_each(|(digit, index)| *digit = bit(index));
+            out.write_all(&value[..signal.width as usize + 2])?;
         }
+        out.write_all(&signal.suffix)
     }
 
     fn declare_mote(&mut self, mote: &MoteView) -> io::Result<MoteSignals> {
@@ -99,7 +113,7 @@ impl Dump {
         for (port, bit) in mote.firmware().board().description().pins() {
             pins.push((Pin::new(port, bit), self.declare(&format!("P{port}{bit}"), 1, Level::Unknown)?));
         }
-        Ok(MoteSignals { pins, radio_mode, sending, air, interrupt, handlers: Vec::new() })
+        Ok(MoteSignals { pins, levels: None, radio_mode, sending, air, interrupt, handlers: Vec::new() })
     }
 }
 
@@ -142,7 +156,7 @@ impl Waveforms {
 impl Recorder for Waveforms {
     fn probe(&self, id: MoteId) -> Probe {
         let is_chosen = self.motes.contains_key(&id);
-        Probe { pins: is_chosen, air: is_chosen, flow: is_chosen, ..self.watched.probe(id) }
+        Probe { pins: is_chosen, air: is_chosen, handlers: is_chosen, ..self.watched.probe(id) }
     }
 
     fn take(&mut self, event: &Event) -> io::Result<()> {
@@ -164,10 +178,9 @@ impl Recorder for Waveforms {
             }
             Observation::Air(level) => return change(&mut mote.air, bit(level)),
             Observation::Chip { probe_event: ProbeEvent::Pins { levels }, .. } => {
-                return mote
-                    .pins
-                    .iter_mut()
-                    .try_for_each(|(pin, signal)| change(signal, bit(pin.is_in(levels))));
+                let changed = mote.levels.replace(levels).map_or(PinSet::MAX, |before| before ^ levels);
+                let mut pins = mote.pins.iter_mut().filter(|(pin, _)| pin.is_in(changed));
+                return pins.try_for_each(|(pin, signal)| change(signal, bit(pin.is_in(levels))));
             }
             Observation::Chip { probe_event: ProbeEvent::Interrupt { vector, .. }, .. } => {
                 mote.handlers.push(vector)

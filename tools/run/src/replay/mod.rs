@@ -313,7 +313,9 @@ impl ReplayableRun {
             let from = self.now();
             let later_edits = &self.edits[self.edits.partition_point(|&(tick, ..)| tick <= from)..];
             let next_edit = later_edits.first().map_or(Tick::NEVER, |&(tick, ..)| tick);
-            self.runner.run_until(until.min(next_edit), |progress| {
+            // A probe's log covers a whole run, so no run may reach from what has been seen into what is new.
+            let borders = [self.furthest, self.observed_until].into_iter().filter(|&border| border > from);
+            self.runner.run_until(borders.fold(until.min(next_edit), Tick::min), |progress| {
                 self.unsent
                     .extend(progress.events.iter().filter(|event| event.tick >= self.furthest).cloned());
                 flow = observer(progress.events, progress.now);

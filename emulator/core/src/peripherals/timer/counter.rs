@@ -89,7 +89,9 @@ impl Counter {
         if self.is_simple_cycle() {
             return u64::from(self.compare[0] - self.count) + 1;
         }
-        let compares = self.compare.iter().take(self.units.into());
+        // A unit that the timer lacks stands in for another.
+        let compares = [0, 1, 2].map(|unit| self.compare[if unit < self.units { unit.into() } else { 0 }]);
+        let compares = compares.iter();
         let quiet = if self.is_falling {
             compares.fold(self.count, |least, &value| least.min(self.count.wrapping_sub(value)))
         } else {

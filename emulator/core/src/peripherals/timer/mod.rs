@@ -9,7 +9,7 @@ use bitmote_snapshot::{peripherals as stored, store_struct};
 use counter::{Counter, DISCONNECTED, Shape, TOGGLE, Top};
 use inputs::DelayedEdges;
 
-use super::Misuse;
+use super::{Counting, Misuse};
 use crate::chip::{ClockSource, TimerRegister, TimerSpec};
 use crate::{Cycle, PinSet, Ratio};
 
@@ -168,6 +168,29 @@ impl Timer {
             && *self == Timer { position: self.position, ..*earlier }
     }
 
+    /// How the count goes on from `at`, to which the timer has been brought, until its next boundary.
+    #[inline]
+    pub fn counting(&self, at: Cycle) -> Counting {
+        let steady = |until| Counting { count: self.counter.count, shift: None, into_count: 0, until };
+        let ClockSource::Divided(shift) = self.source else {
+            return steady(if self.counts_a_pin() { at } else { Cycle::NEVER });
+        };
+        let into_count = (self.position + self.phase) & ((1 << shift) - 1);
+        let next = self.position + (1 << shift) - into_count;
+        match self.crystal {
+            Some(ratio) => steady(Cycle(ratio.inverse().ceil(next))),
+            None if self.position != at.0 => steady(at),
+            None if self.counter.is_falling => steady(Cycle(next)),
+            None => Counting { shift: Some(shift), into_count, ..steady(Cycle::NEVER) },
+        }
+    }
+
+    /// Does what a read of a count with this high byte does.
+    #[inline]
+    pub fn latch(&mut self, high: u8) {
+        self.temporary = high;
+    }
+
     /// Undivided periods in one timer clock.
     #[inline]
     pub fn prescale(&self) -> u64 {
@@ -257,6 +280,7 @@ impl Timer {
         latched as u8
     }
 
+    #[inline]
     pub fn write(&mut self, spec: &TimerSpec, register: TimerRegister, byte: u8) {
         let word = u16::from_be_bytes([self.temporary, byte]);
         match register {

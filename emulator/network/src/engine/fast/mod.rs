@@ -15,7 +15,7 @@ use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
 
 use balance::Balance;
-use partition::{Command, Partition, Window};
+use partition::{Command, Partition, Report, Window};
 use radio_channel::{Tick, Ticks};
 
 use super::{Outcome, Run, Work};
@@ -25,7 +25,11 @@ const FIRST_WINDOW_TICKS: u64 = 8_000;
 /// Idle time is skipped in steps of at most this, so that the observer still gets progress reports.
 const MAX_IDLE_STEP: Ticks = Ticks::from_seconds(60);
 /// The cost of one window, apart from its motes, in AVR instructions.
-const WINDOW_COST: u64 = 1_000;
+const WINDOW_COST: u64 = 2_000;
+/// How much shorter a window is made when its motes keep running each other again.
+const THRASH_DIVISOR: u64 = 6;
+/// Windows shrink until their events and logs take about this many bytes.
+const MAX_HELD: u64 = 4 << 20;
 
 pub(crate) struct Fast {
     partitions: Vec<Partition>,
@@ -77,26 +81,35 @@ impl Fast {
                 if now >= span.end || now > span.start && started.elapsed() > time_until_review {
                     break Outcome::TimeUp;
                 }
-                let end = (quiet_until.clamp(now, now + MAX_IDLE_STEP) + Ticks(*window_ticks)).min(span.end);
-                let mut report = pool.converge(Command::Begin(Window { start: now, end, may_lag: true }));
-                let start = std::mem::replace(&mut now, end);
+                let (start, first_act) = (now, quiet_until.clamp(now, now + MAX_IDLE_STEP));
+                let until = |end: Tick| Window { start, end, may_lag: true, may_give_up: false };
+                let lasting = |ticks: u64| Window {
+                    may_give_up: ticks > *WINDOW_TICKS.start(),
+                    ..until((first_act + Ticks(ticks)).min(span.end))
+                };
+                let mut report = pool.converge(Command::Begin(lasting(*window_ticks)));
+                while report.is_thrashing {
+                    *window_ticks = (*window_ticks / THRASH_DIVISOR).max(*WINDOW_TICKS.start());
+                    report = pool.converge(Command::Shorten(lasting(*window_ticks)));
+                }
+                now = lasting(*window_ticks).end;
                 self.windows += 1;
                 self.balance.windows += 1;
                 if let Some(fault) = report.first_fault {
                     now = fault + Ticks(1);
-                    report = pool.converge(Command::Shorten(now));
+                    report = pool.converge(Command::Shorten(until(now)));
                 }
                 while report.stopped_motes == total
                     && report.first_fault.is_none()
                     && let Some(action) = world.schedule.split_point(start..now)
                 {
                     now = action;
-                    report = pool.converge(Command::Shorten(now));
+                    report = pool.converge(Command::Shorten(until(now)));
                 }
                 let summary = pool.broadcast(Command::Commit);
-                log.unpublished.extend(summary.events);
                 quiet_until = summary.quiet_until;
-                *window_ticks = next_window(*window_ticks, summary.overhead + WINDOW_COST, summary.waste);
+                *window_ticks = next_window(*window_ticks, &summary);
+                log.unpublished.extend(summary.events);
                 if report.first_fault.is_some() {
                     break Outcome::Fault;
                 } else if report.stopped_motes == total {
@@ -106,7 +119,12 @@ impl Fast {
                 }
             };
             // Motes that lag catch up, so that all can be inspected.
-            pool.converge(Command::Begin(Window { start: now, end: now, may_lag: false }));
+            pool.converge(Command::Begin(Window {
+                start: now,
+                end: now,
+                may_lag: false,
+                may_give_up: false,
+            }));
             log.unpublished.extend(pool.broadcast(Command::Commit).events);
             (outcome, now)
         });
@@ -118,7 +136,12 @@ impl Fast {
 }
 
 /// Short windows waste time on snapshots, long ones on rollbacks. The best length balances the two.
-fn next_window(ticks: u64, overhead: u64, waste: u64) -> u64 {
-    let ticks = if waste > overhead { ticks - ticks / 8 } else { ticks + ticks / 8 };
+fn next_window(ticks: u64, summary: &Report) -> u64 {
+    let ticks = match summary.waste / (summary.overhead + WINDOW_COST) {
+        _ if summary.held > MAX_HELD => ticks * MAX_HELD / summary.held,
+        0 => ticks + ticks / 8,
+        1..4 => ticks - ticks / 8,
+        _ => ticks - ticks / 3,
+    };
     ticks.clamp(*WINDOW_TICKS.start(), *WINDOW_TICKS.end())
 }

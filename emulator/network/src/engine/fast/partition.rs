@@ -11,12 +11,14 @@ use radio_channel::{Levels, MoteId, Path, Tick, Waveform};
 use super::mailboxes::Mailboxes;
 use crate::air::{Antenna, LOOK_BEHIND, PreparedSignals, RadioContext, ReadSet, SLOW_LOOK_AHEAD, readable};
 use crate::engine::{Work, World};
-use crate::event::Event;
+use crate::event::{Event, EventKind};
 use crate::mote::{Mote, probes_radio};
 use crate::radio_state::RadioMode;
 
 /// The cost of taking a snapshot and starting a run, in AVR instructions.
-const RUN_COST: u64 = 250;
+const RUN_COST: u64 = 700;
+/// A window is given up once it has cost this many times as much as running each mote once.
+const THRASHING: u64 = 3;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Window {
@@ -24,6 +26,8 @@ pub(super) struct Window {
     pub end: Tick,
     /// Whether a mote with nothing to do may be left at an earlier time.
     pub may_lag: bool,
+    /// Whether a partition may report thrashing in place of settling.
+    pub may_give_up: bool,
 }
 
 impl Window {
@@ -40,15 +44,17 @@ pub(super) enum Command {
     /// Receives the outputs that came too late for the last command.
     Continue,
     /// Runs the window again, to an earlier end.
-    Shorten(Tick),
+    Shorten(Window),
     /// Makes the window final.
     Commit,
 }
 
-/// A partition's answer. The first two fields answer a command within a window, and the rest answer
+/// A partition's answer. The first three fields answer a command within a window, and the rest answer
 /// [`Command::Commit`].
 #[derive(Default)]
 pub(super) struct Report {
+    /// The motes have not settled, and would cost less in a shorter window.
+    pub is_thrashing: bool,
     pub first_fault: Option<Tick>,
     pub stopped_motes: usize,
     pub events: Vec<Event>,
@@ -57,6 +63,8 @@ pub(super) struct Report {
     /// The cost of first snapshots, and of runs thrown away.
     pub overhead: u64,
     pub waste: u64,
+    /// About how many bytes the events take.
+    pub held: u64,
 }
 
 impl Report {
@@ -67,6 +75,8 @@ impl Report {
         self.stopped_motes += other.stopped_motes;
         self.overhead += other.overhead;
         self.waste += other.waste;
+        self.held += other.held;
+        self.is_thrashing |= other.is_thrashing;
     }
 }
 
@@ -117,6 +127,9 @@ pub(super) struct Partition {
     listeners: VecDeque<usize>,
     stopped_motes: usize,
     waste: u64,
+    /// The cost of each mote's latest run in this window, and how much more waste the window is allowed.
+    useful: u64,
+    waste_allowed: u64,
     work: Work,
     /// The working time that [`Self::take_costs`] has already reported.
     time_reported: Duration,
@@ -141,6 +154,8 @@ impl Partition {
             listeners: VecDeque::new(),
             stopped_motes: 0,
             waste: 0,
+            useful: 0,
+            waste_allowed: 0,
             work: Work::default(),
             time_reported: Duration::ZERO,
             accelerator: Accelerator::default(),
@@ -261,8 +276,9 @@ impl Partition {
                     .sort_by_key(|&index| !self.attempts[index].has_remote_receivers);
             }
             Command::Continue => {}
-            Command::Shorten(end) => {
-                self.window.end = end;
+            Command::Shorten(window) => {
+                self.window = window;
+                (self.waste, self.waste_allowed) = (0, self.useful);
                 for index in self.ran.clone() {
                     self.attempts[index].must_run_again = true;
                     self.enqueue(index);
@@ -276,6 +292,9 @@ impl Partition {
                 self.air[sender as usize] = sent;
                 self.announce(sender, world);
             }
+            if self.window.may_give_up && self.waste > self.waste_allowed + THRASHING * self.useful {
+                return Report { is_thrashing: true, ..Report::default() };
+            }
             let Some(index) = self.listeners.pop_front() else { break };
             self.visit(index, world, mailboxes, &mut motes[index]);
         }
@@ -284,7 +303,7 @@ impl Partition {
     }
 
     fn begin(&mut self, window: Window, world: &World, motes: &[Mote]) {
-        self.window = window;
+        (self.window, self.useful, self.waste_allowed) = (window, 0, 0);
         for sender in std::mem::take(&mut self.senders) {
             self.announce(sender, world);
         }
@@ -361,6 +380,7 @@ impl Partition {
                 }
                 mote.copy_from(snapshot);
                 self.waste += attempt.cost + RUN_COST;
+                self.useful -= attempt.cost + RUN_COST;
                 self.work.rollbacks += 1;
                 self.work.wasted += attempt.cost;
             }
@@ -410,8 +430,9 @@ impl Partition {
             sent: &mut self.sent,
             events: &mut attempt.events,
             read_set: &mut attempt.read_set,
+            start: self.window.start,
         };
-        let (program, Window { start, end, may_lag }) = (world.programs[id], self.window);
+        let (program, Window { start, end, may_lag, .. }) = (world.programs[id], self.window);
         let executed_before = self.accelerator.counts.executed;
         self.due[index] = world.schedule.run_mote(
             (id as MoteId, mote, program),
@@ -423,6 +444,7 @@ impl Partition {
         );
         attempt.cost = self.accelerator.counts.executed - executed_before;
         attempt.spent += attempt.cost + RUN_COST;
+        self.useful += attempt.cost + RUN_COST;
         attempt.fault = mote.faulted_at();
         self.stopped_motes -= usize::from(attempt.has_stopped);
         attempt.has_stopped = mote.has_stopped();
@@ -447,6 +469,14 @@ impl Partition {
         let next_due = || self.due.iter().copied().min().unwrap_or(Tick::NEVER);
         let quiet_until = if self.senders.is_empty() { next_due() } else { self.window.end };
         let waste = std::mem::take(&mut self.waste);
-        Report { events, quiet_until, overhead, waste, ..Report::default() }
+        let bytes = |event: &Event| {
+            if let EventKind::Logged(logged) = &event.kind {
+                16 * logged.log.size()
+            } else {
+                size_of::<Event>()
+            }
+        };
+        let held = events.iter().map(bytes).sum::<usize>() as u64;
+        Report { events, quiet_until, overhead, waste, held, ..Report::default() }
     }
 }

@@ -61,7 +61,7 @@ impl WorkerPool<'_> {
     /// Executes `first`, and continues until every partition has received every output.
     pub fn converge(&mut self, first: Command) -> Report {
         let mut report = self.broadcast(first);
-        while !self.mailboxes.is_empty() {
+        while !self.mailboxes.is_empty() && !report.is_thrashing {
             report = self.broadcast(Command::Continue);
         }
         report

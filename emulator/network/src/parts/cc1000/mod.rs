@@ -108,6 +108,7 @@ impl Cc1000 {
         self.is_settled() && self.is_calibrated[self.registers.chosen_frequency()]
     }
 
+    #[inline(never)]
     fn read(&self, address: u8) -> u8 {
         let stored = self.registers.read(address);
         match address {
@@ -117,6 +118,7 @@ impl Cc1000 {
         }
     }
 
+    #[inline(never)]
     fn write(&mut self, address: u8, value: u8, at: Cycle, air: &mut Air) {
         let before = self.registers;
         self.registers.write(address, value);
@@ -238,23 +240,46 @@ impl Cc1000 {
     }
 
     /// DIO in receive mode: what is heard at `times`, which are one bit apart, or else noise.
-    #[inline]
+    #[inline(always)]
     fn demodulate(&self, clock: &BitClock, times: BitTimes, air: &mut Air) -> u8 {
         let position = clock.position(times.first, self.lead(clock));
-        let (bit, within) = (position / clock.period(), position % clock.period());
-        let mask = (0xFF_u16 >> (8 - times.count)) as u8;
-        let Some(tuner @ Tuner { source: Some(source), .. }) = &self.tuner else {
-            let word = |index: u64| air.key.with(!(clock.first_edge + index)).bits();
-            let (first, offset) = (word(bit / 64), (bit % 64) as u32);
-            let rest = if offset + times.count > 64 { word(bit / 64 + 1) >> (64 - offset) } else { 0 };
-            return ((first << offset | rest) >> (64 - times.count)) as u8;
-        };
+        if let Some(tuner @ Tuner { source: Some(source), .. }) = &self.tuner {
+            return self.receive(tuner, source, position % clock.period() >= clock.half_period, times, air);
+        }
+        let (bit, word) =
+            (position / clock.period(), |index: u64| air.key.with(!(clock.first_edge + index)).bits());
+        let (first, offset) = (word(bit / 64), (bit % 64) as u32);
+        let rest = if offset + times.count > 64 { word(bit / 64 + 1) >> (64 - offset) } else { 0 };
+        ((first << offset | rest) >> (64 - times.count)) as u8
+    }
+
+    #[inline(never)]
+    fn receive(
+        &self,
+        tuner: &Tuner,
+        source: &Source,
+        is_second_half: bool,
+        times: BitTimes,
+        air: &mut Air,
+    ) -> u8 {
         // A local oscillator above the signal swaps the two tones.
         let is_inverted = (source.modulation.kilohertz < self.status.kilohertz)
-            ^ (self.registers.is_manchester() && within >= clock.half_period);
-        let to_ticks = air.clock;
-        air.read(tuner, |levels| times.gather(|at| levels.level_at(to_ticks.tick_of(at))))
-            ^ if is_inverted { mask } else { 0 }
+            ^ (self.registers.is_manchester() && is_second_half);
+        let clock = air.clock;
+        air.read(tuner, |levels| clock.sample(levels, times))
+            ^ if is_inverted { 0xFF >> (8 - times.count) } else { 0 }
+    }
+
+    #[inline(never)]
+    fn send_bits(&mut self, to: Cycle, air: &mut Air) {
+        let (Some(carrier), Some(clock)) = (&self.carrier, &self.clock) else { return };
+        while self.next_bit <= to {
+            let at = reaches_air(self.next_bit, air);
+            let cells =
+                if self.registers.is_manchester() { Cells::Manchester(at) } else { Cells::Clocked(at) };
+            air.context.sent.push(at, Some(Carrier { level: self.data, cells, ..*carrier }));
+            self.next_bit = clock.following_rise(self.next_bit);
+        }
     }
 
     /// CHP_OUT, by LOCK_SELECT. 9 is a Manchester violation, and 13 the averaging filter's lock.
@@ -284,10 +309,10 @@ impl Transceiver for Cc1000 {
         self.tuner.as_ref().map(|tuner| &tuner.band)
     }
 
-    #[inline]
+    #[inline(always)]
     fn drive(&mut self, pins: &Cc1000Pins, at: Cycle, drive: &Drive, air: &mut Air) -> PinSet {
         self.catch_up(at, air);
-        let driver = pins.dio[usize::from(!pins.dio[0].is_in(drive.output))];
+        let driver = if pins.dio[0].is_in(drive.output) { pins.dio[0] } else { pins.dio[1] };
         self.data = driver.is_in(drive.high);
         let mut port = self.port;
         let written = port
@@ -300,44 +325,54 @@ impl Transceiver for Cc1000 {
         PinSet::MAX
     }
 
-    #[inline]
-    fn inputs(&self, pins: &Cc1000Pins, at: Cycle, _: Tick, air: &mut Air) -> Inputs {
-        let mut inputs = Inputs::default();
-        inputs.pull(pins.chp_out.mask(), self.lock_output());
-        inputs.pull(pins.dclk.mask(), self.clock.is_some_and(|clock| clock.level_at(at)));
+    #[inline(always)]
+    fn may_act_on(&self, _: &Cc1000Pins, _: &Drive) -> bool {
+        self.port.is_at_last_bit()
+    }
+
+    #[inline(always)]
+    fn shift_out(&mut self, _: &Cc1000Pins, bits: u8, times: BitTimes, air: &mut Air) {
+        for index in 0..if self.carrier.is_some() { times.count } else { 0 } {
+            self.catch_up(times.at(index), air);
+            self.data = bits >> (times.count - 1 - index) & 1 != 0;
+        }
+        self.data = bits & 1 != 0;
+    }
+
+    #[inline(always)]
+    fn inputs(&self, pins: &Cc1000Pins, at: Cycle, wanted: PinSet, air: &mut Air) -> Inputs {
+        let (mut inputs, dio) = (Inputs::default(), pins.dio[0].mask() | pins.dio[1].mask());
         if let Some(level) = self.port.output {
             inputs.pull(pins.pdata.mask(), level);
         }
-        if let Some(bit) = self.sample(pins, pins.dio[0], BitTimes { first: at, period: 0, count: 1 }, air) {
-            inputs.pull(pins.dio[0].mask() | pins.dio[1].mask(), bit != 0);
+        if pins.chp_out.is_in(wanted) {
+            inputs.pull(pins.chp_out.mask(), self.lock_output());
+        }
+        if pins.dclk.is_in(wanted) {
+            inputs.pull(pins.dclk.mask(), self.clock.is_some_and(|clock| clock.level_at(at)));
+        }
+        let once = BitTimes { first: at, period: 0, count: 1 };
+        if let Some(bit) = (wanted & dio != 0).then(|| self.sample(pins, pins.dio[0], once, air)).flatten() {
+            inputs.pull(dio, bit != 0);
         }
         inputs
     }
 
-    #[inline]
+    #[inline(always)]
     fn sample(&self, pins: &Cc1000Pins, pin: Pin, times: BitTimes, air: &mut Air) -> Option<u8> {
-        let clock = self
-            .clock
-            .as_ref()
-            .filter(|_| self.status.mode == RadioMode::Receive && pins.dio.contains(&pin))?;
-        Some(if times.count == 0 { 0 } else { self.demodulate(clock, times, air) })
+        let is_read = self.status.mode == RadioMode::Receive && (pin == pins.dio[0] || pin == pins.dio[1]);
+        Some(self.demodulate(self.clock.as_ref().filter(|_| is_read)?, times, air))
     }
 
     #[inline]
-    fn next_change(
-        &self,
-        pins: &Cc1000Pins,
-        after: Cycle,
-        tick: Tick,
-        wanted: PinSet,
-        air: &mut Air,
-    ) -> Cycle {
+    fn next_change(&self, pins: &Cc1000Pins, after: Cycle, wanted: PinSet, air: &mut Air) -> Cycle {
         let Some(clock) = &self.clock else { return Cycle::NEVER };
         let mut next = if pins.dclk.is_in(wanted) { clock.next_edge(after) } else { Cycle::NEVER };
         if self.status.mode == RadioMode::Receive && pins.dio.iter().any(|pin| pin.is_in(wanted)) {
             let into_chip = clock.position(after, self.lead(clock)) % clock.half_period;
             next = next.min(clock.after(after, clock.half_period - into_chip));
             if let Some(tuner @ Tuner { source: Some(_), .. }) = &self.tuner {
+                let tick = air.clock.tick_of(after);
                 let edge = air.read(tuner, |levels| levels.next_edge(tick));
                 next = next.min(air.clock.cycle_at(edge));
             }
@@ -420,17 +455,12 @@ impl Transceiver for Cc1000 {
     }
 
     /// "Signal interface": DIO is sampled at DCLK's rising edge.
-    #[inline]
+    #[inline(always)]
     fn catch_up(&mut self, to: Cycle, air: &mut Air) -> bool {
-        let (Some(carrier), Some(clock)) = (&self.carrier, &self.clock) else { return false };
-        while self.next_bit <= to {
-            let at = reaches_air(self.next_bit, air);
-            let cells =
-                if self.registers.is_manchester() { Cells::Manchester(at) } else { Cells::Clocked(at) };
-            air.context.sent.push(at, Some(Carrier { level: self.data, cells, ..*carrier }));
-            self.next_bit = clock.following_rise(self.next_bit);
+        if self.next_bit <= to {
+            self.send_bits(to, air);
         }
-        true
+        self.carrier.is_some()
     }
 
     #[inline(always)]

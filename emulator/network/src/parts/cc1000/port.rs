@@ -14,7 +14,14 @@ pub(super) struct Port {
 }
 
 impl Port {
+    /// Whether the clock's next fall may complete an access.
+    #[inline]
+    pub fn is_at_last_bit(&self) -> bool {
+        self.bits == 15
+    }
+
     /// Returns the address and value of a write that has just been completed.
+    #[inline(always)]
     pub fn drive(
         &mut self,
         [latch, clock, data]: [bool; 3],

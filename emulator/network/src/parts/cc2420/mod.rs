@@ -12,7 +12,7 @@ mod strength;
 
 use std::ops::Range;
 
-use avr_emulator_core::{Cycle, Drive, Inputs, Pin, PinSet};
+use avr_emulator_core::{Cycle, Drive, Inputs, PinSet};
 use bitmote_snapshot::{cc2420 as stored, store_enum, store_struct};
 use memory::Memory;
 pub(crate) use pins::Cc2420Pins;
@@ -148,6 +148,33 @@ impl Cc2420 {
             cca_watch: CcaWatch::Off,
             early_checks: 0,
             decoder: Decoder::IDLE,
+        }
+    }
+
+    #[inline(always)]
+    fn is_reset_by(&self, is_powered: bool, is_held_in_reset: bool) -> bool {
+        (is_powered, is_held_in_reset) != (self.powered_from != Tick::NEVER, self.is_held_in_reset)
+    }
+
+    #[inline(never)]
+    fn drive_supply(
+        &mut self,
+        is_powered: bool,
+        is_held_in_reset: bool,
+        is_by_hand: bool,
+        at: Cycle,
+        air: &mut Air,
+    ) {
+        // Firmware may clock the port by hand.
+        if let Some(address) = air.writer_at(at).filter(|_| is_by_hand && self.port.bits == 8) {
+            air.warnings.spi_instruction = address;
+        }
+        if self.is_reset_by(is_powered, is_held_in_reset) {
+            let at = air.clock.tick_of(at);
+            self.powered_from =
+                if is_powered { self.powered_from.min(at + REGULATOR_START_UP) } else { Tick::NEVER };
+            self.is_held_in_reset = is_held_in_reset;
+            self.reset(at, air);
         }
     }
 
@@ -351,43 +378,30 @@ impl Transceiver for Cc2420 {
         self.tuner.as_ref().map(|tuner| &tuner.band)
     }
 
-    #[inline]
+    #[inline(always)]
     fn drive(&mut self, pins: &Cc2420Pins, at: Cycle, drive: &Drive, air: &mut Air) -> PinSet {
-        // Firmware may clock the port by hand.
-        if drive.shifted == 0
-            && self.port.bits == 8
-            && let Some(address) = air.writer_at(at)
-        {
-            air.warnings.spi_instruction = address;
+        let (is_powered, is_held_in_reset) = (pins.vreg_en.is_in(drive.high), drive.is_low(pins.resetn));
+        let may_act = self.may_act_on(pins, drive);
+        if may_act {
+            self.drive_supply(is_powered, is_held_in_reset, drive.shifted == 0, at, air);
         }
-        let (at, is_high) = (air.clock.tick_of(at), |pin: Pin| pin.is_in(drive.high));
-        let (is_powered, is_held_in_reset) = (is_high(pins.vreg_en), drive.is_low(pins.resetn));
-        let is_reset =
-            (is_powered, is_held_in_reset) != (self.powered_from != Tick::NEVER, self.is_held_in_reset);
-        let may_act = is_reset || self.port.bits == 8;
-        if is_reset {
-            self.powered_from =
-                if is_powered { self.powered_from.min(at + REGULATOR_START_UP) } else { Tick::NEVER };
-            self.is_held_in_reset = is_held_in_reset;
-            self.reset(at, air);
-        }
-        self.drive_port(
-            drive.is_low(pins.csn) && is_powered && !is_held_in_reset,
-            is_high(pins.sclk),
-            is_high(pins.si),
-            at,
-            air,
-        );
+        let is_selected = drive.is_low(pins.csn) && is_powered && !is_held_in_reset;
+        self.drive_port(is_selected, pins.sclk.is_in(drive.high), pins.si.is_in(drive.high), at, air);
         if may_act { PinSet::MAX } else { pins.so.mask() }
     }
 
-    #[inline]
-    fn inputs(&self, pins: &Cc2420Pins, _: Cycle, at: Tick, _: &mut Air) -> Inputs {
+    #[inline(always)]
+    fn may_act_on(&self, pins: &Cc2420Pins, drive: &Drive) -> bool {
+        self.port.bits == 8 || self.is_reset_by(pins.vreg_en.is_in(drive.high), drive.is_low(pins.resetn))
+    }
+
+    #[inline(always)]
+    fn inputs(&self, pins: &Cc2420Pins, at: Cycle, wanted: PinSet, air: &mut Air) -> Inputs {
         let high = self.high_pins(pins);
         let mut inputs =
             Inputs { high, low: pins.status().iter().fold(0, |all, pin| all | pin.mask()) & !high };
-        if self.port.is_selected {
-            inputs.pull(pins.so.mask(), self.serial_output(at));
+        if self.port.is_selected && pins.so.is_in(wanted) {
+            inputs.pull(pins.so.mask(), self.serial_output(air.clock.tick_of(at)));
         }
         inputs
     }
@@ -406,9 +420,12 @@ impl Transceiver for Cc2420 {
         air: &mut Air,
     ) -> Option<(u8, PinSet)> {
         let answer = self.port.is_selected.then(|| self.next_out(air.clock.tick_of(edges.start)))?;
-        let before = self.high_pins(pins);
+        if self.port.ignores(byte) {
+            return Some((answer, 0));
+        }
+        let before = self.status_levels();
         self.take_in(byte, air.clock.tick_of(edges.end), air);
-        Some((answer, before ^ self.high_pins(pins)))
+        Some((answer, pins.of_bits(before ^ self.status_levels())))
     }
 
     #[inline]
@@ -430,7 +447,7 @@ impl Transceiver for Cc2420 {
 
     #[inline]
     fn advance(&mut self, pins: &Cc2420Pins, to: Cycle, air: &mut Air) -> PinSet {
-        let before = self.high_pins(pins);
+        let before = self.status_levels();
         // The cycle of a slow CPU spans several ticks, and each step is taken at its own.
         let (to, mut at) = (air.clock.tick_of(to), self.next_step(air));
         while at < to {
@@ -438,7 +455,7 @@ impl Transceiver for Cc2420 {
             at = self.next_step(air).max(at + Ticks(1));
         }
         self.step(to, air);
-        before ^ self.high_pins(pins)
+        pins.of_bits(before ^ self.status_levels())
     }
 
     fn catch_up(&mut self, to: Cycle, air: &mut Air) -> bool {

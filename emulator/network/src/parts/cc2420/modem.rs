@@ -28,19 +28,24 @@ const HEAD_START: Ticks = Ticks::from_micros(2);
 
 impl Cc2420 {
     /// Sends or receives the bits up to `to`, lowest first. A receiver samples each bit once.
-    #[inline]
+    #[inline(always)]
     pub(super) fn catch_up_bits(&mut self, to: Tick, air: &mut Air) {
         let end = (to + Ticks(1)).min(self.due);
-        if self.next_bit >= end {
-            return;
+        if self.next_bit < end {
+            self.shift_bits(end, air);
         }
+    }
+
+    #[inline(never)]
+    fn shift_bits(&mut self, end: Tick, air: &mut Air) {
         if let Some(tuner) = &self.tuner {
+            let (first, mut shift) = (self.next_bit, self.shift);
+            let count = (end - first).0.div_ceil(BIT.0);
+            let ticks = (0..count).map(|index| Tick(first.0 + index * BIT.0));
             air.read(tuner, |levels| {
-                while self.next_bit < end {
-                    self.shift = self.shift >> 1 | u16::from(levels.level_at(self.next_bit)) << 15;
-                    self.next_bit = self.next_bit + BIT;
-                }
+                levels.read_each(ticks, first, |level| shift = shift >> 1 | u16::from(level) << 15)
             });
+            (self.shift, self.next_bit) = (shift, first + Ticks(count * BIT.0));
         } else if let Some(carrier) = &mut self.carrier {
             while self.next_bit < end {
                 let level = self.shift & 1 != 0;

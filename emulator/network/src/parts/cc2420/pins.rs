@@ -27,6 +27,16 @@ impl Cc2420Pins {
     pub(super) fn status(&self) -> [Pin; 4] {
         [self.fifo, self.fifop, self.sfd, self.cca]
     }
+
+    /// The status pins whose bits are set, from bit 3 down.
+    #[inline(always)]
+    pub(super) fn of_bits(&self, bits: u8) -> PinSet {
+        let Self { fifo, fifop, sfd, cca, .. } = self;
+        fifo.mask_if(bits & 8 != 0)
+            | fifop.mask_if(bits & 4 != 0)
+            | sfd.mask_if(bits & 2 != 0)
+            | cca.mask_if(bits & 1 != 0)
+    }
 }
 
 /// Sound drivers make one early check now and then.
@@ -74,6 +84,7 @@ impl Cc2420 {
     }
 
     /// Pages 81 and 82: the signal that a setting of CCAMUX or SFDMUX selects, if it is modelled.
+    #[inline(never)]
     pub(super) fn test_signal(&self, setting: u16, is_cca: bool) -> Option<bool> {
         match setting {
             3 => Some(self.is_locked()),
@@ -87,32 +98,34 @@ impl Cc2420 {
         }
     }
 
-    /// "Receive mode": FIFO, FIFOP, SFD and CCA, before their polarities.
-    #[inline]
-    fn status_pins(&self) -> [bool; 4] {
+    /// "Receive mode": the levels of FIFO, FIFOP, SFD and CCA, from bit 3 down.
+    #[inline(never)]
+    pub(super) fn status_levels(&self) -> u8 {
         let memory = &self.memory;
-        let is_unrecognised = matches!(self.state, State::Receiving { is_accepted: false, .. });
-        let ready = memory.unread.saturating_sub(if is_unrecognised { self.frame.count() } else { 0 });
-        let multiplexed = |field, is_cca, usual: bool| match memory.get(field) {
-            0 => usual,
-            setting => self.test_signal(setting, is_cca).unwrap_or(false),
-        };
-        let has_enough = memory.holds_whole_frame() || u16::from(ready) > memory.get(FIFOP_THR);
-        // Page 47: FIFO and FIFOP are inactive during decryption.
-        let is_readable = !self.is_decrypting();
-        [
-            is_readable && memory.unread > 0 && !memory.has_overflowed,
-            memory.has_overflowed || is_readable && has_enough,
-            multiplexed(SFDMUX, false, self.is_in_frame()),
-            multiplexed(CCAMUX, true, self.is_clear()),
-        ]
+        let (mut sfd, mut cca) = (self.is_in_frame(), self.is_clear());
+        if memory.has(SFDMUX) || memory.has(CCAMUX) {
+            let multiplexed = |field, is_cca, usual: bool| match memory.get(field) {
+                0 => usual,
+                setting => self.test_signal(setting, is_cca).unwrap_or(false),
+            };
+            (sfd, cca) = (multiplexed(SFDMUX, false, sfd), multiplexed(CCAMUX, true, cca));
+        }
+        let mut active = u8::from(sfd) << 1 | u8::from(cca);
+        if memory.unread > 0 || memory.has_overflowed || memory.holds_whole_frame() {
+            let is_unrecognised = matches!(self.state, State::Receiving { is_accepted: false, .. });
+            let ready = memory.unread.saturating_sub(if is_unrecognised { self.frame.count() } else { 0 });
+            let has_enough = memory.holds_whole_frame() || u16::from(ready) > memory.get(FIFOP_THR);
+            // Page 47: FIFO and FIFOP are inactive during decryption.
+            let is_readable = !self.is_decrypting();
+            active |= u8::from(is_readable && memory.unread > 0 && !memory.has_overflowed) << 3;
+            active |= u8::from(memory.has_overflowed || is_readable && has_enough) << 2;
+        }
+        active ^ memory.get(POLARITIES) as u8
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn high_pins(&self, pins: &Cc2420Pins) -> PinSet {
-        let is_inverted = |index: usize| self.memory.get(POLARITIES) & 8 >> index != 0;
-        let levels = pins.status().into_iter().zip(self.status_pins()).enumerate();
-        levels.fold(0, |high, (index, (pin, is_active))| high | pin.mask_if(is_active ^ is_inverted(index)))
+        pins.of_bits(self.status_levels())
     }
 }
 

@@ -1,5 +1,6 @@
 //! "4-wire Serial Configuration and Data Interface".
 
+use avr_emulator_core::Cycle;
 use bitmote_snapshot::{cc2420 as stored, store_enum, store_struct};
 use radio_channel::Tick;
 
@@ -49,21 +50,37 @@ pub(super) struct Port {
     access: Access,
 }
 
+impl Port {
+    /// Whether the byte is a SNOP, with which firmware polls the status.
+    #[inline]
+    pub fn ignores(&self, byte: u8) -> bool {
+        byte == SNOP && matches!(self.access, Access::Command)
+    }
+}
+
 impl Cc2420 {
     /// SI is sampled on the rising edge, and SO moves on the falling one. A byte acts as it ends.
-    pub(super) fn drive_port(&mut self, is_selected: bool, clock: bool, data: bool, at: Tick, air: &mut Air) {
+    #[inline(always)]
+    pub(super) fn drive_port(
+        &mut self,
+        is_selected: bool,
+        clock: bool,
+        data: bool,
+        at: Cycle,
+        air: &mut Air,
+    ) {
         if !is_selected || !self.port.is_selected {
             self.port = Port { is_selected, clock, ..Port::default() };
         } else if std::mem::replace(&mut self.port.clock, clock) == clock {
         } else if clock {
             if self.port.bits == 0 {
-                self.port.outgoing = self.next_out(at);
+                self.port.outgoing = self.next_out(air.clock.tick_of(at));
             }
             self.port.incoming = self.port.incoming << 1 | u8::from(data);
             self.port.bits += 1;
         } else if self.port.bits == 8 {
             self.port.bits = 0;
-            self.take_in(self.port.incoming, at, air);
+            self.take_in(self.port.incoming, air.clock.tick_of(at), air);
         } else {
             self.port.outgoing <<= 1;
         }

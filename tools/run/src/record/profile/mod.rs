@@ -1,21 +1,25 @@
-//! `--profile` and `--folded`: where each mote's time went. Every instruction is counted, not sampled.
+//! `--profile` and `--folded`: where each mote's time went. Every cycle is counted, not sampled.
 
 mod report;
 mod tree;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 
-use bitmote_emulator::tooling::{Flow, Observation, Probe, ProbeEvent};
-use bitmote_emulator::{Event, EventKind, Firmware, MoteId, MoteView, TICKS_PER_SECOND, Tick};
+use bitmote_emulator::tooling::{Flow, LogEntry, LogKind, Probe, Repetition};
+use bitmote_emulator::{Event, Firmware, MoteId, MoteView, Tick};
 use bitmote_formats::files::Writer;
 use bitmote_formats::text::{function_name, vector_name};
 use tree::{CallTree, NodeId};
 
 use super::Recorder;
 use super::call_stack::{CallStack, is_real_call};
+use crate::observe::mote_log;
 
 const ASLEEP: &str = "[asleep]";
+const VECTORS: usize = 64;
+/// From an interrupt's being accepted to the first instruction at its vector.
+const ENTRY_CYCLES: u64 = 4;
 
 #[derive(Clone, Copy)]
 pub(super) enum Form {
@@ -40,14 +44,16 @@ struct MoteProfile {
     outermost: Option<NodeId>,
     /// For each word of flash that has run: its function's name and address, if it has a symbol.
     functions: Vec<Option<Option<(usize, u32)>>>,
-    /// Every cycle before this has been counted.
+    /// The node of each vector, and then that of sleep, once there is one.
+    roots: [Option<NodeId>; VECTORS + 1],
+    /// Every cycle before this has been counted. The instruction there has the byte address `next`.
     counted_until: u64,
-    last_seen: (Tick, u64),
-    has_stopped: bool,
-    requested_at: BTreeMap<u8, u64>,
-    latencies: BTreeMap<u8, Latency>,
+    next: u32,
+    /// One bit for each vector that is requested, and since when each has been.
+    requested: u64,
+    requested_at: [u64; VECTORS],
+    latencies: [Latency; VECTORS],
     lowest_sp: Option<u16>,
-    previous_sp: u16,
 }
 
 pub(super) struct Profile {
@@ -57,20 +63,20 @@ pub(super) struct Profile {
 }
 
 impl Profile {
-    pub fn new(out: Writer, motes: &[MoteView], now: Tick, form: Form) -> Self {
+    pub fn new(out: Writer, motes: &[MoteView], form: Form) -> Self {
         let profile = |mote: &MoteView| MoteProfile {
             firmware: mote.firmware().clone(),
             tree: CallTree::default(),
             stack: CallStack::default(),
             outermost: None,
             functions: Vec::new(),
+            roots: [None; _],
             counted_until: mote.cycles(),
-            last_seen: (now.max(mote.boot_time()), mote.cycles()),
-            has_stopped: mote.has_halted(),
-            requested_at: BTreeMap::new(),
-            latencies: BTreeMap::new(),
+            next: 0,
+            requested: 0,
+            requested_at: [0; _],
+            latencies: [Latency::default(); _],
             lowest_sp: None,
-            previous_sp: 0,
         };
         Self { out, form, motes: motes.iter().map(|mote| (mote.id(), profile(mote))).collect() }
     }
@@ -78,35 +84,31 @@ impl Profile {
 
 impl Recorder for Profile {
     fn probe(&self, id: MoteId) -> Probe {
-        let is_chosen = self.motes.contains_key(&id);
-        Probe { flow: is_chosen, every_instruction: is_chosen, ..Probe::default() }
+        let borders = |mote: &MoteProfile| {
+            let functions = mote.firmware.image().symbols.iter().filter(|symbol| symbol.is_code);
+            let ends =
+                functions.flat_map(|symbol| [symbol.address, symbol.address.saturating_add(symbol.size)]);
+            ends.chain([mote.firmware.image().flash.len() as u32])
+                .collect::<BTreeSet<_>>()
+                .into_iter()
+                .collect()
+        };
+        Probe { logged_functions: self.motes.get(&id).map(borders), ..Probe::default() }
     }
 
     fn take(&mut self, event: &Event) -> io::Result<()> {
-        let Some(mote) = self.motes.get_mut(&event.mote) else { return Ok(()) };
-        match event.kind {
-            EventKind::PowerOff { .. } if !mote.has_stopped => {
-                mote.count_sleep_until(mote.cycle_at(event.tick))
-            }
-            EventKind::PowerOn => {
-                (mote.has_stopped, mote.counted_until, mote.last_seen) = (false, 0, (event.tick, 0))
-            }
-            _ => {}
-        }
-        mote.has_stopped |=
-            matches!(event.kind, EventKind::Halted | EventKind::Fault { .. } | EventKind::PowerOff { .. });
-        if let Some(Observation::Chip { probe_event, cycles: [from, until], .. }) = event.observation() {
-            mote.last_seen = (event.tick, from);
-            mote.take(probe_event, from, until);
+        let Some((logged, mote)) = mote_log(event).zip(self.motes.get_mut(&event.mote)) else {
+            return Ok(());
+        };
+        for (entries, repetition) in logged.log.stretches() {
+            mote.take(entries, 0, 1);
+            repetition.into_iter().for_each(|(repetition, entries)| mote.repeat(entries, repetition));
         }
         Ok(())
     }
 
-    fn finish(&mut self, end: Tick) -> io::Result<()> {
-        for (&id, mote) in &mut self.motes {
-            if !mote.has_stopped {
-                mote.count_sleep_until(mote.cycle_at(end));
-            }
+    fn finish(&mut self, _: Tick) -> io::Result<()> {
+        for (&id, mote) in &self.motes {
             match self.form {
                 Form::Report => report::write(&mut self.out, id, mote)?,
                 Form::Folded => mote.tree.write_folded(&mut self.out, &format!("mote {id}"))?,
@@ -117,59 +119,108 @@ impl Recorder for Profile {
 }
 
 impl MoteProfile {
-    /// The mote's cycle count at a tick, counted on from the last probe event.
-    fn cycle_at(&self, tick: Tick) -> u64 {
-        let (seen, cycle) = self.last_seen;
-        cycle
-            + (u128::from((tick - seen).0) * u128::from(self.firmware.clock_hz())
-                / u128::from(TICKS_PER_SECOND)) as u64
-    }
-
-    fn take(&mut self, seen: ProbeEvent, at: u64, until: u64) {
-        match seen {
-            ProbeEvent::Requests(vectors) => {
-                self.requested_at.retain(|vector, _| vectors >> vector & 1 != 0);
-                for vector in (0..64).filter(|vector| vectors >> vector & 1 != 0) {
-                    self.requested_at.entry(vector).or_insert(at);
-                }
-            }
-            ProbeEvent::Interrupt { vector, sp, .. } => {
-                self.note_latency(vector, at, until);
-                // A handler is a root of its own: what it interrupted did not call it.
-                let name = self.tree.name(&format!("[{}]", vector_name(&self.firmware, vector)));
-                let root = self.tree.child(None, name);
-                self.tree.nodes[root].calls += 1;
-                self.count(root, at, until);
-                self.stack.make_room(sp);
-                self.stack.push(sp, root);
-                self.note_sp(sp);
-            }
-            ProbeEvent::Executed { address, next, sp, flow } => {
-                let node = self.node_running(address);
-                self.count(node, at, until);
-                if is_real_call(flow, address, next) {
-                    self.call(next, sp);
-                } else if matches!(flow, Flow::Return | Flow::InterruptReturn) {
-                    self.stack.unwind(sp);
-                }
-                self.note_sp(sp);
-            }
-            _ => {}
+    /// The first repetition leaves all but the counts as each later one will, so the second stands for the rest.
+    fn repeat(&mut self, entries: &[LogEntry], Repetition { period, times, .. }: Repetition) {
+        self.take(entries, period, 1);
+        if times > 1 {
+            self.take(entries, 2 * period, times - 1);
+            let renewed = self.requested_at.iter_mut().filter(|at| **at >= entries[0].cycle + period);
+            renewed.chain([&mut self.counted_until]).for_each(|at| *at += (times - 2) * period);
         }
     }
 
-    fn call(&mut self, target: u32, sp: u16) {
+    /// Counts each entry `times` over, as if it came `delay` cycles later.
+    fn take(&mut self, entries: &[LogEntry], delay: u64, times: u64) {
+        for entry @ &LogEntry { kind, sp, .. } in entries {
+            let (at, next) = (entry.cycle + delay, u32::from(entry.address) * 2);
+            match kind {
+                LogKind::Read | LogKind::Write | LogKind::Reset => continue,
+                LogKind::Requests => {
+                    self.note_requests(entry.requests(), at);
+                    continue;
+                }
+                _ if at <= self.counted_until => {}
+                LogKind::Resume => {
+                    let node = self.root(VECTORS);
+                    self.tree.nodes[node].cycles += (at - self.counted_until) * times;
+                }
+                _ => {
+                    let node = self.node_running(self.next, times);
+                    self.tree.nodes[node].cycles += (at - self.counted_until) * times;
+                }
+            }
+            (self.counted_until, self.next) = (at, next);
+            match kind {
+                LogKind::Interrupt => self.enter(entry.value.into(), sp, times),
+                LogKind::Call if is_real_call(Flow::Call, u32::from(entry.instruction) * 2, next) => {
+                    self.call(next, sp, times)
+                }
+                LogKind::Return | LogKind::InterruptReturn => self.stack.unwind(sp),
+                LogKind::Call | LogKind::Push => {}
+                // The stack pointer may be half written here.
+                _ => continue,
+            }
+            if self.lowest_sp.is_none_or(|lowest| sp < lowest)
+                && self.firmware.board().chip().ram().contains(&sp)
+            {
+                self.lowest_sp = Some(sp);
+            }
+        }
+    }
+
+    /// A handler is a root of its own: what it interrupted did not call it.
+    fn root(&mut self, index: usize) -> NodeId {
+        *self.roots[index].get_or_insert_with(|| {
+            let name = if index == VECTORS {
+                ASLEEP.into()
+            } else {
+                format!("[{}]", vector_name(&self.firmware, index as u8))
+            };
+            let name = self.tree.name(&name);
+            self.tree.child(None, name)
+        })
+    }
+
+    fn note_requests(&mut self, vectors: u64, at: u64) {
+        let mut raised = vectors & !std::mem::replace(&mut self.requested, vectors);
+        while raised != 0 {
+            self.requested_at[raised.trailing_zeros() as usize] = at;
+            raised &= raised - 1;
+        }
+    }
+
+    /// A request that is a level and stays raised waits anew from the entry.
+    fn enter(&mut self, vector: usize, sp: u16, times: u64) {
+        let (root, entered) = (self.root(vector), self.counted_until + ENTRY_CYCLES);
+        let requested_at =
+            if self.requested >> vector & 1 != 0 { self.requested_at[vector] } else { self.counted_until };
+        (self.requested_at[vector], self.counted_until) = (entered, entered);
+        self.requested |= 1 << vector;
+        let (cycles, latency) = (entered.saturating_sub(requested_at), &mut self.latencies[vector]);
+        *latency = Latency {
+            count: latency.count + times,
+            total: latency.total + cycles * times,
+            least: if latency.count == 0 { cycles } else { latency.least.min(cycles) },
+            most: latency.most.max(cycles),
+        };
+        self.tree.nodes[root].calls += times;
+        self.tree.nodes[root].cycles += ENTRY_CYCLES * times;
+        self.stack.make_room(sp);
+        self.stack.push(sp, root);
+    }
+
+    fn call(&mut self, target: u32, sp: u16, times: u64) {
         self.stack.make_room(sp);
         let caller = self.stack.top().copied().or(self.outermost);
         let known = self.function_at(target).map(|(name, _)| name);
         let name = known.unwrap_or_else(|| self.tree.name(&function_name(self.firmware.image(), target)));
         let node = self.tree.child(caller, name);
-        self.tree.nodes[node].calls += 1;
+        self.tree.nodes[node].calls += times;
         self.stack.push(sp, node);
     }
 
     /// A jump into another function takes over the frame, and counts as a call if it goes to its start.
-    fn node_running(&mut self, address: u32) -> NodeId {
+    fn node_running(&mut self, address: u32, times: u64) -> NodeId {
         let (current, function) = (self.stack.top().copied().or(self.outermost), self.function_at(address));
         let (name, start) = match (current, function) {
             (Some(node), None) => return node,
@@ -179,13 +230,16 @@ impl MoteProfile {
         };
         let parent = current.and_then(|node| self.tree.frame_parent(node));
         let node = self.tree.child(parent, name);
-        self.tree.nodes[node].calls += u64::from(address == start);
+        self.tree.nodes[node].calls += u64::from(address == start) * times;
         *self.stack.top().unwrap_or(self.outermost.get_or_insert(node)) = node;
         node
     }
 
     fn function_at(&mut self, address: u32) -> Option<(usize, u32)> {
         let word = address as usize / 2;
+        if let Some(&Some(known)) = self.functions.get(word) {
+            return known;
+        }
         self.functions.resize(self.functions.len().max(word + 1), None);
         let look_up = || {
             self.firmware
@@ -194,41 +248,5 @@ impl MoteProfile {
                 .map(|symbol| (self.tree.name(&symbol.name), symbol.address))
         };
         *self.functions[word].get_or_insert_with(look_up)
-    }
-
-    fn count(&mut self, node: NodeId, from: u64, until: u64) {
-        self.count_sleep_until(from);
-        self.tree.nodes[node].cycles += until - from;
-        self.counted_until = until;
-    }
-
-    fn count_sleep_until(&mut self, at: u64) {
-        if at > self.counted_until {
-            let name = self.tree.name(ASLEEP);
-            let node = self.tree.child(None, name);
-            self.tree.nodes[node].cycles += at - self.counted_until;
-        }
-    }
-
-    /// A request that is a level and stays raised waits anew from here.
-    fn note_latency(&mut self, vector: u8, at: u64, entered: u64) {
-        let cycles = entered.saturating_sub(self.requested_at.insert(vector, entered).unwrap_or(at));
-        let latency = self.latencies.entry(vector).or_insert(Latency { least: cycles, ..Latency::default() });
-        *latency = Latency {
-            count: latency.count + 1,
-            total: latency.total + cycles,
-            least: latency.least.min(cycles),
-            most: latency.most.max(cycles),
-        };
-    }
-
-    /// When only its high byte has just moved, the stack pointer is half written and means nothing.
-    fn note_sp(&mut self, sp: u16) {
-        if sp as u8 != self.previous_sp as u8 {
-            self.previous_sp = sp;
-            if self.firmware.board().chip().ram().contains(&sp) {
-                self.lowest_sp = Some(self.lowest_sp.map_or(sp, |lowest| lowest.min(sp)));
-            }
-        }
     }
 }

@@ -33,14 +33,15 @@ pub(super) fn write(out: &mut impl Write, id: MoteId, mote: &MoteProfile) -> io:
         )?;
     }
 
-    if !mote.latencies.is_empty() {
+    let latencies = (0..).zip(&mote.latencies).filter(|(_, latency)| latency.count > 0);
+    if latencies.clone().next().is_some() {
         writeln!(
             out,
             "\n{:>12}  {:>6}  {:>12}  {:>10}  interrupt latency, in cycles",
             "taken", "least", "mean", "most"
         )?;
     }
-    for (&vector, latency) in &mote.latencies {
+    for (vector, latency) in latencies {
         let (mean, name) = (latency.total as f64 / latency.count as f64, vector_name(&mote.firmware, vector));
         writeln!(
             out,

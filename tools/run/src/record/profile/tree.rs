@@ -14,6 +14,8 @@ pub(super) struct Node {
     /// The node's own cycles, without those of its children.
     pub cycles: u64,
     pub calls: u64,
+    /// Each with its name.
+    children: Vec<(usize, NodeId)>,
 }
 
 #[derive(Clone, Default)]
@@ -27,7 +29,7 @@ pub(super) struct Totals {
 #[derive(Default)]
 pub(super) struct CallTree {
     pub nodes: Vec<Node>,
-    children: HashMap<(Option<NodeId>, usize), NodeId>,
+    roots: Vec<(usize, NodeId)>,
     /// Names in brackets are not functions but roots: an interrupt, or sleep.
     names: Vec<String>,
     name_numbers: HashMap<String, usize>,
@@ -43,10 +45,14 @@ impl CallTree {
     }
 
     pub fn child(&mut self, parent: Option<NodeId>, name: usize) -> NodeId {
-        *self.children.entry((parent, name)).or_insert_with(|| {
-            self.nodes.push(Node { parent, name, cycles: 0, calls: 0 });
-            self.nodes.len() - 1
-        })
+        let new = self.nodes.len();
+        let siblings = parent.map_or(&mut self.roots, |parent| &mut self.nodes[parent].children);
+        if let Some(&(_, node)) = siblings.iter().find(|&&(known, _)| known == name) {
+            return node;
+        }
+        siblings.push((name, new));
+        self.nodes.push(Node { parent, name, cycles: 0, calls: 0, children: Vec::new() });
+        new
     }
 
     /// The parent of whatever takes over `node`'s frame.

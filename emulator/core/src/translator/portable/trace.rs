@@ -2,9 +2,10 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
+use super::super::effects::borders_erased_flash;
 use super::liveness::dead_flags;
 use crate::Program;
-use crate::cpu::{Instruction, Op};
+use crate::cpu::Instruction;
 
 /// This keeps a budget within a byte: an instruction takes at most three cycles, and the search for dead
 /// flags adds a few more instructions.
@@ -94,17 +95,7 @@ fn follow(program: &Program, start: u16, heads: &BTreeSet<u16>) -> Option<Trace>
     (!trace.steps.is_empty()).then_some(trace)
 }
 
-/// Whether the instruction at `pc` can be translated. A step into erased flash is left to the interpreter,
-/// which records where it came from.
 pub(super) fn can_translate(program: &Program, pc: u16) -> bool {
-    if program.translator.avoided.contains(&(u32::from(pc) * 2)) {
-        return false;
-    }
-    let instruction = program.instruction(pc);
-    let next = (instruction.falls_through() || instruction.op == Op::Sleep)
-        .then_some(pc.wrapping_add(instruction.words.into()));
-    [Some(pc), next, instruction.target()]
-        .into_iter()
-        .flatten()
-        .all(|pc| program.instruction(pc).op != Op::Erased)
+    !program.translator.probe.wants_event_of(pc, program.instruction(pc))
+        && !borders_erased_flash(program, pc)
 }

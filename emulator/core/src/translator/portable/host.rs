@@ -1,4 +1,4 @@
-//! Compiles host code and calls it. This is the only module with `unsafe`.
+//! Compiles host code and calls it. No other module of this translator has `unsafe`.
 #![allow(unsafe_code)]
 
 use cranelift_codegen::ir::AbiParam;

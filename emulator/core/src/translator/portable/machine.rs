@@ -13,15 +13,15 @@ use super::fuel::Progress;
 use super::liveness::dead_flags;
 use super::region::{Frame, MEMORY, members};
 use super::trace::Trace;
+use crate::Cycle;
 use crate::Program;
 use crate::chip::{EepromRegister, FLASH_BYTES, RAMPZ, Register, SPH, SPL, SREG};
-use crate::cpu::{Cpu, DATA_BYTES, Flag, Machine, Op, Operator, PAGE_SHIFT, Registers, Value, execute};
-use crate::peripherals::{Access, access};
+use crate::cpu::{Cpu, DATA_BYTES, Flag, Machine, Op, Operator, Registers, Value, execute};
+use crate::peripherals::{Access, Bus, access};
 
 type Val<'e> = Value<Expression<'e>>;
 
 const DATA: usize = offset_of!(Cpu, data);
-const WRITTEN_PAGES: usize = offset_of!(Registers, written_pages);
 
 /// A value that is known without a load, and whether it has yet to be stored to memory.
 #[derive(Clone, Copy)]
@@ -232,8 +232,11 @@ impl<'f, 'b, 'e> TraceMachine<'f, 'b, 'e> {
         self.require((address - start).compare(Operator::Below, end + 2 - start - bytes));
     }
 
-    fn mark_written(&mut self, address: Val<'e>) {
-        self.store_byte(WRITTEN_PAGES, address >> PAGE_SHIFT, self.constant(1));
+    /// Requires that `bytes` bytes from `address` up have been claimed.
+    fn require_claimed(&mut self, address: Val<'e>, bytes: u32) {
+        let start = self.load_short(offset_of!(Registers, unclaimed_start));
+        let length = self.load_short(offset_of!(Registers, unclaimed_length));
+        self.require((address + (bytes - 1) - start).is_below(length + (bytes - 1)) ^ 1);
     }
 
     fn sp(&mut self) -> Val<'e> {
@@ -351,13 +354,15 @@ impl<'e> Machine for TraceMachine<'_, '_, 'e> {
             return self.write_io(address, value);
         }
         self.require_ram(address, 1);
+        self.require_claimed(address, 1);
         self.store_byte(DATA, address, value);
-        self.mark_written(address);
     }
 
     fn read_io(&mut self, address: u16, cycle: u8) -> Val<'e> {
         match address {
-            SREG => self.sreg(),
+            SREG => Flag::ALL
+                .into_iter()
+                .fold(self.constant(0), |sreg, flag| sreg | self.flag(flag) << flag as u32),
             SPL => self.sp() & 0xFF,
             SPH => self.sp() >> 8 & 0xFF,
             RAMPZ => self.rampz(),
@@ -396,7 +401,7 @@ impl<'e> Machine for TraceMachine<'_, '_, 'e> {
     }
 
     fn kick_watchdog(&mut self) {
-        self.call(access::kick_watchdog, 0, self.constant(0), self.progress_after(0).cycles);
+        self.call(kick_watchdog, 0, self.constant(0), self.progress_after(0).cycles);
     }
 
     fn load_flash(&mut self, address: Val<'e>) -> Val<'e> {
@@ -416,8 +421,7 @@ impl<'e> Machine for TraceMachine<'_, '_, 'e> {
             let (lowest, floor) = (sp - (bytes - 1), self.load_short(offset_of!(Registers, stack_floor)));
             self.require_ram(lowest, bytes);
             self.require(floor.is_below(lowest + 1));
-            self.mark_written(lowest);
-            self.mark_written(lowest + (bytes - 1));
+            self.require_claimed(lowest, bytes);
             self.stack_allowance = bytes as i32;
         }
         self.stack_allowance -= 1;
@@ -470,10 +474,27 @@ impl<'e> Machine for TraceMachine<'_, '_, 'e> {
 
     fn exceptional(&mut self, op: Op) {
         if op == Op::Sleep {
-            self.call(access::sleep, 0, self.constant(0), self.progress_after(0).cycles);
+            self.call(sleep, 0, self.constant(0), self.progress_after(0).cycles);
             return self.frame.exit(self.pc().wrapping_add(1), self.progress_after(0), false);
         }
         self.flush();
         self.frame.exit(self.pc(), self.progress, true);
     }
+}
+
+extern "C-unwind" fn kick_watchdog(_: &mut Registers, bus: &mut Bus<'_>, at: Cycle, _: u32, _: u32) -> u32 {
+    bus.kick_watchdog(at);
+    0
+}
+
+extern "C-unwind" fn sleep(
+    registers: &mut Registers,
+    bus: &mut Bus<'_>,
+    at: Cycle,
+    place: u32,
+    _: u32,
+) -> u32 {
+    bus.sleep(at, (place >> 16) as u16, registers.interrupts_enabled());
+    registers.limit = Cycle(0);
+    0
 }

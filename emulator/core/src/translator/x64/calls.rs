@@ -1,0 +1,326 @@
+//! The functions that translated code calls. Each register that firmware uses in a tight loop has its own,
+//! from which the compiler drops what cannot apply.
+
+use super::interrupts::{reach_limit, sleep};
+use super::layout::Frame;
+use crate::Cycle;
+use crate::chip::{Register, SpiRegister, TimerRegister};
+use crate::cpu::{Cpu, Flag};
+use crate::peripherals::{Bus, Steadiness, steadiness};
+use crate::probe_log::LogEntry;
+
+/// What an instruction tells a function of itself.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(super) struct Site {
+    pub address: u8,
+    /// The number of the port or timer, if the register has one.
+    pub unit: u8,
+    pub pc: u16,
+}
+
+/// The fourth argument is the clock. The last is SREG, and above it the byte to write.
+type Function = extern "sysv64" fn(&mut Cpu, &mut Bus<'_>, &mut Frame, u64, Site, u32) -> u64;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Call {
+    Read,
+    Poll,
+    ReadPins,
+    PollPins,
+    ReadCount,
+    ReadSpiStatus,
+    ReadSpiData,
+    ReadProbed,
+    Write,
+    WritePort,
+    WriteSpiData,
+    WriteTimerValue,
+    WriteProbed,
+    KickWatchdog,
+    Sleep,
+    ReachLimit,
+}
+
+impl Call {
+    /// In the order of the variants.
+    pub const FUNCTIONS: [Function; 16] = [
+        read,
+        poll,
+        read_pins,
+        poll_pins,
+        read_count,
+        read_spi_status,
+        read_spi_data,
+        read_probed,
+        write,
+        write_port,
+        write_spi_data,
+        write_timer_value,
+        write_probed,
+        kick_watchdog,
+        sleep,
+        reach_limit,
+    ];
+
+    /// `is_polled` is whether the same instruction is likely to read again soon.
+    pub fn to_read(role: Register, is_polled: bool) -> (Self, u8) {
+        match role {
+            Register::Pin(port) => (if is_polled { Self::PollPins } else { Self::ReadPins }, port),
+            Register::Timer(timer, TimerRegister::CountLow) if is_polled => (Self::ReadCount, timer),
+            Register::Spi(SpiRegister::Status) => (Self::ReadSpiStatus, 0),
+            Register::Spi(SpiRegister::Data) => (Self::ReadSpiData, 0),
+            _ => (if is_polled { Self::Poll } else { Self::Read }, 0),
+        }
+    }
+
+    pub fn to_write(role: Register) -> (Self, u8) {
+        match role {
+            Register::Port(port) => (Self::WritePort, port),
+            Register::Spi(SpiRegister::Data) => (Self::WriteSpiData, 0),
+            Register::Timer(timer, register) if register.is_value() => (Self::WriteTimerValue, timer),
+            _ => (Self::Write, 0),
+        }
+    }
+}
+
+#[inline(always)]
+fn read_as(role: Register, bus: &mut Bus, frame: &mut Frame, clock: u64, site: Site, may_keep: bool) -> u64 {
+    let (at, steadiness) = (frame.cycle_at(clock), steadiness(role));
+    if steadiness == Steadiness::None {
+        frame.cache.drop_expiring(bus);
+    }
+    let byte = bus.read_for_cpu(role, site.address.into(), at, site.pc);
+    match steadiness {
+        Steadiness::Setting if bus.io.has_steady_settings() => frame.cache.keep_setting(site.address, byte),
+        Steadiness::Status if may_keep => frame.keep_byte(site.address, byte, bus.steady_until(role, at)),
+        _ => {}
+    }
+    byte.into()
+}
+
+extern "sysv64" fn read(
+    _: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    _: u32,
+) -> u64 {
+    read_as(bus.context.chip.register(site.address.into()).role, bus, frame, clock, site, false)
+}
+
+extern "sysv64" fn poll(
+    _: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    _: u32,
+) -> u64 {
+    read_as(bus.context.chip.register(site.address.into()).role, bus, frame, clock, site, true)
+}
+
+extern "sysv64" fn read_pins(
+    _: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    _: u32,
+) -> u64 {
+    read_as(Register::Pin(site.unit), bus, frame, clock, site, false)
+}
+
+extern "sysv64" fn poll_pins(
+    _: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    _: u32,
+) -> u64 {
+    read_as(Register::Pin(site.unit), bus, frame, clock, site, true)
+}
+
+extern "sysv64" fn read_count(
+    _: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    _: u32,
+) -> u64 {
+    let (at, timer) = (frame.cycle_at(clock), usize::from(site.unit));
+    frame.cache.drop_count(timer, bus);
+    let byte = bus.read_for_cpu(
+        Register::Timer(site.unit, TimerRegister::CountLow),
+        site.address.into(),
+        at,
+        site.pc,
+    );
+    frame.keep_count(timer, at, bus.counting(timer, byte, at));
+    byte.into()
+}
+
+extern "sysv64" fn read_spi_status(
+    _: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    _: u32,
+) -> u64 {
+    read_as(Register::Spi(SpiRegister::Status), bus, frame, clock, site, true)
+}
+
+extern "sysv64" fn read_spi_data(
+    _: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    _: u32,
+) -> u64 {
+    read_as(Register::Spi(SpiRegister::Data), bus, frame, clock, site, false)
+}
+
+/// For a probe that follows interrupt requests, which any access may change.
+extern "sysv64" fn read_probed(
+    cpu: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    _: u32,
+) -> u64 {
+    frame.hand_over_log(bus);
+    let byte = poll(cpu, bus, frame, clock, site, 0);
+    bus.context.report_requests(&bus.io.schedule);
+    byte
+}
+
+#[inline(always)]
+fn write_as(
+    role: Register,
+    cpu: &mut Cpu,
+    bus: &mut Bus,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    bytes: u32,
+) {
+    frame.cache.drop_expiring(bus);
+    let at = frame.cycle_at(clock);
+    bus.write_for_cpu(&mut cpu.registers, role, site.address.into(), (bytes >> 8) as u8, at, site.pc);
+    frame.follow_interrupts(bus, bytes as u8 & Flag::I.mask() != 0);
+}
+
+extern "sysv64" fn write(
+    cpu: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    bytes: u32,
+) -> u64 {
+    write_as(bus.context.chip.register(site.address.into()).role, cpu, bus, frame, clock, site, bytes);
+    frame.cache.drop_setting(site.address);
+    // Only such a write can make the watchdog expire sooner, or hold interrupts off.
+    if bus.io.watchdog.is_on() || !bus.takes_interrupts_plainly() {
+        frame.set_horizon(bus);
+        let expires = frame.clock_at(bus.io.watchdog.expires());
+        for limit in [&mut frame.limit, &mut frame.enabled_limit, &mut frame.disabled_limit] {
+            *limit = expires.min(*limit);
+        }
+    }
+    0
+}
+
+extern "sysv64" fn write_port(
+    cpu: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    bytes: u32,
+) -> u64 {
+    write_as(Register::Port(site.unit), cpu, bus, frame, clock, site, bytes);
+    frame.cache.keep_setting(site.address, bus.read(Register::Port(site.unit), Cycle(0)));
+    0
+}
+
+extern "sysv64" fn write_spi_data(
+    cpu: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    bytes: u32,
+) -> u64 {
+    write_as(Register::Spi(SpiRegister::Data), cpu, bus, frame, clock, site, bytes);
+    0
+}
+
+/// Loops that wait for one timer often reset another, so the first one's count stays in the cache.
+extern "sysv64" fn write_timer_value(
+    cpu: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    bytes: u32,
+) -> u64 {
+    frame.cache.drop_bytes();
+    frame.cache.drop_count(site.unit.into(), bus);
+    if let role @ Register::Timer(_, register) = bus.context.chip.register(site.address.into()).role
+        && register.is_value()
+    {
+        bus.write_for_cpu(
+            &mut cpu.registers,
+            role,
+            site.address.into(),
+            (bytes >> 8) as u8,
+            frame.cycle_at(clock),
+            site.pc,
+        );
+    }
+    frame.follow_interrupts(bus, bytes as u8 & Flag::I.mask() != 0);
+    0
+}
+
+extern "sysv64" fn write_probed(
+    cpu: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    bytes: u32,
+) -> u64 {
+    frame.hand_over_log(bus);
+    write(cpu, bus, frame, clock, site, bytes);
+    bus.context.report_requests(&bus.io.schedule);
+    0
+}
+
+extern "sysv64" fn kick_watchdog(
+    _: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    _: Site,
+    _: u32,
+) -> u64 {
+    bus.kick_watchdog(frame.cycle_at(clock));
+    0
+}
+
+impl Frame {
+    /// Moves what translated code has logged to the run's log.
+    #[inline]
+    pub fn hand_over_log(&mut self, bus: &mut Bus) {
+        let count = std::mem::take(&mut self.logged_bytes) as usize / size_of::<LogEntry>();
+        let timed = |entry: &LogEntry| LogEntry { cycle: self.cycle_at(entry.cycle).0, ..*entry };
+        bus.context.log.entries.extend(self.log[..count].iter().map(timed));
+    }
+}

@@ -1,0 +1,135 @@
+//! Sleeps, events and interrupts without a return to the run loop.
+//!
+//! These two functions take the run loop's steps in its order, but only for an awake or idle chip, and only well
+//! before the end of the run, the watchdog's time-out and any check for a repeat. Otherwise they do nothing that the
+//! run loop would not, and leave the limit at 0 so that translated code returns to it.
+//!
+//! Both find the next address and the stack pointer in the CPU's registers, and leave them there. They return the
+//! clock, with [`ENTERED`] if an interrupt has been entered.
+
+use super::calls::Site;
+use super::layout::{CYCLE_SHIFT, Frame, LOG_ENTRIES};
+use crate::Cycle;
+use crate::chip::SleepMode;
+use crate::cpu::{Cpu, Flag, INTERRUPT_ENTRY_CYCLES};
+use crate::peripherals::Bus;
+use crate::probe_log::{LogEntry, LogKind};
+use crate::spin::LOOP_SEARCH_DELAY;
+
+pub(super) const ENTERED: u8 = 63;
+/// More cycles than it takes to wake and to enter an interrupt.
+const MARGIN: u64 = 16;
+
+/// Carries out a SLEEP that ends at `clock`.
+pub(super) extern "sysv64" fn sleep(
+    cpu: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    sreg: u32,
+) -> u64 {
+    let (at, is_enabled) = (frame.cycle_at(clock), sreg as u8 & Flag::I.mask() != 0);
+    frame.cache.drop_expiring(bus);
+    if bus.context.has_log() {
+        frame.hand_over_log(bus);
+        bus.context.log(LogEntry::of_step(LogKind::Sleep, at, site.pc, cpu.registers.pc, cpu.registers.sp));
+    }
+    let horizon = frame.horizon_now(cpu, bus);
+    if !is_enabled || at >= horizon || !bus.can_sleep_through() {
+        bus.sleep(at, site.pc, is_enabled);
+        return frame.stop(clock);
+    }
+    let (woken, accepted) = bus.sleep_through(at, horizon);
+    cpu.slept[SleepMode::Idle as usize] += woken.0 - at.0;
+    frame.slept += woken.0 - at.0;
+    let now = accepted.unwrap_or(woken);
+    bus.context.log_resumption(now, cpu.registers.pc);
+    let clock = clock + ((now.0 - at.0) << CYCLE_SHIFT);
+    if accepted.is_some() { enter(cpu, bus, frame, clock, now) } else { frame.stop(clock) }
+}
+
+/// Runs the peripherals that are due, when the limit for enabled interrupts has been reached.
+pub(super) extern "sysv64" fn reach_limit(
+    cpu: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    _: Site,
+    sreg: u32,
+) -> u64 {
+    let (now, is_enabled) = (frame.cycle_at(clock), sreg as u8 & Flag::I.mask() != 0);
+    if now >= frame.horizon {
+        return frame.stop(clock);
+    }
+    frame.cache.drop_expiring(bus);
+    if bus.context.has_log() {
+        frame.hand_over_log(bus);
+    }
+    bus.advance(now);
+    if !is_enabled || bus.io.schedule.requests == 0 {
+        frame.follow_interrupts(bus, is_enabled);
+    } else if now == cpu.registers.interrupts_enabled_at {
+        // One more instruction runs first.
+        frame.limit = clock + 1;
+    } else if now < frame.horizon_now(cpu, bus) {
+        return enter(cpu, bus, frame, clock, now);
+    } else {
+        return frame.stop(clock);
+    }
+    clock
+}
+
+#[inline(always)]
+fn enter(cpu: &mut Cpu, bus: &mut Bus, frame: &mut Frame, clock: u64, now: Cycle) -> u64 {
+    let ((vector, address), from, sp) = (bus.acknowledge_interrupt(), cpu.registers.pc, cpu.registers.sp - 2);
+    cpu.data[usize::from(sp) + 1..][..2].copy_from_slice(&from.to_be_bytes());
+    (cpu.registers.pc, cpu.registers.previous_pc, cpu.registers.sp) = (address, from, sp);
+    if bus.context.has_log() {
+        bus.context.log(LogEntry::of_interrupt(now, vector, address, sp));
+        bus.context.report_requests(&bus.io.schedule);
+    }
+    frame.pauses.loop_search = frame.pauses.loop_search.max(Cycle(now.0 + LOOP_SEARCH_DELAY));
+    frame.set_limits(bus, now, false);
+    (clock + (u64::from(INTERRUPT_ENTRY_CYCLES) << CYCLE_SHIFT)) | 1 << ENTERED
+}
+
+impl Frame {
+    #[inline(always)]
+    fn stop(&mut self, clock: u64) -> u64 {
+        (self.limit, self.disabled_limit) = (0, 0);
+        clock
+    }
+
+    #[inline(always)]
+    pub fn set_horizon(&mut self, bus: &Bus) {
+        self.end = self.end.min(bus.io.watchdog.expires());
+        self.horizon = Cycle(if bus.takes_interrupts_plainly() { self.end - Cycle(MARGIN) } else { 0 });
+    }
+
+    /// No interrupt may be entered from this cycle on. No repeat is looked for while SPI has a lazy clock.
+    #[inline(always)]
+    fn horizon_now(&self, cpu: &Cpu, bus: &Bus) -> Cycle {
+        match i32::from(cpu.registers.sp) > self.push_floor {
+            true if bus.io.schedule.lazy.clocks_spi() => self.horizon,
+            true => self.horizon.min(self.pauses.repeat_check),
+            false => Cycle(0),
+        }
+    }
+
+    #[inline(always)]
+    pub fn set_limits(&mut self, bus: &Bus, now: Cycle, interrupts_enabled: bool) {
+        let mut limit = self.end.min(self.pauses.loop_search);
+        if bus.context.has_log() {
+            limit = limit.min(now + (LOG_ENTRIES as u64 - 8));
+        }
+        self.disabled_limit = (limit.0 - self.epoch.0) << CYCLE_SHIFT;
+        self.follow_interrupts(bus, interrupts_enabled);
+    }
+
+    #[inline(always)]
+    pub fn follow_interrupts(&mut self, bus: &Bus, interrupts_enabled: bool) {
+        self.enabled_limit = self.disabled_limit.min(self.clock_at(bus.io.interrupt_limit()));
+        self.limit = if interrupts_enabled { self.enabled_limit } else { self.disabled_limit };
+    }
+}
