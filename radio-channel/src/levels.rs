@@ -142,6 +142,19 @@ impl LevelReader<'_> {
         self.levels.edge(self.passed)
     }
 
+    /// The edges later than `tick`.
+    #[inline]
+    pub fn edges_after(&mut self, tick: Tick) -> &[Tick] {
+        self.seek(tick);
+        &self.levels.edges[self.passed..]
+    }
+
+    /// The edges up to and including `tick`.
+    pub fn edges_until(&mut self, tick: Tick) -> &[Tick] {
+        self.seek(tick);
+        &self.levels.edges[..self.passed]
+    }
+
     /// The first edge from `tick` on that is followed by `gap` ticks without another, or `tick` itself if
     /// it lies in such a gap.
     pub fn next_quiet_interval(&mut self, mut tick: Tick, gap: Ticks) -> Tick {

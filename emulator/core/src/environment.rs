@@ -88,6 +88,12 @@ impl BitTimes {
         Cycle(self.first.0 + u64::from(index) * self.period)
     }
 
+    /// These instants, then as many after them, and so on.
+    #[inline]
+    pub fn and_following(self) -> impl Iterator<Item = Self> {
+        std::iter::successors(Some(self), |times| Some(Self { first: times.at(times.count), ..*times }))
+    }
+
     /// Packs the levels at these instants into a byte.
     #[inline]
     pub fn gather(self, mut level_at: impl FnMut(Cycle) -> bool) -> u8 {
@@ -194,6 +200,12 @@ pub trait PinEnvironment {
         }
     }
 
+    /// If this is the same at two times of one run, the drives between them have left no trace on the board, and
+    /// it would answer them alike at any time before its next event. That is so when firmware polls a register.
+    fn drive_state(&self) -> Option<u64> {
+        None
+    }
+
     fn inputs(&mut self, at: Cycle) -> Inputs;
 
     /// The same as [`Self::inputs`], but only `pins` need be right.
@@ -206,9 +218,27 @@ pub trait PinEnvironment {
         times.gather(|at| pin.is_in(drive.levels(self.inputs(at))))
     }
 
+    /// Samples whole bytes in a row, the first of them at `times`.
+    fn sample_bytes(&mut self, pin: Pin, times: BitTimes, drive: &Drive, bytes: &mut [u8]) {
+        for (byte, times) in bytes.iter_mut().zip(times.and_following()) {
+            *byte = self.sample(pin, times, drive);
+        }
+    }
+
     /// The first cycle later than `after` at which the input to any of `pins` may change, as far as
     /// is known and if the drive stays as it is.
     fn next_change(&mut self, after: Cycle, pins: PinSet) -> Cycle;
+
+    /// If some of `pins` follow one signal, fills `changes` with its next changes after `after`. Returns those
+    /// pins, and the first cycle at which any of the others may change. Both are as for [`Self::next_change`].
+    fn toggles(&mut self, _after: Cycle, _pins: PinSet, _changes: &mut [Cycle]) -> Option<(PinSet, Cycle)> {
+        None
+    }
+
+    /// Returns a cycle after which the inputs to `pins` probably change just twice by `to`. It is a hint.
+    fn before_last_pulse(&mut self, _to: Cycle, _pins: PinSet) -> Cycle {
+        Cycle(0)
+    }
 
     /// Returns a cycle before which the inputs, from `from` on, never stay unchanged for `gap` cycles. It
     /// is a hint, and affects only speed.
@@ -255,6 +285,13 @@ pub trait PinEnvironment {
     /// Reports [`Notice::SpiExchanged`]. It has its own method because it is by far the commonest notice.
     fn spi_byte(&mut self, at: Cycle, sent: u8, received: u8) {
         self.notice(at, Notice::SpiExchanged { sent, received });
+    }
+
+    /// The same for several bytes, which end `period` cycles apart.
+    fn spi_bytes(&mut self, first: Cycle, period: u64, sent: &[u8], received: &[u8]) {
+        for (index, (&sent, &received)) in (0..).zip(sent.iter().zip(received)) {
+            self.spi_byte(Cycle(first.0 + index * period), sent, received);
+        }
     }
 
     /// Tells the board which instruction is about to act, so that a part's warning can name its byte

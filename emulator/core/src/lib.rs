@@ -16,6 +16,7 @@ mod edit;
 mod environment;
 mod fault;
 mod mcu;
+mod memo;
 mod own_flash;
 mod peripherals;
 mod probe;

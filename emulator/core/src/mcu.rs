@@ -4,6 +4,7 @@ use bitmote_snapshot::{mcu as stored, store_struct};
 
 use crate::chip::IO_START;
 use crate::cpu::Cpu;
+use crate::memo::MemoHistory;
 use crate::own_flash::OwnFlash;
 use crate::peripherals::{Bus, EepromCells, Peripherals, Power};
 use crate::repeat::Repeat;
@@ -34,6 +35,7 @@ pub struct Mcu {
     /// The repeat that the chip is in, while its state lags behind the time that it was run to.
     pub(crate) parked: Option<Repeat>,
     pub(crate) spins: SpinHistory,
+    pub(crate) rounds: MemoHistory,
 }
 
 impl Mcu {
@@ -57,7 +59,16 @@ impl Mcu {
             cpu.registers.patched_start = first;
             cpu.registers.patched_length = last - first + 1;
         }
-        Self { cpu, io, eeprom, patches, own_flash: None, parked: None, spins: SpinHistory::default() }
+        Self {
+            cpu,
+            io,
+            eeprom,
+            patches,
+            own_flash: None,
+            parked: None,
+            spins: SpinHistory::default(),
+            rounds: MemoHistory::default(),
+        }
     }
 
     /// Does the same as assigning a clone, but copies only the memory in use.
@@ -68,7 +79,7 @@ impl Mcu {
         self.patches.clone_from(&source.patches);
         self.own_flash.clone_from(&source.own_flash);
         self.parked = source.parked;
-        self.spins = source.spins;
+        (self.spins, self.rounds) = (source.spins, source.rounds);
     }
 
     /// Cycles since power-on, asleep or awake. They stop when the CPU halts.
@@ -146,4 +157,4 @@ impl Mcu {
 }
 
 store_struct!(Mcu as stored::Mcu { cpu, io, eeprom, patches, own_flash }
-    skip { parked: None, spins: SpinHistory::default() });
+    skip { parked: None, spins: SpinHistory::default(), rounds: MemoHistory::default() });

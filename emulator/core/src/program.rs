@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use crate::PinSet;
 use crate::Probe;
 use crate::chip::{Chip, FLASH_BYTES};
 use crate::cpu::{Instruction, decode, disassemble};
@@ -23,6 +24,7 @@ pub struct Program {
     pub(crate) data_end: u16,
     pub(crate) translator: Arc<Translator>,
     pub(crate) probe: Option<Probe>,
+    pub(crate) peripheral_pins: PinSet,
     /// The translator for no probe, and then those for the latest probes.
     translators: Arc<Mutex<Vec<Arc<Translator>>>>,
 }
@@ -46,7 +48,16 @@ impl Program {
         let data_end = data_end.filter(|&end| chip.is_ram(end)).unwrap_or(chip.ram_start);
         let translator = Arc::new(Translator::new(translation, instructions.len(), Probe::default()));
         let translators = Arc::new(Mutex::new(vec![Arc::clone(&translator)]));
-        Self { chip, flash: flash.into(), instructions, data_end, translator, probe: None, translators }
+        Self {
+            chip,
+            flash: flash.into(),
+            instructions,
+            data_end,
+            translator,
+            probe: None,
+            peripheral_pins: chip.peripheral_pins(),
+            translators,
+        }
     }
 
     /// The same program, on which chips report what `probe` asks for.

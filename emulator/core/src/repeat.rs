@@ -3,6 +3,9 @@
 //!
 //! The timers that were used during the period must be in the same state as before. The other timers were
 //! not read, so they are counted up later, and only limit the length of the jump.
+//!
+//! A busy loop may also poll a part through its pins, if the board finds that this leaves no trace. And an SPI slave
+//! that the loop takes no notice of may run on beside it: its bytes are worked through after the jump.
 
 use crate::cpu::{Cpu, Interpreter};
 use crate::peripherals::{Activity, MAX_TIMERS, PeripheralId, Peripherals};
@@ -26,6 +29,8 @@ pub(crate) struct Repeat {
     slept: [u64; SLEEP_MODES],
     timers_used: u8,
     kicks_watchdog: bool,
+    /// The inputs that must not change.
+    inputs: PinSet,
     /// The entries that one period adds to the probe's log.
     pub logged: usize,
     pub horizon: Cycle,
@@ -33,8 +38,8 @@ pub(crate) struct Repeat {
 
 impl Repeat {
     /// The first cycle at which an input is known to change.
-    pub fn next_input_change(machine: &mut Interpreter) -> Cycle {
-        machine.bus.context.board.next_change(machine.cpu.registers.cycles.previous(), PinSet::MAX)
+    pub fn next_input_change(&self, machine: &mut Interpreter) -> Cycle {
+        machine.bus.context.board.next_change(machine.cpu.registers.cycles.previous(), self.inputs)
     }
 
     /// Jumps as many periods as end before `input_change` and the horizon, and by `until`.
@@ -46,7 +51,6 @@ impl Repeat {
         registers.cycles += cycles;
         registers.interrupts_enabled_at += cycles;
         registers.instructions += periods * self.instructions;
-        bus.io.schedule.now += cycles;
         if self.logged > 0 && periods > 0 {
             let (log, Self { logged: length, period, .. }) = (&mut bus.context.log, *self);
             log.repetitions.push(Repetition { end: log.entries.len(), length, period, times: periods });
@@ -58,6 +62,7 @@ impl Repeat {
             bus.io.timers[index].repeat_after(cycles);
             bus.timer_bank().reschedule(index);
         }
+        bus.advance(bus.io.schedule.now + cycles);
         machine.cpu.slept.iter_mut().zip(self.slept).for_each(|(total, each)| *total += periods * each);
         [self.instructions, self.period - self.slept.iter().sum::<u64>()].map(|each| periods * each)
     }
@@ -68,6 +73,7 @@ impl Repeat {
 pub(crate) struct Detector {
     cpu: Box<Cpu>,
     io: Option<Peripherals>,
+    drive_state: Option<u64>,
     is_anchored: bool,
     last_check: Cycle,
     /// No repeat is looked for before this cycle.
@@ -84,6 +90,7 @@ impl Detector {
         Self {
             cpu: Box::new(Cpu::new()),
             io: None,
+            drive_state: None,
             is_anchored: false,
             last_check: Cycle(0),
             next_check: Cycle(0),
@@ -102,6 +109,7 @@ impl Detector {
     /// Checks for a repeat in a chip that is about to take an interrupt.
     #[inline]
     pub fn at_interrupt(&mut self, machine: &mut Interpreter) -> Option<Repeat> {
+        machine.bus.context.activity.take_drives();
         if !self.has_been_quiet(machine) {
             return None;
         }
@@ -132,7 +140,7 @@ impl Detector {
     pub fn begin_period(&mut self, machine: &mut Interpreter) -> bool {
         self.forget(machine.cpu.registers.cycles);
         machine.bus.context.activity.is_disturbed = false;
-        let is_quiet = self.has_been_quiet(machine);
+        let is_quiet = self.has_been_quiet(machine) || Self::ignores_slave(machine);
         if is_quiet {
             self.anchor(machine);
         }
@@ -141,7 +149,23 @@ impl Detector {
 
     /// Checks for a repeat since [`Self::begin_period`].
     pub fn end_period(&mut self, machine: &mut Interpreter) -> Option<Repeat> {
-        (self.has_been_quiet(machine) && self.is_anchored).then(|| self.compare(machine)).flatten()
+        let is_quiet = if self.is_anchored && Self::ignores_slave(machine) {
+            let (bus, since) = (&mut machine.bus, self.cpu.registers.cycles.previous());
+            let Activity { is_disturbed, used_spi, pins_read, .. } = bus.context.activity;
+            let change = bus.context.board.next_change(since, bus.io.noticed_inputs(pins_read));
+            !is_disturbed && !used_spi && change > machine.cpu.registers.cycles
+        } else {
+            self.has_been_quiet(machine) && self.is_anchored
+        };
+        is_quiet.then(|| self.compare(machine)).flatten()
+    }
+
+    fn ignores_slave(machine: &mut Interpreter) -> bool {
+        let (now, bus) = (machine.cpu.registers.cycles, &mut machine.bus);
+        bus.io.has_unheeded_slave() && {
+            bus.settle(now);
+            bus.io.has_unheeded_slave() && bus.io.pins.has_settled(now)
+        }
     }
 
     #[inline]
@@ -169,7 +193,7 @@ impl Detector {
         machine.bus.timer_bank().sync_all(machine.cpu.registers.cycles);
         machine.bus.context.activity = Activity::default();
         self.cpu.copy_from(machine.cpu);
-        self.io = Some(*machine.bus.io);
+        (self.io, self.drive_state) = (Some(*machine.bus.io), machine.bus.context.board.drive_state());
         self.logged = machine.bus.context.log.entries.len();
         self.is_anchored = true;
         self.comparisons = 0;
@@ -181,7 +205,13 @@ impl Detector {
         let period = now - self.cpu.registers.cycles;
         machine.bus.timer_bank().sync_all(now);
         let (io, activity) = (&*machine.bus.io, machine.bus.context.activity);
-        if period == 0 || period & activity.prescale_mask != 0 || !io.has_same_settings(earlier) {
+        let has_left_trace = activity.has_driven
+            && (self.drive_state.is_none() || self.drive_state != machine.bus.context.board.drive_state());
+        if period == 0
+            || period & activity.prescale_mask != 0
+            || has_left_trace
+            || !io.has_same_settings(earlier)
+        {
             return None;
         }
 
@@ -202,7 +232,9 @@ impl Detector {
                 horizon = horizon.min(before.next_boundary());
             }
         }
-        horizon = io.schedule.due[MAX_TIMERS..].iter().fold(horizon, |least, &due| least.min(due));
+        let ignored = io.has_unheeded_slave().then_some(PeripheralId::Spi);
+        let others = PeripheralId::ALL[MAX_TIMERS..].iter().filter(|&&id| Some(id) != ignored);
+        horizon = others.fold(horizon, |least, &id| least.min(io.schedule.due[id as usize]));
 
         let instructions = machine.cpu.registers.instructions - self.cpu.registers.instructions;
         (is_same && horizon > now + period).then_some(Repeat {
@@ -211,6 +243,7 @@ impl Detector {
             slept: std::array::from_fn(|mode| machine.cpu.slept[mode] - self.cpu.slept[mode]),
             timers_used: activity.timers_used,
             kicks_watchdog,
+            inputs: io.noticed_inputs(activity.pins_read),
             logged: machine.bus.context.log.entries.len() - self.logged,
             horizon,
         })

@@ -2,8 +2,9 @@
 
 use crate::chip::SleepMode;
 use crate::cpu::{Cpu, Interpreter, Registers};
+use crate::memo::Memo;
 use crate::peripherals::{Bus, FlashCommand, PeripheralId, Power, Warning};
-use crate::repeat::{Detector, Repeat};
+use crate::repeat::Detector;
 use crate::spin::SpinSearch;
 use crate::translator::{Pauses, Workspace};
 use crate::{Cycle, LogEntry, LogKind, Mcu, Notice, PinEnvironment, Program};
@@ -11,13 +12,19 @@ use crate::{Cycle, LogEntry, LogKind, Mcu, Notice, PinEnvironment, Program};
 /// Working space for [`Mcu::run_fast`]. It holds no state of a chip, so any number of chips can share one.
 pub struct Accelerator {
     detector: Detector,
+    memo: Memo,
     workspace: Workspace,
     pub counts: RunCounts,
 }
 
 impl Default for Accelerator {
     fn default() -> Self {
-        Self { detector: Detector::new(), workspace: Workspace::default(), counts: RunCounts::default() }
+        Self {
+            detector: Detector::new(),
+            memo: Memo::new(),
+            workspace: Workspace::default(),
+            counts: RunCounts::default(),
+        }
     }
 }
 
@@ -112,6 +119,7 @@ impl Mcu {
         let (began, mut search) = (begin_run(machine, true), SpinSearch::Idle);
         let detector = &mut accelerator.detector;
         detector.forget(machine.cpu.registers.cycles);
+        accelerator.memo.begin_run();
         let totals = |cpu: &Cpu| [cpu.registers.instructions, cpu.registers.cycles.0, cpu.slept.iter().sum()];
         let (before, mut skipped) = (totals(machine.cpu), [0; 2]);
         let mut found = self.parked.take();
@@ -121,8 +129,9 @@ impl Mcu {
         }
         let quiet_until = loop {
             if let Some(repeat) = found.take() {
-                let input_change = Repeat::next_input_change(machine);
-                if may_lag && input_change == Cycle::NEVER && repeat.logged == 0 && repeat.horizon > until {
+                let input_change = repeat.next_input_change(machine);
+                let is_silent = repeat.logged == 0 && !machine.bus.io.schedule.lazy.clocks_spi();
+                if may_lag && input_change == Cycle::NEVER && is_silent && repeat.horizon > until {
                     self.parked = Some(repeat);
                     break repeat.horizon;
                 }
@@ -137,14 +146,20 @@ impl Mcu {
                 }
                 Step::Instructions => {
                     machine.cpu.registers.limit = machine.cpu.registers.limit.min(self.spins.due);
-                    let mut pauses =
-                        Pauses { until, loop_search: self.spins.due, repeat_check: detector.next_check };
+                    let (repeat_check, memo_check) = (detector.next_check, self.rounds.due);
+                    let mut pauses = Pauses { until, loop_search: self.spins.due, repeat_check, memo_check };
                     program.translator.run(machine, &mut accelerator.workspace, &mut pauses);
                     if pauses.loop_search != self.spins.due {
                         (search, self.spins.due) = (SpinSearch::Idle, pauses.loop_search);
                     }
                 }
                 Step::Interrupt => {
+                    if machine.bus.io.schedule.lazy.clocks_spi()
+                        && machine.cpu.registers.cycles >= self.rounds.due
+                    {
+                        let more = accelerator.memo.skip(machine, &mut self.rounds, until);
+                        skipped = [skipped[0] + more[0], skipped[1] + more[1]];
+                    }
                     found = detector.at_interrupt(machine);
                     if found.is_none() {
                         self.spins.postpone(&mut search, machine.cpu.registers.cycles);

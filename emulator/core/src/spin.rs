@@ -14,6 +14,10 @@ const LONGEST_WAIT: u64 = 1 << 18;
 /// How long the interpreter follows a loop, and the shortest wait before it tries again.
 const INTERPRETED_CYCLES: u64 = 512;
 const DISCOVERY_WAIT: u64 = 2048;
+/// A loop that polls a part through its pins is long and costly, so it is followed further, and looked for more often.
+const POLLING_CYCLES: u64 = 1536;
+const LONGEST_POLLING_WAIT: u64 = 1024;
+const LONGEST_POLLING_DISCOVERY_WAIT: u64 = 16_384;
 /// A short period is taken several times over, since translated code runs badly in tiny pieces.
 const SHORTEST_PERIOD: u64 = 24;
 
@@ -28,12 +32,20 @@ pub(crate) struct SpinHistory {
     wait: u64,
     discovery_due: Cycle,
     discovery_wait: u64,
+    may_be_polling: bool,
 }
 
 impl Default for SpinHistory {
     fn default() -> Self {
         let (due, discovery_due) = (Cycle(0), Cycle(0));
-        Self { due, periods: [0; 2], wait: LOOP_SEARCH_DELAY, discovery_due, discovery_wait: DISCOVERY_WAIT }
+        Self {
+            due,
+            periods: [0; 2],
+            wait: LOOP_SEARCH_DELAY,
+            discovery_due,
+            discovery_wait: DISCOVERY_WAIT,
+            may_be_polling: false,
+        }
     }
 }
 
@@ -67,7 +79,15 @@ impl SpinHistory {
     ) -> Option<Repeat> {
         let (registers, now) = (&machine.cpu.registers, machine.cpu.registers.cycles);
         let next_period = match std::mem::replace(search, SpinSearch::Idle) {
-            SpinSearch::Idle => 0,
+            SpinSearch::Idle => {
+                let context = &mut machine.bus.context;
+                self.may_be_polling = context.activity.take_drives() && context.board.drive_state().is_some();
+                if self.may_be_polling {
+                    self.wait = self.wait.min(LONGEST_POLLING_WAIT);
+                    self.discovery_due = self.discovery_due.min(now + LONGEST_POLLING_DISCOVERY_WAIT);
+                }
+                0
+            }
             SpinSearch::Trying(earlier, index) if now == self.due && earlier == Signature::of(registers) => {
                 self.periods.swap(0, index);
                 return self.confirm(search, detector, machine);
@@ -109,7 +129,8 @@ impl SpinHistory {
     /// Interprets until the registers are as they were after the first jump. Returns whether they have been.
     fn discover(&mut self, machine: &mut Interpreter) -> bool {
         let registers = &mut machine.cpu.registers;
-        registers.limit = registers.limit.min(registers.cycles + INTERPRETED_CYCLES);
+        let cycles = if self.may_be_polling { POLLING_CYCLES } else { INTERPRETED_CYCLES };
+        registers.limit = registers.limit.min(registers.cycles + cycles);
         machine.interpret(|_| true);
         let head = machine.cpu.registers;
         let mut period = None;

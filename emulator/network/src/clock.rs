@@ -44,6 +44,18 @@ impl Clock {
             && self.cycles_to_ticks.floor(hz).abs_diff(TICKS_PER_SECOND) < TICKS_PER_SECOND / 10
     }
 
+    /// Fills `cycles` with [`Self::cycle_at`] for each of `ticks`, which come after the boot, and then with `NEVER`.
+    #[inline]
+    pub fn cycles_at(self, ticks: &[Tick], cycles: &mut [Cycle]) {
+        let (known, rest) = cycles.split_at_mut(ticks.len().min(cycles.len()));
+        rest.fill(Cycle::NEVER);
+        if self.cycles_to_ticks == self.cycles_to_ticks.inverse() {
+            known.iter_mut().zip(ticks).for_each(|(cycle, tick)| *cycle = Cycle(tick.0 - self.boot.0));
+        } else {
+            known.iter_mut().zip(ticks).for_each(|(cycle, &tick)| *cycle = self.cycle_at(tick));
+        }
+    }
+
     /// The first cycle that begins in `tick` or later.
     #[inline]
     pub fn cycle_at(self, tick: Tick) -> Cycle {

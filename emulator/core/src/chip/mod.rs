@@ -65,6 +65,16 @@ pub struct Chip {
 }
 
 impl Chip {
+    /// The pins that anything but their port may drive, and the comparator's.
+    pub(crate) fn peripheral_pins(&self) -> PinSet {
+        let (spi, comparator) = (&self.spi, &self.comparator);
+        let fixed = [spi.select, spi.clock, spi.mosi, spi.miso, comparator.positive, comparator.negative];
+        let timers = self.timers.iter().flat_map(|timer| timer.compare_pins.iter().copied());
+        let uarts = self.uarts.iter().flat_map(|uart| [uart.receive_pin, uart.transmit_pin]);
+        let all = fixed.into_iter().chain([TWI_CLOCK, TWI_DATA]).chain(timers).chain(uarts);
+        all.fold(self.output_only, |pins, pin| pins | pin.mask())
+    }
+
     /// The CPU's rate with these fuses, on a board whose crystal runs at `crystal_hz`.
     pub fn clock_hz(&self, fuses: FuseBytes, crystal_hz: u64) -> u64 {
         (self.internal_clock_hz)(fuses).unwrap_or(crystal_hz)

@@ -125,7 +125,7 @@ impl<'a> Bus<'a> {
     }
 
     #[inline(never)]
-    fn end_lazy_byte(&mut self, at: Cycle) {
+    pub(super) fn end_lazy_byte(&mut self, at: Cycle) {
         (self.io.schedule.now, self.stalls) = (at, 0);
         self.lazy_spi().end_byte(at);
         self.reschedule(PeripheralId::Spi);

@@ -11,8 +11,13 @@ use crate::{
 /// What the peripherals have done since repeat detection last asked.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Activity {
-    /// An output changed, or a peripheral other than a timer acted.
+    /// A notice was given, or a peripheral other than a timer acted.
     pub is_disturbed: bool,
+    /// An output changed.
+    pub has_driven: bool,
+    pub used_spi: bool,
+    /// The pins of the ports that were read.
+    pub pins_read: PinSet,
     /// One bit for each timer that was accessed or came due.
     pub timers_used: u8,
     /// The longest prescale among those timers, less one.
@@ -20,6 +25,15 @@ pub(crate) struct Activity {
     /// The flags or masks of all timers were accessed.
     pub used_timer_flags: bool,
     pub kicked_watchdog: bool,
+}
+
+impl Activity {
+    /// Returns whether an output has changed, and counts that as a disturbance.
+    #[inline]
+    pub fn take_drives(&mut self) -> bool {
+        self.is_disturbed |= self.has_driven;
+        std::mem::take(&mut self.has_driven)
+    }
 }
 
 /// What the probe asks for, as far as that is often tested.
@@ -59,6 +73,8 @@ pub(crate) struct Context<'a> {
     pub(super) wired: PinSet,
     /// The outputs whose level matters to the board, the comparator or the probe.
     pub(super) seen_pins: PinSet,
+    /// The pins that a peripheral may drive, and those that the comparator, a wire or the probe sees.
+    pub(super) special_pins: PinSet,
     pub probe: Option<&'a Probe>,
     wants: Wants,
     pub log: ProbeLog,
@@ -80,6 +96,7 @@ impl<'a> Context<'a> {
             sensed,
             wired,
             seen_pins: sensed | wired | probed | comparator.positive.mask() | comparator.negative.mask(),
+            special_pins: program.peripheral_pins | wired | probed,
             board,
             probe: program.probe(),
             wants: program.probe().map(Wants::of).unwrap_or_default(),

@@ -12,8 +12,8 @@ use super::{MAX_TIMERS, Peripherals, TimedBit};
 use crate::Cycle;
 use crate::cpu::Registers;
 
-const IVSEL: u8 = 0x02;
-const IVCE: u8 = 0x01;
+pub(super) const IVSEL: u8 = 0x02;
+pub(super) const IVCE: u8 = 0x01;
 
 /// The peripherals with a flag that hardware clears when their interrupt is taken.
 pub(super) struct InterruptFlags<'b, 'a> {

@@ -18,6 +18,8 @@
 pub(crate) mod access;
 mod adc;
 mod bus;
+mod byte_stream;
+mod cadence;
 mod comparator;
 mod context;
 mod cpu_calls;
@@ -49,6 +51,8 @@ mod watchdog;
 pub(crate) use access::Access;
 use bitmote_snapshot::{peripherals as stored, store_struct};
 pub(crate) use bus::Bus;
+pub(crate) use byte_stream::ByteStream;
+pub(crate) use cadence::{Cadence, PortForecast};
 pub(crate) use context::Activity;
 pub use eeprom::EepromCells;
 pub(crate) use misuse::Misuse;
@@ -61,7 +65,7 @@ pub(crate) use timer::flag as timer_flag;
 pub(crate) use warnings::Warning;
 
 use crate::chip::{Chip, Fuses};
-use crate::{Cycle, Ratio};
+use crate::{Cycle, PinSet, Ratio};
 
 pub(crate) const MAX_TIMERS: usize = 4;
 /// The timer that can run on the watch crystal, and the one that the comparator can trigger.
@@ -172,35 +176,51 @@ impl Peripherals {
     }
 
     /// Whether everything but the timers, the watchdog and the schedule is the same as in `other`.
+    /// Nor is a slave compared that has a lazy clock: see [`Self::has_unheeded_slave`].
     pub fn has_same_settings(&self, other: &Self) -> bool {
         macro_rules! are_same {
             ($($field:ident),*) => {{
-                let Self { timers: _, watchdog: _, schedule: _, $($field),* } = self;
+                let Self { timers: _, watchdog: _, schedule: _, pins: _, spi: _, $($field),* } = self;
                 $(*$field == other.$field)&&*
             }};
         }
-        are_same!(
-            fuses,
-            crystal_ratio,
-            power,
-            pins,
-            crystal,
-            spi,
-            uarts,
-            adc,
-            eeprom,
-            twi,
-            spm,
-            external,
-            comparator,
-            mcu_control,
-            vector_move_unlock,
-            wake_hold,
-            reset_status,
-            special_function,
-            unmodelled,
-            warned
-        )
+        let slave_clock = self.schedule.lazy.shift_clock.map(|clock| clock.net);
+        let is_spi_same =
+            if slave_clock.is_some() { other.schedule.lazy.clocks_slave() } else { self.spi == other.spi };
+        is_spi_same
+            && self.pins.repeats(&other.pins, slave_clock.unwrap_or(0))
+            && are_same!(
+                fuses,
+                crystal_ratio,
+                power,
+                crystal,
+                uarts,
+                adc,
+                eeprom,
+                twi,
+                spm,
+                external,
+                comparator,
+                mcu_control,
+                vector_move_unlock,
+                wake_hold,
+                reset_status,
+                special_function,
+                unmodelled,
+                warned
+            )
+    }
+
+    /// Whether SPI is a slave whose bytes can change nothing for a CPU that neither accesses it nor takes an interrupt.
+    pub fn has_unheeded_slave(&self) -> bool {
+        self.schedule.lazy.shift_clock.is_some_and(|clock| clock.timer.is_none())
+            && self.pins.drive.shifted == 0
+            && !self.spi.may_raise_interrupt()
+    }
+
+    /// The inputs that a CPU can notice without an event, if it reads only the pins `read`.
+    pub fn noticed_inputs(&self, read: PinSet) -> PinSet {
+        if self.schedule.lazy.clocks_slave() { read | self.schedule.lazy.capture_pins } else { PinSet::MAX }
     }
 }
 

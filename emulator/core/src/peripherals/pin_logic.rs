@@ -15,7 +15,7 @@ use super::{COMPARATOR_TIMER, MAX_TIMERS};
 use crate::chip::{TWI_CLOCK, TWI_DATA};
 use crate::{Cycle, Drive, Pin, PinSet, ProbeEvent};
 
-const PULL_UP_DISABLE: u8 = 0x04;
+pub(super) const PULL_UP_DISABLE: u8 = 0x04;
 /// An output that feeds back on itself within one cycle is followed for this many rounds.
 const MAX_SETTLING_ROUNDS: usize = 4;
 

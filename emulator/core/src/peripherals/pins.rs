@@ -27,6 +27,21 @@ impl Pins {
         at > self.drive_changed_at
     }
 
+    /// Whether both, once settled, are the same to the CPU and to the peripherals that do not take `lazy` pins.
+    pub(super) fn repeats(&self, other: &Self, lazy: PinSet) -> bool {
+        let state = |pins: &Self| {
+            (
+                pins.direction,
+                pins.port,
+                pins.drive,
+                pins.watched,
+                pins.plain,
+                pins.levels & pins.watched & !lazy,
+            )
+        };
+        state(self) == state(other)
+    }
+
     #[inline]
     pub(super) fn begin_change(&mut self, at: Cycle) {
         self.begin_change_from(self.drive, at);
@@ -70,7 +85,7 @@ impl Pins {
         drive: Drive,
         at: Cycle,
     ) -> bool {
-        context.activity.is_disturbed = true;
+        context.activity.has_driven = true;
         self.begin_change(at);
         let old = std::mem::replace(&mut self.drive, drive);
         let reclocked = if old.bit_began == drive.bit_began { 0 } else { drive.shifted };
@@ -109,6 +124,31 @@ impl Pins {
         let drive = Drive { high: self.drive.high ^ changed, ..self.drive };
         let is_plain = changed & !self.plain == 0 && schedule.lazy.master_byte_ends.is_none();
         changed != 0 && (!is_plain || context.probes_pins() || self.set_drive(context, schedule, drive, at))
+    }
+
+    /// The same for a DDR register. `pulls_up` is whether an input's port bit is a pull-up.
+    pub(super) fn write_direction(
+        &mut self,
+        context: &mut Context,
+        schedule: &mut Schedule,
+        changed: PinSet,
+        pulls_up: bool,
+        at: Cycle,
+    ) -> bool {
+        self.direction ^= changed;
+        let special = context.special_pins | self.watched;
+        if changed & special != 0 || schedule.lazy.master_byte_ends.is_some() {
+            return true;
+        }
+        let driven = changed & if pulls_up { PinSet::MAX } else { self.direction };
+        self.plain = self.plain & !changed | driven;
+        let high = self.drive.high & !changed | self.port & driven;
+        self.set_drive(
+            context,
+            schedule,
+            Drive { output: self.drive.output ^ changed, high, ..self.drive },
+            at,
+        )
     }
 
     /// Tells the probe the level of every pin. Those that were not watched may be out of date, so they

@@ -1,6 +1,7 @@
 //! Reads and writes of I/O registers, each handed to its peripheral.
 
 use super::eeprom::Eeprom;
+use super::pin_logic::PULL_UP_DISABLE;
 use super::pins::byte_of;
 use super::spi::SPIE;
 use super::timer_bank::{PSR0, PSR321};
@@ -21,6 +22,7 @@ impl Bus<'_> {
         match role {
             Register::Pin(port) => {
                 self.lazy_spi().catch_up(at);
+                self.context.activity.pins_read |= 0xFF << (8 * port);
                 self.context.board.note_access(at, PinAccess::Read(0xFF << (8 * port)), u32::from(pc) * 2);
             }
             Register::Spi(SpiRegister::Data) => self.lazy_spi().catch_up(at),
@@ -50,6 +52,7 @@ impl Bus<'_> {
             return 0;
         }
         self.lazy_spi().catch_up(at);
+        self.context.activity.used_spi |= matches!(role, Register::Spi(_));
         let is_load = matches!(role, Register::Spi(SpiRegister::Data));
         if is_load && self.context.probes_hazards() {
             let (instruction, collides) = (u32::from(pc) * 2, self.io.spi.is_busy());
@@ -111,6 +114,7 @@ impl Bus<'_> {
             Register::TimerMask(bank) => self.timer_bank().read_mask(bank),
             Register::CrystalStatus => io.crystal.status(&io.timers[CRYSTAL_TIMER]),
             Register::Spi(register) => {
+                self.context.activity.used_spi = true;
                 let byte = io.spi.read(register);
                 io.schedule.update_spi_request(self.context.chip, &io.spi);
                 byte
@@ -143,8 +147,11 @@ impl Bus<'_> {
             Register::Port(port) => self.write_port(port, byte, at),
             Register::Direction(port) if byte_of(io.pins.direction, port) == byte => {}
             Register::Direction(port) => {
-                io.pins.direction ^= PinSet::from(byte_of(io.pins.direction, port) ^ byte) << (8 * port);
-                self.propagate(at);
+                let changed = PinSet::from(byte_of(io.pins.direction, port) ^ byte) << (8 * port);
+                let pulls_up = io.special_function & PULL_UP_DISABLE == 0;
+                if io.pins.write_direction(&mut self.context, &mut io.schedule, changed, pulls_up, at) {
+                    self.propagate(at);
+                }
             }
             Register::Timer(index, register) => self.write_timer(index.into(), register, byte, at),
             Register::TimerFlags(bank) | Register::TimerMask(bank) => {

@@ -106,6 +106,22 @@ impl Schedule {
         (self.next_event < self.others).then_some(self.first.into())
     }
 
+    /// A cycle before which no peripheral but this one is due, if it is the next.
+    #[inline]
+    pub(super) fn next_other_than(&self, id: PeripheralId) -> Option<Cycle> {
+        (self.first == id as u8).then_some(self.others)
+    }
+
+    /// Makes a peripheral due at `at`, if it is the next now and will still be. Returns whether it has.
+    #[inline(always)]
+    pub(super) fn postpone_only(&mut self, index: usize, at: Cycle) -> bool {
+        let is_only = usize::from(self.first) == index && at < self.others;
+        if is_only {
+            (self.due[index], self.next_event) = (at, at);
+        }
+        is_only
+    }
+
     #[inline(never)]
     fn find_next_event(&mut self) {
         (self.next_event, self.others) = (Cycle::NEVER, Cycle::NEVER);

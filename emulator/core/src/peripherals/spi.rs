@@ -85,6 +85,11 @@ impl Spi {
         self.control & SPIE != 0 && self.status & SPIF != 0
     }
 
+    /// Whether the next byte would raise a request that is not there yet.
+    pub fn may_raise_interrupt(&self) -> bool {
+        self.control & SPIE != 0 && self.status & SPIF == 0
+    }
+
     pub fn acknowledge(&mut self) {
         self.status &= !SPIF;
         self.seen &= !SPIF;
@@ -187,8 +192,18 @@ impl Spi {
         (is_plain && self.is_busy && self.bits == 0 && !self.is_clock_active).then(|| self.half_period())
     }
 
+    /// The byte that a slave has received, high bit first, if no edge and no read of SPSR has followed.
+    pub fn fresh_slave_byte(&self) -> Option<u8> {
+        let is_fresh = self.bits == 0 && !self.samples_next() && !self.is_busy && self.seen == 0;
+        (is_fresh && self.control & DORD == 0).then_some(self.received)
+    }
+
     pub fn held(&self) -> u8 {
         self.shift
+    }
+
+    pub fn hold(&mut self, byte: u8) {
+        self.shift = byte;
     }
 
     /// Does what all 16 edges of a fresh master's byte would do. The last of them is at `at`.

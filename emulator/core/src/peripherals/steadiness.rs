@@ -1,5 +1,6 @@
 //! How long a register goes on reading what it has just read, so that translated code need not ask again.
 
+use super::interrupts::{IVCE, IVSEL};
 use super::{Bus, CRYSTAL_TIMER, Peripherals};
 use crate::Cycle;
 use crate::chip::{
@@ -41,6 +42,25 @@ pub(crate) fn steadiness(role: Register) -> Steadiness {
 /// Whether this is a setting that firmware often writes unchanged, which does nothing.
 pub(crate) fn ignores_same_value(role: Register) -> bool {
     matches!(role, Register::McuControl | Register::Direction(_))
+}
+
+/// Whether a read changes nothing, and only an event or a write changes what is read.
+pub(crate) fn is_steady_between_events(role: Register) -> bool {
+    use Register::*;
+    steadiness(role) == Steadiness::Setting
+        || matches!(
+            role,
+            Spi(SpiRegister::Control) | Uart(_, UartRegister::Control) | Adc(AdcRegister::Control)
+        )
+}
+
+/// Whether writing `byte` does nothing but replace `before`.
+pub(crate) fn writes_plainly(role: Register, before: u8, byte: u8) -> bool {
+    match role {
+        Register::McuControl => (before ^ byte) & IVSEL == 0 && byte & IVCE == 0,
+        Register::Port(_) | Register::Direction(_) => before == byte,
+        _ => false,
+    }
 }
 
 /// A timer's count from some cycle on, until something is done to the timer.

@@ -11,8 +11,8 @@ use crate::{Cycle, Pin, PinSet, ProbeEvent};
 /// The bits of SFIOR that reset the prescaler of Timer 0, and that of the other timers.
 pub(super) const PSR0: u8 = 0x02;
 pub(super) const PSR321: u8 = 0x01;
-/// Only the last capture counts, so older edges are skipped if the last cycles, this many, hold two.
-const RECENT_CYCLES: u64 = 320;
+/// Only the last capture counts, so the edges before the last pulse are skipped if the first is older than this.
+const RECENT_CYCLES: u64 = 500;
 
 /// The timers, and the two sources of their input captures.
 pub(crate) struct TimerBank<'b, 'a> {
@@ -181,6 +181,8 @@ impl<'a> TimerBank<'_, 'a> {
             if clock.or(capture).is_none() || !self.schedule.has_io_clock() {
                 continue;
             }
+            self.context.activity.timers_used |= 1 << index;
+            self.context.activity.prescale_mask |= self.timers[index].prescale() - 1;
             if let Some(pin) = clock {
                 self.sync(index, at);
                 self.timers[index].sense_clock_pin(pin.is_in(levels), at);
@@ -214,9 +216,12 @@ impl<'a> TimerBank<'_, 'a> {
     fn run_captures(mut self, to: Cycle) {
         let pins = self.schedule.lazy.capture_pins;
         let mut at = self.schedule.lazy.next_capture;
-        let recent = Cycle(to.0.saturating_sub(RECENT_CYCLES));
-        if at + RECENT_CYCLES < recent && self.pulses_between(pins, recent, Cycle(to.0 - MAX_INPUT_DELAY)) {
-            at = recent;
+        if at + RECENT_CYCLES < to {
+            let last = Cycle(to.0 - MAX_INPUT_DELAY);
+            let recent = self.context.board.before_last_pulse(last, pins);
+            if recent > at && self.pulses_between(pins, recent, last) {
+                at = recent;
+            }
         }
         while at <= to {
             let edges = (self.levels_of(pins, at) ^ self.pins.levels) & pins;
@@ -249,12 +254,10 @@ impl<'a> TimerBank<'_, 'a> {
     }
 
     /// Whether all of `pins` are sure to both rise and fall after `after` and by `to`.
-    fn pulses_between(&mut self, pins: PinSet, mut after: Cycle, to: Cycle) -> bool {
-        (0..2).all(|_| {
-            let before = self.levels_of(pins, after);
-            after = self.context.board.next_change(after, pins);
-            after <= to && (self.levels_of(pins, after) ^ before) & pins == pins
-        })
+    fn pulses_between(&mut self, pins: PinSet, after: Cycle, to: Cycle) -> bool {
+        let mut changes = [Cycle::NEVER; 2];
+        let toggled = self.context.board.toggles(after, pins, &mut changes).map(|(toggled, _)| toggled);
+        toggled == Some(pins) && changes[0] < changes[1] && changes[1] <= to
     }
 }
 

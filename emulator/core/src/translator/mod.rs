@@ -30,7 +30,7 @@ pub enum Translation {
 }
 
 /// When the run loop wants control back, whatever the peripherals do.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Pauses {
     /// The end of the run.
     pub until: Cycle,
@@ -38,6 +38,8 @@ pub(crate) struct Pauses {
     pub loop_search: Cycle,
     /// From when on interrupts are checked for a repeat.
     pub repeat_check: Cycle,
+    /// The same while SPI has a lazy clock, when the check is for rounds that are remembered.
+    pub memo_check: Cycle,
 }
 
 fn report_refusal(cause: &dyn std::fmt::Display) {

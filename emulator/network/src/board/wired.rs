@@ -80,6 +80,7 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
             tuner_cache: Default::default(),
             warnings,
             port_write: None,
+            lasting_drives: 0,
         };
         Self {
             radio,
@@ -283,10 +284,17 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
         let changed = (std::mem::replace(&mut self.parts.output, drive.output) ^ drive.output)
             | (std::mem::replace(&mut self.parts.high, drive.high) ^ drive.high);
         let others = const { D::LAYOUT.sensed() | D::LAYOUT.sensor_switches() } | self.attached.pins;
+        self.air.lasting_drives = self.air.lasting_drives.wrapping_add((changed & others != 0).into());
         if changed & others != 0 || self.radio.may_act_on(&D::RADIO, drive) {
             return self.drive_all(at, drive, changed);
         }
         self.radio.drive(&D::RADIO, at, drive, &mut self.air)
+    }
+
+    fn drive_state(&self) -> Option<u64> {
+        self.radio
+            .drive_state()
+            .map(|state| u64::from(state) << u32::BITS | u64::from(self.air.lasting_drives))
     }
 
     fn shift_out(&mut self, bits: u8, times: BitTimes, _: &Drive) {
@@ -311,10 +319,36 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
         direct.flatten().unwrap_or_else(|| self.sample_one_by_one(pin, times, drive))
     }
 
+    fn sample_bytes(&mut self, pin: Pin, times: BitTimes, drive: &Drive, bytes: &mut [u8]) {
+        let is_shared = pin.is_in(drive.output | self.attached.pins | self.air.stimuli.pins);
+        if is_shared || !self.radio.sample_bytes(&D::RADIO, pin, times, &mut self.air, bytes) {
+            bytes
+                .iter_mut()
+                .zip(times.and_following())
+                .for_each(|(byte, times)| *byte = self.sample(pin, times, drive));
+        }
+    }
+
     fn next_change(&mut self, after: Cycle, pins: PinSet) -> Cycle {
         let radio = self.radio.next_change(&D::RADIO, after, pins, &mut self.air);
         let is_steady = self.steady.during.start <= after && self.steady.during.end >= radio;
         if is_steady { radio } else { radio.min(self.next_other_change(after, pins)) }
+    }
+
+    fn toggles(&mut self, after: Cycle, pins: PinSet, changes: &mut [Cycle]) -> Option<(PinSet, Cycle)> {
+        let (clock, tick) = (self.air.clock, self.air.clock.tick_of(after));
+        let toggled = pins & self.radio.pins_that_follow_air(&D::RADIO, tick, &self.air);
+        if toggled == 0 || toggled & (self.attached.pins | self.air.stimuli.pins) != 0 {
+            return None;
+        }
+        clock.cycles_at(self.air.context.heard.edges_after(tick), changes);
+        let is_steady = self.steady.during.contains(&after);
+        Some((toggled, if is_steady { self.steady.during.end } else { self.next_other_change(after, pins) }))
+    }
+
+    fn before_last_pulse(&mut self, to: Cycle, _: PinSet) -> Cycle {
+        let (clock, edges) = (self.air.clock, self.air.context.heard.edges_until(self.air.clock.tick_of(to)));
+        edges.last_chunk().map_or(Cycle(0), |&[first, _]| clock.cycle_at(first).previous())
     }
 
     fn next_quiet_interval(&mut self, from: Cycle, gap: u64) -> Cycle {
@@ -364,6 +398,7 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
         self.with_radio(to, |radio, air| radio.advance(&D::RADIO, to, air))
     }
 
+    #[inline(always)]
     fn spi_byte(&mut self, at: Cycle, sent: u8, received: u8) {
         if self.radio.status().mode == RadioMode::Transmit
             && let Some(latency) = self.radio.spi_to_air(&self.air)

@@ -115,6 +115,12 @@ impl Transceiver for MicaRadio {
         air.clock.cycle_at(injected.min(self.radio.next_output_change(after, &mut air.context.heard)))
     }
 
+    #[inline]
+    fn pins_that_follow_air(&self, pins: &MicaRadioPins, at: Tick, air: &Air) -> PinSet {
+        let follows = self.radio.is_ready_in(RadioMode::Receive, at) && !air.stimuli.has_radio_edges();
+        if follows { pins.receive } else { 0 }
+    }
+
     fn strength_microvolts(&self, at: Tick, air: &mut Air) -> u32 {
         self.radio.baseband_microvolts(at, || {
             air.context.read_set.has_read_everything = true;

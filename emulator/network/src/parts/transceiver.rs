@@ -28,6 +28,11 @@ pub(crate) trait Transceiver {
     /// Whether this drive may change the radio's status, its next event or any input but one for data.
     fn may_act_on(&self, pins: &Self::Pins, drive: &Drive) -> bool;
 
+    /// All of its state that a drive can change without counting in [`Air::lasting_drives`], if that is so little.
+    fn drive_state(&self) -> Option<u32> {
+        None
+    }
+
     /// Only a radio that SPI can shift bits to needs this.
     fn shift_out(&mut self, _: &Self::Pins, _bits: u8, _: BitTimes, _: &mut Air) {}
 
@@ -39,8 +44,18 @@ pub(crate) trait Transceiver {
         None
     }
 
+    /// Fills `bytes` as [`Self::sample`] would, if it has a faster way. Returns whether it has.
+    fn sample_bytes(&self, _: &Self::Pins, _: Pin, _: BitTimes, _: &mut Air, _bytes: &mut [u8]) -> bool {
+        false
+    }
+
     fn next_change(&self, _: &Self::Pins, _after: Cycle, _: PinSet, _: &mut Air) -> Cycle {
         Cycle::NEVER
+    }
+
+    /// The pins that show what is heard as it is, from `at` on, if any do.
+    fn pins_that_follow_air(&self, _: &Self::Pins, _at: Tick, _: &Air) -> PinSet {
+        0
     }
 
     /// The analogue output for signal strength.
@@ -113,6 +128,8 @@ pub(crate) struct Air<'a, 'w> {
     pub warnings: Warnings,
     /// The cycle and the instruction of this run's latest write to a port.
     pub port_write: Option<(Cycle, u32)>,
+    /// How many drives in this run may have left a trace on a part.
+    pub lasting_drives: u32,
 }
 
 impl Air<'_, '_> {

@@ -116,16 +116,27 @@ impl Timer {
         self.position = position;
     }
 
-    /// Does the same as [`Self::sync`] at the next boundary, if the timer only clears on its one compare
-    /// value there. Returns the cycles to the following boundary.
+    /// The cycles from one boundary to the next, if the timer only clears on its one compare value there.
+    #[inline]
+    pub fn cycle_period(&self) -> Option<u64> {
+        let ClockSource::Divided(shift) = self.source else { return None };
+        (self.crystal.is_none() && !self.has_outputs() && self.counter.is_simple_cycle())
+            .then(|| (u64::from(self.counter.compare[0]) + 1) << shift)
+    }
+
+    /// Does the same as [`Self::sync`] at such a boundary, but raises no flag.
+    #[inline(always)]
+    pub fn restart(&mut self, at: Cycle) {
+        (self.counter.count, self.position) = (0, at.0);
+    }
+
+    /// Does all of it, and returns the period, if the timer has one.
     #[inline]
     pub fn wrap(&mut self, at: Cycle) -> Option<u64> {
-        let ClockSource::Divided(shift) = self.source else { return None };
-        (self.crystal.is_none() && !self.has_outputs() && self.counter.is_simple_cycle()).then(|| {
-            (self.counter.count, self.position) = (0, at.0);
-            self.counter.flags |= flag::COMPARE_A;
-            (u64::from(self.counter.compare[0]) + 1) << shift
-        })
+        let period = self.cycle_period()?;
+        self.restart(at);
+        self.counter.flags |= flag::COMPARE_A;
+        Some(period)
     }
 
     /// The next cycle at which a flag or an output may change by counting.

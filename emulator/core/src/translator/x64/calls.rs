@@ -122,6 +122,22 @@ extern "sysv64" fn poll(
 }
 
 extern "sysv64" fn read_pins(
+    cpu: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    _: u32,
+) -> u64 {
+    let at = frame.cycle_at(clock);
+    if at < frame.forecast.until && site.unit == frame.forecast_port {
+        return frame.forecast.read(at).into();
+    }
+    read_pins_anew(cpu, bus, frame, clock, site, 0)
+}
+
+#[inline(never)]
+extern "sysv64" fn read_pins_anew(
     _: &mut Cpu,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
@@ -129,7 +145,13 @@ extern "sysv64" fn read_pins(
     site: Site,
     _: u32,
 ) -> u64 {
-    read_as(Register::Pin(site.unit), bus, frame, clock, site, false)
+    let (byte, at) =
+        (read_as(Register::Pin(site.unit), bus, frame, clock, site, false), frame.cycle_at(clock));
+    if at < frame.cadence_ends && at >= frame.forecast.until {
+        frame.forecast_port = site.unit;
+        bus.forecast_port(&frame.cadence, site.unit, byte as u8, at, &mut frame.forecast);
+    }
+    byte
 }
 
 extern "sysv64" fn poll_pins(
@@ -211,6 +233,7 @@ fn write_as(
     bytes: u32,
 ) {
     frame.cache.drop_expiring(bus);
+    frame.end_cadence();
     let at = frame.cycle_at(clock);
     bus.write_for_cpu(&mut cpu.registers, role, site.address.into(), (bytes >> 8) as u8, at, site.pc);
     frame.follow_interrupts(bus, bytes as u8 & Flag::I.mask() != 0);
@@ -271,6 +294,7 @@ extern "sysv64" fn write_timer_value(
     site: Site,
     bytes: u32,
 ) -> u64 {
+    frame.end_cadence();
     frame.cache.drop_bytes();
     frame.cache.drop_count(site.unit.into(), bus);
     if let role @ Register::Timer(_, register) = bus.context.chip.register(site.address.into()).role

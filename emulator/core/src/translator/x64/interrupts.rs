@@ -29,7 +29,33 @@ pub(super) extern "sysv64" fn sleep(
     site: Site,
     sreg: u32,
 ) -> u64 {
+    let at = frame.cycle_at(clock);
+    if at < frame.cadence_ends
+        && sreg as u8 & Flag::I.mask() != 0
+        && !frame.cache.has_expiring
+        && i32::from(cpu.registers.sp) > frame.push_floor
+        && let Some([woken, accepted]) = bus.sleep_in_cadence(&frame.cadence, at, frame.cadence_ends)
+    {
+        frame.count_sleep(cpu, woken.0 - at.0);
+        push_return(cpu, frame.cadence_vector);
+        frame.postpone_loop_search(accepted);
+        frame.limit_to(frame.end.min(frame.pauses.loop_search), bus, false);
+        return entered(clock + ((accepted.0 - at.0) << CYCLE_SHIFT));
+    }
+    sleep_otherwise(cpu, bus, frame, clock, site, sreg)
+}
+
+#[inline(never)]
+extern "sysv64" fn sleep_otherwise(
+    cpu: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    sreg: u32,
+) -> u64 {
     let (at, is_enabled) = (frame.cycle_at(clock), sreg as u8 & Flag::I.mask() != 0);
+    frame.end_cadence();
     frame.cache.drop_expiring(bus);
     if bus.context.has_log() {
         frame.hand_over_log(bus);
@@ -41,12 +67,18 @@ pub(super) extern "sysv64" fn sleep(
         return frame.stop(clock);
     }
     let (woken, accepted) = bus.sleep_through(at, horizon);
-    cpu.slept[SleepMode::Idle as usize] += woken.0 - at.0;
-    frame.slept += woken.0 - at.0;
+    frame.count_sleep(cpu, woken.0 - at.0);
     let now = accepted.unwrap_or(woken);
     bus.context.log_resumption(now, cpu.registers.pc);
     let clock = clock + ((now.0 - at.0) << CYCLE_SHIFT);
-    if accepted.is_some() { enter(cpu, bus, frame, clock, now) } else { frame.stop(clock) }
+    if accepted.is_none() {
+        return frame.stop(clock);
+    }
+    let vector = enter(cpu, bus, frame, now);
+    if let Some(cadence) = bus.cadence(woken, vector).filter(|_| !bus.context.has_log()) {
+        (frame.cadence, frame.cadence_ends, frame.cadence_vector) = (cadence, horizon, cpu.registers.pc);
+    }
+    entered(clock)
 }
 
 /// Runs the peripherals that are due, when the limit for enabled interrupts has been reached.
@@ -73,24 +105,40 @@ pub(super) extern "sysv64" fn reach_limit(
         // One more instruction runs first.
         frame.limit = clock + 1;
     } else if now < frame.horizon_now(cpu, bus) {
-        return enter(cpu, bus, frame, clock, now);
+        enter(cpu, bus, frame, now);
+        return entered(clock);
     } else {
         return frame.stop(clock);
     }
     clock
 }
 
+/// Returns the vector.
 #[inline(always)]
-fn enter(cpu: &mut Cpu, bus: &mut Bus, frame: &mut Frame, clock: u64, now: Cycle) -> u64 {
-    let ((vector, address), from, sp) = (bus.acknowledge_interrupt(), cpu.registers.pc, cpu.registers.sp - 2);
-    cpu.data[usize::from(sp) + 1..][..2].copy_from_slice(&from.to_be_bytes());
-    (cpu.registers.pc, cpu.registers.previous_pc, cpu.registers.sp) = (address, from, sp);
+fn enter(cpu: &mut Cpu, bus: &mut Bus, frame: &mut Frame, now: Cycle) -> u8 {
+    let (vector, address) = bus.acknowledge_interrupt();
+    push_return(cpu, address);
     if bus.context.has_log() {
-        bus.context.log(LogEntry::of_interrupt(now, vector, address, sp));
+        bus.context.log(LogEntry::of_interrupt(now, vector, address, cpu.registers.sp));
         bus.context.report_requests(&bus.io.schedule);
     }
-    frame.pauses.loop_search = frame.pauses.loop_search.max(Cycle(now.0 + LOOP_SEARCH_DELAY));
+    frame.postpone_loop_search(now);
     frame.set_limits(bus, now, false);
+    vector
+}
+
+/// The stack pointer is in SRAM and above the frame's floor.
+#[inline(always)]
+fn push_return(cpu: &mut Cpu, handler: u16) {
+    let (from, sp) = (cpu.registers.pc, cpu.registers.sp - 2);
+    if let Some(bytes) = cpu.data.get_mut(usize::from(sp) + 1..usize::from(sp) + 3) {
+        bytes.copy_from_slice(&from.to_be_bytes());
+    }
+    (cpu.registers.pc, cpu.registers.previous_pc, cpu.registers.sp) = (handler, from, sp);
+}
+
+#[inline(always)]
+fn entered(clock: u64) -> u64 {
     (clock + (u64::from(INTERRUPT_ENTRY_CYCLES) << CYCLE_SHIFT)) | 1 << ENTERED
 }
 
@@ -102,16 +150,27 @@ impl Frame {
     }
 
     #[inline(always)]
+    fn count_sleep(&mut self, cpu: &mut Cpu, cycles: u64) {
+        cpu.slept[SleepMode::Idle as usize] += cycles;
+        self.slept += cycles;
+    }
+
+    #[inline(always)]
+    fn postpone_loop_search(&mut self, now: Cycle) {
+        self.pauses.loop_search = self.pauses.loop_search.max(Cycle(now.0 + LOOP_SEARCH_DELAY));
+    }
+
+    #[inline(always)]
     pub fn set_horizon(&mut self, bus: &Bus) {
         self.end = self.end.min(bus.io.watchdog.expires());
         self.horizon = Cycle(if bus.takes_interrupts_plainly() { self.end - Cycle(MARGIN) } else { 0 });
     }
 
-    /// No interrupt may be entered from this cycle on. No repeat is looked for while SPI has a lazy clock.
+    /// No interrupt may be entered from this cycle on.
     #[inline(always)]
     fn horizon_now(&self, cpu: &Cpu, bus: &Bus) -> Cycle {
         match i32::from(cpu.registers.sp) > self.push_floor {
-            true if bus.io.schedule.lazy.clocks_spi() => self.horizon,
+            true if bus.io.schedule.lazy.clocks_spi() => self.horizon.min(self.pauses.memo_check),
             true => self.horizon.min(self.pauses.repeat_check),
             false => Cycle(0),
         }
@@ -123,6 +182,11 @@ impl Frame {
         if bus.context.has_log() {
             limit = limit.min(now + (LOG_ENTRIES as u64 - 8));
         }
+        self.limit_to(limit, bus, interrupts_enabled);
+    }
+
+    #[inline(always)]
+    fn limit_to(&mut self, limit: Cycle, bus: &Bus, interrupts_enabled: bool) {
         self.disabled_limit = (limit.0 - self.epoch.0) << CYCLE_SHIFT;
         self.follow_interrupts(bus, interrupts_enabled);
     }

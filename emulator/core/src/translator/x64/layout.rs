@@ -6,6 +6,7 @@ use super::assembler::{Operand, RBP, RBX, Reg};
 use super::read_cache::ReadCache;
 use crate::Cycle;
 use crate::cpu::{Cpu, DATA_BYTES};
+use crate::peripherals::{Cadence, PortForecast};
 use crate::probe_log::LogEntry;
 use crate::translator::Pauses;
 
@@ -73,6 +74,13 @@ pub(super) struct Frame {
     /// The cycles slept since translated code was entered.
     pub slept: u64,
     pub cache: ReadCache,
+    /// The cadence holds for sleeps that end before `cadence_ends`, and the forecast is of the port `forecast_port`.
+    pub cadence: Cadence,
+    pub cadence_ends: Cycle,
+    /// The word address of the cadence's vector.
+    pub cadence_vector: u16,
+    pub forecast_port: u8,
+    pub forecast: PortForecast,
     /// Each entry has the clock in place of its cycle.
     pub log: [LogEntry; LOG_ENTRIES],
 }
@@ -107,13 +115,23 @@ impl Frame {
             epoch: Cycle(0),
             push_floor: 0,
             logged_bytes: 0,
-            pauses: Pauses { until: Cycle(0), loop_search: Cycle(0), repeat_check: Cycle(0) },
+            pauses: Pauses::default(),
             end: Cycle(0),
             horizon: Cycle(0),
             slept: 0,
             cache: ReadCache::new(),
+            cadence: Cadence::default(),
+            cadence_ends: Cycle(0),
+            cadence_vector: 0,
+            forecast_port: 0,
+            forecast: PortForecast::NONE,
             log: [LogEntry::default(); LOG_ENTRIES],
         }
+    }
+
+    #[inline(always)]
+    pub fn end_cadence(&mut self) {
+        (self.cadence_ends, self.forecast.until) = (Cycle(0), Cycle(0));
     }
 
     #[inline(always)]

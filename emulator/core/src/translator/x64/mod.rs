@@ -85,6 +85,7 @@ impl Translator {
             registers.claim_stack().max(registers.stack_floor).max(code.watched_end).max(chip.ram_start);
         frame.push_floor = if registers.sp <= chip.ram_end { floor.into() } else { i32::MAX };
         (frame.pauses, frame.end, frame.slept) = (*pauses, pauses.until.min(Cycle(now.0 + MAX_CYCLES)), 0);
+        frame.end_cadence();
         frame.set_horizon(&machine.bus);
         frame.set_limits(&machine.bus, now, registers.interrupts_enabled());
 

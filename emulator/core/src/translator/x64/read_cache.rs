@@ -24,7 +24,7 @@ pub(super) struct ReadCache {
     /// The addresses of the entries that expire, and one bit for each count.
     expiring: Vec<u8>,
     counting: u8,
-    has_expiring: bool,
+    pub has_expiring: bool,
     settings: Vec<u8>,
     pub counts: [Count; MAX_TIMERS],
     /// For each address, a clock before which a read gives the lowest byte of this word.

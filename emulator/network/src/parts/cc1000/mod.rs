@@ -42,6 +42,13 @@ fn reaches_air(at: Cycle, air: &Air) -> Tick {
     air.clock.tick_of(at) + cc1000_latency(air.context.antenna.channel)
 }
 
+/// The `count` bits from the number `bit` on that a receiver makes of noise, as the highest bits of a word.
+#[inline(always)]
+fn noise(clock: &BitClock, bit: u64, count: u32, air: &Air) -> u64 {
+    let (word, offset) = (|index: u64| air.key.with(!(clock.first_edge + index)).bits(), (bit % 64) as u32);
+    word(bit / 64) << offset | if offset + count > 64 { word(bit / 64 + 1) >> (64 - offset) } else { 0 }
+}
+
 pub(crate) struct Cc1000Pins {
     pub pale: Pin,
     pub pclk: Pin,
@@ -121,6 +128,7 @@ impl Cc1000 {
     #[inline(never)]
     fn write(&mut self, address: u8, value: u8, at: Cycle, air: &mut Air) {
         let before = self.registers;
+        air.lasting_drives = air.lasting_drives.wrapping_add(1);
         self.registers.write(address, value);
         if let Some(misuse) = self.registers.misuse_by(address) {
             air.warn_of_write(misuse, at);
@@ -246,11 +254,7 @@ impl Cc1000 {
         if let Some(tuner @ Tuner { source: Some(source), .. }) = &self.tuner {
             return self.receive(tuner, source, position % clock.period() >= clock.half_period, times, air);
         }
-        let (bit, word) =
-            (position / clock.period(), |index: u64| air.key.with(!(clock.first_edge + index)).bits());
-        let (first, offset) = (word(bit / 64), (bit % 64) as u32);
-        let rest = if offset + times.count > 64 { word(bit / 64 + 1) >> (64 - offset) } else { 0 };
-        ((first << offset | rest) >> (64 - times.count)) as u8
+        (noise(clock, position / clock.period(), times.count, air) >> (64 - times.count)) as u8
     }
 
     #[inline(never)]
@@ -330,6 +334,10 @@ impl Transceiver for Cc1000 {
         self.port.is_at_last_bit()
     }
 
+    fn drive_state(&self) -> Option<u32> {
+        self.carrier.is_none().then(|| self.port.packed() << 1 | u32::from(self.data))
+    }
+
     #[inline(always)]
     fn shift_out(&mut self, _: &Cc1000Pins, bits: u8, times: BitTimes, air: &mut Air) {
         for index in 0..if self.carrier.is_some() { times.count } else { 0 } {
@@ -362,6 +370,25 @@ impl Transceiver for Cc1000 {
     fn sample(&self, pins: &Cc1000Pins, pin: Pin, times: BitTimes, air: &mut Air) -> Option<u8> {
         let is_read = self.status.mode == RadioMode::Receive && (pin == pins.dio[0] || pin == pins.dio[1]);
         Some(self.demodulate(self.clock.as_ref().filter(|_| is_read)?, times, air))
+    }
+
+    fn sample_bytes(
+        &self,
+        pins: &Cc1000Pins,
+        pin: Pin,
+        times: BitTimes,
+        air: &mut Air,
+        bytes: &mut [u8],
+    ) -> bool {
+        let is_noise =
+            self.status.mode == RadioMode::Receive && pins.dio.contains(&pin) && self.source().is_none();
+        let is_in_step = |clock: &BitClock| clock.counts_cycles() && clock.period() == times.period;
+        let Some(clock) = self.clock.filter(|clock| is_noise && is_in_step(clock)) else { return false };
+        let first = clock.position(times.first, self.lead(&clock)) / clock.period();
+        for (bit, chunk) in (first..).step_by(64).zip(bytes.chunks_mut(8)) {
+            chunk.copy_from_slice(&noise(&clock, bit, 64, air).to_be_bytes()[..chunk.len()]);
+        }
+        true
     }
 
     #[inline]

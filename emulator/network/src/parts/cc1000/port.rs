@@ -20,6 +20,14 @@ impl Port {
         self.bits == 15
     }
 
+    /// All of its state, in 25 bits.
+    pub fn packed(&self) -> u32 {
+        let flags = [self.latch, self.clock, self.output.is_some(), self.output == Some(true)];
+        flags
+            .into_iter()
+            .fold(u32::from(self.shift) << 5 | u32::from(self.bits), |bits, flag| bits << 1 | u32::from(flag))
+    }
+
     /// Returns the address and value of a write that has just been completed.
     #[inline(always)]
     pub fn drive(
