@@ -77,13 +77,23 @@ impl Waveform {
 
     /// Drops what matters only before `tick`.
     pub fn forget_before(&mut self, tick: Tick) {
-        let current = self.current_at(tick);
-        let silent = self.0[current..].iter().take_while(|(_, output)| output.is_none()).count();
-        self.0.drain(..current + silent);
+        self.0.drain(..self.0.len() - self.remembered_from(tick).len());
         // Most radios are silent most of the time, so they should not each keep room for a packet.
         if self.0.is_empty() {
             self.0 = Vec::new();
         }
+    }
+
+    /// The entries that [`Self::forget_before`] would keep.
+    pub fn remembered_from(&self, tick: Tick) -> &[(Tick, Option<Carrier>)] {
+        let entries = &self.0[self.current_at(tick)..];
+        &entries[entries.iter().take_while(|(_, output)| output.is_none()).count()..]
+    }
+
+    /// Replaces the entries, without giving up the allocation.
+    pub fn set(&mut self, entries: &[(Tick, Option<Carrier>)]) {
+        self.0.clear();
+        self.0.extend_from_slice(entries);
     }
 
     pub fn at(&self, tick: Tick) -> Option<Carrier> {

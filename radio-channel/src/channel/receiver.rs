@@ -138,7 +138,7 @@ impl Receiver {
                 self.bitmap.clear(&whole);
                 for piece in group {
                     if piece.delivery.is_perfect() {
-                        self.bitmap.add(&piece.signal(arrivals).bitmap(), &piece.span);
+                        self.bitmap.add(piece.signal(arrivals).bitmap(), &piece.span);
                     } else {
                         self.single.reset(false);
                         piece.append(channel, arrivals, piece.span.clone(), &mut self.single);

@@ -1,7 +1,7 @@
 //! One sender's output over a span, prepared once for all its receivers. Its times are times of arrival.
 
-use std::cell::{Cell, Ref, RefCell};
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::Channel;
 use crate::bitmap::Bitmap;
@@ -15,8 +15,7 @@ pub struct PreparedSignal {
     /// When each cell arrives, and the tick at which it was begun, which identifies it.
     cells: Vec<(Tick, Tick)>,
     /// The levels as a bitmap, which is made only if a receiver hears several senders at once.
-    bitmap: RefCell<Bitmap>,
-    has_bitmap: Cell<bool>,
+    bitmap: OnceLock<Bitmap>,
 }
 
 impl PreparedSignal {
@@ -29,26 +28,26 @@ impl PreparedSignal {
             .map(move |(&(start, name), end)| (start.max(span.start)..end.min(span.end), name))
     }
 
-    pub(super) fn bitmap(&self) -> Ref<'_, Bitmap> {
-        if let (false, Some(((first, _), (last, _)))) =
-            (self.has_bitmap.replace(true), self.bursts.first().zip(self.bursts.last()))
-        {
-            let (mut bitmap, span) = (self.bitmap.borrow_mut(), first.start..last.end);
-            bitmap.clear(&span);
-            bitmap.add_levels(&self.levels, &span);
-        }
-        self.bitmap.borrow()
+    pub(super) fn bitmap(&self) -> &Bitmap {
+        self.bitmap.get_or_init(|| {
+            let mut bitmap = Bitmap::default();
+            if let Some(((first, _), (last, _))) = self.bursts.first().zip(self.bursts.last()) {
+                bitmap.clear(&(first.start..last.end));
+                bitmap.add_levels(&self.levels, &(first.start..last.end));
+            }
+            bitmap
+        })
     }
 }
 
 impl Channel {
     /// Fills `signal` with what arrives of `sent` during `span`.
     pub fn prepare(&self, sent: &Waveform, span: &Range<Tick>, signal: &mut PreparedSignal) {
-        let PreparedSignal { bursts, levels, cells, has_bitmap, .. } = signal;
+        let PreparedSignal { bursts, levels, cells, bitmap } = signal;
         bursts.clear();
         cells.clear();
         levels.reset(false);
-        has_bitmap.set(false);
+        bitmap.take();
         let identity = |carrier: &Carrier| (carrier.since, carrier.modulation, carrier.power_dbm);
         for (start, end, output) in sent.stretches(span.start - self.delay, span.end - self.delay) {
             let Some(carrier) = output else {

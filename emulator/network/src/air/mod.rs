@@ -1,16 +1,16 @@
 //! A mote's view of the radio channel during one run.
 
+mod outputs;
 mod read_set;
-mod signals;
 
 use std::ops::Range;
 
 use avr_emulator_core::Cycle;
+pub(crate) use outputs::{Output, Outputs};
 use radio_channel::{
     Channel, Family, Heard, LevelReader, Levels, MoteId, Passband, Path, Tick, Ticks, Waveform,
 };
 pub(crate) use read_set::ReadSet;
-pub(crate) use signals::PreparedSignals;
 
 use crate::clock::Clock;
 use crate::event::{Event, EventKind, Observation};
@@ -52,23 +52,29 @@ pub(crate) struct RadioContext<'a> {
 pub(crate) struct Antenna<'a> {
     pub channel: &'a Channel,
     pub paths: &'a [Path],
-    /// Each mote's output.
-    pub air: &'a [Waveform],
+    pub senders: Senders<'a>,
     pub span: Range<Tick>,
-    /// The senders' prepared signals. Without them, the air is worked out tick by tick.
-    pub signals: Option<&'a PreparedSignals>,
+}
+
+pub(crate) enum Senders<'a> {
+    /// Each mote's output, from which the air is worked out tick by tick.
+    Plain(&'a [Waveform]),
+    Prepared(&'a Outputs),
 }
 
 impl Antenna<'_> {
     fn arrivals(&self) -> impl Iterator<Item = (&Path, &Waveform)> + Clone {
-        self.paths.iter().map(|path| (path, &self.air[path.from as usize]))
+        self.paths.iter().map(|path| match self.senders {
+            Senders::Plain(air) => (path, &air[path.from as usize]),
+            Senders::Prepared(outputs) => (path, &outputs.on(path).sent),
+        })
     }
 
     pub fn tune(&self, band: &Passband) -> Heard {
-        match self.signals {
+        match self.senders {
             _ if self.paths.is_empty() => Heard::default(),
-            Some(signals) => signals.tune(self.channel, self.paths, band, &self.span),
-            None => self.channel.tune_plainly(self.arrivals(), band, &self.span),
+            Senders::Prepared(outputs) => outputs.tune(self.channel, self.paths, band, &self.span),
+            Senders::Plain(_) => self.channel.tune_plainly(self.arrivals(), band, &self.span),
         }
     }
 
@@ -143,8 +149,9 @@ impl<'a> ChannelView<'a> {
         let senders = (0..).zip(air).filter(|(_, sent)| !sent.is_empty());
         let paths: Vec<_> = senders.flat_map(|(sender, _)| channel.paths_from(sender, id..id + 1)).collect();
         let band = Passband::wide(family);
-        let heard =
-            Antenna { channel, paths: &paths, air, span: span.clone(), signals: None }.tune(&band).levels;
+        let heard = Antenna { channel, paths: &paths, senders: Senders::Plain(air), span: span.clone() }
+            .tune(&band)
+            .levels;
         Self { channel, air, paths, span, heard }
     }
 
@@ -161,9 +168,8 @@ impl<'a> ChannelView<'a> {
         let antenna = Antenna {
             channel: self.channel,
             paths: &self.paths,
-            air: self.air,
+            senders: Senders::Plain(self.air),
             span: self.span.clone(),
-            signals: None,
         };
         RadioContext { heard: self.heard.reader(), antenna, sent, events, read_set, start: self.span.start }
     }

@@ -11,7 +11,7 @@ use std::time::Duration;
 use avr_emulator_core::Program;
 use bitmote_snapshot::{network as stored, store_enum};
 pub(crate) use fast::Fast;
-use radio_channel::{Channel, MoteId, Tick, Ticks, Waveform};
+use radio_channel::{Channel, Tick, Ticks, Waveform};
 pub(crate) use reference::Reference;
 use serde::{Deserialize, Serialize};
 
@@ -48,12 +48,6 @@ pub(crate) struct World<'a> {
     /// The program of each mote.
     pub programs: Vec<&'a Program>,
     pub schedule: ActionSchedule<'a>,
-}
-
-impl World<'_> {
-    pub fn has_receivers_in(&self, sender: MoteId, receivers: &Range<MoteId>) -> bool {
-        self.channel.links_from(sender, receivers.clone()).next().is_some()
-    }
 }
 
 pub(crate) struct Run<'a, 'l> {

@@ -3,7 +3,7 @@
 use radio_channel::{MoteId, Tick, Ticks};
 
 use super::{Outcome, Run};
-use crate::air::{Antenna, ChannelView, LOOK_BEHIND, RadioContext, ReadSet, readable};
+use crate::air::{Antenna, ChannelView, LOOK_BEHIND, RadioContext, ReadSet, Senders, readable};
 use crate::mote::Mote;
 
 /// How often events are published and old levels are dropped.
@@ -47,9 +47,8 @@ impl Reference {
                     antenna: Antenna {
                         channel,
                         paths: &arriving[index],
-                        air,
+                        senders: Senders::Plain(air),
                         span: readable(tick..next, mote.clock()),
-                        signals: None,
                     },
                     sent: &mut sent,
                     events: log.unpublished,

@@ -1,92 +1,112 @@
-//! The worker threads, one for each partition. The calling thread takes the first partition.
+//! The threads. The calling thread leads: it opens and closes each window, and works on it in between. The others
+//! only help, so they may come late or sleep. No result depends on how many there are.
 
-use std::sync::LazyLock;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::thread::{self, Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
-use crossbeam::channel::{Receiver, Sender, TryRecvError, bounded};
+use super::visit::Worker;
+use super::window::SharedWindow;
 
-use super::mailboxes::Mailboxes;
-use super::partition::{Command, Partition, Report};
-use crate::engine::World;
-use crate::mote::Mote;
+/// Waking a thread is slow, so one without a job spins and yields for this long before it sleeps.
+const SPIN_TIME: Duration = Duration::from_millis(1);
+const SPINS_BEFORE_YIELDING: u32 = 64;
 
-pub(super) const MAX_THREADS: usize = 256;
-/// Waking a sleeping thread is slow, so a waiting thread spins and yields for this long before it sleeps.
-const SPIN_TIME: Duration = Duration::from_millis(3);
-
-/// Cached, because counting the cores reads system files.
-pub(super) static CORES: LazyLock<usize> =
-    LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
-
-pub(super) struct WorkerPool<'a> {
-    world: &'a World<'a>,
-    mailboxes: &'a Mailboxes,
-    partition: &'a mut Partition,
-    motes: &'a mut [Mote],
-    workers: Vec<(Sender<Command>, Receiver<Report>)>,
-    may_spin: bool,
+pub(super) struct Pool<'s, 'e, 'w> {
+    scope: &'s Scope<'s, 'e>,
+    window: &'e SharedWindow<'w>,
+    is_over: &'e AtomicBool,
+    leader: &'e mut Worker,
+    unstarted: std::slice::IterMut<'e, Worker>,
+    helpers: Vec<ScopedJoinHandle<'s, ()>>,
 }
 
-/// Calls `work` with a pool of workers. The threads end when it returns.
+/// Calls `lead` with a pool that has no helpers yet. They end when it returns.
 pub(super) fn with_pool<T>(
-    partitions: &mut [Partition],
-    world: &World,
-    motes: &mut [Mote],
-    work: impl FnOnce(&mut WorkerPool) -> T,
+    workers: &mut [Worker],
+    window: &SharedWindow,
+    lead: impl FnOnce(&mut Pool) -> T,
 ) -> T {
-    let may_spin = partitions.len() > 1 && partitions.len() <= *CORES;
-    let mailboxes = &Mailboxes::new(partitions.iter().map(|partition| partition.ids.clone()));
-    let (partition, other_partitions) = partitions.split_first_mut().expect("a network has a partition");
-    let (motes, mut other_motes) = motes.split_at_mut(partition.len());
-    let result = crossbeam::scope(|scope| {
-        let mut workers = Vec::new();
-        for partition in other_partitions {
-            let motes;
-            (motes, other_motes) = other_motes.split_at_mut(partition.len());
-            let ((command_sender, commands), (reports, report_receiver)) = (bounded(1), bounded(1));
-            workers.push((command_sender, report_receiver));
-            scope.spawn(move |_| {
-                while let Some(command) = receive(&commands, may_spin)
-                    && reports.send(partition.execute(command, world, mailboxes, motes)).is_ok()
-                {
-                }
-            });
-        }
-        work(&mut WorkerPool { world, mailboxes, partition, motes, workers, may_spin })
-    });
-    result.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    let (is_over, mut unstarted) = (&AtomicBool::new(false), workers.iter_mut());
+    let leader = unstarted.next().expect("an engine has a worker");
+    thread::scope(|scope| lead(&mut Pool { scope, window, is_over, leader, unstarted, helpers: Vec::new() }))
 }
 
-impl WorkerPool<'_> {
-    /// Executes `first`, and continues until every partition has received every output.
-    pub fn converge(&mut self, first: Command) -> Report {
-        let mut report = self.broadcast(first);
-        while !self.mailboxes.is_empty() && !report.is_thrashing {
-            report = self.broadcast(Command::Continue);
+impl Pool<'_, '_, '_> {
+    /// Between windows, sets how many threads take the next. It returns how many there are.
+    pub fn employ(&mut self, threads: usize) -> usize {
+        while self.helpers.len() + 1 < threads
+            && let Some(worker) = self.unstarted.next()
+        {
+            let (window, is_over, index) = (self.window, self.is_over, self.helpers.len() + 1);
+            let started =
+                thread::Builder::new().spawn_scoped(self.scope, move || help(worker, index, window, is_over));
+            self.helpers.extend(started);
         }
-        report
+        let threads = threads.min(self.helpers.len() + 1);
+        self.window.jobs.set_threads(threads);
+        threads
     }
 
-    /// Has every partition execute `command`, and joins their reports in order.
-    pub fn broadcast(&mut self, command: Command) -> Report {
-        for (commands, _) in &self.workers {
-            commands.send(command).expect("a worker lives as long as its pool");
+    pub fn wake_helpers(&self) {
+        self.helpers[..self.window.jobs.threads() - 1].iter().for_each(|helper| helper.thread().unpark());
+    }
+
+    /// Works until every mote's inputs and outputs agree, or the window is given up.
+    pub fn settle(&mut self) {
+        self.wake_helpers();
+        let mut spins = 0;
+        while !self.window.jobs.are_finished() {
+            spins = if work(self.leader, 0, self.window) { 0 } else { pause(spins) };
+            if let Some(index) = self.helpers.iter().position(ScopedJoinHandle::is_finished)
+                && let Err(panic) = self.helpers.remove(index).join()
+            {
+                std::panic::resume_unwind(panic);
+            }
         }
-        let mut report = self.partition.execute(command, self.world, self.mailboxes, self.motes);
-        for (_, reports) in &self.workers {
-            report.join(receive(reports, self.may_spin).expect("a worker answers every command"));
-        }
-        report
     }
 }
 
-fn receive<T>(channel: &Receiver<T>, may_spin: bool) -> Option<T> {
-    let started = Instant::now();
-    while may_spin && started.elapsed() < SPIN_TIME {
-        match channel.try_recv() {
-            Err(TryRecvError::Empty) => std::thread::yield_now(),
-            result => return result.ok(),
+impl Drop for Pool<'_, '_, '_> {
+    fn drop(&mut self) {
+        self.is_over.store(true, Release);
+        self.helpers.iter().for_each(|helper| helper.thread().unpark());
+    }
+}
+
+fn help(worker: &mut Worker, index: usize, window: &SharedWindow, is_over: &AtomicBool) {
+    let (mut spins, mut idle_since) = (0, Instant::now());
+    while !is_over.load(Acquire) {
+        if index < window.jobs.threads() && work(worker, index, window) {
+            (spins, idle_since) = (0, Instant::now());
+        } else if spins < SPINS_BEFORE_YIELDING || idle_since.elapsed() < SPIN_TIME {
+            spins = pause(spins);
+        } else {
+            thread::park();
+            idle_since = Instant::now();
         }
     }
-    channel.recv().ok()
+}
+
+/// Does jobs until none is queued. Returns whether there was any.
+fn work(worker: &mut Worker, index: usize, window: &SharedWindow) -> bool {
+    let Some(first) = window.jobs.take(index) else { return false };
+    let (started, mut next) = (Instant::now(), Some(first));
+    while let Some(job) = next {
+        worker.execute(job, window);
+        window.jobs.finish_one();
+        next = window.jobs.take(index);
+    }
+    worker.work.working += started.elapsed();
+    true
+}
+
+fn pause(spins: u32) -> u32 {
+    if spins < SPINS_BEFORE_YIELDING {
+        std::hint::spin_loop()
+    } else {
+        thread::yield_now()
+    }
+    spins.saturating_add(1)
 }
