@@ -31,24 +31,23 @@ impl Bitmap {
         (self.index_of(start.0)..self.index_of(end.0 - 1) + 1, masks)
     }
 
-    /// Changes the words of a span, and then puts back the bits outside it.
-    #[inline]
-    fn change(&mut self, span: &Range<Tick>, change: impl FnOnce(&mut [u64])) {
-        let (range, [first_mask, last_mask]) = self.cover(span);
-        let (words, last) = (&mut self.words[range.clone()], range.len() - 1);
-        let outside = [words[0] & !first_mask, words[last] & !last_mask];
-        change(words);
-        words[0] = words[0] & first_mask | outside[0];
-        words[last] = words[last] & last_mask | outside[1];
-    }
-
     pub fn add_levels(&mut self, levels: &Levels, span: &Range<Tick>) {
-        levels.pulses(span).for_each(|pulse| self.change(&pulse, |words| words.fill(u64::MAX)));
+        for pulse in levels.pulses(span) {
+            let (range, [mut mask, last_mask]) = self.cover(&pulse);
+            for word in &mut self.words[range.start..range.end - 1] {
+                *word |= std::mem::replace(&mut mask, u64::MAX);
+            }
+            self.words[range.end - 1] |= mask & last_mask;
+        }
     }
 
     pub fn add(&mut self, other: &Bitmap, span: &Range<Tick>) {
-        let theirs = &other.words[other.cover(span).0];
-        self.change(span, |words| words.iter_mut().zip(theirs).for_each(|(own, other)| *own |= other));
+        let (range, [first_mask, last_mask]) = self.cover(span);
+        let (words, last) = (&mut self.words[range.clone()], range.len() - 1);
+        let outside = [words[0] & !first_mask, words[last] & !last_mask];
+        words.iter_mut().zip(&other.words[other.cover(span).0]).for_each(|(own, other)| *own |= other);
+        words[0] = words[0] & first_mask | outside[0];
+        words[last] = words[last] & last_mask | outside[1];
     }
 
     /// Appends the whole bitmap to `levels`, which must end low.

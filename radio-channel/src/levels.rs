@@ -81,6 +81,23 @@ impl Levels {
         LevelReader { levels: self, passed: passed.min(self.edges.len()) }
     }
 
+    /// Becomes the OR of two levels, each of which begins and ends low.
+    pub(crate) fn set_to_either(&mut self, one: &Self, other: &Self) {
+        let ([mut one, mut other], mut open) =
+            ([one, other].map(|levels| levels.edges.as_chunks().0), None::<[Tick; 2]>);
+        self.reset(false);
+        while let Some(first) = one.first().or(other.first()) {
+            let is_other = other.first().is_some_and(|second| second[0] <= first[0]);
+            let &[start, end] = if is_other { &other[0] } else { first };
+            (one, other) = if is_other { (one, &other[1..]) } else { (&one[1..], other) };
+            match &mut open {
+                Some([_, last]) if start <= *last => *last = end.max(*last),
+                _ => open.replace([start, end]).into_iter().for_each(|pulse| self.edges.extend(pulse)),
+            }
+        }
+        self.edges.extend(open.into_iter().flatten());
+    }
+
     /// The stretches of `span` in which the level is high.
     pub(crate) fn pulses(&self, span: &Range<Tick>) -> impl Iterator<Item = Range<Tick>> {
         let (first, Range { start, end }) = (self.edges_until(span.start), span.clone());

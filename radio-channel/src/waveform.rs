@@ -37,6 +37,12 @@ impl Carrier {
         }
     }
 
+    /// Whether they differ in nothing but their level and cell.
+    #[inline]
+    pub(crate) fn is_same_burst(&self, other: &Self) -> bool {
+        self.since == other.since && self.power_dbm == other.power_dbm && self.modulation == other.modulation
+    }
+
     #[inline]
     pub fn level_at(&self, tick: Tick) -> bool {
         self.level ^ (tick >= self.second_chip())

@@ -18,8 +18,8 @@ const MAX_COMPARISONS: u32 = 128;
 
 /// Firmware mostly needs some interrupts to settle, and then repeats at each. So at first an interrupt is compared
 /// only with the one before it, this many times, and this many cycles apart.
-const GLANCES: u32 = 8;
-const SETTLING_CYCLES: u64 = 1400;
+const GLANCES: u32 = 12;
+const SETTLING_CYCLES: u64 = 1800;
 
 /// A proof that the chip, from its present state, repeats until `horizon` unless an input changes.
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +34,8 @@ pub(crate) struct Repeat {
     /// The entries that one period adds to the probe's log.
     pub logged: usize,
     pub horizon: Cycle,
+    /// Whether it was found in a busy CPU, and not from one interrupt to another.
+    pub is_spin: bool,
 }
 
 impl Repeat {
@@ -157,7 +159,7 @@ impl Detector {
         } else {
             self.has_been_quiet(machine) && self.is_anchored
         };
-        is_quiet.then(|| self.compare(machine)).flatten()
+        Some(Repeat { is_spin: true, ..is_quiet.then(|| self.compare(machine))?? })
     }
 
     fn ignores_slave(machine: &mut Interpreter) -> bool {
@@ -246,6 +248,7 @@ impl Detector {
             inputs: io.noticed_inputs(activity.pins_read),
             logged: machine.bus.context.log.entries.len() - self.logged,
             horizon,
+            is_spin: false,
         })
     }
 }

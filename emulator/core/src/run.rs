@@ -5,7 +5,7 @@ use crate::cpu::{Cpu, Interpreter, Registers};
 use crate::memo::Memo;
 use crate::peripherals::{Bus, FlashCommand, PeripheralId, Power, Warning};
 use crate::repeat::Detector;
-use crate::spin::SpinSearch;
+use crate::spin::{LOOP_SEARCH_DELAY, SpinSearch};
 use crate::translator::{Pauses, Workspace};
 use crate::{Cycle, LogEntry, LogKind, Mcu, Notice, PinEnvironment, Program};
 
@@ -138,7 +138,11 @@ impl Mcu {
                 let more = repeat.skip(machine, input_change, until);
                 skipped = [skipped[0] + more[0], skipped[1] + more[1]];
                 detector.forget(machine.cpu.registers.cycles);
-                self.spins.postpone(&mut search, machine.cpu.registers.cycles);
+                if repeat.is_spin {
+                    // An anchor at the next interrupt would be lost to the next look for this loop.
+                    detector.next_check = repeat.horizon.min(until) + LOOP_SEARCH_DELAY;
+                }
+                self.spins.resume(&mut search, machine.cpu.registers.cycles);
             }
             match next_step(machine, until) {
                 Step::Instructions if machine.cpu.registers.cycles >= self.spins.due => {

@@ -10,6 +10,7 @@ use crate::repeat::{Detector, Repeat};
 
 /// The wait for the first look after an interrupt.
 pub(crate) const LOOP_SEARCH_DELAY: u64 = 256;
+const LONGEST_BUSY: u64 = 4096;
 const LONGEST_WAIT: u64 = 1 << 18;
 /// How long the interpreter follows a loop, and the shortest wait before it tries again.
 const INTERPRETED_CYCLES: u64 = 512;
@@ -33,6 +34,9 @@ pub(crate) struct SpinHistory {
     discovery_due: Cycle,
     discovery_wait: u64,
     may_be_polling: bool,
+    /// When the last skip ended, and how long the CPU is usually busy from then until it waits again.
+    resumed: Cycle,
+    busy: u64,
 }
 
 impl Default for SpinHistory {
@@ -45,6 +49,8 @@ impl Default for SpinHistory {
             discovery_due,
             discovery_wait: DISCOVERY_WAIT,
             may_be_polling: false,
+            resumed: Cycle(0),
+            busy: LOOP_SEARCH_DELAY,
         }
     }
 }
@@ -97,6 +103,16 @@ impl SpinHistory {
                 let repeat = detector.end_period(machine);
                 detector.forget(now);
                 self.restart(now, repeat.is_some());
+                if repeat.is_some() {
+                    // The estimate keeps trying a little less, and an odd long stretch moves it little.
+                    let busy = (now - self.resumed).saturating_sub(2 * u64::from(self.periods[0]));
+                    let busy = if busy <= self.busy + self.busy / 8 {
+                        self.busy - self.busy / 32
+                    } else {
+                        self.busy + self.busy / 8
+                    };
+                    self.busy = busy.clamp(LOOP_SEARCH_DELAY, LONGEST_BUSY);
+                }
                 return repeat;
             }
         };
@@ -154,6 +170,11 @@ impl SpinHistory {
         self.wait =
             if has_found_one { LOOP_SEARCH_DELAY } else { (self.wait + self.wait / 2).min(LONGEST_WAIT) };
         self.due = now + self.wait;
+    }
+
+    /// Called when a skip has ended.
+    pub fn resume(&mut self, search: &mut SpinSearch, now: Cycle) {
+        (*search, self.due, self.resumed) = (SpinSearch::Idle, self.due.max(now + self.busy), now);
     }
 
     /// Gives up a look that is under way, and waits a while before the next.

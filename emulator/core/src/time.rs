@@ -78,6 +78,21 @@ impl Ratio {
         self.scale(count, 0)
     }
 
+    /// [`Self::floor`] of `first` and of each count that is one `step` further, with two divisions in all.
+    #[inline]
+    pub fn floors(self, first: u64, step: u64) -> impl Iterator<Item = u64> {
+        let [(mut whole, mut rest), (more, more_rest)] = [first, step].map(|count| {
+            let whole = self.floor(count);
+            (whole, count.wrapping_mul(self.numerator).wrapping_sub(whole.wrapping_mul(self.denominator)))
+        });
+        std::iter::repeat_with(move || {
+            let carries = rest >= self.denominator - more_rest;
+            rest = if carries { rest - (self.denominator - more_rest) } else { rest + more_rest };
+            let next = whole.wrapping_add(more + u64::from(carries));
+            std::mem::replace(&mut whole, next)
+        })
+    }
+
     #[inline]
     pub fn ceil(self, count: u64) -> u64 {
         self.scale(count, self.denominator - 1)

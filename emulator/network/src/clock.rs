@@ -33,7 +33,8 @@ impl Clock {
                 take,
             );
         } else {
-            levels.read_each((0..times.count).map(|index| self.tick_of(times.at(index))), first, take);
+            let ticks = self.cycles_to_ticks.floors(times.first.0, times.period).take(times.count as usize);
+            levels.read_each(ticks.map(|ticks| Tick(self.boot.0 + ticks)), first, take);
         }
         bits
     }

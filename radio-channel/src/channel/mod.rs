@@ -386,6 +386,7 @@ impl Channel {
         self.key.with(u64::MAX).with(mote.into()).with(channel.into())
     }
 
+    #[inline]
     fn cell_at(&self, carrier: &Carrier, tick: Tick) -> Range<Tick> {
         match carrier.cells {
             Cells::Clocked(start) | Cells::Manchester(start) => start..Tick::NEVER,

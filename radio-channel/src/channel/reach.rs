@@ -48,9 +48,11 @@ impl Channel {
             ReceptionRule::Sinr { ratio, .. } => Some(ratio),
             _ => self.capture_ratio(band).filter(|_| has_gain),
         };
-        ratio.is_some_and(|ratio| {
-            ratio * others.map(|other| libm::exp10(f64::from(other - dbm) / 10.0)).sum::<f64>() < 1.0
-        })
+        let mut sums = others.scan(0.0, |sum, other| {
+            *sum += libm::exp10(f64::from(other - dbm) / 10.0);
+            Some(*sum)
+        });
+        ratio.is_some_and(|ratio| sums.all(|sum| ratio * sum < 1.0))
     }
 
     /// Whether a link flips any of the bit cells that begin at these ticks.

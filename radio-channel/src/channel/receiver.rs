@@ -7,6 +7,9 @@ use super::{Channel, Delivery, Path, PreparedSignal, SinrResult};
 use crate::bitmap::Bitmap;
 use crate::{Heard, Levels, Passband, ReceptionRule, Tick};
 
+/// Up to this many pieces that overlap are ORed edge by edge, and more in a bitmap.
+const MAX_MERGED: usize = 4;
+
 /// A part of a burst during which its link does not change.
 #[derive(Clone)]
 struct Piece {
@@ -23,6 +26,7 @@ pub struct Receiver {
     uncut: Vec<Piece>,
     borders: Vec<Tick>,
     single: Levels,
+    merged: [Levels; 2],
     bitmap: Bitmap,
 }
 
@@ -112,7 +116,7 @@ impl Receiver {
         }
     }
 
-    /// Pieces that overlap or touch are ORed in a bitmap. A piece that overlaps no other is copied.
+    /// Pieces that overlap or touch are ORed. A piece that overlaps no other is copied.
     fn hear_all(
         &mut self,
         channel: &Channel,
@@ -134,6 +138,19 @@ impl Receiver {
             (group, rest) = rest.split_at(rest.iter().take_while(overlaps).count());
             if let [alone] = group {
                 alone.append(channel, arrivals, whole.clone(), heard);
+            } else if group.len() <= MAX_MERGED {
+                let [merged, earlier] = &mut self.merged;
+                for (index, piece) in group.iter().enumerate() {
+                    let levels = if index == 0 { &mut *merged } else { &mut self.single };
+                    levels.reset(false);
+                    piece.append(channel, arrivals, piece.span.clone(), levels);
+                    levels.set(piece.span.end, false);
+                    if index > 0 {
+                        std::mem::swap(merged, earlier);
+                        merged.set_to_either(earlier, &self.single);
+                    }
+                }
+                merged.reader().copy(whole.clone(), false, heard);
             } else {
                 self.bitmap.clear(&whole);
                 for piece in group {

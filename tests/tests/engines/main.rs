@@ -3,6 +3,7 @@
 
 mod differences;
 mod idioms;
+mod listeners;
 mod parts;
 mod programs;
 mod radio_abuse;
@@ -270,6 +271,31 @@ fn radios_driven_at_random_give_one_digest() {
             coverage.compare_engines(&format!("{board:?}, seed {seed}"), settings, &motes, Tick(400_000));
         }
         assert!(coverage.work.rollbacks > 50, "{:?}", coverage.work);
+    }
+}
+
+#[test]
+fn random_handlers_of_a_radios_bytes_give_one_digest() {
+    for board in [Board::Mica2, Board::Mica] {
+        let folder = if board == Board::Mica { "" } else { "mica2/" };
+        let sender =
+            Firmware::new(bitmote::load_image(format!("builtin:{folder}count-to-radio")).unwrap(), board)
+                .unwrap();
+        let mut coverage = Coverage::default();
+        for seed in seeds(if board == Board::Mica { 8 } else { 24 }) {
+            let mut random = Key::new(seed, "listeners");
+            let image =
+                bitmote::parse_image("listener", &listeners::random_elf(board, random.with(0))).unwrap();
+            let listener = Firmware::with_translation(image, board, Translation::Eagerly).unwrap();
+            let mut motes = vec![MoteConfig::new(&listener), MoteConfig::new(&sender)];
+            motes[1].set(&sender.image().variable("period").unwrap(), 60).unwrap();
+            if seed % 4 == 0 {
+                motes[0] = random_mote(&mut random, &listener);
+            }
+            let settings = random_settings(&mut random, 2, 9_000);
+            coverage.compare_engines(&format!("{board:?}, seed {seed}"), settings, &motes, Tick(1_000_000));
+        }
+        assert!(coverage.work.skipped > coverage.work.executed / 10, "{:?}", coverage.work);
     }
 }
 

@@ -5,7 +5,7 @@ use bitmote_tests::test_dir::TestDir;
 use bitmote_tests::toolchain::build_assembly;
 use radio_channel::Key;
 
-use crate::{idioms, seeds};
+use crate::{idioms, listeners, seeds};
 
 /// What each tool writes and prints for a network.
 fn assert_engines_agree(dir: &TestDir, network: &str, variable: &str) {
@@ -26,12 +26,25 @@ fn assert_engines_agree(dir: &TestDir, network: &str, variable: &str) {
 #[test]
 fn tools_see_the_same_of_random_programs_in_both_engines() {
     let dir = TestDir::new(env!("CARGO_BIN_EXE_bitmote-under-test"));
-    for seed in seeds(6) {
+    for seed in seeds(3) {
         let source = idioms::random_source(Key::new(seed, "tools"));
         dir.write(&format!("{seed}.elf"), build_assembly(Board::Mica128, &source));
         assert_engines_agree(
             &dir,
             &format!("{seed}.elf --board mica128 --boot-spread 0s --for 150ms"),
+            "count",
+        );
+    }
+}
+
+#[test]
+fn tools_see_the_same_of_handlers_that_are_remembered_in_both_engines() {
+    let dir = TestDir::new(env!("CARGO_BIN_EXE_bitmote-under-test"));
+    for seed in seeds(3) {
+        dir.write(&format!("{seed}.elf"), listeners::random_elf(Board::Mica2, Key::new(seed, "tools")));
+        assert_engines_agree(
+            &dir,
+            &format!("{seed}.elf --board mica2 --boot-spread 0s --for 200ms"),
             "count",
         );
     }

@@ -327,6 +327,7 @@ impl<'s> Machine for DryRun<'_, '_, 's> {
             _ if !is_steady_between_events(role) => self.has_failed = true,
             _ => {
                 // A setting that the round depends on must end as it began, like any other place.
+                let byte = byte & self.real.program.chip.register(address).writable;
                 let before = std::mem::replace(&mut self.place(address).now, Tagged::known(byte.into()));
                 let before = self.depend_on(Value(before)) as u8;
                 self.has_failed |= !writes_plainly(role, before, byte);

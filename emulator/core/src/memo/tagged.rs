@@ -57,7 +57,16 @@ impl<'s> Tagged<'s> {
         let mut store = store.borrow_mut();
         let [mut left, right] =
             [self, other].map(|side| side.lanes.map_or_else(|| [side.value; _], |(_, index)| store[index]));
-        left.iter_mut().zip(right).for_each(|(left, right)| *left = operator.evaluate(*left, right));
+        // The commonest operators have loops of their own, which the compiler can vectorise.
+        macro_rules! each_of {
+            ($($common:ident),*) => {
+                match operator {
+                    $(Operator::$common => left.iter_mut().zip(&right).for_each(|(a, &b)| *a = Operator::$common.evaluate(*a, b)),)*
+                    _ => left.iter_mut().zip(&right).for_each(|(a, &b)| *a = operator.evaluate(*a, b)),
+                }
+            };
+        }
+        each_of!(Add, Sub, And, Or, Xor, Shr, Equal);
         store.push(left);
         store.len() - 1
     }

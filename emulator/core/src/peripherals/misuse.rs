@@ -5,7 +5,7 @@ use super::{Peripherals, Warning, uart};
 use crate::Chip;
 use crate::chip::{EepromRegister, Register, UartRegister};
 
-const SRE: u8 = 0x80;
+pub(super) const SRE: u8 = 0x80;
 
 /// A snapshot records by its place here that one has been warned of, so new ones go at the end.
 #[derive(Clone, Copy, Debug)]

@@ -3,7 +3,6 @@
 use super::eeprom::Eeprom;
 use super::pin_logic::PULL_UP_DISABLE;
 use super::pins::byte_of;
-use super::spi::SPIE;
 use super::timer_bank::{PSR0, PSR321};
 use super::{Bus, COMPARATOR_TIMER, CRYSTAL_TIMER, PeripheralId, Warning};
 use crate::chip::{EepromRegister, FLASH_BYTES, Register, SpiRegister, TimerRegister, UartRegister};
@@ -68,6 +67,8 @@ impl Bus<'_> {
             self.lazy_spi().load_clocked_slave(byte, at);
         } else if is_load && self.io.spi.is_master() {
             self.load_master(byte, at);
+        } else if matches!(role, Register::Spi(SpiRegister::Control)) && self.io.spi.enable_interrupt(byte) {
+            self.io.schedule.update_spi_request(self.context.chip, &self.io.spi);
         } else if let Register::Port(port) = role {
             self.write_port(port, byte & self.context.chip.register(address).writable, at);
         } else if let Register::Timer(index, register) = role
@@ -80,6 +81,18 @@ impl Bus<'_> {
         stall
     }
 
+    /// Writes the SPDR of a lazy slave between its bytes, if that moves no pin and clears no flag. Returns whether it has.
+    #[inline(always)]
+    pub fn load_quietly(&mut self, byte: u8, at: Cycle) -> bool {
+        let super::Peripherals { schedule, spi, pins, .. } = &mut *self.io;
+        let is_quiet = schedule.lazy.shift_clock.is_some_and(|clock| at < clock.next_edge)
+            && at < schedule.next_event
+            && !self.context.probes_hazards()
+            && spi.load_between_bytes(byte, pins.drive.shifted != 0);
+        self.context.activity.used_spi = true;
+        is_quiet
+    }
+
     #[inline(never)]
     fn write_any(&mut self, registers: &mut Registers, address: u16, byte: u8, at: Cycle, pc: u16) -> u8 {
         let spec = self.context.chip.register(address);
@@ -88,7 +101,7 @@ impl Bus<'_> {
             self.warn(at, pc, warning);
         }
         // From now on translated code leaves every LPM to the interpreter, which knows of SPMCSR.
-        if spec.role == Register::SelfProgramming {
+        if matches!(spec.role, Register::SelfProgramming) {
             (registers.patched_start, registers.patched_length) = (0, FLASH_BYTES as u32);
         }
         let was_moving_vectors = self.io.vector_move_unlock.is_set();
@@ -164,11 +177,6 @@ impl Bus<'_> {
                 self.timer_bank().sync_and_mark(CRYSTAL_TIMER, at);
                 self.io.crystal.write_status(&mut self.io.timers[CRYSTAL_TIMER], byte, at);
                 self.propagate_and_reschedule(PeripheralId::timer(CRYSTAL_TIMER), at);
-            }
-            // SPIE moves no pin.
-            Register::Spi(register @ SpiRegister::Control) if (io.spi.read(register) ^ byte) & !SPIE == 0 => {
-                io.spi.write(register, byte, at);
-                self.reschedule(PeripheralId::Spi);
             }
             Register::Spi(register @ SpiRegister::Status) if !io.spi.is_busy() => {
                 _ = io.spi.write(register, byte, at)

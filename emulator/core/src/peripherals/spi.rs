@@ -5,7 +5,7 @@ use bitmote_snapshot::{peripherals as stored, store_struct};
 use crate::chip::SpiRegister;
 use crate::{BitTimes, Cycle, Notice};
 
-pub(super) const SPIE: u8 = 0x80;
+const SPIE: u8 = 0x80;
 const SPE: u8 = 0x40;
 const DORD: u8 = 0x20;
 const MSTR: u8 = 0x10;
@@ -124,6 +124,14 @@ impl Spi {
         None
     }
 
+    /// Writes SPCR if at most SPIE changes, which moves no pin. Returns whether it has.
+    #[inline]
+    pub fn enable_interrupt(&mut self, control: u8) -> bool {
+        let is_alike = (self.control ^ control) & !SPIE == 0;
+        self.control = if is_alike { control } else { self.control };
+        is_alike
+    }
+
     fn set_control(&mut self, control: u8, at: Cycle) -> Option<Notice> {
         let (was_enabled, changed) = (self.control & SPE != 0, self.control ^ control);
         self.control = control;
@@ -152,6 +160,18 @@ impl Spi {
             self.bit_began = at;
             self.next_edge = at + self.half_period();
         }
+    }
+
+    /// Does what a write to a slave's SPDR does, unless that would change a flag, or an output that `is_driven`.
+    #[inline(always)]
+    pub fn load_between_bytes(&mut self, byte: u8, is_driven: bool) -> bool {
+        let shows_at_once = self.control & CPHA == 0 && !self.is_clock_active;
+        let is_plain = !self.is_busy && self.seen == 0 && !(shows_at_once && is_driven);
+        if is_plain {
+            self.shift = byte;
+            self.output = if shows_at_once { self.first_bit() } else { self.output };
+        }
+        is_plain
     }
 
     fn abandon_byte(&mut self, at: Cycle) {

@@ -1,6 +1,7 @@
 //! How long a register goes on reading what it has just read, so that translated code need not ask again.
 
 use super::interrupts::{IVCE, IVSEL};
+use super::misuse::SRE;
 use super::{Bus, CRYSTAL_TIMER, Peripherals};
 use crate::Cycle;
 use crate::chip::{
@@ -55,9 +56,10 @@ pub(crate) fn is_steady_between_events(role: Register) -> bool {
 }
 
 /// Whether writing `byte` does nothing but replace `before`.
+#[inline]
 pub(crate) fn writes_plainly(role: Register, before: u8, byte: u8) -> bool {
     match role {
-        Register::McuControl => (before ^ byte) & IVSEL == 0 && byte & IVCE == 0,
+        Register::McuControl => (before ^ byte) & (IVSEL | SRE) == 0 && byte & IVCE == 0,
         Register::Port(_) | Register::Direction(_) => before == byte,
         _ => false,
     }
@@ -74,6 +76,17 @@ pub(crate) struct Counting {
 }
 
 impl Peripherals {
+    /// Writes MCUCR, if that does no more than replace it. Returns whether it has.
+    #[inline]
+    pub fn choose_sleep_mode(&mut self, byte: u8) -> bool {
+        let is_plain =
+            self.has_steady_settings() && writes_plainly(Register::McuControl, self.mcu_control, byte);
+        if is_plain {
+            self.mcu_control = byte;
+        }
+        is_plain
+    }
+
     /// IVCE, which is in a setting, clears itself.
     #[inline]
     pub fn has_steady_settings(&self) -> bool {

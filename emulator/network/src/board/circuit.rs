@@ -117,7 +117,7 @@ impl Circuit {
         self.flash.copy_from(&source.flash);
         self.stimuli.clone_from(&source.stimuli);
         self.attached.clone_from(&source.attached);
-        self.recorder.clone_from(&source.recorder);
+        self.recorder.copy_from(&source.recorder);
     }
 
     pub fn sensor(&self, channel: u8, at: Tick) -> Sensor {

@@ -8,7 +8,8 @@ use crate::packet::NOMINAL_BIT_TIME;
 
 /// A longer transmission is reported with its first bits only.
 const MAX_MARKS: usize = 1 << 16;
-const MAX_BITS: u64 = 1 << 16;
+const USUAL_MARKS: usize = 100;
+const MAX_BITS: usize = 1 << 16;
 
 #[derive(Clone, Default)]
 pub(crate) struct FrameRecorder {
@@ -29,15 +30,29 @@ struct Transmission {
 }
 
 impl FrameRecorder {
+    /// The same as `clone_from`, but it keeps what memory it has.
+    pub fn copy_from(&mut self, source: &Self) {
+        self.byte_ended = source.byte_ended;
+        match (&mut self.open[..], &source.open[..]) {
+            ([own], [other]) => {
+                (own.start, own.first) = (other.start, other.first);
+                own.cells.clone_from(&other.cells);
+                own.edges.clone_from(&other.edges);
+            }
+            _ => self.open.clone_from(&source.open),
+        }
+    }
+
     /// Takes the next entry of the radio's output.
     #[inline]
-    pub fn take(&mut self, at: Tick, output: Option<Carrier>, mut emit: impl FnMut(EventKind)) {
+    pub fn take(&mut self, at: Tick, output: Option<&Carrier>, mut emit: impl FnMut(EventKind)) {
         match (self.open.last_mut(), output) {
-            (Some(transmission), Some(carrier)) => transmission.add(at, &carrier),
+            (Some(transmission), Some(carrier)) => transmission.add(at, carrier),
             // An on-off keyed zero is no carrier, so a transmission begins with its first one.
-            (None, Some(first)) if first.level || first.modulation.family != Family::OnOffKeyed => {
-                let mut transmission =
-                    Transmission { start: at, first, cells: Vec::new(), edges: Vec::new() };
+            (None, Some(&first)) if first.level || first.modulation.family != Family::OnOffKeyed => {
+                let cells =
+                    Vec::with_capacity(if matches!(first.cells, Cells::Timed(_)) { 0 } else { USUAL_MARKS });
+                let mut transmission = Transmission { start: at, first, cells, edges: Vec::new() };
                 transmission.add(at, &first);
                 self.open = vec![transmission];
                 emit(EventKind::Radio(RadioChange::Began {
@@ -95,7 +110,11 @@ impl Transmission {
             return self.cells.iter().map(|&(start, _)| start).collect();
         }
         let step = self.own_bit_time().unwrap_or(NOMINAL_BIT_TIME).0 as usize;
-        self.runs(length).flat_map(|(start, end, _)| (start..end).step_by(step)).take(MAX_MARKS).collect()
+        let mut starts = Vec::with_capacity((length as usize / step + 1).min(MAX_MARKS));
+        for (start, end, _) in self.runs(length) {
+            starts.extend((start..end).step_by(step).take(MAX_MARKS - starts.len()));
+        }
+        starts
     }
 
     /// Firmware that times its own bits tells their length only by its shortest pulses.
@@ -114,10 +133,11 @@ impl Transmission {
             let bit_time =
                 self.own_bit_time().map_or_else(|| self.measured_bit_time(length), |own| own.0 as f64);
             let count = |ticks: u32| (f64::from(ticks) / bit_time).round() as usize;
-            let levels = self
-                .runs(length)
-                .flat_map(|(start, end, level)| std::iter::repeat_n(level, count(end - start)));
-            levels.take(MAX_BITS as usize).collect()
+            let mut bits = Vec::with_capacity(count(length).min(MAX_BITS) + self.edges.len());
+            for (start, end, level) in self.runs(length) {
+                bits.resize(bits.len().saturating_add(count(end - start)).min(MAX_BITS), level);
+            }
+            bits
         } else {
             self.cells.iter().map(|&(_, level)| level).collect()
         };

@@ -99,8 +99,8 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
     #[inline(never)]
     fn record_output(&mut self) {
         let (RadioContext { sent, events, .. }, mote) = (&mut *self.air.context, self.air.id);
-        for &(tick, output) in sent.since(std::mem::replace(&mut self.recorded, sent.len())) {
-            self.recorder.take(tick, output, |kind| events.push(Event { tick, mote, kind }));
+        for &(tick, ref output) in sent.since(std::mem::replace(&mut self.recorded, sent.len())) {
+            self.recorder.take(tick, output.as_ref(), |kind| events.push(Event { tick, mote, kind }));
         }
     }
 

@@ -194,7 +194,9 @@ impl Fates {
             (Need { heard: needed..end - byte, intact: needed..end, is_tone: false }, Vec::new());
         for &receiver in frame.map_or(&[][..], |frame| &frame.receivers) {
             let radio = &mut self.radios[receiver as usize];
-            let Some(arrival) = radio.arrival_from(sender) else { continue };
+            let Some(arrival) = frame.and_then(|frame| radio.arrival_from(sender, frame.start)) else {
+                continue;
+            };
             let (mut fate, mut rivals) = radio.fate_of(arrival, &need, format, site.channel);
             // A receiver whose SPI runs ahead of the sender's has the last bit a little earlier.
             if radio.last_taken.1 == Some(hash) && radio.last_taken.0 + byte > end {
@@ -232,13 +234,17 @@ impl Fates {
         mut tell: impl FnMut(Judgement),
     ) {
         let Some(frame) = self.on_air.remove(&sender) else { return };
-        frame.receivers.iter().for_each(|&receiver| self.radios[receiver as usize].end_arrival(sender, end));
+        frame
+            .receivers
+            .iter()
+            .for_each(|&receiver| self.radios[receiver as usize].end_arrival(sender, frame.start..end));
         if self.radios[sender as usize].last_sent <= frame.start {
             return tell(Judgement::Sent(self.judge_undecoded(sender, &frame, end, bytes, site)));
         }
         for &receiver in &frame.receivers {
             let radio = &mut self.radios[receiver as usize];
-            let may_be_damaged = radio.arrival_from(sender).is_some_and(|arrival| !arrival.is_perfect);
+            let may_be_damaged =
+                radio.arrival_from(sender, frame.start).is_some_and(|arrival| !arrival.is_perfect);
             for packet in radio.untaken.iter_mut().filter(|_| may_be_damaged) {
                 let is_own = packet.sender == sender && packet.span.end > frame.start;
                 if is_own
@@ -281,7 +287,7 @@ impl Fates {
         let need = Need::of_undecoded(format, frame.start..end, bytes);
         let judge = |&receiver: &u32| {
             let (radio, mote) = (&self.radios[receiver as usize], site.id_of(receiver));
-            let arrival = radio.arrival_from(sender)?;
+            let arrival = radio.arrival_from(sender, frame.start)?;
             let (fate, rivals) = match radio.fate_of(arrival, &need, format, site.channel) {
                 _ if is_acknowledgement && radio.last_acknowledged > frame.start => {
                     (Fate::Received, Vec::new())

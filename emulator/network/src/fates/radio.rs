@@ -22,6 +22,7 @@ pub(super) struct RadioHistory {
     listening: [(Range<Tick>, u32); 2],
     /// The last two stretches in transmit mode.
     sending: [Range<Tick>; 2],
+    /// In the order in which they began.
     arrivals: Vec<Arrival>,
     /// The packets that the mote may yet take.
     pub untaken: Vec<Untaken>,
@@ -75,20 +76,27 @@ impl RadioHistory {
         }
     }
 
+    /// An arrival is kept while it overlaps one that is still under way.
     pub fn begin_arrival(&mut self, arrival: Arrival) {
-        let open = self.arrivals.iter().filter(|known| known.span.end == Tick::NEVER);
-        let oldest = open.map(|known| known.span.start).fold(arrival.span.start, Tick::min);
-        self.arrivals.retain(|known| known.span.end > oldest);
+        let ended = self.arrivals.iter().take_while(|known| known.span.end != Tick::NEVER).count();
+        let oldest = self.arrivals.get(ended).unwrap_or(&arrival).span.start;
+        self.arrivals.extract_if(..ended, |known| known.span.end <= oldest).for_each(drop);
         self.arrivals.push(arrival);
     }
 
-    pub fn end_arrival(&mut self, sender: u32, at: Tick) {
-        let own = self.arrivals.iter_mut().filter(|arrival| arrival.sender == sender);
-        own.for_each(|arrival| arrival.span.end = arrival.span.end.min(at));
+    pub fn end_arrival(&mut self, sender: u32, span: Range<Tick>) {
+        if let Some(index) = self.find(sender, span.start) {
+            self.arrivals[index].span.end = span.end;
+        }
     }
 
-    pub fn arrival_from(&self, sender: u32) -> Option<&Arrival> {
-        self.arrivals.iter().rfind(|arrival| arrival.sender == sender)
+    pub fn arrival_from(&self, sender: u32, start: Tick) -> Option<&Arrival> {
+        self.find(sender, start).map(|index| &self.arrivals[index])
+    }
+
+    fn find(&self, sender: u32, start: Tick) -> Option<usize> {
+        let begun = self.arrivals.partition_point(|arrival| arrival.span.start <= start);
+        self.arrivals[..begun].iter().rposition(|arrival| arrival.sender == sender)
     }
 
     pub fn forget_untaken(&mut self, now: Tick, kept_for: Ticks) {
@@ -121,25 +129,21 @@ impl RadioHistory {
                 && format.hears(kilohertz, other.kilohertz)
         };
         let rivals = self.arrivals.iter().filter(is_rival);
-        let has_gain = frame.has_gain || rivals.clone().any(|other| other.has_gain);
+        let Some(first) = rivals.clone().next() else { return (Fate::NotTaken, Vec::new()) };
         // A receiver that has begun on a weaker frame stays with it.
-        let is_first = rivals.clone().all(|other| other.span.start >= frame.span.start)
-            || format != AirFormat::Ieee802154;
-        if is_first
-            && channel.is_heard_through(
-                &format.band(kilohertz),
-                frame.dbm,
-                rivals.clone().map(|other| other.dbm),
-                has_gain,
-            )
-        {
+        let is_first = first.span.start >= frame.span.start || format != AirFormat::Ieee802154;
+        let (band, others) = (format.band(kilohertz), rivals.clone().map(|other| other.dbm));
+        let has_gain = || frame.has_gain || rivals.clone().any(|other| other.has_gain);
+        // Gains can only help, and take long to look for.
+        let is_heard = |has_gain| channel.is_heard_through(&band, frame.dbm, others.clone(), has_gain);
+        if is_first && is_heard(true) && is_heard(has_gain()) {
             return (Fate::NotTaken, Vec::new());
         }
         let mut rivals: Vec<_> =
             rivals.take(MAX_RIVALS).map(|other| channel.ids().id_at(other.sender as usize)).collect();
         rivals.sort_unstable();
         rivals.dedup();
-        (if rivals.is_empty() { Fate::NotTaken } else { Fate::Collided }, rivals)
+        (Fate::Collided, rivals)
     }
 
     /// Whether every sender that it names is one of so many motes.

@@ -31,11 +31,14 @@ pub(super) enum Call {
     ReadCount,
     ReadSpiStatus,
     ReadSpiData,
+    ReadSpiControl,
     ReadProbed,
     Write,
     WritePort,
     WriteSpiData,
-    WriteTimerValue,
+    WriteCount,
+    WriteSpiControl,
+    WriteMcuControl,
     WriteProbed,
     KickWatchdog,
     Sleep,
@@ -44,7 +47,7 @@ pub(super) enum Call {
 
 impl Call {
     /// In the order of the variants.
-    pub const FUNCTIONS: [Function; 16] = [
+    pub const FUNCTIONS: [Function; 19] = [
         read,
         poll,
         read_pins,
@@ -52,11 +55,14 @@ impl Call {
         read_count,
         read_spi_status,
         read_spi_data,
+        read_spi_control,
         read_probed,
         write,
         write_port,
         write_spi_data,
-        write_timer_value,
+        write_count,
+        write_spi_control,
+        write_mcu_control,
         write_probed,
         kick_watchdog,
         sleep,
@@ -70,6 +76,7 @@ impl Call {
             Register::Timer(timer, TimerRegister::CountLow) if is_polled => (Self::ReadCount, timer),
             Register::Spi(SpiRegister::Status) => (Self::ReadSpiStatus, 0),
             Register::Spi(SpiRegister::Data) => (Self::ReadSpiData, 0),
+            Register::Spi(SpiRegister::Control) => (Self::ReadSpiControl, 0),
             _ => (if is_polled { Self::Poll } else { Self::Read }, 0),
         }
     }
@@ -78,7 +85,9 @@ impl Call {
         match role {
             Register::Port(port) => (Self::WritePort, port),
             Register::Spi(SpiRegister::Data) => (Self::WriteSpiData, 0),
-            Register::Timer(timer, register) if register.is_value() => (Self::WriteTimerValue, timer),
+            Register::Timer(timer, TimerRegister::CountLow) => (Self::WriteCount, timer),
+            Register::Spi(SpiRegister::Control) => (Self::WriteSpiControl, 0),
+            Register::McuControl => (Self::WriteMcuControl, 0),
             _ => (Self::Write, 0),
         }
     }
@@ -207,6 +216,17 @@ extern "sysv64" fn read_spi_data(
     read_as(Register::Spi(SpiRegister::Data), bus, frame, clock, site, false)
 }
 
+extern "sysv64" fn read_spi_control(
+    _: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    _: u32,
+) -> u64 {
+    read_as(Register::Spi(SpiRegister::Control), bus, frame, clock, site, false)
+}
+
 /// For a probe that follows interrupt requests, which any access may change.
 extern "sysv64" fn read_probed(
     cpu: &mut Cpu,
@@ -281,12 +301,27 @@ extern "sysv64" fn write_spi_data(
     site: Site,
     bytes: u32,
 ) -> u64 {
+    if !frame.cache.has_expiring && bus.load_quietly((bytes >> 8) as u8, frame.cycle_at(clock)) {
+        return 0;
+    }
+    write_spi_data_otherwise(cpu, bus, frame, clock, site, bytes)
+}
+
+#[inline(never)]
+extern "sysv64" fn write_spi_data_otherwise(
+    cpu: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    bytes: u32,
+) -> u64 {
     write_as(Register::Spi(SpiRegister::Data), cpu, bus, frame, clock, site, bytes);
     0
 }
 
 /// Loops that wait for one timer often reset another, so the first one's count stays in the cache.
-extern "sysv64" fn write_timer_value(
+extern "sysv64" fn write_count(
     cpu: &mut Cpu,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
@@ -297,19 +332,39 @@ extern "sysv64" fn write_timer_value(
     frame.end_cadence();
     frame.cache.drop_bytes();
     frame.cache.drop_count(site.unit.into(), bus);
-    if let role @ Register::Timer(_, register) = bus.context.chip.register(site.address.into()).role
-        && register.is_value()
-    {
-        bus.write_for_cpu(
-            &mut cpu.registers,
-            role,
-            site.address.into(),
-            (bytes >> 8) as u8,
-            frame.cycle_at(clock),
-            site.pc,
-        );
-    }
+    let (at, role) = (frame.cycle_at(clock), Register::Timer(site.unit, TimerRegister::CountLow));
+    bus.write_for_cpu(&mut cpu.registers, role, site.address.into(), (bytes >> 8) as u8, at, site.pc);
     frame.follow_interrupts(bus, bytes as u8 & Flag::I.mask() != 0);
+    0
+}
+
+extern "sysv64" fn write_spi_control(
+    cpu: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    bytes: u32,
+) -> u64 {
+    write_as(Register::Spi(SpiRegister::Control), cpu, bus, frame, clock, site, bytes);
+    0
+}
+
+/// Firmware often chooses the mode before each sleep, and clears SE after it.
+extern "sysv64" fn write_mcu_control(
+    cpu: &mut Cpu,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    bytes: u32,
+) -> u64 {
+    let byte = (bytes >> 8) as u8 & bus.context.chip.register(site.address.into()).writable;
+    if !bus.io.choose_sleep_mode(byte) {
+        return write(cpu, bus, frame, clock, site, bytes);
+    }
+    frame.end_cadence();
+    frame.cache.keep_setting(site.address, byte);
     0
 }
 

@@ -29,6 +29,8 @@ const FIRST_WINDOW_TICKS: u64 = 8_000;
 const MAX_IDLE_STEP: Ticks = Ticks::from_seconds(60);
 /// The cost of one window, apart from its motes, in AVR instructions.
 const WINDOW_COST: u64 = 2_000;
+/// More motes than this do not stay in a core's cache from one window to the next, so each run costs more.
+const CACHED_MOTES: u64 = 128;
 /// How much shorter a window is made when its motes keep running each other again.
 const THRASH_DIVISOR: u64 = 6;
 /// Windows shrink until their events and logs take about this many bytes.
@@ -192,7 +194,8 @@ impl Pacing {
     /// Short windows waste time on snapshots, long ones on rollbacks. The best length balances the two.
     fn learn_from(&mut self, summary: &Summary) {
         let ticks = self.window_ticks;
-        let ticks = match summary.waste / (summary.runs * RUN_COST + WINDOW_COST) {
+        let run_cost = if summary.runs > CACHED_MOTES { 2 * RUN_COST } else { RUN_COST };
+        let ticks = match summary.waste / (summary.runs * run_cost + WINDOW_COST) {
             _ if summary.held > MAX_HELD => ticks * MAX_HELD / summary.held,
             0 => ticks + ticks / 8,
             1..4 => ticks - ticks / 8,
