@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
-use crate::{Cycle, ProbeEvent, ProbeLog};
+use crate::{Cycle, ProbeEvent, ProbeLog, Ratio};
 
 /// One bit for each pin: port A is the lowest byte, port G the seventh.
 pub type PinSet = u64;
@@ -98,6 +98,22 @@ impl BitTimes {
     #[inline]
     pub fn gather(self, mut level_at: impl FnMut(Cycle) -> bool) -> u8 {
         (0..self.count).fold(0, |bits, index| bits << 1 | u8::from(level_at(self.at(index))))
+    }
+}
+
+/// Its times count the periods of its own source. An edge is seen in the first cycle that begins at it or later.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SquareWave {
+    pub next_edge: u64,
+    pub half_period: u64,
+    pub to_cycles: Ratio,
+}
+
+impl SquareWave {
+    /// The cycle of the edge that follows the next by `count` edges.
+    #[inline]
+    pub(crate) fn edge(&self, count: u64) -> Cycle {
+        Cycle(self.to_cycles.ceil(self.next_edge + count * self.half_period))
     }
 }
 
@@ -248,9 +264,9 @@ pub trait PinEnvironment {
 
     fn microvolts(&mut self, at: Cycle, input: Analog) -> u32;
 
-    /// The first edge later than `after`, and the half period, if the input to `pin` is a square wave until
-    /// the next event or change of drive.
-    fn square_wave(&mut self, _pin: Pin, _after: Cycle) -> Option<(Cycle, u64)> {
+    /// The input to `pin` from its first edge later than `after`, if it is a square wave until the next event or
+    /// change of drive.
+    fn square_wave(&mut self, _pin: Pin, _after: Cycle) -> Option<SquareWave> {
         None
     }
 

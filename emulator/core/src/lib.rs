@@ -32,7 +32,7 @@ mod translator;
 
 pub use chip::{ATMEGA103, ATMEGA128, Chip, EEPROM_BYTES, FLASH_BYTES, FuseBytes};
 pub use environment::{
-    Analog, BitTimes, Drive, Inputs, Notice, Pin, PinAccess, PinEnvironment, PinSet, Wiring,
+    Analog, BitTimes, Drive, Inputs, Notice, Pin, PinAccess, PinEnvironment, PinSet, SquareWave, Wiring,
 };
 pub use fault::{Fault, FaultKind};
 pub use mcu::{Mcu, Setup};

@@ -1,34 +1,30 @@
 //! The same work in Avrora, pinned to one core, where it is fastest.
 
-use std::path::Path;
 use std::process::Command;
 
 use crate::measure::{Bench, median_seconds};
 
 pub fn report(bench: &Bench) {
-    let Some((jar, folder)) =
-        std::env::var_os("BITMOTE_AVRORA_CLASSPATH").zip(std::env::var_os("BITMOTE_AVRORA_IMAGES"))
-    else {
-        return eprintln!("Avrora's rows need BITMOTE_AVRORA_CLASSPATH and BITMOTE_AVRORA_IMAGES.");
+    let Some(classes) = std::env::var_os("BITMOTE_AVRORA_CLASSPATH") else {
+        return eprintln!("Avrora's rows need BITMOTE_AVRORA_CLASSPATH.");
     };
-    for (board, work, images, counts) in [
-        ("mica2", "1 CntToRfm and 24 RfmToLeds", &["CntToRfm.elf", "RfmToLeds.elf"][..], "1,24"),
-        ("micaz", "25 RadioSenseToLeds", &["RadioSenseToLeds_micaz.elf"], "25"),
+    for (board, variable, path) in [
+        ("mica2", "BITMOTE_AVRORA_IMAGES", "Surge.elf"),
+        ("micaz", "BITMOTE_FIELD", "micaz/MultihopOscilloscope.elf"),
     ] {
-        for image in images {
-            bench
-                .dir
-                .write(image, std::fs::read(Path::new(&folder).join(image)).expect("one of Avrora's images"));
-        }
-        let mut avrora = Command::new("taskset");
-        avrora.args(["-c", "0", "java", "-cp"]).arg(&jar).arg("edu.ucla.cs.compilers.avrora.avrora.Main");
-        avrora.args(["-simulation=sensor-network", "-seconds=20"]);
-        avrora.args([format!("-platform={board}"), format!("-nodecount={counts}")]);
-        let peer = median_seconds(avrora.args(images).current_dir(&folder));
-        let wall = bench.seconds(&format!("{} --board {board} --motes {counts} --for 20s", images.join(" ")));
-        println!(
-            "| {work} on {board}, 20 s (Avrora: {peer:.1} s) | {wall:.3} s | {:.0}x Avrora | 50x |",
-            peer / wall
-        );
+        let Some(()) = bench.fetch(variable, path) else { continue };
+        let (image, mut avrora) = (path.trim_start_matches("micaz/"), Command::new("taskset"));
+        avrora.args(["-c", "0", "java", "-cp"]).arg(&classes).arg("edu.ucla.cs.compilers.avrora.avrora.Main");
+        avrora.args([
+            "-simulation=sensor-network",
+            "-seconds=20",
+            "-nodecount=25",
+            &format!("-platform={board}"),
+            image,
+        ]);
+        let [peer] = median_seconds([avrora.current_dir(bench.dir.path(""))]);
+        let work = format!("25 {} in one cell, 20 s (Avrora: {peer:.1} s)", image.trim_end_matches(".elf"));
+        let network = format!("{image} --board {board} --motes 25 --for 20s");
+        bench.report(&work, &network, |cost| format!("{:.0}x Avrora", peer / cost.seconds));
     }
 }

@@ -4,12 +4,12 @@ use std::time::Instant;
 
 use bitmote_tests::gdb::Server;
 
-use crate::measure::{Bench, REPEATS, median_seconds};
+use crate::measure::{Bench, Cost, REPEATS, median_seconds};
 
 /// 25 busy motes for a minute: plain, then with breakpoints that are never hit, then one step back.
 pub fn report(bench: &Bench) {
     let (dir, network) = (&bench.dir, "builtin:count-to-radio --grid 5x5 --json");
-    let plain = median_seconds(&mut dir.command(&format!("run {network} --for 60s")));
+    let [plain] = median_seconds([&mut dir.command(&format!("run {network} --for 60s"))]);
     let image = bitmote::load_image("builtin:count-to-radio").expect("a built-in image");
     let unused = ["__bad_interrupt", "_exit"]
         .map(|name| image.symbols.iter().find(|symbol| symbol.name == name).expect("a C library symbol"));
@@ -29,9 +29,13 @@ pub fn report(bench: &Bench) {
     });
     runs.sort_by(|a, b| a.0.total_cmp(&b.0));
     let (forwards, back) = (runs[REPEATS / 2].0, runs.iter().map(|run| run.1).fold(0.0, f64::max));
-    println!(
-        "| 25 count-to-radio motes, 60 s, breakpoints on all | {forwards:.3} s | {:.2} of plain speed | 0.5 |",
-        plain / forwards
+    let (cost, measured) =
+        (Cost { seconds: forwards, instructions: None }, format!("{:.2} of plain speed", plain / forwards));
+    bench.print(
+        "25 count-to-radio, 60 s, in the debugger with breakpoints on all",
+        Some(cost),
+        &measured,
+        "",
     );
-    println!("| then one step backwards, at worst | | {:.0} ms | 200 ms |", back * 1e3);
+    bench.print("then one step backwards, at worst", None, &format!("{:.0} ms", back * 1e3), "");
 }

@@ -2,23 +2,30 @@
 
 use plotters::prelude::*;
 
-use crate::measure::Bench;
+use crate::measure::{Bench, median_seconds};
 
 const SIDES: [u32; 7] = [2, 4, 8, 16, 32, 64, 100];
-const SECONDS: u32 = 3;
+const SECONDS: u32 = 2;
 const PLOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../target/speed.svg");
 
 pub fn report(bench: &Bench) {
     let curves = ["count-to-radio", "radio-to-leds"].map(|name| {
         let point = |side: u32| {
-            let network = format!("builtin:{name} --grid {side}x{side}");
-            (f64::from(side * side), bench.speed(&network, side * side, SECONDS).1)
+            let [wall] = median_seconds([
+                &mut bench.run(&format!("builtin:{name} --grid {side}x{side} --for {SECONDS}s"))
+            ]);
+            (f64::from(side * side), bench.units(side * side * SECONDS, wall))
         };
         (name, SIDES.map(point))
     });
     for (name, [.., (_, at_thousand), _, (_, at_ten_thousand)]) in curves {
         let growth = at_thousand / at_ten_thousand;
-        println!("| cost of a {name} mote among 10,000, against among 1,024 | | {growth:.2}x | 1.5x |");
+        bench.print(
+            &format!("cost of a {name} mote among 10,000, against among 1,024"),
+            None,
+            &format!("{growth:.2}x"),
+            "",
+        );
     }
     draw(&curves).expect("a writable target folder");
     eprintln!("The plot is target/speed.svg.");

@@ -104,7 +104,13 @@ impl Writer {
     fn main(&mut self) {
         let (period, any) = (self.random.random_range(100..=255), self.byte());
         let [slow, fast, half] = [1..4, 1..4, 1..3].map(|clocks| self.random.random_range(clocks));
-        let setup = [("SPH", 0x10), ("SPL", 0xFF), ("MCUCR", 0x20), ("DDRB", 7), ("SPCR", 0x50 | any & 1)];
+        let setup = [
+            ("SPH", 0x10),
+            ("SPL", 0xFF),
+            ("MCUCR", if any == 1 { 0 } else { 0x20 }),
+            ("DDRB", 7),
+            ("SPCR", 0x50 | any & 1),
+        ];
         let timers =
             [("OCR2", period), ("TCCR2", 8 | slow), ("TCCR1B", fast), ("TCCR0", half), ("TIMSK", 0x80)];
         setup.into_iter().chain(timers).for_each(|(register, value)| self.set(register, value));

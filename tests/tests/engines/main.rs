@@ -284,8 +284,12 @@ fn random_handlers_of_a_radios_bytes_give_one_digest() {
         let mut coverage = Coverage::default();
         for seed in seeds(if board == Board::Mica { 8 } else { 24 }) {
             let mut random = Key::new(seed, "listeners");
-            let image =
+            let mut image =
                 bitmote::parse_image("listener", &listeners::random_elf(board, random.with(0))).unwrap();
+            if board == Board::Mica2 && seed % 3 == 2 {
+                // On the internal oscillator, the radio's clock has no whole number of cycles.
+                image.fuses = vec![*[0xC1, 0xC3, 0xC4].choose(&mut random).unwrap()];
+            }
             let listener = Firmware::with_translation(image, board, Translation::Eagerly).unwrap();
             let mut motes = vec![MoteConfig::new(&listener), MoteConfig::new(&sender)];
             motes[1].set(&sender.image().variable("period").unwrap(), 60).unwrap();

@@ -33,13 +33,14 @@ impl ByteStream {
 
 impl Bus<'_> {
     /// The stream of a chip that accepts SPI's interrupt at `now`, as it would on waking for it. The slave must
-    /// have a lazy clock and drive no pin, and SLEEP must do nothing but stop the CPU.
+    /// have an even, lazy clock and drive no pin, and SLEEP must do nothing but stop the CPU.
     pub fn byte_stream(&self, now: Cycle, until: Cycle) -> Option<ByteStream> {
         let (io, chip) = (&*self.io, self.context.chip);
         let (clock, received) = (io.schedule.lazy.shift_clock?, io.spi.fresh_slave_byte()?);
         let until_first_edge = clock.half_period.checked_sub(chip.wake_cycles)?;
         let is_plain = io.schedule.requests == 1 << chip.spi.vector
             && clock.next_edge == now + until_first_edge
+            && clock.uneven.is_none()
             && io.pins.drive.shifted == 0
             && self.can_sleep_through()
             && self.takes_interrupts_plainly()

@@ -8,7 +8,7 @@ use super::context::Context;
 use super::pins::Pins;
 use super::spi::Spi;
 use super::timer::Timer;
-use crate::{Cycle, PinSet};
+use crate::{Cycle, PinSet, SquareWave};
 
 pub(super) const EDGES_IN_A_BYTE: u64 = 16;
 
@@ -21,6 +21,8 @@ pub(super) struct ShiftClock {
     pub net: PinSet,
     pub next_edge: Cycle,
     pub half_period: u64,
+    /// A wave whose half period is no whole number of cycles. Its edges are then worked through one by one.
+    pub uneven: Option<SquareWave>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,6 +44,11 @@ impl LazyEdges {
         capture_pins: 0,
         next_capture: Cycle::NEVER,
     };
+
+    /// An uneven clock is not stored. Its next edge is then an event, at which it is found again.
+    pub(super) fn to_be_stored(self) -> Self {
+        Self { shift_clock: self.shift_clock.filter(|clock| clock.uneven.is_none()), ..self }
+    }
 
     #[inline]
     pub fn clocking_timer(&self) -> Option<usize> {
@@ -68,7 +75,8 @@ impl LazyEdges {
     #[inline]
     pub(super) fn completion(&self, spi: &Spi) -> Cycle {
         self.shift_clock.map_or(self.master_byte_ends.unwrap_or(spi.next_edge), |clock| {
-            clock.next_edge + (spi.edges_to_completion() - 1) * clock.half_period
+            let later = spi.edges_to_completion() - 1;
+            clock.uneven.as_ref().map_or(clock.next_edge + later * clock.half_period, |wave| wave.edge(later))
         })
     }
 
@@ -89,8 +97,16 @@ impl ShiftClock {
         let mut nets = context.wiring.wires.iter().map(|(a, b)| a.mask() | b.mask());
         let Some(net) = nets.clone().find(|&net| spi.clock.is_in(net)) else {
             let is_private = nets.all(|net| !spi.miso.is_in(net));
-            let (next_edge, half_period) = context.board.square_wave(spi.clock, at).filter(|_| is_private)?;
-            return Some(Self { timer: None, net: spi.clock.mask(), next_edge, half_period });
+            let wave = context.board.square_wave(spi.clock, at).filter(|_| is_private)?;
+            let half_period = Some(wave.to_cycles.floor(wave.half_period)).filter(|&cycles| cycles > 0)?;
+            let uneven = (wave.to_cycles != wave.to_cycles.inverse()).then_some(wave);
+            return Some(Self {
+                timer: None,
+                net: spi.clock.mask(),
+                next_edge: wave.edge(0),
+                half_period,
+                uneven,
+            });
         };
         let source = net & !spi.clock.mask();
         let mut drivers = (0..chip.timers.len())
@@ -104,7 +120,7 @@ impl ShiftClock {
                 == 0
             && nets.all(|other| other == net || other & (net | spi.miso.mask()) == 0);
         let (next_edge, half_period) = timers[timer].square_wave().filter(|_| is_private)?;
-        Some(Self { timer: Some(timer), net, next_edge, half_period })
+        Some(Self { timer: Some(timer), net, next_edge, half_period, uneven: None })
     }
 }
 
@@ -123,5 +139,5 @@ store_struct!(LazyEdges as stored::LazyEdges {
     is_allowed, shift_clock, master_byte_ends, capture_pins, next_capture,
 });
 
-store_struct!(ShiftClock as stored::ShiftClock { timer, net, next_edge, half_period }
+store_struct!(ShiftClock as stored::ShiftClock { timer, net, next_edge, half_period } skip { uneven: None }
     check |clock| clock.half_period > 0 && clock.timer.is_none_or(|index| index < super::MAX_TIMERS));

@@ -7,7 +7,7 @@ use super::pins::Pins;
 use super::schedule::{PeripheralId, Schedule};
 use super::spi::Spi;
 use crate::chip::SpiRegister;
-use crate::{BitTimes, Cycle};
+use crate::{BitTimes, Cycle, SquareWave};
 
 pub(super) struct LazySpi<'b, 'a> {
     pub context: &'b mut Context<'a>,
@@ -26,8 +26,8 @@ impl<'a> LazySpi<'_, 'a> {
     /// Works through the edges up to and including `to`, which is not past the end of the byte.
     #[inline(always)]
     pub fn catch_up(&mut self, to: Cycle) {
-        if let Some(clock) = self.schedule.lazy.shift_clock.filter(|clock| clock.next_edge <= to) {
-            self.reborrow().run_slave_clock(clock, to);
+        if self.schedule.lazy.shift_clock.as_ref().is_some_and(|clock| clock.next_edge <= to) {
+            self.reborrow().run_slave_clock(to);
         } else if let Some(last) = self.schedule.lazy.master_byte_ends.filter(|_| self.spi.next_edge <= to) {
             self.reborrow().run_master_clock(last, to);
         }
@@ -37,7 +37,7 @@ impl<'a> LazySpi<'_, 'a> {
     #[inline(always)]
     pub fn end_byte(mut self, at: Cycle) {
         match self.schedule.lazy.shift_clock {
-            Some(clock) if self.spi.edges_to_completion() == EDGES_IN_A_BYTE => {
+            Some(clock) if self.spi.edges_to_completion() == EDGES_IN_A_BYTE && clock.uneven.is_none() => {
                 self.run_slave_edges(clock, EDGES_IN_A_BYTE, false);
             }
             Some(_) => self.catch_up(at),
@@ -46,11 +46,27 @@ impl<'a> LazySpi<'_, 'a> {
     }
 
     #[inline(never)]
-    fn run_slave_clock(self, clock: ShiftClock, to: Cycle) {
+    fn run_slave_clock(self, to: Cycle) {
+        let Some(clock) = self.schedule.lazy.shift_clock.filter(|clock| clock.uneven.is_none()) else {
+            return self.run_uneven_clock(to);
+        };
         let (first, half, samples_first) = (clock.next_edge, clock.half_period, self.spi.samples_next());
         let edges = if to - first < half { 1 } else { (to - first) / half + 1 };
         assert!(edges <= u8::MAX.into(), "a byte has 16 edges");
         self.run_slave_edges(clock, edges, samples_first);
+    }
+
+    #[inline(never)]
+    fn run_uneven_clock(mut self, to: Cycle) {
+        while let Some(clock @ ShiftClock { uneven: Some(wave), .. }) = self.schedule.lazy.shift_clock
+            && clock.next_edge <= to
+        {
+            let samples_first = self.spi.samples_next();
+            self.reborrow().run_slave_edges(clock, 1, samples_first);
+            let wave = SquareWave { next_edge: wave.next_edge + wave.half_period, ..wave };
+            self.schedule.lazy.shift_clock =
+                Some(ShiftClock { next_edge: wave.edge(0), uneven: Some(wave), ..clock });
+        }
     }
 
     #[inline(always)]
@@ -92,7 +108,9 @@ impl<'a> LazySpi<'_, 'a> {
         drive.shift(spi.output, spi.bit_began);
         pins.drive = drive;
         pins.levels ^= clock.net * (edges & 1);
-        schedule.lazy.shift_clock = Some(ShiftClock { next_edge: last + half, ..clock });
+        if let Some(clock) = &mut schedule.lazy.shift_clock {
+            clock.next_edge = last + half;
+        }
         context.notify_spi(last, notice, schedule);
     }
 

@@ -58,7 +58,7 @@ impl Power {
 
 impl Peripherals {
     #[inline]
-    pub(super) fn is_sleep_enabled(&self) -> bool {
+    pub fn is_sleep_enabled(&self) -> bool {
         self.mcu_control & SE != 0
     }
 

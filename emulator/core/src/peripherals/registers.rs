@@ -50,7 +50,10 @@ impl Bus<'_> {
         {
             return 0;
         }
-        self.lazy_spi().catch_up(at);
+        // Firmware polls the ADC, which matters to the pins only if it has the comparator's multiplexer.
+        if !matches!(role, Register::Adc(_)) {
+            self.lazy_spi().catch_up(at);
+        }
         self.context.activity.used_spi |= matches!(role, Register::Spi(_));
         let is_load = matches!(role, Register::Spi(SpiRegister::Data));
         if is_load && self.context.probes_hazards() {
@@ -261,6 +264,7 @@ impl Bus<'_> {
     fn route_comparator(&mut self, at: Cycle) {
         let channel = self.io.adc.spare_channel().filter(|_| self.io.special_function & ACME != 0);
         if std::mem::replace(&mut self.io.comparator.channel, channel) != channel {
+            self.lazy_spi().catch_up(at);
             self.pin_logic().compare_analog_inputs(at);
             self.propagate(at);
         }

@@ -249,7 +249,7 @@ impl Store<stored::Schedule> for Schedule {
             timer_requests,
             requests,
             frozen: STORED_PERIPHERALS.store_bits(frozen.into()),
-            lazy: lazy.store(),
+            lazy: lazy.to_be_stored().store(),
         }
     }
 

@@ -4,17 +4,17 @@
 //! translate and makes slower code. This crate's own tests use `portable` on every host, and so does a
 //! build with `--cfg portable_translator`.
 
-mod effects;
 #[cfg(any(not(target_arch = "x86_64"), test, portable_translator))]
 #[path = "portable/mod.rs"]
-mod host;
+mod backend;
 #[cfg(not(any(not(target_arch = "x86_64"), test, portable_translator)))]
 #[path = "x64/mod.rs"]
-mod host;
+mod backend;
+mod effects;
 
 use std::sync::Once;
 
-pub(crate) use host::{Translator, Workspace};
+pub(crate) use backend::{Translator, Workspace};
 
 use crate::Cycle;
 

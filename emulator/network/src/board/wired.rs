@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use avr_emulator_core::{
-    Analog, BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinAccess, PinEnvironment, PinSet, Wiring,
+    Analog, BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinAccess, PinEnvironment, PinSet, SquareWave,
+    Wiring,
 };
 use radio_channel::{Tick, Ticks};
 
@@ -374,7 +375,7 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
         }
     }
 
-    fn square_wave(&mut self, pin: Pin, after: Cycle) -> Option<(Cycle, u64)> {
+    fn square_wave(&mut self, pin: Pin, after: Cycle) -> Option<SquareWave> {
         self.radio.square_wave(&D::RADIO, pin, after)
     }
 

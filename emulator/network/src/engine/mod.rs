@@ -109,7 +109,9 @@ impl Log<'_> {
         // A mote that only catches up to `now` logs its past.
         let logs = self.unpublished.iter_mut().filter(|event| matches!(event.kind, EventKind::Logged(_)));
         logs.for_each(|event| event.tick = event.tick.min(now - Ticks(1)));
-        self.unpublished.sort_by_key(|event| (event.tick, event.mote, event.kind.rank()));
+        let order =
+            |event: &Event| (event.tick, u64::from(event.mote) << u8::BITS | u64::from(event.kind.rank()));
+        self.unpublished.sort_by_cached_key(order);
         let count = self.unpublished.partition_point(|event| event.tick < now);
         let mut events = Vec::with_capacity(count);
         for event in self.unpublished.drain(..count) {

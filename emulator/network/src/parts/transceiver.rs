@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet};
+use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet, SquareWave};
 use radio_channel::{Family, Key, MoteId, Passband, Tick, Ticks};
 
 use super::tuner::TunerCache;
@@ -63,7 +63,7 @@ pub(crate) trait Transceiver {
         0
     }
 
-    fn square_wave(&self, _: &Self::Pins, _: Pin, _after: Cycle) -> Option<(Cycle, u64)> {
+    fn square_wave(&self, _: &Self::Pins, _: Pin, _after: Cycle) -> Option<SquareWave> {
         None
     }
 

@@ -31,7 +31,8 @@ struct Signal {
 }
 
 struct MoteSignals {
-    pins: Vec<(Pin, Signal)>,
+    /// By each pin's bit in a set.
+    pins: Vec<Option<Signal>>,
     /// Their levels, once they are known.
     levels: Option<PinSet>,
     radio_mode: Signal,
@@ -109,9 +110,10 @@ impl Dump {
         )?;
         let (air, interrupt) =
             (self.declare("air", 1, Level::Unknown)?, self.declare("interrupt", 8, Level::Number(0))?);
-        let mut pins = Vec::new();
+        let mut pins: Vec<_> = (0..PinSet::BITS).map(|_| None).collect();
         for (port, bit) in mote.firmware().board().description().pins() {
-            pins.push((Pin::new(port, bit), self.declare(&format!("P{port}{bit}"), 1, Level::Unknown)?));
+            let index = Pin::new(port, bit).mask().trailing_zeros() as usize;
+            pins[index] = Some(self.declare(&format!("P{port}{bit}"), 1, Level::Unknown)?);
         }
         Ok(MoteSignals { pins, levels: None, radio_mode, sending, air, interrupt, handlers: Vec::new() })
     }
@@ -142,7 +144,7 @@ impl Waveforms {
         dump.out.enddefinitions()?;
         dump.out.timestamp(now.0.saturating_mul(NANOSECONDS_PER_TICK))?;
         for mote in motes.values() {
-            let pins = mote.pins.iter().map(|(_, signal)| signal);
+            let pins = mote.pins.iter().flatten();
             [&mote.radio_mode, &mote.sending, &mote.air, &mote.interrupt]
                 .into_iter()
                 .chain(pins)
@@ -178,9 +180,15 @@ impl Recorder for Waveforms {
             }
             Observation::Air(level) => return change(&mut mote.air, bit(level)),
             Observation::Chip { probe_event: ProbeEvent::Pins { levels }, .. } => {
-                let changed = mote.levels.replace(levels).map_or(PinSet::MAX, |before| before ^ levels);
-                let mut pins = mote.pins.iter_mut().filter(|(pin, _)| pin.is_in(changed));
-                return pins.try_for_each(|(pin, signal)| change(signal, bit(pin.is_in(levels))));
+                let mut changed = mote.levels.replace(levels).map_or(PinSet::MAX, |before| before ^ levels);
+                while changed != 0 {
+                    let index = changed.trailing_zeros();
+                    if let Some(signal) = &mut mote.pins[index as usize] {
+                        change(signal, bit(levels >> index & 1 != 0))?;
+                    }
+                    changed &= changed - 1;
+                }
+                return Ok(());
             }
             Observation::Chip { probe_event: ProbeEvent::Interrupt { vector, .. }, .. } => {
                 mote.handlers.push(vector)

@@ -55,6 +55,9 @@ extern "sysv64" fn sleep_otherwise(
     sreg: u32,
 ) -> u64 {
     let (at, is_enabled) = (frame.cycle_at(clock), sreg as u8 & Flag::I.mask() != 0);
+    if !bus.io.is_sleep_enabled() && !bus.context.has_log() {
+        return clock;
+    }
     frame.end_cadence();
     frame.cache.drop_expiring(bus);
     if bus.context.has_log() {

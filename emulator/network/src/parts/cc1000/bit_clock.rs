@@ -1,6 +1,6 @@
 //! DCLK: a square wave whose phase can be moved without touching its past.
 
-use avr_emulator_core::{Cycle, Ratio};
+use avr_emulator_core::{Cycle, Ratio, SquareWave};
 use bitmote_snapshot::{cc1000 as stored, store_struct};
 use radio_channel::{BitTime, TICKS_PER_SECOND};
 
@@ -68,7 +68,13 @@ impl BitClock {
 
     #[inline]
     pub fn next_edge(&self, after: Cycle) -> Cycle {
-        self.cycle_of(self.first_edge + self.edges_until(after) * self.half_period)
+        self.cycle_of(self.wave_after(after).next_edge)
+    }
+
+    #[inline]
+    pub fn wave_after(&self, at: Cycle) -> SquareWave {
+        let next_edge = self.first_edge + self.edges_until(at) * self.half_period;
+        SquareWave { next_edge, half_period: self.half_period, to_cycles: self.to_periods.inverse() }
     }
 
     pub fn next_rise(&self, after: Cycle) -> Cycle {

@@ -5,7 +5,7 @@ mod bit_clock;
 mod port;
 mod registers;
 
-use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet};
+use avr_emulator_core::{BitTimes, Cycle, Drive, Inputs, Notice, Pin, PinSet, SquareWave};
 use bit_clock::{BitClock, cycles_to_periods};
 use bitmote_snapshot::{cc1000 as stored, store_struct};
 use port::Port;
@@ -421,9 +421,8 @@ impl Transceiver for Cc1000 {
     }
 
     #[inline]
-    fn square_wave(&self, pins: &Cc1000Pins, pin: Pin, after: Cycle) -> Option<(Cycle, u64)> {
-        let clock = self.clock.as_ref().filter(|clock| pin == pins.dclk && clock.counts_cycles())?;
-        Some((clock.next_edge(after), clock.half_period))
+    fn square_wave(&self, pins: &Cc1000Pins, pin: Pin, after: Cycle) -> Option<SquareWave> {
+        self.clock.as_ref().filter(|_| pin == pins.dclk).map(|clock| clock.wave_after(after))
     }
 
     #[inline]
