@@ -5,6 +5,7 @@
 
 mod collection;
 mod deluge;
+mod engines;
 mod ieee802154;
 mod macs;
 mod recording;
