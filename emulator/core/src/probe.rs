@@ -1,5 +1,6 @@
 //! The one way in which tools watch a chip. A probe says what is of interest, and the chip tells its
-//! board of each probe event, or hands it a log after each run. It costs nothing when absent, and never changes a result.
+//! board of each probe event, or hands it a log after each run. It costs nothing when absent, and never
+//! changes a result.
 
 use std::collections::BTreeSet;
 use std::ops::Range;

@@ -164,7 +164,13 @@ impl Writer {
         let left = self.group(REGISTERS.start, width);
         let right =
             if self.random.random_bool(0.15) { left.clone() } else { self.group(REGISTERS.start, width) };
-        for (left, right) in left.into_iter().zip(right) {
+        let has_constants = self.random.random_bool(0.4);
+        for (left, mut right) in left.into_iter().zip(right) {
+            if has_constants && self.random.random_bool(0.8) {
+                let value = self.byte();
+                right = self.pick(&[26, 26, 26, 27, 19]);
+                self.line(&format!("ldi r{right}, {value}"));
+            }
             self.line(&format!("{} r{left}, r{right}", std::mem::replace(&mut name, rest)));
         }
     }
@@ -197,10 +203,16 @@ impl Writer {
     }
 
     fn shift(&mut self, width: u8) {
-        let mut name = self.pick(&["lsr", "asr", "ror"]);
-        for register in self.group(REGISTERS.start, width).into_iter().rev() {
-            self.line(&format!("{} r{register}", std::mem::replace(&mut name, "ror")));
-        }
+        let (mut name, group) =
+            (self.pick(&["lsr", "asr", "ror", "lsl", "rol"]), self.group(REGISTERS.start, width));
+        let turns = self.pick(&[0, 0, 0, 1, 2, 3, 7, 9, 17, 31, 33]);
+        self.line(&if turns > 0 { format!("ldi r26, {turns}\n1:") } else { String::new() });
+        let (rest, order): (_, Vec<_>) =
+            if name.ends_with('l') { ("rol", group) } else { ("ror", group.into_iter().rev().collect()) };
+        order
+            .iter()
+            .for_each(|register| self.line(&format!("{} r{register}", std::mem::replace(&mut name, rest))));
+        self.line(if turns > 0 { "dec r26 $ brne 1b" } else { "" });
     }
 
     /// The pointer may lead across the end of the variables, into SRAM that nothing has written.
@@ -212,12 +224,13 @@ impl Writer {
         if self.random.random() {
             places.reverse();
         }
-        let (form, is_store) = (self.random.random_range(0..4), self.random.random());
-        for (offset, register) in places {
+        let (form, is_store) = (self.random.random_range(0..6), self.random.random());
+        for (index, (offset, register)) in places.into_iter().enumerate() {
             let (suffix, place) = match form {
+                4 | 5 if index % 2 == 5 - form => ("", pointer.into()),
                 0 => ("s", format!("{address} + {offset}")),
                 1 => ("d", format!("{pointer} + {offset}")),
-                2 => ("", format!("{pointer}+")),
+                2 | 4 => ("", format!("{pointer}+")),
                 _ => ("", format!("-{pointer}")),
             };
             self.line(&if is_store {

@@ -18,7 +18,7 @@ const SUPPORT: &str = "
     uint16_t convert(uint8_t channel) { return channel; }
     ISR(TIMER0_OVF_vect) {
         report(count); report(last); report(one); report(other); report(table[sum & 3]); report(ICR1); report(TIFR);
-        mode = sum & 1; next = sum; wait = sum & 2 ? 5 : 0;
+        mode = sum & 1; next = sum; one = sum >> 8; wait = sum & 2 ? 5 : 0;
     }
 ";
 

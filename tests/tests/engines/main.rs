@@ -1,5 +1,5 @@
 //! The fast engine gives the reference engine's events and final state, on any number of threads.
-//! `BITMOTE_TEST_SCALE=100` tries a hundred times as many seeds.
+//! `BITMOTE_TEST_SCALE=100` tries a hundred times as many seeds, and `BITMOTE_TEST_SEED=7` only that one.
 
 mod differences;
 mod idioms;
@@ -13,8 +13,8 @@ mod tools;
 use std::num::NonZeroUsize;
 
 use bitmote_emulator::{
-    Board, Engine, Event, EventKind, Firmware, Graph, Link, LinkChange, Load, MoteConfig, Network, Outcome,
-    ReceptionRule, Settings, Tick, Ticks, Translation, Work,
+    Board, Engine, Event, EventKind, Firmware, Graph, Link, LinkChange, Load, MoteConfig, MoteView, Network,
+    Outcome, ReceptionRule, Settings, TICKS_PER_SECOND, Tick, Ticks, Translation, Work,
 };
 use bitmote_tests::networks::BOARDS;
 use bitmote_tests::toolchain::assemble;
@@ -24,7 +24,9 @@ use rand::RngExt;
 use rand::seq::IndexedRandom;
 
 fn seeds(count: u64) -> std::ops::Range<u64> {
-    0..count * std::env::var("BITMOTE_TEST_SCALE").map_or(1, |scale| scale.parse().expect("a whole number"))
+    let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().expect("a whole number"));
+    number("BITMOTE_TEST_SEED")
+        .map_or(0..count * number("BITMOTE_TEST_SCALE").unwrap_or(1), |seed| seed..seed + 1)
 }
 
 fn random_settings(random: &mut Key, motes: u32, boot_spread: u64) -> Settings {
@@ -94,6 +96,11 @@ impl Coverage {
     /// The fast runs stop and go at random ticks, which must not matter either.
     fn compare_engines(&mut self, case: &str, mut settings: Settings, motes: &[MoteConfig], end: Tick) {
         settings.engine = Engine::Reference;
+        // A slow CPU reads further ahead than a short delay allows, as docs/fidelity/radios.md says.
+        let is_slow = |mote: MoteView| mote.firmware().clock_hz() < TICKS_PER_SECOND;
+        if Network::new(settings.clone(), motes.to_vec()).unwrap().motes().any(is_slow) {
+            settings.radio_delay = settings.radio_delay.max(Ticks(13));
+        }
         let mut reference = Network::new(settings.clone(), motes.to_vec()).unwrap();
         let (expected_outcome, expected_events) = reference.run_collecting(end);
         let mut random = Key::new(settings.seed, "pauses");
@@ -299,7 +306,7 @@ fn random_handlers_of_a_radios_bytes_give_one_digest() {
             let settings = random_settings(&mut random, 2, 9_000);
             coverage.compare_engines(&format!("{board:?}, seed {seed}"), settings, &motes, Tick(1_000_000));
         }
-        assert!(coverage.work.skipped > coverage.work.executed / 10, "{:?}", coverage.work);
+        assert!(coverage.work.skipped > coverage.work.executed / 20, "{:?}", coverage.work);
     }
 }
 

@@ -19,8 +19,10 @@ use crate::translator::Translator;
 use crate::{Cycle, Repetition};
 
 const MAX_SITUATIONS: usize = 64;
-/// A dry run costs as much as tens of rounds, so a new situation is looked into only at every so many tries.
+/// A dry run costs as much as tens of rounds, so a new situation is looked into only at every so many tries,
+/// and at each chip's first few.
 const TRIES_FOR_A_DRY_RUN: u8 = 16;
+const FIRST_TRIES: u8 = 3;
 /// So many bytes are sampled at a time.
 const BATCH: usize = 32;
 /// The wait for the next try grows after each failure, up to this many rounds. The second limit is for a chip
@@ -35,6 +37,7 @@ pub(crate) struct MemoHistory {
     pub due: Cycle,
     wait: u64,
     has_succeeded: bool,
+    tries: u8,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -96,11 +99,12 @@ impl Memo {
             return [0; 2];
         }
         let earlier = self.logged_round.take();
-        let Some(is_same) = self.find_situation(machine, &stream) else {
+        history.tries = history.tries.saturating_add(1);
+        let Some(is_same) = self.find_situation(machine, &stream, history.tries <= FIRST_TRIES) else {
             history.fail(now, stream.period);
             return [0; 2];
         };
-        *history = MemoHistory { due: now + 1, wait: 0, has_succeeded: true };
+        *history = MemoHistory { due: now + 1, wait: 0, has_succeeded: true, ..*history };
         let end = machine.bus.context.log.entries.len();
         let logged = earlier.filter(|&(began, _)| is_same && began + stream.period == now);
         if machine.bus.context.has_log() && logged.is_none() {
@@ -123,7 +127,12 @@ impl Memo {
     }
 
     /// Brings a situation to the front in which the present round is idle. Returns whether it was there already.
-    fn find_situation(&mut self, machine: &mut Interpreter, stream: &ByteStream) -> Option<bool> {
+    fn find_situation(
+        &mut self,
+        machine: &mut Interpreter,
+        stream: &ByteStream,
+        is_early: bool,
+    ) -> Option<bool> {
         let (registers, translator) = (&machine.cpu.registers, &machine.program.translator);
         let places = [registers.pc, registers.sp, registers.stack_floor];
         let control = (stream.vector_address, stream.period, places, [registers.sreg(), registers.rampz]);
@@ -139,7 +148,8 @@ impl Memo {
         }
         self.misses = (self.misses + 1) % TRIES_FOR_A_DRY_RUN;
         let is_alike = &mut [true; _];
-        let first = (self.misses == 0).then(|| summarise(machine, stream, stream.received, is_alike))??;
+        let first = (self.misses == 0 || is_early)
+            .then(|| summarise(machine, stream, stream.received, is_alike))??;
         let mut situation = Situation {
             translator: Arc::clone(translator),
             control,

@@ -57,12 +57,13 @@ impl<'s> Tagged<'s> {
         let mut store = store.borrow_mut();
         let [mut left, right] =
             [self, other].map(|side| side.lanes.map_or_else(|| [side.value; _], |(_, index)| store[index]));
+        let pairs = left.iter_mut().zip(&right);
         // The commonest operators have loops of their own, which the compiler can vectorise.
         macro_rules! each_of {
             ($($common:ident),*) => {
                 match operator {
-                    $(Operator::$common => left.iter_mut().zip(&right).for_each(|(a, &b)| *a = Operator::$common.evaluate(*a, b)),)*
-                    _ => left.iter_mut().zip(&right).for_each(|(a, &b)| *a = operator.evaluate(*a, b)),
+                    $(Operator::$common => pairs.for_each(|(a, &b)| *a = Operator::$common.evaluate(*a, b)),)*
+                    _ => pairs.for_each(|(a, &b)| *a = operator.evaluate(*a, b)),
                 }
             };
         }

@@ -26,8 +26,8 @@ impl Bus<'_> {
             | self.context.probes_interrupts())
     }
 
-    /// Sleeps from `at`, but not as far as `horizon`, which is well before the watchdog expires. Returns how far it has slept, and the cycle in which an
-    /// interrupt is accepted, unless the chip is still asleep.
+    /// Sleeps from `at`, but not as far as `horizon`, which is well before the watchdog expires. Returns how far it
+    /// has slept, and the cycle in which an interrupt is accepted, unless the chip is still asleep.
     #[inline(always)]
     pub fn sleep_through(&mut self, at: Cycle, horizon: Cycle) -> (Cycle, Option<Cycle>) {
         let mut now = at;

@@ -176,7 +176,7 @@ impl Peripherals {
     }
 
     /// Whether everything but the timers, the watchdog and the schedule is the same as in `other`.
-    /// Nor is a slave compared that has a lazy clock: see [`Self::has_unheeded_slave`].
+    /// An SPI slave with a lazy clock is not compared: see [`Self::has_unheeded_slave`].
     pub fn has_same_settings(&self, other: &Self) -> bool {
         macro_rules! are_same {
             ($($field:ident),*) => {{

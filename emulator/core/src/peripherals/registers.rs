@@ -84,7 +84,8 @@ impl Bus<'_> {
         stall
     }
 
-    /// Writes the SPDR of a lazy slave between its bytes, if that moves no pin and clears no flag. Returns whether it has.
+    /// Writes the SPDR of a lazy slave between its bytes, if that moves no pin and clears no flag. Returns
+    /// whether it has.
     #[inline(always)]
     pub fn load_quietly(&mut self, byte: u8, at: Cycle) -> bool {
         let super::Peripherals { schedule, spi, pins, .. } = &mut *self.io;

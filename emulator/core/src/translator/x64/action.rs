@@ -7,6 +7,9 @@ use super::assembler::Alu;
 use super::code_map::CodeMap;
 use crate::cpu::{Flag, Instruction, Op};
 
+/// In place of a second register, this says that the operand is the instruction's constant.
+const CONSTANT: u8 = u8::MAX;
+
 /// Registers in a row, the lowest byte first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Group {
@@ -79,6 +82,8 @@ pub(super) enum Action {
     Binary(Binary),
     /// LSR, ASR or ROR of the highest byte, and ROR of the rest.
     ShiftRight(Op, Group),
+    /// A shift by several places with ADD, LSR or ASR, after which a shift by one more sets the flags.
+    ShiftBy(Op, Group, u8),
     /// These two are of SRAM.
     Load(Group, Address),
     Store(Group, Address),
@@ -90,7 +95,7 @@ pub(super) enum Action {
 /// The first action of a run that has no branch or jump, and how many instructions it takes. `run` may be
 /// reordered, and `end` is the address after it.
 pub(super) fn first_action(map: &CodeMap, run: &mut [(u16, Instruction)], end: u16) -> (Action, usize) {
-    hoist_constant(run);
+    hoist_constants(run);
     let first @ Instruction { op, d, r, k, .. } = run[0].1;
     // The most instructions, out of `counts`, of which each follows from the first by its place.
     let chain = |counts: &[u8], follows: &dyn Fn(u8, Instruction) -> bool| {
@@ -129,6 +134,7 @@ pub(super) fn first_action(map: &CodeMap, run: &mut [(u16, Instruction)], end: u
             (Action::Pop(below(width)), width)
         }
         Op::Lds | Op::Sts if !is_ram(first) => (Action::Single(first), 1),
+        _ if let Some(action) = word_at_pointer(run).filter(|_| accesses.len() > 1) => (action, 2),
         Op::Lds | Op::Sts | Op::Ldd | Op::Std => {
             let is_direct = matches!(op, Op::Lds | Op::Sts);
             let is_beside = |next: Instruction| {
@@ -191,21 +197,67 @@ fn as_binary(Instruction { op, r, k, .. }: Instruction) -> Option<(Alu, bool, So
         _ => return None,
     };
     let is_immediate = matches!(op, Subi | Sbci | Cpi | Andi | Ori);
-    let right = if is_immediate { Source::Constant(k as u8) } else { Source::Register(r) };
+    let right = if is_immediate || r == CONSTANT { Source::Constant(k as u8) } else { Source::Register(r) };
     Some((operation, matches!(op, Adc | Sbc | Sbci | Cpc), right))
 }
 
-/// There is no CPC with a constant, so compilers put an LDI into a comparison. This moves it to the front.
-fn hoist_constant(run: &mut [(u16, Instruction)]) {
-    if !matches!(run[0].1.op, Op::Cp | Op::Cpi) {
-        return;
+/// X has no displacement, so compilers reach a word there with one access that moves it and one that does not.
+fn word_at_pointer(run: &[(u16, Instruction)]) -> Option<Action> {
+    use Op::*;
+    let [(_, first), (_, second), ..] = *run else { return None };
+    let (make, low, step): (fn(Group, Address) -> Action, _, i32) = match (first, second) {
+        (Instruction { op: LdIncrement, .. }, Instruction { op: Ldd, k: 0, .. }) => {
+            (Action::Load, first.d, 1)
+        }
+        (Instruction { op: StIncrement, .. }, Instruction { op: Std, k: 0, .. }) => {
+            (Action::Store, first.d, 1)
+        }
+        (Instruction { op: Std, k: 0, .. }, Instruction { op: StDecrement, .. }) => {
+            (Action::Store, second.d, -1)
+        }
+        _ => return None,
+    };
+    let is_word = i32::from(second.d) - i32::from(first.d) == step && first.r == second.r;
+    let address = Address::Pointer { register: first.r, offset: step.min(0), step };
+    (is_word && Group::pair(low).mask() & Group::pair(first.r).mask() == 0)
+        .then(|| make(Group::pair(low), address))
+}
+
+/// Where an instruction has no form with a constant, compilers put an LDI before it, in the middle of a wide
+/// operation. This gives such instructions their constants, and moves the LDIs to the front.
+fn hoist_constants(run: &mut [(u16, Instruction)]) {
+    let (start, mut hoisted, mut place) = (run[0].0, 0, 0);
+    while place - hoisted < 4 {
+        match run[place..] {
+            [(_, Instruction { op: Op::Ldi, d, k, .. }), (_, user), ..]
+                if as_binary(user).is_some_and(|(.., source)| source == Source::Register(d))
+                    && user.d != d
+                    && run[hoisted..place].iter().all(|&(_, earlier)| {
+                        earlier.d != d
+                            && as_binary(earlier).is_some_and(|(.., source)| source != Source::Register(d))
+                    }) =>
+            {
+                (run[place].0, run[place + 1].1) = (start, Instruction { r: CONSTANT, k, ..user });
+                run[hoisted..=place].rotate_right(1);
+                (hoisted, place) = (hoisted + 1, place + 2);
+            }
+            [(_, next), ..] if as_binary(next).is_some() => place += 1,
+            _ => break,
+        }
     }
-    let place = 1 + run[1..].iter().take_while(|(_, next)| next.op == Op::Cpc).count();
-    if let [(_, Instruction { op: Op::Ldi, d, .. }), (_, Instruction { op: Op::Cpc, .. }), ..] = run[place..]
-        && run[..place].iter().all(|(_, earlier)| earlier.d != d && earlier.r != d)
-    {
-        run[place].0 = run[0].0;
-        run[..=place].rotate_right(1);
+}
+
+/// How a run shifts a group by one place, if that is all that it does.
+pub(super) fn as_shift(map: &CodeMap, run: &mut [(u16, Instruction)], end: u16) -> Option<(Op, Group)> {
+    match first_action(map, run, end) {
+        (_, count) if count < run.len() => None,
+        (Action::ShiftRight(op @ (Op::Lsr | Op::Asr), group), _) => Some((op, group)),
+        (Action::Binary(Binary { operation: Alu::Add, has_carry: false, width, left, right, .. }), _) => {
+            as_group(&left, width)
+                .filter(|&group| Some(group) == as_group(&right, width))
+                .map(|group| (Op::Add, group))
+        }
+        _ => None,
     }
 }
 

@@ -177,6 +177,16 @@ impl Emitter<'_> {
         self.state.pending = Some(Pending { flags: OF_LOGIC | C, in_host, recipe: Recipe::Shifted(value) });
     }
 
+    pub fn shift_by(&mut self, step: &Step, op: Op, group: Group, places: u8) {
+        let shift = match op {
+            Op::Add => Shift::Shl,
+            Op::Lsr => Shift::Shr,
+            _ => Shift::Sar,
+        };
+        let value = self.modify(step, group);
+        self.asm.shift(shift, group.width, value, places);
+    }
+
     /// The instructions that are not joined with others.
     pub fn compute(&mut self, step: &Step, instruction @ Instruction { op, d, r, k, .. }: Instruction) {
         let (byte, t) = (Group::byte(d), Flag::T as u8);

@@ -154,6 +154,7 @@ impl Emitter<'_> {
                 Action::Copy { to, from } => self.copy(step, to, from),
                 Action::Binary(binary) => self.binary(step, &binary),
                 Action::ShiftRight(op, group) => self.shift_right(step, op, group),
+                Action::ShiftBy(op, group, places) => self.shift_by(step, op, group, places),
                 Action::Load(group, address) => self.load(step, group, address),
                 Action::Store(group, address) => self.store(step, group, address),
                 Action::Push(group) => self.push(later, group),

@@ -168,7 +168,9 @@ impl Emitter<'_> {
         let (role, on) = (self.map.program.chip.register(address).role, self.asm.label());
         self.state.registers.free_slots(&mut self.asm);
         self.asm.load(1, R9, value);
-        if ignores_same_value(role) {
+        // A single step may end after the run does, and must then bring the peripherals that far.
+        let may_cut_short = self.trace.is_some();
+        if may_cut_short && ignores_same_value(role) {
             let differs = self.asm.label();
             self.asm.alu(Alu::Cmp, 1, R9, cached_byte(address));
             self.asm.jump_if(Condition::NOT_ZERO, differs);
@@ -178,8 +180,11 @@ impl Emitter<'_> {
         }
         self.asm.shift(Shift::Shl, 4, R9, 8);
         self.asm.alu(Alu::Or, 4, R9, STATUS);
-        let call =
-            if self.map.probe.follows_requests() { (Call::WriteProbed, 0) } else { Call::to_write(role) };
+        let call = match Call::to_write(role) {
+            _ if self.map.probe.follows_requests() => (Call::WriteProbed, 0),
+            (Call::WriteSpiData | Call::WriteMcuControl, _) if !may_cut_short => (Call::Write, 0),
+            call => call,
+        };
         self.call(call, step.pc, address, step.after);
         self.check_limit(step, frame!(limit), |_| {});
         self.asm.bind(on);

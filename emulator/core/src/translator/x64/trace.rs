@@ -2,12 +2,14 @@
 
 use std::ops::{Add, Range};
 
-use super::action::{Action, first_action};
+use super::action::{Action, as_shift, first_action};
 use super::code_map::CodeMap;
-use crate::cpu::{Instruction, Op};
+use crate::cpu::{Flag, Instruction, Op};
 
 /// Near the limit a trace is run one instruction at a time, so a long one costs more than it saves.
 const MAX_INSTRUCTIONS: u32 = 48;
+/// A loop is unrolled only if it ends within this many cycles of its trace's start, so that the budget fits the clock.
+const MAX_UNROLLED_CYCLES: u32 = 200;
 const MAX_JUMPS_FOLLOWED: usize = 3;
 
 /// What has been done since the start of a trace.
@@ -99,9 +101,10 @@ impl<'a> Planner<'a> {
     fn follow(&mut self, start: u16, most: u32) -> Trace {
         let (map, first, mut pc) = (self.map, self.steps.len(), start);
         self.progress = Progress::default();
+        let mut left = most;
         let end = loop {
             let instruction = map.program.instruction(pc);
-            let (from, mut next) = (pc, instruction.after(pc));
+            let (mut from, mut next) = (pc, instruction.after(pc));
             if instruction.falls_through() && !instruction.is_conditional() {
                 self.run.push((pc, instruction));
             } else {
@@ -120,8 +123,11 @@ impl<'a> Planner<'a> {
                     _ => break None,
                 }
             }
-            pc = next;
-            if self.progress.instructions + self.run.len() as u32 >= most || !self.goes_on(from, pc) {
+            if let Some(branch) = (most > 1).then(|| self.unroll_shift(next)).flatten() {
+                (from, next) = (branch, branch.wrapping_add(1));
+            }
+            (pc, left) = (next, left - 1);
+            if left == 0 || !self.goes_on(from, pc) {
                 self.end_run(pc);
                 break Some(self.edge(from, pc, self.progress, most > 1));
             }
@@ -136,6 +142,38 @@ impl<'a> Planner<'a> {
             used |= step.read | step.written;
         }
         Trace { start, steps: first..self.steps.len(), end, budget }
+    }
+
+    /// Compilers shift by a constant with an LDI and a loop. If that loop begins at `head`, this adds all its turns
+    /// but the last as one step, and the last without its branch. Returns the address of that branch.
+    fn unroll_shift(&mut self, head: u16) -> Option<u16> {
+        let &(from, load @ Instruction { op: Op::Ldi, d: counter, k: turns @ 2..=32, .. }) =
+            self.run.last()?
+        else {
+            return None;
+        };
+        let (map, at) = (self.map, |pc: u16| (pc, self.map.program.instruction(pc)));
+        let is_count = |&pc: &u16| matches!(at(pc).1, Instruction { op: Op::Dec, d, .. } if d == counter);
+        let count = (head.checked_add(1)?..=head.checked_add(4)?).find(is_count)?;
+        let (branch, test) = at(count.checked_add(1)?);
+        let mut body: Vec<_> = (head..count).map(at).collect();
+        let (turn, skipped) = (body.len() as u32 + 2, u32::from(turns) - 1);
+        let before =
+            self.run.iter().fold(self.progress, |progress, &(_, instruction)| progress + instruction);
+        let is_loop = (test.op, test.r, test.k) == (Op::Brbc, Flag::Z as u8, head)
+            && (head..=branch).all(|pc| map.at(pc).is_translated && !map.probe.logs_passage(from, pc))
+            && before.cycles + u32::from(turns) * (turn + 1) <= MAX_UNROLLED_CYCLES;
+        let (op, group) = as_shift(map, &mut body, count)
+            .filter(|(_, group)| is_loop && group.mask() >> counter & 1 == 0)?;
+        self.end_run(head);
+        self.add(Action::ShiftBy(op, group, skipped as u8), &body);
+        self.add(Action::Single(Instruction { k: 1, ..load }), &[(head, load)]);
+        self.progress = Progress {
+            cycles: before.cycles + skipped * (turn + 1),
+            instructions: before.instructions + skipped * turn,
+        };
+        self.run.extend(body.into_iter().chain([at(count), (branch, Instruction { op: Op::Nop, ..test })]));
+        Some(branch)
     }
 
     /// Whether a trace that has come from `from` may take in the instruction at `pc`.

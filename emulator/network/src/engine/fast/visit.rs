@@ -67,7 +67,7 @@ impl Worker {
         };
         let (mote, attempt) = &mut *owned;
         self.carry_over(id, window, shared);
-        let hears_any = || matches!(&*lock(&slot.paths), (number, paths) if *number == window.number && !paths.is_empty());
+        let hears_any = || lock(&slot.paths).0 == window.number;
         match job {
             Job::Announce(_) => {}
             _ if shared.is_given_up(window) => lock(&shared.put_off).push(id),
