@@ -44,11 +44,11 @@ impl Repeat {
         machine.bus.context.board.next_change(machine.cpu.registers.cycles.previous(), self.inputs)
     }
 
-    /// Jumps as many periods as end before `input_change` and the horizon, and by `until`.
+    /// Jumps as many periods as end before `input_change`, the horizon and `until`.
     /// Returns the instructions and the waking cycles passed over.
     pub fn skip(&self, machine: &mut Interpreter, input_change: Cycle, until: Cycle) -> [u64; 2] {
         let (registers, bus) = (&mut machine.cpu.registers, &mut machine.bus);
-        let periods = (self.horizon.min(input_change).previous().min(until) - registers.cycles) / self.period;
+        let periods = (self.horizon.min(input_change).min(until).previous() - registers.cycles) / self.period;
         let cycles = periods * self.period;
         registers.cycles += cycles;
         registers.interrupts_enabled_at += cycles;
