@@ -3,8 +3,8 @@
 //! A mote is taken off the queue before it looks at its senders, and a sender queues its receivers after it has
 //! changed its output. So whatever the order, each mote's last visit sees every output as it finally is.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::{Arc, TryLockError};
 
 use avr_emulator_core::{Accelerator, RunCounts};
 use radio_channel::{Levels, MoteId, Path, Waveform};
@@ -63,7 +63,11 @@ impl Worker {
         // Another thread may be in the middle of the visit before.
         let mut owned = match slot.owned.try_lock() {
             Ok(owned) => owned,
-            Err(_) => return shared.jobs.push(job),
+            Err(TryLockError::Poisoned(owned)) => owned.into_inner(),
+            Err(TryLockError::WouldBlock) => {
+                std::thread::yield_now();
+                return shared.jobs.push(job);
+            }
         };
         let (mote, attempt) = &mut *owned;
         self.carry_over(id, window, shared);
