@@ -15,8 +15,10 @@ mod cpu;
 mod edit;
 mod environment;
 mod fault;
+mod intervention;
 mod mcu;
 mod memo;
+mod operands;
 mod own_flash;
 mod peripherals;
 mod probe;
@@ -35,7 +37,9 @@ pub use environment::{
     Analog, BitTimes, Drive, Inputs, Notice, Pin, PinAccess, PinEnvironment, PinSet, SquareWave, Wiring,
 };
 pub use fault::{Fault, FaultKind};
+pub use intervention::Intervention;
 pub use mcu::{Mcu, Setup};
+pub use operands::{ArrayBase, Operands};
 pub use peripherals::EepromCells;
 pub use probe::{Flow, Probe, ProbeEvent};
 pub use probe_log::{LogEntry, LogKind, ProbeLog, Repetition};

@@ -9,7 +9,7 @@ use crate::own_flash::OwnFlash;
 use crate::peripherals::{Bus, EepromCells, Peripherals, Power};
 use crate::repeat::Repeat;
 use crate::spin::SpinHistory;
-use crate::{Cycle, Fault, FuseBytes, PinEnvironment, Program, Ratio, Shared};
+use crate::{Cycle, Fault, FuseBytes, Intervention, PinEnvironment, Program, Ratio, Shared};
 
 /// The settings in which one chip differs from others that run the same program.
 #[derive(Clone, Debug)]
@@ -36,6 +36,7 @@ pub struct Mcu {
     pub(crate) parked: Option<Repeat>,
     pub(crate) spins: SpinHistory,
     pub(crate) rounds: MemoHistory,
+    pub(crate) interventions: Option<Shared<Vec<Intervention>>>,
 }
 
 impl Mcu {
@@ -68,6 +69,7 @@ impl Mcu {
             parked: None,
             spins: SpinHistory::default(),
             rounds: MemoHistory::default(),
+            interventions: None,
         }
     }
 
@@ -78,6 +80,7 @@ impl Mcu {
         self.eeprom.clone_from(&source.eeprom);
         self.patches.clone_from(&source.patches);
         self.own_flash.clone_from(&source.own_flash);
+        self.interventions.clone_from(&source.interventions);
         self.parked = source.parked;
         (self.spins, self.rounds) = (source.spins, source.rounds);
     }
@@ -157,4 +160,4 @@ impl Mcu {
 }
 
 store_struct!(Mcu as stored::Mcu { cpu, io, eeprom, patches, own_flash }
-    skip { parked: None, spins: SpinHistory::default(), rounds: MemoHistory::default() });
+    skip { parked: None, spins: SpinHistory::default(), rounds: MemoHistory::default(), interventions: None });

@@ -25,10 +25,12 @@ pub struct Probe {
     /// Data addresses.
     pub reads: Vec<Range<u16>>,
     pub writes: Vec<Range<u16>>,
+    /// Whether `reads` and `writes` leave out what pushes, pops, calls, returns and interrupts do to the stack.
+    pub spares_stack: bool,
     pub pins: bool,
     /// What the radio does and hears. The board reports this, not the chip.
     pub air: bool,
-    /// SPI's loads and bytes, and interrupts that are lost.
+    /// SPI's loads and bytes, interrupts that are lost, and bad pointers.
     pub hazards: bool,
     /// These two ask for a [`crate::ProbeLog`], which has interrupts, their returns, sleeps and resets. The first
     /// adds the accesses to a range of SRAM. The second adds all other kinds of entry, and gives the byte addresses,
@@ -47,6 +49,7 @@ impl Probe {
         self.interrupts |= other.interrupts;
         self.reads.extend_from_slice(&other.reads);
         self.writes.extend_from_slice(&other.writes);
+        self.spares_stack |= other.spares_stack;
         self.pins |= other.pins;
         self.air |= other.air;
         self.hazards |= other.hazards;
@@ -54,7 +57,8 @@ impl Probe {
             [&self.logged_accesses, &other.logged_accesses].into_iter().filter(|range| !range.is_empty());
         let hull = logged.cloned().reduce(|one, other| one.start.min(other.start)..one.end.max(other.end));
         self.logged_accesses = hull.unwrap_or_default();
-        self.logged_functions = self.logged_functions.take().or_else(|| other.logged_functions.clone());
+        self.logged_functions =
+            self.logged_functions.iter().chain(&other.logged_functions).max_by_key(|all| all.len()).cloned();
     }
 
     /// The part of the probe that translated code has to allow for.
@@ -90,13 +94,18 @@ impl Probe {
             || matches!(instruction.op, Op::Sts | Op::Out | Op::Sbi | Op::Cbi) && is_in(&self.writes)
     }
 
-    /// No read from this address up is watched or logged.
+    /// No read of the stack from this address up is watched or logged.
     pub(crate) fn end_of_reads(&self) -> u16 {
-        self.reads.iter().fold(self.logged_accesses.end, |end, range| end.max(range.end))
+        self.end_of(&self.reads)
     }
 
     pub(crate) fn end_of_writes(&self) -> u16 {
-        self.writes.iter().fold(self.logged_accesses.end, |end, range| end.max(range.end))
+        self.end_of(&self.writes)
+    }
+
+    fn end_of(&self, watched: &[Range<u16>]) -> u16 {
+        let ends = watched.iter().filter(|_| !self.spares_stack).map(|range| range.end);
+        ends.fold(self.logged_accesses.end, u16::max)
     }
 
     #[inline]
@@ -134,8 +143,8 @@ pub enum Flow {
     Sleep,
 }
 
-/// Something that a probe asked to see. Code addresses are in bytes, and `sp` is the stack pointer
-/// afterwards.
+/// Something that a probe asked to see. Code addresses are in bytes, and `sp` and `interrupts_enabled` are as they
+/// are afterwards.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ProbeEvent {
     Executed {
@@ -143,6 +152,7 @@ pub enum ProbeEvent {
         next: u32,
         sp: u16,
         flow: Flow,
+        interrupts_enabled: bool,
     },
     /// A read or write by the instruction at `instruction`, or by an interrupt that came before it. `value`
     /// is what the byte then holds, if it is in SRAM.
@@ -151,6 +161,7 @@ pub enum ProbeEvent {
         is_write: bool,
         value: u8,
         instruction: u32,
+        interrupts_enabled: bool,
     },
     Interrupt {
         vector: u8,
@@ -165,9 +176,17 @@ pub enum ProbeEvent {
     /// A write to SPDR, which is lost if it collides with a transfer.
     SpiLoad {
         instruction: u32,
+        byte: u8,
         collides: bool,
     },
     SpiByte,
+    /// An access through a pointer that is null, or that leads to the general registers or beyond SRAM.
+    BadPointer {
+        pointer: u16,
+        address: u16,
+        is_write: bool,
+        instruction: u32,
+    },
     /// An enabled interrupt was raised again before it had been served.
     LostInterrupt {
         vector: u8,

@@ -25,10 +25,11 @@ pub enum LogKind {
     Call,
     Return,
     InterruptReturn,
+    /// `value` is 1 if interrupts are enabled.
     Sleep,
     /// The CPU has executed nothing since the last entry, and goes on at `address`.
     Resume,
-    /// The interrupt with the vector `value`, which is at `address`, is accepted at `cycle`.
+    /// The interrupt with the vector `value`, which is at `address`, is accepted at `cycle`, before `instruction`.
     Interrupt,
     /// See [`LogEntry::requests`].
     Requests,
@@ -68,8 +69,8 @@ impl LogEntry {
     }
 
     #[inline]
-    pub(crate) fn of_interrupt(at: Cycle, vector: u8, address: u16, sp: u16) -> Self {
-        Self { value: vector, ..Self::of_step(LogKind::Interrupt, at, 0, address, sp) }
+    pub(crate) fn of_interrupt(at: Cycle, vector: u8, from: u16, address: u16, sp: u16) -> Self {
+        Self { value: vector, ..Self::of_step(LogKind::Interrupt, at, from, address, sp) }
     }
 
     #[inline]

@@ -44,9 +44,9 @@ pub struct RunCounts {
 
 /// The cycle until which the chip is quiet after a run, or else the request of an SPM that ended the run
 /// early.
-type RunResult = Result<Cycle, (FlashCommand, u32)>;
+pub(crate) type RunResult = Result<Cycle, (FlashCommand, u32)>;
 
-enum Step {
+pub(crate) enum Step {
     Instructions,
     Interrupt,
     Done,
@@ -57,6 +57,9 @@ impl Mcu {
     /// The board must know its inputs up to two cycles after the last of them starts.
     pub fn run_plain(&mut self, program: &Program, board: &mut dyn PinEnvironment, until: Cycle) {
         self.parked = None;
+        if self.interventions.is_some() && !self.run_intervened(program, board, until) {
+            return;
+        }
         self.run(program, |mcu, program| {
             let bus = Bus::new(program, &mut mcu.io, &mut mcu.eeprom, board);
             let machine = &mut Interpreter::new(&mut mcu.cpu, bus, program, &mcu.patches);
@@ -76,7 +79,11 @@ impl Mcu {
 
     /// Calls `run_once` with the program now in flash, and again after each SPM that ends it early.
     #[inline]
-    fn run(&mut self, shared: &Program, mut run_once: impl FnMut(&mut Self, &Program) -> RunResult) -> Cycle {
+    pub(crate) fn run(
+        &mut self,
+        shared: &Program,
+        mut run_once: impl FnMut(&mut Self, &Program) -> RunResult,
+    ) -> Cycle {
         loop {
             let own = self.own_flash.clone();
             let result = match &own {
@@ -103,6 +110,9 @@ impl Mcu {
         may_lag: bool,
         accelerator: &mut Accelerator,
     ) -> Cycle {
+        if self.interventions.is_some() && !self.run_intervened(program, board, until) {
+            return until;
+        }
         self.run(program, |mcu, program| mcu.accelerate(program, board, until, may_lag, accelerator))
     }
 
@@ -187,7 +197,7 @@ impl Mcu {
 }
 
 /// Returns the cycle that the peripherals have reached.
-fn begin_run(machine: &mut Interpreter, allows_lazy_edges: bool) -> Cycle {
+pub(crate) fn begin_run(machine: &mut Interpreter, allows_lazy_edges: bool) -> Cycle {
     let began = machine.bus.io.schedule.now;
     if machine.bus.io.power.has_stopped() {
         return began;
@@ -208,7 +218,7 @@ fn begin_run(machine: &mut Interpreter, allows_lazy_edges: bool) -> Cycle {
     began
 }
 
-fn end_run(machine: &mut Interpreter, began: Cycle, quiet_until: Cycle) -> RunResult {
+pub(crate) fn end_run(machine: &mut Interpreter, began: Cycle, quiet_until: Cycle) -> RunResult {
     if machine.bus.context.has_log() {
         log_progress(machine);
         let log = std::mem::take(&mut machine.bus.context.log);
@@ -229,7 +239,7 @@ fn log_progress(machine: &mut Interpreter) {
 
 /// Moves time on until the CPU has something to do, and sets how far it may go.
 #[inline(always)]
-fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
+pub(crate) fn next_step(machine: &mut Interpreter, until: Cycle) -> Step {
     let (bus, now) = (&machine.bus, machine.cpu.registers.cycles);
     let may_pause =
         bus.context.logs_functions() && (bus.io.power != Power::Awake || now >= bus.io.watchdog.expires());

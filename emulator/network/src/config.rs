@@ -182,8 +182,9 @@ impl Firmware {
         Ok(Write { memory: symbol.memory, address, bytes })
     }
 
+    #[doc(hidden)]
     #[inline]
-    pub(crate) fn program(&self) -> &Program {
+    pub fn program(&self) -> &Program {
         &self.0.program
     }
 }

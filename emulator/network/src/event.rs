@@ -152,7 +152,7 @@ impl EventKind {
                 ..
             }) => 9,
             Self::Observed(Observation::Chip { .. }) => 10,
-            Self::Observed(Observation::Radio(_) | Observation::Tuned(_)) => 11,
+            Self::Observed(Observation::Radio(_) | Observation::Tuned(_) | Observation::Ready(_)) => 11,
             Self::Observed(Observation::Sending(_)) => 12,
             Self::Observed(Observation::Air(_)) => 13,
             Self::PowerOff { .. } => 14,
@@ -183,6 +183,8 @@ pub enum Observation {
     Air(bool),
     /// The frequency of the radio's synthesiser in kHz, or 0 if it is off.
     Tuned(u32),
+    /// When the radio will have finished starting in the mode that has just been reported.
+    Ready(Tick),
 }
 
 store_struct!(Event as stored::Event { tick, mote, kind });

@@ -20,6 +20,8 @@ use crate::radio_state::RadioMode;
 pub(crate) struct Mote {
     pub mcu: Mcu,
     pub board: Circuit,
+    /// The chip's state is already that of this tick. See [`crate::Network::skip_ahead`].
+    pub skips_until: Tick,
 }
 
 impl Mote {
@@ -41,13 +43,14 @@ impl Mote {
         let mut board =
             Circuit::new(board, common, switching, config.stimuli.clone(), config.attached.clone());
         config.external_flash.iter().for_each(|contents| board.flash.copy_from(&contents.0));
-        Self { mcu: Mcu::new(firmware.program(), setup), board }
+        Self { mcu: Mcu::new(firmware.program(), setup), board, skips_until: Tick(0) }
     }
 
     /// Does the same as assigning a clone, but is cheaper.
     pub fn copy_from(&mut self, source: &Mote) {
         self.mcu.copy_from(&source.mcu);
         self.board.copy_from(&source.board);
+        self.skips_until = source.skips_until;
     }
 
     pub fn id(&self) -> MoteId {
@@ -126,8 +129,8 @@ impl Mote {
         }
         if self.has_stopped() {
             return Tick::NEVER;
-        } else if span.end <= clock.boot {
-            return clock.boot;
+        } else if span.end <= clock.boot.max(self.skips_until) {
+            return clock.boot.max(self.skips_until);
         }
         let (mcu, until) = (&mut self.mcu, clock.cycle_at(span.end));
         let quiet_until = self.board.with_wiring(context, is_probed, |board| {
@@ -258,4 +261,4 @@ pub(crate) fn probes_radio(program: &Program) -> bool {
     program.probe().is_some_and(|probe| probe.air)
 }
 
-store_struct!(Mote as stored::Mote { mcu, board });
+store_struct!(Mote as stored::Mote { mcu, board } skip { skips_until: Tick(0) });

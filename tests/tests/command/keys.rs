@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::dir;
 
 /// Values for each key of the schema that is written. `#` stands for a random number from 1 to 3.
-const EXAMPLES: [(&str, &[&str]); 55] = [
+const EXAMPLES: [(&str, &[&str]); 56] = [
     ("images", &["builtin:count-to-radio"]),
     ("motes", &["4"]),
     ("board", &["mica2", " MICAz ", "auto"]),
@@ -59,6 +59,7 @@ const EXAMPLES: [(&str, &[&str]); 55] = [
     ("write", &["count=#@#s", "#:count=0b1@#ms"]),
     ("expect", &["#0%:count >= #"]),
     ("invariant", &["all:count<#"]),
+    ("fail_at", &["abort#"]),
     ("check", &["reset", "torn-access,lost-update"]),
     ("until", &["any:count == #"]),
     ("until_uart", &["ready: #", "#:#:x", "any:#:y"]),

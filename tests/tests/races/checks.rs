@@ -2,6 +2,7 @@
 
 use bitmote_emulator::Board;
 use bitmote_tests::test_dir::TestDir;
+use bitmote_tests::toolchain::build_elf;
 
 use super::{assert_clean, dir, only_race};
 
@@ -115,4 +116,110 @@ fn collisions_and_bit_errors_are_not_the_receivers_fault() {
     for demo in ["hidden-terminal", "grid", "radio --ber 0.02"] {
         dir().assert_fails(&format!("demo {demo} {checks}"), 0, &[]);
     }
+}
+
+#[test]
+fn a_store_through_a_null_pointer_is_a_race_and_a_load_is_a_note() {
+    let beat = "cli(); wide = 0; sei(); count = 1; cli(); wide = (uint16_t)&seen - 0x3B";
+    let guarded =
+        |access: &str| format!("if (count) {{ volatile uint8_t *at = (uint8_t *)wide; {access}; }}");
+    let race = only_race(
+        &program(&guarded("at[0x3B] = 7"), beat),
+        ONE_BYTE,
+        &["a store goes through a null pointer", "writes PORTA", "__vector_18 (test.c:"],
+    );
+    assert_eq!(race["check"], "bad-pointer");
+    let result = program(&guarded("busy = at[0x3B]"), beat).races(ONE_BYTE);
+    assert_eq!(
+        (result["races"].as_array().unwrap().len(), &result["notes"][0]["check"]),
+        (0, &"bad-pointer".into())
+    );
+    assert_clean(&program("wide = 0x3B; *(volatile uint8_t *)wide = 7", ""), ONE_BYTE);
+}
+
+#[test]
+fn the_firmwares_own_word_fails_a_run_and_names_its_line() {
+    let beat = "busy = 1; count = 1; busy = 0";
+    let race = only_race(
+        &program("if (busy) __builtin_abort()", beat),
+        ONE_BYTE,
+        &["(test.c:14) calls abort", "busy"],
+    );
+    assert_eq!(race["check"], "abort");
+    let dir = program("extern void exit(int); if (busy) exit(1)", beat);
+    only_race(&dir, &format!("{ONE_BYTE} --fail-at exit"), &["exit is reached", "calls exit"]);
+    dir.assert_fails(
+        "run app.elf --for 1ms --fail-at panic",
+        2,
+        &["--fail-at", "no image has a function 'panic'"],
+    );
+    let dir = program("", "TIMSK |= _BV(OCIE1A)");
+    dir.assert_fails("run app.elf --boot 0=0s --for 50ms --check abort", 1, &["no handler for TIMER1_COMPA"]);
+    dir.assert_fails("run app.elf --boot 0=0s --for 50ms", 0, &[]);
+}
+
+#[test]
+fn a_deliberate_halt_loses_no_wake_up() {
+    let network =
+        "app.elf builtin:count-to-leds --for 200ms --uart 0:60ms=55 --boot-spread 50ms --trials 300";
+    assert_clean(
+        &program("busy = 1", "if (++count == 3 && !busy) __asm__ volatile(\"cli $ sleep\")"),
+        network,
+    );
+}
+
+#[test]
+fn two_inputs_are_aimed_at_each_other() {
+    let source = "#include <avr/interrupt.h>
+        volatile uint8_t flags, is_first = 1;
+        ISR(UART_RX_vect) { (void)UDR; if (is_first) { is_first = 0; OCR1A = 20000; TCCR1B = 1; } else flags |= 2; }
+        ISR(TIMER1_COMPA_vect, ISR_NOBLOCK) { TCCR1B = 0; flags ^= 1; }
+        int main(void) { UBRR = 12; UCR = _BV(RXEN) | _BV(RXCIE); TIMSK = _BV(OCIE1A); sei(); for (;;) {} }";
+    let dir = dir();
+    dir.compile("app.elf", Board::Mica, source, &["-g"]);
+    let network = "app.elf --for 100ms --boot-spread 10ms --uart 50ms=01 --uart 62ms=02 --trials 300";
+    only_race(&dir, network, &["update of flags is lost"]);
+}
+
+#[test]
+fn a_receiver_that_was_still_starting_has_missed_nothing() {
+    let body = "uint16_t TOS_NODE_ID = 1;
+        int main(void) {
+            start(TOS_NODE_ID);
+            while (TOS_NODE_ID == 0) { strobe(9); load(0, 0xFFFF, 4); strobe(4); _delay_ms(3); }
+            for (;; _delay_ms(1)) {
+                if (PINE & 0x40) { strobe(0x7F); for (uint8_t left = swap(0); left; left--) swap(0); }
+            }
+        }";
+    let support = "#define F_CPU 7372800\n#include <avr/io.h>\n#include <util/delay.h>\nvoid report(uint16_t value) { (void)value; }";
+    let dir = dir();
+    let source = &format!("{support}\n{}{body}", include_str!("../hardware/cc2420.h"));
+    dir.write("app.elf", build_elf(Board::Micaz, "app.c", source, &["-std=gnu11"]));
+    let network = "app.elf --board micaz --motes 2 --for 40ms --boot-spread 15ms";
+    dir.assert_fails(&format!("run {network} --expect 1:packets_received>3"), 0, &[]);
+    assert_clean(&dir, &format!("{network} --trials 400"));
+}
+
+#[test]
+fn conditions_take_counters() {
+    let (dir, run) =
+        (dir(), "run builtin:count-to-radio builtin:radio-to-leds --boot-spread 0s --for 1100ms");
+    dir.assert_fails(&format!("{run} --expect 1:packets_received==4 --invariant all:packets_sent<5"), 0, &[]);
+    dir.assert_fails(&format!("{run} --expect all:frames_sent==0"), 1, &["frames_sent is 4 on mote 0"]);
+    dir.assert_fails(
+        &format!("{run} --invariant 0:packets_acknowledged<3"),
+        1,
+        &["mote 0 by 0.7", "is broken"],
+    );
+    assert_eq!(
+        dir.json(&format!("{run} --until 0:packets_sent==2 --save two"))["motes"][0]["packets_sent"],
+        2
+    );
+    dir.assert_fails("run --resume two --for 1100ms --invariant 0:packets_sent<4", 1, &["is broken"]);
+}
+
+#[test]
+fn a_search_says_when_nothing_was_sent_or_aimed_at() {
+    let story = dir().run("races builtin:count-to-leds --motes 2 --for 100ms --trials 20").stdout;
+    assert!(story.contains("No mote sent anything") && story.contains("Nothing was aimed at"), "{story}");
 }

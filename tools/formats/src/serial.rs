@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use bitmote_emulator::Image;
 
-const FLAG: u8 = 0x7E;
+pub const FLAG: u8 = 0x7E;
 const ESCAPE: u8 = 0x7D;
 const ESCAPED: u8 = 0x20;
 /// A type, a token, the longest packet that a forwarder can pass on, and a CRC.
@@ -77,7 +77,7 @@ pub enum Frame {
 }
 
 /// Finds frames of any dialect in a mote's bytes.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Deframer {
     body: Vec<u8>,
     is_escaped: bool,

@@ -18,6 +18,53 @@ pub struct Totals {
     pub(crate) uart_bytes: usize,
 }
 
+/// A total that conditions and metrics can name.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Counter {
+    FramesSent,
+    PacketsSent,
+    PacketsReceived,
+    PacketsAcknowledged,
+}
+
+impl Counter {
+    pub const BYTES: u32 = u64::BITS / 8;
+
+    pub fn named(name: &str) -> Option<Self> {
+        match name {
+            "frames_sent" => Some(Self::FramesSent),
+            "packets_sent" => Some(Self::PacketsSent),
+            "packets_received" => Some(Self::PacketsReceived),
+            "packets_acknowledged" => Some(Self::PacketsAcknowledged),
+            _ => None,
+        }
+    }
+
+    pub fn raised_by(event: &Event) -> Option<Self> {
+        match event.kind {
+            EventKind::Frame { .. } => Some(Self::FramesSent),
+            EventKind::PacketSent { .. } => Some(Self::PacketsSent),
+            EventKind::PacketReceived { .. } => Some(Self::PacketsReceived),
+            EventKind::AckReceived => Some(Self::PacketsAcknowledged),
+            _ => None,
+        }
+    }
+
+    pub fn of(self, totals: &Totals) -> u64 {
+        let mut totals = *totals;
+        *self.within(&mut totals)
+    }
+
+    fn within(self, totals: &mut Totals) -> &mut u64 {
+        match self {
+            Self::FramesSent => &mut totals.frames,
+            Self::PacketsSent => &mut totals.sent,
+            Self::PacketsReceived => &mut totals.received,
+            Self::PacketsAcknowledged => &mut totals.acknowledged,
+        }
+    }
+}
+
 pub type RunCounters = PerMote<Totals>;
 
 /// The bytes that each mote has sent on its first UART. A checkpoint holds only their number, so a run that
@@ -26,11 +73,10 @@ pub(crate) type UartLogs = PerMote<Vec<u8>>;
 
 pub(crate) fn count(events: &[Event], counters: &mut RunCounters, mut logs: Option<&mut UartLogs>) {
     for event in events {
+        if let Some(counter) = Counter::raised_by(event) {
+            *counter.within(&mut counters[event.mote]) += 1;
+        }
         match (&event.kind, &mut logs) {
-            (EventKind::PacketSent { .. }, _) => counters[event.mote].sent += 1,
-            (EventKind::AckReceived, _) => counters[event.mote].acknowledged += 1,
-            (EventKind::PacketReceived { .. }, _) => counters[event.mote].received += 1,
-            (EventKind::Frame { .. }, _) => counters[event.mote].frames += 1,
             (EventKind::Judged(judgement), _) => count_fates(event, judgement, counters),
             (&EventKind::Uart { port: 0, byte, .. }, Some(logs)) => {
                 let (log, length) = (&mut logs[event.mote], &mut counters[event.mote].uart_bytes);

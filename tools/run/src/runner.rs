@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use bitmote_emulator::tooling::{Probe, Snapshot};
+use bitmote_emulator::tooling::{ChipState, Probe, Snapshot};
 use bitmote_emulator::{Error, MoteId, MoteView, Network, Outcome, Progress, Tick};
 use bitmote_formats::text::describe_trouble;
 use bitmote_formats::{Failure, Supervisor};
@@ -125,7 +125,8 @@ impl Runner {
                 }
                 flow
             });
-            *has_stopped = self.network.now() == look && look < last_tick && stops.is_met(&self.network);
+            *has_stopped =
+                self.network.now() == look && look < last_tick && stops.is_met(&self.network, counters);
         }
     }
 
@@ -189,6 +190,7 @@ impl Runner {
         let (assertions, end) = (Assertions::resolve(options, &network)?, options.duration.as_deref());
         let mut runner = Self::assemble(network, assertions.into(), end.map(|end| Tick(end.0)), supervisor);
         (runner.groups, runner.inputs) = (groups, vec![path.into()]);
+        runner.judge.checker.resume(&counters);
         (runner.judge.counters, runner.uart_logs) = (counters, uart_logs);
         runner.watch_all_memory();
         Ok(runner)
@@ -202,7 +204,7 @@ impl Runner {
     ) -> Self {
         let judge = Judge {
             counters: PerMote::of(&network, |_| Totals::default()),
-            checker: Checker::new(&network, &assertions.checks, &assertions.invariants),
+            checker: Checker::new(&network, &assertions),
             stops: assertions.stops.clone(),
             has_stopped: false,
         };
@@ -232,6 +234,15 @@ impl Runner {
     pub fn watch_memory(&mut self, id: MoteId, extra: &Probe) {
         self.network.mote(id).iter().for_each(|mote| self.judge.checker.watch_memory(mote));
         self.set_probe(id, extra);
+    }
+
+    /// See [`Network::skip_ahead`].
+    pub fn skip_ahead(&mut self, id: MoteId, later: &ChipState, until: Tick) {
+        self.network.skip_ahead(id, later, until);
+        let checker = &mut self.judge.checker;
+        if let Some(mote) = self.network.mote(id).filter(|_| checker.watches_memory(id)) {
+            checker.watch_memory(&mote);
+        }
     }
 
     pub fn stop_watching_memory(&mut self) {
@@ -285,6 +296,11 @@ impl Runner {
         self.judge.clone_from(&checkpoint.judge);
     }
 
+    /// Lets it run on, or end sooner.
+    pub fn set_end(&mut self, end: Tick) {
+        self.end = Some(end);
+    }
+
     /// `None` if it runs until every mote has halted.
     pub fn end(&self) -> Option<Tick> {
         self.end
@@ -333,7 +349,7 @@ impl Runner {
 
     /// The expectations that do not hold now.
     pub fn unmet(&self) -> Vec<Unmet<'_>> {
-        self.assertions.expectations.unmet(&self.network)
+        self.assertions.expectations.unmet(&self.network, self.counters())
     }
 
     /// A message for each mote that has faulted.
@@ -348,6 +364,10 @@ impl Runner {
     /// A message for each fault, each failed check and each unmet expectation. The run passes if there is none.
     pub fn problems(&self) -> Vec<String> {
         let unmet = self.unmet().into_iter().map(|unmet| unmet.to_string());
-        self.faults().into_iter().chain(self.judge.checker.describe_symptoms()).chain(unmet).collect()
+        self.faults()
+            .into_iter()
+            .chain(self.judge.checker.describe_symptoms(self.network.now()))
+            .chain(unmet)
+            .collect()
     }
 }

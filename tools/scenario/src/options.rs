@@ -11,8 +11,9 @@ use bitmote_formats::{Failure, values};
 use crate::key::{Absorb, keys};
 use crate::topology::{Layout, Model, Move, Waypoints};
 use crate::value::{
-    Assignment, Axis, Battery, Channel, Check, Drift, Expectation, Flip, Fuses, Grid, IdPlace, MoteFile,
-    MoteValue, PinName, TimedLevel, TimedLink, TimedSensor, TimedValue, UartPattern, UartText, Verbatim,
+    Assignment, Axis, Battery, Channel, Check, Drift, Expectation, Flip, Fuses, Grid, IdPlace, Mark,
+    MoteFile, MoteValue, PinName, TimedLevel, TimedLink, TimedSensor, TimedValue, UartPattern, UartText,
+    Verbatim,
 };
 use crate::{Key, Located, Motes, Section};
 
@@ -194,6 +195,12 @@ keys! {
         is_taken_on_resume: true,
         choices: Check::optional_names,
     }
+
+    /// Fail the run if a mote reaches a function or a code address, from a time on. "INTERRUPT in PLACE" fails it if that interrupt is taken there
+    fail_at "fail_at" Network "[ID:]PLACE[@TIME]": Vec<Mark> { is_taken_on_resume: true }
+
+    /// Fail the run unless each mote reaches a function or a code address, from a time on. The places "frames", "uart" and "leds" are reached by that output
+    reach "reach" Network "[ID:]PLACE[@TIME]": Vec<Mark> { is_taken_on_resume: true }
 
     /// End the run once this holds
     until "until" Network "ID:SYMBOL OP VALUE": Vec<Expectation> { is_taken_on_resume: true }

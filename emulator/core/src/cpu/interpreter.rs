@@ -110,7 +110,12 @@ impl<'a> Interpreter<'a> {
     /// Pushes the return address, clears I, and goes to the pending vector of highest priority.
     #[inline]
     pub fn enter_interrupt(&mut self) {
-        let (vector, address) = self.bus.acknowledge_interrupt();
+        self.enter_vector(self.bus.io.schedule.requests.trailing_zeros() as u8);
+    }
+
+    #[inline]
+    pub fn enter_vector(&mut self, vector: u8) {
+        let (vector, address) = self.bus.acknowledge_vector(vector);
         let (pc, start) = (self.cpu.registers.pc, self.cpu.registers.cycles);
         self.push_address(pc);
         let registers = &mut self.cpu.registers;
@@ -160,6 +165,9 @@ impl<'a> Interpreter<'a> {
 
     #[inline(never)]
     fn load_outside_ram(&mut self, address: u16, cycle: u8) -> u8 {
+        if self.bus.context.probes_hazards() {
+            self.observe_pointer(address, false);
+        }
         let registers = &self.cpu.registers;
         let (at, pc) = (registers.cycles + cycle.into(), registers.pc);
         if let Some(byte) = registers.read_own(address) {
@@ -174,6 +182,9 @@ impl<'a> Interpreter<'a> {
 
     #[inline(never)]
     fn store_outside_ram(&mut self, address: u16, byte: u8) {
+        if self.bus.context.probes_hazards() {
+            self.observe_pointer(address, true);
+        }
         let (at, pc, sp) = (self.ends_at(), self.cpu.registers.pc, self.cpu.registers.sp);
         match address {
             ..IO_START => self.cpu.registers.general[usize::from(address)] = byte,

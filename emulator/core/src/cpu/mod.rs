@@ -2,6 +2,7 @@
 
 mod decode;
 mod disassembly;
+mod effects;
 mod instruction;
 mod interpreter;
 mod observer;
@@ -12,6 +13,7 @@ mod value;
 
 pub(crate) use decode::{decode, optional_instruction_name};
 pub(crate) use disassembly::disassemble;
+pub(crate) use effects::Effects;
 pub(crate) use instruction::{Instruction, Op};
 pub(crate) use interpreter::{INTERRUPT_ENTRY_CYCLES, Interpreter};
 pub(crate) use semantics::{Machine, execute};

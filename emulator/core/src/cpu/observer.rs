@@ -4,12 +4,14 @@
 use std::ops::Range;
 
 use super::{Instruction, Interpreter, Op, Registers};
-use crate::chip::SPL;
+use crate::chip::{IO_START, SPL};
 use crate::{Cycle, Flow, LogEntry, LogKind, Probe, ProbeEvent};
 
-/// The data addresses read and written.
-#[derive(Default)]
-struct Accesses([Range<u16>; 2]);
+struct Accesses {
+    /// The data addresses read and written.
+    touched: [Range<u16>; 2],
+    is_of_stack: bool,
+}
 
 impl Accesses {
     fn of(instruction: Instruction, registers: &Registers) -> Self {
@@ -24,20 +26,22 @@ impl Accesses {
             _ => return Self::of_stack(registers.sp, instruction.stack_growth()),
         };
         let byte = address..address.saturating_add(1);
-        match op {
-            Op::Sbi | Op::Cbi => Self([byte.clone(), byte]),
-            Op::Sts | Op::Out | Op::Std | Op::StIncrement | Op::StDecrement => Self([0..0, byte]),
-            _ => Self([byte, 0..0]),
-        }
+        let touched = match op {
+            Op::Sbi | Op::Cbi => [byte.clone(), byte],
+            Op::Sts | Op::Out | Op::Std | Op::StIncrement | Op::StDecrement => [0..0, byte],
+            _ => [byte, 0..0],
+        };
+        Self { touched, is_of_stack: false }
     }
 
     fn of_stack(sp: u16, growth: i32) -> Self {
         let (top, bytes) = (sp.saturating_add(1), growth.unsigned_abs() as u16);
-        if growth < 0 {
-            Self([top..top.saturating_add(bytes), 0..0])
+        let touched = if growth < 0 {
+            [top..top.saturating_add(bytes), 0..0]
         } else {
-            Self([0..0, top.saturating_sub(bytes)..top])
-        }
+            [0..0, top.saturating_sub(bytes)..top]
+        };
+        Self { touched, is_of_stack: true }
     }
 }
 
@@ -66,14 +70,17 @@ impl Interpreter<'_> {
                     next: u32::from(registers.pc) * 2,
                     sp: registers.sp,
                     flow,
+                    interrupts_enabled: registers.interrupts_enabled(),
                 };
                 self.bus.context.emit_probe_event(start..registers.cycles, probe_event);
             }
-            let kind = if accesses.0[1].contains(&SPL) { LogKind::Push } else { LogKind::of(instruction.op) };
+            let kind =
+                if accesses.touched[1].contains(&SPL) { LogKind::Push } else { LogKind::of(instruction.op) };
             self.report_accesses(probe, accesses, pc, start);
             let Registers { cycles, pc: next, sp, .. } = self.cpu.registers;
             if probe.logs(kind) && (kind != LogKind::Jump || probe.logs_passage(pc, next)) {
-                self.bus.context.log(LogEntry::of_step(kind, cycles, pc, next, sp));
+                let value = u8::from(kind == LogKind::Sleep && self.cpu.registers.interrupts_enabled());
+                self.bus.context.log(LogEntry { value, ..LogEntry::of_step(kind, cycles, pc, next, sp) });
             }
             if has_jumped || self.cpu.registers.cycles >= self.cpu.registers.limit {
                 return;
@@ -85,7 +92,7 @@ impl Interpreter<'_> {
     pub(super) fn observe_interrupt(&mut self, probe: &Probe, vector: u8, pc: u16, start: Cycle) {
         let Registers { sp, cycles, .. } = self.cpu.registers;
         if probe.has_log() {
-            self.bus.context.log(LogEntry::of_interrupt(start, vector, self.cpu.registers.pc, sp));
+            self.bus.context.log(LogEntry::of_interrupt(start, vector, pc, self.cpu.registers.pc, sp));
         }
         if probe.flow || probe.handlers || probe.interrupts >> vector & 1 != 0 {
             self.bus.context.emit_probe_event(
@@ -96,8 +103,24 @@ impl Interpreter<'_> {
         self.report_accesses(probe, Accesses::of_stack(sp.wrapping_add(2), 2), pc, start);
     }
 
-    fn report_accesses(&mut self, probe: &Probe, Accesses([read, written]): Accesses, pc: u16, start: Cycle) {
-        let end = self.cpu.registers.cycles;
+    /// Reports the access under way, which is not to SRAM, if it is through a bad pointer. A sound one may lead to an
+    /// I/O register. Translated code leaves all such accesses to the interpreter.
+    pub(super) fn observe_pointer(&mut self, address: u16, is_write: bool) {
+        let Registers { pc, cycles, general, .. } = self.cpu.registers;
+        if self.program.accesses_through_pointer(u32::from(pc) * 2) {
+            let r = self.program.instruction(pc).r;
+            let pointer = u16::from_le_bytes([0, 1].map(|half| general[usize::from(r + half)]));
+            if pointer == 0 || address < IO_START || address > self.program.chip.ram_end {
+                let probe_event =
+                    ProbeEvent::BadPointer { pointer, address, is_write, instruction: u32::from(pc) * 2 };
+                self.bus.context.emit_probe_event(cycles..cycles, probe_event);
+            }
+        }
+    }
+
+    fn report_accesses(&mut self, probe: &Probe, accesses: Accesses, pc: u16, start: Cycle) {
+        let (end, interrupts_enabled) = (self.cpu.registers.cycles, self.cpu.registers.interrupts_enabled());
+        let ([read, written], is_spared) = (accesses.touched, accesses.is_of_stack && probe.spares_stack);
         for (touched, watched, is_write) in [(read, &probe.reads, false), (written, &probe.writes, true)] {
             for address in touched.clone().filter(|address| probe.logged_accesses.contains(address)) {
                 let kind = if is_write { LogKind::Write } else { LogKind::Read };
@@ -111,11 +134,19 @@ impl Interpreter<'_> {
                     kind,
                 });
             }
-            for address in touched.filter(|address| watched.iter().any(|range| range.contains(address))) {
+            for address in
+                touched.filter(|address| !is_spared && watched.iter().any(|range| range.contains(address)))
+            {
                 let value = self.cpu.data.get(usize::from(address)).copied().unwrap_or(0);
                 self.bus.context.emit_probe_event(
                     start..end,
-                    ProbeEvent::Access { address, is_write, value, instruction: u32::from(pc) * 2 },
+                    ProbeEvent::Access {
+                        address,
+                        is_write,
+                        value,
+                        instruction: u32::from(pc) * 2,
+                        interrupts_enabled,
+                    },
                 );
             }
         }

@@ -113,7 +113,7 @@ impl<'a> Context<'a> {
     }
 
     #[inline]
-    pub(super) fn probes_hazards(&self) -> bool {
+    pub fn probes_hazards(&self) -> bool {
         self.wants.hazards
     }
 

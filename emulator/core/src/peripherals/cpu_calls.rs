@@ -11,8 +11,13 @@ impl Bus<'_> {
     /// returns its number and word address.
     #[inline(always)]
     pub fn acknowledge_interrupt(&mut self) -> (u8, u16) {
+        self.acknowledge_vector(self.io.schedule.requests.trailing_zeros() as u8)
+    }
+
+    #[inline(always)]
+    pub fn acknowledge_vector(&mut self, vector: u8) -> (u8, u16) {
         let Peripherals { schedule, timers, spi, uarts, adc, comparator, external, .. } = self.io;
-        let (vector, context) = (schedule.requests.trailing_zeros() as u8, &mut self.context);
+        let context = &mut self.context;
         let flags = InterruptFlags { context, schedule, timers, spi, uarts, adc, comparator, external };
         if let Some(id) = flags.acknowledge(vector) {
             self.reschedule_any(id);

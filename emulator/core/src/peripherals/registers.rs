@@ -58,7 +58,7 @@ impl Bus<'_> {
         let is_load = matches!(role, Register::Spi(SpiRegister::Data));
         if is_load && self.context.probes_hazards() {
             let (instruction, collides) = (u32::from(pc) * 2, self.io.spi.is_busy());
-            self.context.emit_probe_event(at..at, ProbeEvent::SpiLoad { instruction, collides });
+            self.context.emit_probe_event(at..at, ProbeEvent::SpiLoad { instruction, byte, collides });
         }
         if is_load && self.io.spi.is_master() && !self.io.spi.is_busy() {
             self.context.board.note_access(at, PinAccess::LoadSpi, u32::from(pc) * 2);

@@ -10,7 +10,7 @@ mod backend;
 #[cfg(not(any(not(target_arch = "x86_64"), test, portable_translator)))]
 #[path = "x64/mod.rs"]
 mod backend;
-mod effects;
+mod erased;
 
 use std::sync::Once;
 

@@ -246,6 +246,7 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
         }
         if self.is_probed && (now.mode, now.kilohertz) != (before.mode, before.kilohertz) {
             self.air.emit(at, EventKind::Observed(Observation::Radio(now.mode)));
+            self.air.emit(at, EventKind::Observed(Observation::Ready(now.ready)));
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Changes made to a mote from outside, between runs.
 
-use avr_emulator_core::FLASH_BYTES;
+use avr_emulator_core::{FLASH_BYTES, Intervention};
 use radio_channel::MoteId;
 
 use super::Network;
@@ -28,6 +28,7 @@ pub enum Edit {
     Reset,
     /// Runs the first cycle of this tick, which changes no result.
     Nudge,
+    Intervene(Vec<Intervention>),
 }
 
 impl Network {
@@ -49,6 +50,7 @@ impl Network {
                 let until = mote.clock().cycle_at(now) + 1;
                 mote.board.with_wiring(context, false, |board| mote.mcu.run_plain(program, board, until));
             }),
+            Edit::Intervene(interventions) => mote.mcu.intervene(interventions.clone()),
             Edit::Reset => {
                 mote.reset(program, now);
                 let has_fault = self.state.motes.iter().any(|mote| mote.faulted_at().is_some());

@@ -6,6 +6,7 @@ mod edit;
 mod inspect;
 mod probes;
 mod reconfigure;
+mod skip;
 mod snapshot;
 mod view;
 
@@ -18,6 +19,7 @@ use bitmote_snapshot::{network as stored, store_struct};
 pub use edit::Edit;
 pub use inspect::Neighbour;
 use radio_channel::{Channel, Graph, MoteId, MoteIds, Tick, Ticks, Waveform};
+pub use skip::{BoardState, ChipState};
 pub use snapshot::Snapshot;
 pub use view::MoteView;
 

@@ -168,7 +168,7 @@ impl Session {
         events.retain(|event| event.tick < now || self.replay.ending() == Some(RunOutcome::AllHalted));
         goal.stops.take(&events);
         let cause = events.iter().find(|event| goal.stop_for(event).is_some());
-        let is_met = now == look && goal.stops.is_met(self.replay.network());
+        let is_met = now == look && goal.stops.is_met(self.replay.network(), self.replay.runner().counters());
         let reason = match cause {
             Some(_) if goal.is_step() => Some("step"),
             Some(_) => Some("event"),

@@ -1,4 +1,4 @@
-//! Conditions on variables that must hold when a run ends, or throughout.
+//! Conditions on variables and counters that must hold when a run ends, or throughout.
 
 use std::fmt;
 
@@ -8,6 +8,8 @@ use bitmote_scenario::Located;
 use bitmote_scenario::motes::find_variable;
 use bitmote_scenario::resolve::OFF;
 use bitmote_scenario::value::{Expectation, Subject};
+
+use crate::counters::{Counter, RunCounters};
 
 const MAX_VALUES_SHOWN: usize = 5;
 
@@ -23,24 +25,33 @@ pub fn variables_named(
     unreadable.map_or(Ok(found), |error| Err(error.to_string()))
 }
 
+#[derive(Clone)]
 struct Condition {
     expectation: Located<Expectation>,
     /// The motes that it is about, and their variables.
     variables: Vec<(MoteId, Variable)>,
+    /// Or their counters, if it names one and no image has a variable of that name.
+    counters: Vec<(MoteId, Counter)>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Expectations(Vec<Condition>);
 
 impl Expectations {
     pub(super) fn resolve(expectations: &[Located<Expectation>], network: &Network) -> Result<Self, Failure> {
         let resolve_one = |expectation: &Located<Expectation>| {
             let ids = expectation.subject.motes().ids(network.ids());
-            let variables = ids.and_then(|ids| variables_named(network, ids, &expectation.symbol));
-            Ok(Condition {
-                variables: variables.map_err(|cause| expectation.fail(cause))?,
-                expectation: expectation.clone(),
-            })
+            let ids: Vec<_> = ids.map_err(|cause| expectation.fail(cause))?.collect();
+            let (variables, counters) =
+                match variables_named(network, ids.iter().copied(), &expectation.symbol) {
+                    Ok(variables) => (variables, Vec::new()),
+                    Err(cause) => {
+                        let counter =
+                            Counter::named(&expectation.symbol).ok_or_else(|| expectation.fail(cause))?;
+                        (Vec::new(), ids.into_iter().map(|id| (id, counter)).collect())
+                    }
+                };
+            Ok(Condition { expectation: expectation.clone(), variables, counters })
         };
         expectations.iter().map(resolve_one).collect::<Result<_, _>>().map(Self)
     }
@@ -54,29 +65,39 @@ impl Expectations {
     }
 
     pub fn each(&self) -> impl Iterator<Item = (&Located<Expectation>, MoteId, &Variable)> {
-        self.0.iter().flat_map(|Condition { expectation, variables }| {
+        self.0.iter().flat_map(|Condition { expectation, variables, .. }| {
             variables.iter().map(move |(id, variable)| (expectation, *id, variable))
         })
     }
 
+    pub fn each_counter(&self) -> impl Iterator<Item = (&Located<Expectation>, MoteId, Counter)> {
+        self.0.iter().flat_map(|Condition { expectation, counters, .. }| {
+            counters.iter().map(move |&(id, counter)| (expectation, id, counter))
+        })
+    }
+
     pub(super) fn check_watchable(&self) -> Result<(), Failure> {
-        let unwatchable = self.each().find(|(expectation, _, variable)| {
+        let unwatchable = self.0.iter().find(|Condition { expectation, variables, .. }| {
             !matches!(expectation.subject, Subject::Mote(_) | Subject::All)
-                || variable.symbol().memory != Memory::Ram
+                || variables.iter().any(|(_, variable)| variable.symbol().memory != Memory::Ram)
         });
-        let cause = "an invariant is about a variable in RAM, of one mote or of all";
-        unwatchable.map_or(Ok(()), |(expectation, ..)| Err(expectation.fail(cause)))
+        let cause = "an invariant is about a variable in RAM or a counter, of one mote or of all";
+        unwatchable.map_or(Ok(()), |condition| Err(condition.expectation.fail(cause)))
     }
 
     /// The expectations that do not hold. Motes that are switched off are not asked.
-    pub fn unmet(&self, network: &Network) -> Vec<Unmet<'_>> {
+    pub fn unmet(&self, network: &Network, totals: &RunCounters) -> Vec<Unmet<'_>> {
+        let switched_on = |id: MoteId| network.mote(id).filter(|mote| mote.boot_time() != OFF);
         let read = |(id, variable): &(MoteId, Variable)| {
-            let mote = network.mote(*id).filter(|mote| mote.boot_time() != OFF)?;
-            Some((*id, mote.read(variable).ok()?, variable.size()))
+            Some((*id, switched_on(*id)?.read(variable).ok()?, variable.size()))
+        };
+        let count = |&(id, counter): &(MoteId, Counter)| {
+            switched_on(id).map(|_| (id, counter.of(&totals[id]), Counter::BYTES))
         };
         let mut unmet = Vec::new();
-        for Condition { expectation, variables } in &self.0 {
-            let asked: Vec<_> = variables.iter().filter_map(read).collect();
+        for Condition { expectation, variables, counters } in &self.0 {
+            let asked: Vec<_> =
+                variables.iter().filter_map(read).chain(counters.iter().filter_map(count)).collect();
             let breaches =
                 asked.iter().filter_map(|&(id, value, size)| Some((id, expectation.breach(value, size)?)));
             let values: Vec<_> = breaches.collect();

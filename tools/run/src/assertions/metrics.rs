@@ -7,19 +7,15 @@ use bitmote_scenario::Located;
 use bitmote_scenario::motes::index_of;
 
 use super::variables_named;
-use crate::counters::{RunCounters, Totals};
+use crate::counters::{Counter, RunCounters};
 use crate::energy;
 
 const OF_THE_RUN: [&str; 3] = ["seconds", "motes", "lifetime"];
 
-type Reading = fn(&MoteView, &Totals) -> f64;
-const OF_A_MOTE: [(&str, Reading); 6] = [
-    ("frames_sent", |_, totals| totals.frames as f64),
-    ("packets_sent", |_, totals| totals.sent as f64),
-    ("packets_received", |_, totals| totals.received as f64),
-    ("packets_acknowledged", |_, totals| totals.acknowledged as f64),
-    ("joules", |mote, _| energy::joules(mote)),
-    ("radio_joules", |mote, _| {
+type Reading = fn(&MoteView) -> f64;
+const OF_A_MOTE: [(&str, Reading); 2] = [
+    ("joules", |mote| energy::joules(mote)),
+    ("radio_joules", |mote| {
         [Load::RadioSleep, Load::RadioIdle, Load::RadioReceive, Load::RadioTransmit]
             .map(|load| mote.joules(load))
             .iter()
@@ -28,7 +24,8 @@ const OF_A_MOTE: [(&str, Reading); 6] = [
 ];
 
 enum Quantity {
-    Counted(Reading),
+    Counted(Counter),
+    Measured(Reading),
     Stored(Variable),
 }
 
@@ -98,7 +95,8 @@ impl Metric {
 
     pub fn value(&self, network: &Network, counters: &RunCounters) -> f64 {
         let read = |(id, quantity): &(MoteId, Quantity)| match (network.mote(*id), quantity) {
-            (Some(mote), Quantity::Counted(reading)) => reading(&mote, &counters[*id]),
+            (Some(_), Quantity::Counted(counter)) => counter.of(&counters[*id]) as f64,
+            (Some(mote), Quantity::Measured(reading)) => reading(&mote),
             (Some(mote), Quantity::Stored(variable)) => {
                 mote.read(variable).map_or(f64::NAN, |value| value as f64)
             }
@@ -127,7 +125,9 @@ fn quantities(is_of_one: bool, inside: &str, network: &Network) -> Result<Vec<(M
     };
     let ids = indices.map(|index| network.ids().id_at(index));
     if let Some(&(_, reading)) = OF_A_MOTE.iter().find(|(known, _)| *known == name) {
-        return Ok(ids.map(|id| (id, Quantity::Counted(reading))).collect());
+        return Ok(ids.map(|id| (id, Quantity::Measured(reading))).collect());
+    } else if let Some(counter) = Counter::named(name) {
+        return Ok(ids.map(|id| (id, Quantity::Counted(counter))).collect());
     }
     let found = variables_named(network, ids, name)?;
     Ok(found.into_iter().map(|(id, variable)| (id, Quantity::Stored(variable))).collect())

@@ -1,34 +1,46 @@
 //! What a run must live up to, what is measured of it, and what ends it early.
 
 mod expectations;
+mod marks;
 mod metrics;
 mod stops;
+
+use std::sync::Arc;
 
 use bitmote_emulator::Network;
 use bitmote_formats::Failure;
 use bitmote_scenario::Options;
 use bitmote_scenario::value::Check;
 pub use expectations::{Expectations, Unmet, variables_named};
+pub use marks::{Marks, PlacedMark, Sign};
 pub use metrics::Metric;
 pub use stops::Stops;
 
+#[derive(Clone)]
 pub struct Assertions {
     pub expectations: Expectations,
     pub invariants: Expectations,
     pub checks: Vec<Check>,
-    pub metrics: Vec<Metric>,
+    pub marks: Arc<Marks>,
+    pub metrics: Arc<[Metric]>,
     pub stops: Stops,
 }
 
 impl Assertions {
     /// Finds the variables that the options name in the network's images.
     pub fn resolve(options: &Options, network: &Network) -> Result<Self, Failure> {
+        Self::with_checks(options, network, options.check.iter().map(|check| check.value).collect())
+    }
+
+    /// The same, with other checks than the options name.
+    pub fn with_checks(options: &Options, network: &Network, checks: Vec<Check>) -> Result<Self, Failure> {
         let invariants = Expectations::resolve(&options.invariant, network)?;
         invariants.check_watchable()?;
         Ok(Self {
+            marks: Marks::resolve(options, network, checks.contains(&Check::Abort))?.into(),
             expectations: Expectations::resolve(&options.expect, network)?,
             invariants,
-            checks: options.check.iter().map(|check| check.value).collect(),
+            checks,
             metrics: options
                 .metric
                 .iter()
@@ -40,6 +52,9 @@ impl Assertions {
 
     /// Whether nothing but a fault can fail the run.
     pub fn is_empty(&self) -> bool {
-        self.expectations.is_empty() && self.invariants.is_empty() && self.checks.is_empty()
+        self.expectations.is_empty()
+            && self.invariants.is_empty()
+            && self.checks.is_empty()
+            && self.marks.all().next().is_none()
     }
 }

@@ -10,6 +10,7 @@ use bitmote_scenario::value::UartPattern;
 use bitmote_scenario::{Motes, Options};
 
 use super::Expectations;
+use crate::counters::RunCounters;
 
 /// Conditions are looked at on a fixed grid, so that the end does not depend on the engine.
 const STEP: Ticks = Ticks::from_millis(10);
@@ -59,13 +60,13 @@ impl Stops {
     }
 
     /// A mote's variables mean nothing until its start-up code has run.
-    pub fn is_met(&self, network: &Network) -> bool {
+    pub fn is_met(&self, network: &Network, counters: &RunCounters) -> bool {
         let has_started = |id| {
             network
                 .mote(id)
                 .is_some_and(|mote| mote.boot_time() + STEP <= network.now() || mote.boot_time() == OFF)
         };
         let may_ask = !self.conditions.is_empty() && self.conditions.each().all(|(_, id, _)| has_started(id));
-        self.has_matched || may_ask && self.conditions.unmet(network).len() < self.conditions.len()
+        self.has_matched || may_ask && self.conditions.unmet(network, counters).len() < self.conditions.len()
     }
 }

@@ -1,4 +1,4 @@
-//! Conditions that must hold after every assignment to their variable.
+//! Conditions that must hold after every assignment to their variable, or every rise of their counter.
 
 use std::ops::Range;
 
@@ -7,8 +7,9 @@ use bitmote_emulator::{Event, MoteId, Network, Tick, Ticks, Variable};
 use bitmote_scenario::Located;
 use bitmote_scenario::value::Expectation;
 
-use super::{Blame, BlamedAccess, Check, LEAD_UP, Symptom};
+use super::{Check, Symptom};
 use crate::assertions::Expectations;
+use crate::counters::{Counter, RunCounters};
 use crate::observe::{ONE_ASSIGNMENT, probe_event, with_byte};
 
 #[derive(Clone)]
@@ -22,7 +23,18 @@ struct Guarded {
 }
 
 #[derive(Clone)]
-pub(super) struct Invariants(Vec<Guarded>);
+struct Counted {
+    condition: Expectation,
+    mote: MoteId,
+    counter: Counter,
+    count: u64,
+}
+
+#[derive(Clone)]
+pub(super) struct Invariants {
+    variables: Vec<Guarded>,
+    counters: Vec<Counted>,
+}
 
 impl Invariants {
     pub fn new(network: &Network, conditions: &Expectations) -> Self {
@@ -36,23 +48,51 @@ impl Invariants {
                 open: None,
             })
         };
-        Self(conditions.each().filter_map(guard).collect())
+        let count = |(condition, mote, counter): (&Located<Expectation>, MoteId, Counter)| Counted {
+            condition: condition.value.clone(),
+            mote,
+            counter,
+            count: 0,
+        };
+        Self {
+            variables: conditions.each().filter_map(guard).collect(),
+            counters: conditions.each_counter().map(count).collect(),
+        }
+    }
+
+    pub fn resume(&mut self, counters: &RunCounters) {
+        self.counters
+            .iter_mut()
+            .for_each(|counted| counted.count = counted.counter.of(&counters[counted.mote]));
     }
 
     pub fn probe(&self, id: MoteId) -> Probe {
-        let own = self.0.iter().filter(|guarded| guarded.mote == id);
+        let own = self.variables.iter().filter(|guarded| guarded.mote == id);
         Probe { writes: own.map(|guarded| guarded.addresses.clone()).collect(), ..Probe::default() }
     }
 
     pub fn take(&mut self, event: &Event, found: &mut Vec<Symptom>) {
-        let Some((ProbeEvent::Access { address, is_write: true, value, instruction }, _)) =
+        if let Some(counter) = Counter::raised_by(event) {
+            for counted in self
+                .counters
+                .iter_mut()
+                .filter(|counted| (counted.mote, counted.counter) == (event.mote, counter))
+            {
+                counted.count += 1;
+                let is_broken = counted.condition.breach(counted.count, Counter::BYTES).is_some();
+                found.extend(
+                    is_broken.then(|| Symptom::sudden(Check::Invariant, event, broken(&counted.condition))),
+                );
+            }
+        }
+        let Some((ProbeEvent::Access { address, is_write: true, value, instruction, .. }, _)) =
             probe_event(event)
         else {
             return;
         };
         self.pass_time(event.tick, found);
         for guarded in self
-            .0
+            .variables
             .iter_mut()
             .filter(|guarded| guarded.mote == event.mote && guarded.addresses.contains(&address))
         {
@@ -68,7 +108,7 @@ impl Invariants {
 
     /// An assignment is whole once all its bytes are written, or after a pause long enough for a handler.
     pub fn pass_time(&mut self, now: Tick, found: &mut Vec<Symptom>) {
-        for guarded in &mut self.0 {
+        for guarded in &mut self.variables {
             let Some((tick, _, written)) = guarded.open else { continue };
             let is_whole = written.count_ones() as usize == guarded.addresses.len();
             if tick + if is_whole { Ticks(0) } else { Ticks(100 * ONE_ASSIGNMENT.0) } < now {
@@ -82,17 +122,15 @@ impl Guarded {
     fn close(&mut self) -> Option<Symptom> {
         let (tick, instruction, _) = self.open.take()?;
         let value = self.condition.breach(self.value, self.addresses.len() as u32)?;
-        let accesses = vec![BlamedAccess {
-            what: format!("sets {} to {value}", self.condition.symbol),
+        let what = format!("sets {} to {value}", self.condition.symbol);
+        Some(Symptom::at_tick(Check::Invariant, self.mote, tick, broken(&self.condition)).at(
             instruction,
             tick,
-        }];
-        Some(Symptom {
-            check: Check::Invariant,
-            mote: self.mote,
-            span: tick - LEAD_UP..tick + Ticks(1),
-            text: format!("the invariant '{}' is broken", self.condition.text),
-            blame: Some(Blame { subject: String::new(), accesses }),
-        })
+            &what,
+        ))
     }
+}
+
+fn broken(condition: &Expectation) -> String {
+    format!("the invariant '{}' is broken", condition.text)
 }

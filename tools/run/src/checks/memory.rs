@@ -53,7 +53,7 @@ struct Suspicion {
 #[derive(Clone)]
 pub(super) struct MemoryOracle {
     mote: MoteId,
-    variables: Variables,
+    pub variables: Variables,
     memory: Vec<u8>,
     /// The main code, and then each handler under way.
     contexts: Vec<Context>,
@@ -174,7 +174,8 @@ impl MemoryOracle {
                         (logged.tick_of(cycle + delay) - self.contexts[depth].began).0;
                     self.contexts.pop();
                 }
-                LogKind::Sleep if self.was_interrupted(own_time, ONE_DECISION) => {
+                // A sleep with interrupts off is a halt, and expects no wake-up.
+                LogKind::Sleep if value != 0 && self.was_interrupted(own_time, ONE_DECISION) => {
                     self.check_sleep(tick, own_time, instruction, found)
                 }
                 LogKind::Sleep => {}
@@ -270,7 +271,7 @@ impl MemoryOracle {
         let is_one_value = first.address.abs_diff(now.address) == 1
             && first.is_write == now.is_write
             && self.variables.start_of(first.address) == self.variables.start_of(now.address)
-            && (self.variables.size_of(now.address) <= 4 || now.own_time - first.own_time <= 2);
+            && (self.variables.extent_of(now.address).len() <= 4 || now.own_time - first.own_time <= 2);
         let clashes =
             |other: &Access| if now.is_write { !other.is_write } else { other.before != other.after };
         let [Some(_), Some(other)] = [first, now]
@@ -338,6 +339,13 @@ impl MemoryOracle {
             tick: access.tick,
         };
         let (text, accesses) = (text.replace("{}", &subject), accesses.iter().map(blamed).collect());
-        Symptom { check, mote: self.mote, span, text, blame: Some(Blame { subject, accesses }) }
+        Symptom {
+            check,
+            mote: self.mote,
+            span,
+            text,
+            is_harmless: false,
+            blame: Some(Blame { subject, accesses }),
+        }
     }
 }

@@ -97,11 +97,16 @@ struct Radio {
     /// The latest stretch of each, which ends at `NEVER` while it lasts.
     listening: Range<Tick>,
     sending: Range<Tick>,
+    /// When the receiver had finished starting, and when the radio was last switched off.
+    ready: Tick,
+    switched_off: Tick,
     began_on_busy_channel: bool,
     last_sent: Option<Tick>,
     last_received: Option<Tick>,
     last_ack: Option<Tick>,
     has_acknowledged: bool,
+    /// The last frame that was an IEEE 802.15.4 acknowledgement.
+    last_ack_sent: Range<Tick>,
     is_spi_loaded: bool,
 }
 
@@ -113,6 +118,7 @@ struct Packet {
     fates: Vec<(MoteId, Fate)>,
     /// Those of them that had every chance to take it.
     reached: Vec<MoteId>,
+    asks_for_acknowledgement: bool,
     rules: Rules,
 }
 
@@ -161,12 +167,19 @@ impl RadioOracle {
             EventKind::Judged(ref judgement) => self.take_judgement(event, judgement, found),
             EventKind::PacketReceived { .. } => radio.last_received = Some(tick),
             EventKind::AckReceived => radio.last_ack = Some(tick),
+            EventKind::AckSent { .. } => radio.last_ack_sent = radio.sending.start..tick,
             EventKind::Halted => radio.listening.end = radio.listening.end.min(tick),
             EventKind::Observed(Observation::Air(level)) => radio.air.set(tick, level),
             EventKind::Observed(Observation::Radio(RadioMode::Receive)) => {
                 (radio.listening, radio.listened_kilohertz) = (tick..Tick::NEVER, radio.kilohertz)
             }
-            EventKind::Observed(Observation::Radio(_)) => radio.listening.end = radio.listening.end.min(tick),
+            EventKind::Observed(Observation::Radio(mode)) => {
+                radio.listening.end = radio.listening.end.min(tick);
+                radio.switched_off = if mode == RadioMode::Transmit { radio.switched_off } else { tick };
+            }
+            EventKind::Observed(Observation::Ready(ready)) if radio.listening.end == Tick::NEVER => {
+                radio.ready = ready
+            }
             EventKind::Observed(Observation::Sending(level)) => {
                 radio.sent.set(tick, level == Some(true));
                 if level.is_none() {
@@ -178,15 +191,18 @@ impl RadioOracle {
             }
             EventKind::Observed(Observation::Tuned(kilohertz)) => radio.kilohertz = kilohertz,
             EventKind::Observed(Observation::Chip {
-                probe_event: ProbeEvent::SpiLoad { collides, .. },
+                probe_event: ProbeEvent::SpiLoad { collides, instruction, .. },
                 ..
             }) => {
                 radio.is_spi_loaded = true;
                 let text = "a byte for the air is written to SPI in mid-transfer, and is lost";
-                found.extend(
-                    (collides && is_sending)
-                        .then(|| Symptom::sudden(Check::SpiCollision, event, text.into())),
-                );
+                if collides && is_sending {
+                    found.push(Symptom::sudden(Check::SpiCollision, event, text.into()));
+                } else if collides && !rules.is_fed_by_spi() {
+                    let text = "a byte for the radio is written to SPI in mid-transfer, and is lost";
+                    let symptom = Symptom::sudden(Check::SpiCollision, event, text.into());
+                    found.push(Symptom { is_harmless: true, ..symptom.at(instruction, tick, "writes SPDR") });
+                }
             }
             EventKind::Observed(Observation::Chip { probe_event: ProbeEvent::SpiByte, .. }) => {
                 let is_underrun = !std::mem::take(&mut radio.is_spi_loaded)
@@ -221,19 +237,14 @@ impl RadioOracle {
         radio.last_sent = Some(event.tick);
         if std::mem::take(&mut radio.began_on_busy_channel) {
             let text = "a packet is begun on a channel that has long been busy".into();
-            found.push(Symptom {
-                check: Check::BusyChannel,
-                mote: sender,
-                span: span.start - rules.heard_after - rules.byte..span.end + Ticks(1),
-                text,
-                blame: None,
-            });
+            let span = span.start - rules.heard_after - rules.byte..span.end + Ticks(1);
+            found.push(Symptom::new(Check::BusyChannel, sender, span, text));
         }
         let Some(destination) = rules.format.parse(&frame.bytes).and_then(|message| message.destination)
         else {
             return;
         };
-        // A receiver must have been listening to silence for a byte when a packet begins.
+        // A receiver must have been ready, and listening to silence, for a byte when a packet begins.
         let quiet_from = span.start - rules.byte;
         let is_reached = |&id: &MoteId| {
             let radio = &self.radios[id];
@@ -246,7 +257,7 @@ impl RadioOracle {
             is_free
                 && (rules.format == AirFormat::Mica || self.is_alone(id, sender, quiet_from))
                 && !may_be_locked
-                && radio.listening.start <= quiet_from
+                && radio.listening.start.max(radio.ready) <= quiet_from
                 && radio.listening.end >= span.end
                 && self.hears_only(id, sender, quiet_from..span.end)
         };
@@ -254,7 +265,8 @@ impl RadioOracle {
             frame.fates.iter().filter(|at| destination == BROADCAST || at.mote == MoteId::from(destination));
         let fates: Vec<_> = addressed.map(|at| (at.mote, at.fate)).collect();
         let reached = fates.iter().map(|&(id, _)| id).filter(is_reached).collect();
-        self.arriving.push_back(Packet { sender, span, fates, reached, rules });
+        let asks_for_acknowledgement = frame.asks_for_acknowledgement && destination != BROADCAST;
+        self.arriving.push_back(Packet { sender, span, fates, reached, asks_for_acknowledgement, rules });
     }
 
     pub fn pass_time(&mut self, now: Tick, found: &mut Vec<Symptom>) {
@@ -262,11 +274,15 @@ impl RadioOracle {
             .arriving
             .pop_front_if(|packet| packet.span.end + self.delay + packet.rules.taken_within <= now)
         {
-            for mote in packet.motes_where(Fate::NotTaken).filter(|id| packet.reached.contains(id)) {
+            // Firmware that switches its radio off gives up what is left in the FIFO.
+            let is_due = |id: &MoteId| {
+                packet.reached.contains(id) && self.radios[*id].switched_off < packet.span.start
+            };
+            for mote in packet.motes_where(Fate::NotTaken).filter(is_due) {
                 let span = packet.span.start - packet.rules.byte
                     ..packet.span.end + self.delay + packet.rules.taken_within;
                 let text = "a packet that arrives clean and alone is not taken".into();
-                found.push(Symptom { check: Check::MissedPacket, mote, span, text, blame: None });
+                found.push(Symptom::new(Check::MissedPacket, mote, span, text));
             }
             self.awaiting_ack.push_back(packet);
         }
@@ -284,24 +300,27 @@ impl RadioOracle {
         let after = packet.span.end..packet.span.end + packet.rules.ack_within;
         let takers: Vec<_> = packet.motes_where(Fate::Received).collect();
         let [taker] = takers[..] else { return Vec::new() };
+        // A CC2420's acknowledgement waits in its FIFO, so it is judged as late as a packet is.
+        let is_queued = !packet.rules.is_fed_by_spi();
+        let after = if is_queued { after.start..after.start + packet.rules.taken_within } else { after };
         let radio = &mut self.radios[taker];
-        radio.has_acknowledged |= after.contains(&radio.sending.start) && after.contains(&radio.sending.end);
-        let sender = &self.radios[packet.sender];
-        let is_missed = packet.rules.is_fed_by_spi()
-            && self.radios[taker].has_acknowledged
+        let answer = if is_queued { &radio.last_ack_sent } else { &radio.sending };
+        radio.has_acknowledged |= after.contains(&answer.start) && after.contains(&answer.end);
+        let (sender, answerer) = (&self.radios[packet.sender], &self.radios[taker]);
+        let are_free = [sender, answerer].iter().all(|radio| {
+            radio.switched_off < packet.span.start && radio.last_sent.is_none_or(|sent| sent <= after.start)
+        });
+        let is_missed = (!is_queued
+            || packet.asks_for_acknowledgement && are_free && sender.last_ack.is_some())
+            && answerer.has_acknowledged
             && after.contains(&sender.listening.start)
             && sender.last_ack.is_none_or(|ack| ack < after.start)
             && self.graph.links_from(taker, packet.sender..packet.sender + 1).next().is_some()
             && self.hears_only(taker, packet.sender, packet.span.clone())
             && self.hears_only(packet.sender, taker, after.clone());
         let text = "a packet is taken, but its acknowledgement is missed on a clean link";
-        let symptom = |mote| Symptom {
-            check: Check::MissedAck,
-            mote,
-            span: after.start - packet.rules.taken_within..after.end,
-            text: text.into(),
-            blame: None,
-        };
+        let span = after.start - packet.rules.taken_within..after.end;
+        let symptom = |mote| Symptom::new(Check::MissedAck, mote, span.clone(), text.into());
         [taker, packet.sender].into_iter().filter(|_| is_missed).map(symptom).collect()
     }
 

@@ -1,6 +1,7 @@
 //! Which variable or register each data address belongs to.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use bitmote_emulator::{Firmware, Memory};
 
@@ -12,7 +13,7 @@ const CPU_REGISTERS: Range<u16> = 0x5B..0x60;
 pub struct Variables {
     firmware: Firmware,
     /// For each data address, the first address of its variable. A byte of no symbol stands alone.
-    starts: Vec<u16>,
+    starts: Arc<[u16]>,
     /// Where variables lie. If the image does not tell, the lower half of SRAM is taken.
     pub statics: Range<u16>,
 }
@@ -28,23 +29,41 @@ impl Variables {
         let unknown = if image.symbols.is_empty() { ram.end() / 2 } else { *ram.start() };
         Self {
             firmware: firmware.clone(),
-            starts,
+            starts: starts.into(),
             statics: *ram.start()..image.data_end.unwrap_or(unknown).min(*ram.end()),
         }
     }
 
-    /// The variables and the peripherals' registers.
+    /// All of SRAM, and the peripherals' registers.
     pub fn with_registers(&self) -> Vec<Range<u16>> {
-        vec![IO_START..CPU_REGISTERS.start, CPU_REGISTERS.end..self.statics.end]
+        vec![IO_START..CPU_REGISTERS.start, CPU_REGISTERS.end..self.starts.len() as u16]
     }
 
     pub fn start_of(&self, address: u16) -> u16 {
         self.starts.get(usize::from(address)).copied().unwrap_or(address)
     }
 
-    pub fn size_of(&self, address: u16) -> usize {
+    pub fn extent_of(&self, address: u16) -> Range<u16> {
         let start = self.start_of(address);
-        self.starts.iter().skip(start.into()).take_while(|&&other| other == start).count()
+        start
+            ..start
+                + self.starts.iter().skip(start.into()).take_while(|&&other| other == start).count() as u16
+    }
+
+    /// Whether an instruction belongs to the code that gives variables their first values.
+    pub fn is_startup(&self, instruction: u32) -> bool {
+        let function = self.firmware.image().function_at(instruction);
+        function
+            .is_some_and(|function| ["__do_", ".do_"].iter().any(|start| function.name.starts_with(start)))
+    }
+
+    pub fn flag_registers(&self) -> Vec<u16> {
+        let registers = self.firmware.board().description().register_names();
+        registers.filter(|(_, name)| name.contains("IFR")).map(|(address, _)| address).collect()
+    }
+
+    pub fn is_register(&self, address: u16) -> bool {
+        address < self.statics.start
     }
 
     pub fn name_of(&self, address: u16) -> String {
@@ -52,9 +71,11 @@ impl Variables {
         let variable =
             symbols.find(|symbol| (symbol.memory, symbol.address) == (Memory::Ram, start) && symbol.size > 0);
         let register = || self.firmware.board().description().register_names().find(|&(at, _)| at == address);
-        variable
-            .map(|symbol| symbol.name.clone())
-            .or_else(|| Some(register()?.1.into()))
-            .unwrap_or_else(|| format!("{address:#06x}"))
+        variable.map(|symbol| symbol.name.clone()).or_else(|| Some(register()?.1.into())).unwrap_or_else(
+            || match address >= self.statics.end && !self.firmware.image().symbols.is_empty() {
+                true => format!("{address:#06x} on the stack or heap"),
+                false => format!("{address:#06x}"),
+            },
+        )
     }
 }

@@ -88,7 +88,7 @@ impl Recorder for Trace {
                 };
                 write_known(0, (address, 0), &text)
             }
-            ProbeEvent::Executed { address, next, sp, flow } if is_real_call(flow, address, next) => {
+            ProbeEvent::Executed { address, next, sp, flow, .. } if is_real_call(flow, address, next) => {
                 stack.make_room(sp);
                 stack.push(sp, ());
                 let text = || {

@@ -199,7 +199,7 @@ impl Recorder for Waveforms {
             } => {
                 mote.handlers.pop();
             }
-            Observation::Chip { .. } | Observation::Tuned(_) => return Ok(()),
+            Observation::Chip { .. } | Observation::Tuned(_) | Observation::Ready(_) => return Ok(()),
         }
         change(&mut mote.interrupt, Level::Number(mote.handlers.last().copied().unwrap_or(0).into()))
     }

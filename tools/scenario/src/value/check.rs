@@ -6,12 +6,19 @@ use super::Value;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Check {
     Fault,
+    Abort,
+    BadJump,
+    Overrun,
+    BadPointer,
     Reset,
     Expectation,
     Invariant,
     TornAccess,
     LostUpdate,
     LostWakeUp,
+    Atomicity,
+    NoProgress,
+    GarbledOutput,
     MissedPacket,
     MissedAck,
     BusyChannel,
@@ -20,14 +27,21 @@ pub enum Check {
     LostInterrupt,
 }
 
-const NAMES: [(Check, &str); 13] = [
+const NAMES: [(Check, &str); 20] = [
     (Check::Fault, "fault"),
+    (Check::Abort, "abort"),
+    (Check::BadJump, "bad-jump"),
+    (Check::Overrun, "overrun"),
+    (Check::BadPointer, "bad-pointer"),
     (Check::Reset, "reset"),
     (Check::Expectation, "expectation"),
     (Check::Invariant, "invariant"),
     (Check::TornAccess, "torn-access"),
     (Check::LostUpdate, "lost-update"),
     (Check::LostWakeUp, "lost-wake-up"),
+    (Check::Atomicity, "atomicity"),
+    (Check::NoProgress, "no-progress"),
+    (Check::GarbledOutput, "garbled-output"),
     (Check::MissedPacket, "missed-packet"),
     (Check::MissedAck, "missed-ack"),
     (Check::BusyChannel, "busy-channel"),
@@ -47,7 +61,10 @@ impl Check {
 
     /// Whether a run makes this check only if the key `check` names it. The others are always made.
     pub fn is_optional(self) -> bool {
-        !matches!(self, Self::Fault | Self::Expectation | Self::Invariant)
+        !matches!(
+            self,
+            Self::Fault | Self::Expectation | Self::Invariant | Self::Atomicity | Self::NoProgress
+        )
     }
 
     pub fn optional_names() -> Vec<&'static str> {
@@ -56,7 +73,21 @@ impl Check {
 
     /// Whether this check must see every access to a variable, which is slow.
     pub fn watches_memory(self) -> bool {
+        self.is_clash() || matches!(self, Self::Overrun | Self::BadJump)
+    }
+
+    /// Whether this check sees the accesses that are to blame.
+    pub fn is_clash(self) -> bool {
         matches!(self, Self::TornAccess | Self::LostUpdate | Self::LostWakeUp)
+    }
+
+    /// Whether this check is of the radio's traffic, or of serving it in time.
+    pub fn is_of_radio(self) -> bool {
+        self >= Self::MissedPacket
+    }
+
+    pub fn is_judged_at_end(self) -> bool {
+        matches!(self, Self::Expectation | Self::NoProgress)
     }
 }
 

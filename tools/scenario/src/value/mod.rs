@@ -6,6 +6,7 @@ mod check;
 mod expectation;
 mod inputs;
 mod link;
+mod mark;
 mod memories;
 mod plain;
 
@@ -20,6 +21,7 @@ pub use check::Check;
 pub use expectation::{Expectation, Subject};
 pub use inputs::{PinName, TimedLevel, UartText};
 pub use link::{Flip, TimedLink};
+pub use mark::Mark;
 pub use memories::{Fuses, IdPlace, MoteFile};
 pub use plain::{Grid, board_choices};
 

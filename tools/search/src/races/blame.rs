@@ -2,28 +2,28 @@
 
 use std::collections::BTreeSet;
 
-use bitmote_emulator::tooling::Edit;
+use bitmote_emulator::tooling::{Edit, Intervention};
 use bitmote_emulator::{EventKind, MoteId, Tick, Ticks};
 use bitmote_formats::text::{access_site, function_name, source_line, vector_name};
 use bitmote_run::Checkpoint;
 use bitmote_run::checks::{Blame, BlamedAccess, Check, Symptom};
 use bitmote_scenario::Timing;
-use bitmote_scenario::resolve::BIT;
 
-use super::access_trace::{AccessKind, AccessTrace, Step};
+use super::access_trace::{AccessKind, AccessTrace, Detail, Step};
+use super::intrusion::access;
 use super::trial::{TrialRun, TrialRunner, Verdict};
 
 /// The trace begins this long before a symptom's span.
 const RUN_UP: Ticks = Ticks(2000);
 /// Writes this close together are one statement's.
 const ONE_STATEMENT: Ticks = Ticks(16);
+/// Accesses to one variable within so many bytes of code want one guard.
+const ONE_GAP: u32 = 64;
 const MAX_UNDOINGS: usize = 24;
 /// A handler is frequent if one trace enters it more often than this.
 const FREQUENT: usize = 3;
-/// A handler that waits half a byte time cannot keep up with the radio.
-pub(super) const LONG_WAIT: Ticks = Ticks(4 * BIT.0);
 /// This is longer than any instruction and any wake from idle sleep.
-pub(super) const ANY_WAIT: Ticks = Ticks(16);
+const ANY_WAIT: Ticks = Ticks(16);
 /// An interrupt that is lost at the end of a span is served within this time.
 const RUN_OUT: Ticks = Ticks(20_000);
 /// A write that comes this soon after a read of the same byte is an update, not an overwrite.
@@ -34,18 +34,18 @@ pub(super) struct Culprit {
     pub mote: MoteId,
     pub blame: Blame,
     /// How this was established.
-    pub evidence: &'static str,
+    pub evidence: String,
     /// Whether the first access's line matters, or only its function.
     pub is_exact: bool,
 }
 
 impl Culprit {
     pub fn of(symptom: &Symptom) -> Option<Self> {
-        let blame = symptom.blame.clone().filter(|_| symptom.check.watches_memory())?;
-        Some(Self::exact(symptom.mote, blame, "the accesses were seen to clash"))
+        let blame = symptom.blame.clone().filter(|_| symptom.check.is_clash())?;
+        Some(Self::exact(symptom.mote, blame, "the accesses were seen to clash".into()))
     }
 
-    pub fn exact(mote: MoteId, blame: Blame, evidence: &'static str) -> Self {
+    pub fn exact(mote: MoteId, blame: Blame, evidence: String) -> Self {
         Self { mote, blame, evidence, is_exact: true }
     }
 
@@ -55,27 +55,34 @@ impl Culprit {
         let instruction = self.blame.accesses.first().map_or(0, |access| access.instruction);
         if self.is_exact { access_site(image, instruction) } else { function_name(image, instruction) }
     }
+
+    /// Whether two culprits are one fault. One gap in the code may let a handler in at several lines.
+    pub fn is_same_fault(&self, other: &Self, runner: TrialRunner) -> bool {
+        let image = runner.scenario.firmware(self.mote).image();
+        let ends = |culprit: &Self| {
+            let accesses = &culprit.blame.accesses;
+            [accesses.first(), accesses.last()].map(|access| access.map_or(0, |access| access.instruction))
+        };
+        let lines = |culprit| ends(culprit).map(|instruction| access_site(image, instruction));
+        let is_near =
+            ends(self).iter().any(|own| ends(other).iter().any(|other| own.abs_diff(*other) <= ONE_GAP));
+        let are_intrusions = self.blame.accesses.len() > 2 && other.blame.accesses.len() > 2;
+        runner.image_of(self.mote) == runner.image_of(other.mote)
+            && (self.identity(runner) == other.identity(runner)
+                || are_intrusions && lines(self).iter().any(|line| lines(other).contains(line))
+                || are_intrusions && is_near && self.blame.subject == other.blame.subject)
+    }
 }
 
-pub(super) fn access(trace: &AccessTrace, step: &Step, manner: &str) -> BlamedAccess {
-    let verb = if matches!(step.kind, AccessKind::Read(_)) { "reads" } else { "writes" };
-    let what = step
-        .kind
-        .address()
-        .map_or("runs".into(), |address| format!("{verb} {}", trace.variables.name_of(address)));
-    BlamedAccess { what: format!("{manner}{what}"), instruction: step.instruction, tick: step.tick }
-}
-
-/// `None` where only a comparison with a passing run can tell. A late interrupt is blamed only if it
-/// waited longer than `least_wait`, or if SPI or an interrupt was seen to suffer.
+/// `None` where only a comparison with a passing run can tell. A late interrupt is blamed only if SPI or an
+/// interrupt was seen to suffer, or if the run passes when it need not wait.
 pub(super) fn within_run(
     runner: TrialRunner,
     timing: &Timing,
     symptom: &Symptom,
     verdict: &Verdict,
-    least_wait: Ticks,
 ) -> Option<Culprit> {
-    if symptom.check < Check::MissedPacket {
+    if !symptom.check.is_of_radio() {
         return Culprit::of(symptom);
     }
     let mut run = runner.begin(timing)?;
@@ -85,7 +92,8 @@ pub(super) fn within_run(
         verdict.symptoms.iter().filter(|other| (other.check, &other.span) == (symptom.check, &symptom.span));
     for mote in sharers.map(|other| other.mote).take(2) {
         run.go_back(&start);
-        let trace = AccessTrace::record_from(&mut run, mote, symptom.span.end + RUN_OUT)?;
+        run.runner.set_end(symptom.span.end + RUN_OUT);
+        let trace = AccessTrace::record(&mut run, mote, symptom.span.end + RUN_OUT, Detail::Accesses)?;
         let is_spi_late = |other: &&Symptom| {
             (Check::SpiCollision..=Check::SpiUnderrun).contains(&other.check)
                 && other.mote == mote
@@ -96,13 +104,38 @@ pub(super) fn within_run(
             .find(|own| own.check >= Check::SpiCollision)
             .or(verdict.symptoms.iter().find(is_spi_late))
         {
-            return longest_wait(runner, &trace, hazard, ANY_WAIT).map(|(_, culprit)| culprit);
+            return longest_wait(runner, &trace, hazard).map(|(_, culprit)| culprit);
         } else if let Some(culprit) = harmful_write(&mut run, &start, &trace, symptom) {
             return Some(culprit);
         }
-        waits.extend(longest_wait(runner, &trace, symptom, least_wait));
+        waits.extend(longest_wait(runner, &trace, symptom).map(|(entry, culprit)| (entry, culprit, trace)));
     }
-    waits.into_iter().max_by_key(|(wait, _)| *wait).map(|(_, culprit)| culprit)
+    waits.sort_by_key(|(entry, ..)| std::cmp::Reverse(entry.tick - entry.context.request));
+    waits.into_iter().find_map(|(entry, culprit, trace)| {
+        let (vector, waited) = (entry.context.vector?, trace.during(Tick(0)..entry.context.request).last()?);
+        run.go_back(&start);
+        let admit = Intervention::Admit { during: waited.cycle..entry.cycle, vector };
+        run.runner.network_mut().edit(trace.mote, &Edit::Intervene(vec![admit]));
+        let evidence = "if that interrupt need not wait, the run passes".into();
+        is_cured(&mut run, symptom)?.then_some(Culprit { evidence, ..culprit })
+    })
+}
+
+/// Runs on, and tells whether what was missed now comes.
+fn is_cured(run: &mut TrialRun, symptom: &Symptom) -> Option<bool> {
+    let mut has_come = symptom.check == Check::BusyChannel;
+    run.runner.set_end(symptom.span.end + RUN_UP);
+    run.run_to(Tick::NEVER, |event| {
+        has_come |= match event.kind {
+            EventKind::PacketReceived { .. } => {
+                symptom.check == Check::MissedPacket && event.mote == symptom.mote
+            }
+            EventKind::AckReceived => symptom.check == Check::MissedAck,
+            _ => false,
+        };
+    })?;
+    let recurs = |other: &Symptom| other.check == symptom.check && other.span.end > symptom.span.start;
+    Some(has_come && !run.runner.checker().symptoms.iter().any(recurs))
 }
 
 /// Tries undoing each blind write to a variable that a handler elsewhere keeps, to see if the symptom goes.
@@ -164,18 +197,7 @@ fn harmful_write(
             let edit = Edit::Data { address: write.kind.address()?, bytes: vec![write.before] };
             run.runner.network_mut().edit(trace.mote, &edit);
         }
-        let mut is_cured = false;
-        run.run_to(symptom.span.end + RUN_UP, |event| {
-            is_cured |= match event.kind {
-                EventKind::PacketReceived { .. } => {
-                    symptom.check == Check::MissedPacket && event.mote == symptom.mote
-                }
-                EventKind::AckReceived => symptom.check == Check::MissedAck,
-                _ => false,
-            };
-        })?;
-        let recurs = |other: &Symptom| other.check == symptom.check && other.span.end > symptom.span.start;
-        if is_cured && !run.runner.checker().symptoms.iter().any(recurs) {
+        if is_cured(run, symptom)? {
             let mut names: Vec<_> = writes
                 .iter()
                 .filter_map(|(write, _)| Some(trace.variables.name_of(write.kind.address()?)))
@@ -188,7 +210,7 @@ fn harmful_write(
                 BlamedAccess { what: format!("overwrites {subject}"), ..access(trace, write, "") },
                 access(trace, read, ""),
             ];
-            let evidence = "with that write undone, the run passes";
+            let evidence = "with that write undone, the run passes".into();
             return Some(Culprit::exact(trace.mote, Blame { subject, accesses }, evidence));
         }
     }
@@ -196,12 +218,7 @@ fn harmful_write(
 }
 
 /// The longest that an interrupt was kept waiting, and by which code.
-fn longest_wait(
-    runner: TrialRunner,
-    trace: &AccessTrace,
-    symptom: &Symptom,
-    least: Ticks,
-) -> Option<(Ticks, Culprit)> {
+fn longest_wait(runner: TrialRunner, trace: &AccessTrace, symptom: &Symptom) -> Option<(Step, Culprit)> {
     let entries = trace.steps.iter().enumerate().filter(|(_, step)| {
         matches!(step.kind, AccessKind::Enter(_))
             && step.context.request < symptom.span.end
@@ -232,8 +249,8 @@ fn longest_wait(
     let culprit = Culprit {
         mote: trace.mote,
         blame,
-        evidence: "no interrupt waited longer just then",
+        evidence: "no interrupt waited longer just then".into(),
         is_exact: false,
     };
-    (wait > least).then_some((wait, culprit))
+    (wait > ANY_WAIT).then_some((*entry, culprit))
 }

@@ -1,19 +1,26 @@
 //! One failing run: how it is made smaller, and over which offsets it fails.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use bitmote_emulator::{MoteId, Tick, Ticks};
+use bitmote_run::assertions::{Assertions, Marks, PlacedMark, Sign};
 use bitmote_run::checks::{Check, Symptom};
-use bitmote_scenario::Timing;
 use bitmote_scenario::resolve::OFF;
+use bitmote_scenario::value::Mark;
+use bitmote_scenario::{Motes, Timing};
 
 use super::access_trace::LONGEST_TRACE;
-use super::space::{later, moved};
+use super::space::{Mover, later, moved};
 use super::trial::{TrialRunner, Watch};
 
 /// A symptom may move by this much more than the timing did.
-const SLACK: Ticks = Ticks(8000);
+pub(super) const SLACK: Ticks = Ticks(8000);
 /// Failing offsets that are no further apart than this belong to one window.
 const LOOKS_PAST_EDGE: [i64; 4] = [3, 16, 64, 200];
 const DENSITY_SAMPLES: i64 = 32;
+/// The cause of most symptoms lies within this time before them.
+const SHORT_LEAD_UP: Ticks = Ticks::from_millis(120);
 
 #[derive(Clone)]
 pub(super) struct Case {
@@ -21,9 +28,19 @@ pub(super) struct Case {
     pub symptom: Symptom,
     /// The mote whose boot is moved against the rest.
     pub mote: MoteId,
+    /// The input that is moved instead, by its index.
+    pub input: Option<usize>,
+    /// When the trial was aimed to go wrong, and when stopped work was last done.
+    pub aimed_at: Option<Tick>,
+    pub last_sound: Option<Tick>,
+    /// The same timing without its damage, if it has any.
+    pub intact: Option<Timing>,
+    /// What makes its replay fail, if no check of the scenario does, and the assertions that have it.
+    pub mark: Option<Mark>,
+    pub assertions: Option<Arc<Assertions>>,
 }
 
-/// Offsets of the mote's boot from the case's own. The run passes one tick outside each edge.
+/// Offsets of the mote's boot, or of the input, from the case's own. The run passes one tick outside each edge.
 #[derive(Clone, Copy)]
 pub(super) struct Window {
     /// `None` where no passing run was found on that side.
@@ -51,23 +68,89 @@ impl Window {
 }
 
 impl Case {
+    pub fn new(timing: Timing, symptom: Symptom) -> Self {
+        let (mote, intact) = (symptom.mote, None);
+        Self {
+            timing,
+            symptom,
+            mote,
+            input: None,
+            aimed_at: None,
+            last_sound: None,
+            intact,
+            mark: None,
+            assertions: None,
+        }
+    }
+
+    /// A case whose symptom is told by any of some signs. Its replay has the first, from the tick `from`.
+    pub fn with_marks(
+        runner: TrialRunner,
+        timing: Timing,
+        symptom: Symptom,
+        signs: &[Sign],
+        from: Tick,
+    ) -> Self {
+        let (firmware, mut marks) =
+            (runner.scenario.firmware(symptom.mote), Marks::clone(&runner.assertions.marks));
+        // The same landing comes a little sooner or later at another offset.
+        let earliest = if symptom.check.is_judged_at_end() { from } else { from - SLACK };
+        let placed = |&sign: &Sign| PlacedMark {
+            from: earliest,
+            ..PlacedMark::new(symptom.check, Motes::One(symptom.mote), sign, symptom.text.clone())
+        };
+        marks.entry(firmware).extend(signs.iter().map(placed));
+        let mark = signs.first().map(|sign| sign.mark(symptom.mote, firmware, from));
+        let assertions =
+            Some(Arc::new(Assertions { marks: marks.into(), ..Assertions::clone(runner.assertions) }));
+        Self { mark, assertions, ..Self::new(timing, symptom) }
+    }
+
+    pub fn move_by(&mut self, mover: Mover) {
+        match mover {
+            Mover::Boot(mote) => self.mote = mote,
+            Mover::Input(index) => self.input = Some(index),
+        }
+    }
+
     pub fn is_judged_at_end(&self) -> bool {
-        self.symptom.check == Check::Expectation
+        self.symptom.check.is_judged_at_end()
+    }
+
+    /// The spans of time in which to look for its cause, the likeliest first.
+    pub fn lead_ups(&self) -> Vec<Range<Tick>> {
+        let Symptom { check, span, .. } = &self.symptom;
+        if check.is_of_radio() {
+            return vec![span.clone()];
+        }
+        let end = if *check == Check::NoProgress { span.start } else { span.end };
+        let aimed = self.aimed_at.filter(|&at| at < end + SLACK).map(|at| at - SLACK..end.min(at + SLACK));
+        let [short, long] = [SHORT_LEAD_UP, LONGEST_TRACE].map(|length| match self.last_sound {
+            Some(last) => last - SLACK..end.min(last + length),
+            None => (end - length).min(span.start)..end,
+        });
+        let mut spans: Vec<_> = aimed.into_iter().chain([short, long]).collect();
+        spans.dedup();
+        spans
     }
 
     /// No boot can come before tick 0, so the rest of the world may have to move instead.
     pub fn at_offset(&self, offset: i64) -> Timing {
-        let own = offset.max(-(self.timing.boots[self.mote].0 as i64));
+        let own =
+            if self.input.is_some() { offset } else { offset.max(-(self.timing.boots[self.mote].0 as i64)) };
         let end = match self.is_judged_at_end() || self.symptom.check.watches_memory() {
             true => later(self.timing.end, own - offset),
             false => self.symptom.span.end + SLACK + Ticks(offset.unsigned_abs()),
         };
-        Timing { end, ..moved(&self.timing, self.mote, own, own - offset) }
+        match self.input {
+            Some(index) => Timing { end, ..Mover::Input(index).delayed(&self.timing, offset) },
+            None => Timing { end, ..moved(&self.timing, self.mote, own, own - offset) },
+        }
     }
 
     /// The same symptom under `timing`. One that names no variable must come within `distance` of when
     /// it did, or it may have another cause.
-    fn recurrence(&self, runner: TrialRunner, timing: &Timing, distance: u64) -> Option<Option<Symptom>> {
+    pub fn recurrence(&self, runner: TrialRunner, timing: &Timing, distance: u64) -> Option<Option<Symptom>> {
         let Symptom { check, mote, text, span, .. } = &self.symptom;
         let (near, is_named) = (Ticks(SLACK.0 + distance), self.is_judged_at_end() || check.watches_memory());
         let look = |margin: Ticks| {
@@ -76,12 +159,11 @@ impl Case {
                 runner.trial(timing, &Watch { motes, span: span.start - margin..span.end + margin }, None)?;
             let is_near =
                 |other: &Symptom| other.mote == *mote && other.span.end.0.abs_diff(span.end.0) <= near.0;
-            Some(
-                verdict
-                    .symptoms
-                    .into_iter()
-                    .find(|other| other.text == *text && (is_named || is_near(other))),
-            )
+            Some(verdict.symptoms.into_iter().find(|other| {
+                other.text == *text
+                    && (!other.is_harmless || *check < Check::Reset)
+                    && (is_named || is_near(other))
+            }))
         };
         match look(near)? {
             None if check.watches_memory() => look(LONGEST_TRACE),
@@ -180,17 +262,35 @@ impl Case {
         self.try_change(runner, passing, |timing| timing.drifts.clone_from(&nominal.drifts))?;
         self.try_change(runner, passing, |timing| timing.radio_delay = nominal.radio_delay)?;
         self.try_change(runner, passing, |timing| timing.flips.clear())?;
-        for index in (0..self.timing.inputs.len()).rev() {
-            self.try_change(runner, passing, |timing| drop(timing.inputs.remove(index)))?;
-        }
+        self.drop_inputs(runner, passing)?;
 
         let times =
             self.timing.boots.values().iter().copied().chain(self.timing.inputs.iter().map(|input| input.at));
         let idle = times.chain(self.timing.flips.iter().map(|flip| flip.at)).min()? - Tick(0);
         let timing = moved(&self.timing, self.mote, -(idle.0 as i64), -(idle.0 as i64));
         let mut sooner = Case { timing: Timing { end: timing.end - idle, ..timing }, ..self.clone() };
+        sooner.aimed_at = self.aimed_at.map(|at| at - idle);
         sooner.symptom.span = self.symptom.span.start - idle..self.symptom.span.end - idle;
         self.adopt(runner, sooner, passing).map(drop)
+    }
+
+    /// The later go first, so that the indices of the rest stay.
+    fn drop_inputs(&mut self, runner: TrialRunner, passing: Option<i64>) -> Option<()> {
+        let mut groups = Vec::from_iter(Some(0..self.timing.inputs.len()));
+        while let Some(group) = groups.pop() {
+            let mut simpler = self.clone();
+            simpler.timing.inputs.drain(group.clone());
+            simpler.input =
+                self.input.map(|index| if index >= group.end { index - group.len() } else { index });
+            let is_dropped = group.is_empty()
+                || self.input.is_none_or(|index| !group.contains(&index))
+                    && self.adopt(runner, simpler, passing)?;
+            if !is_dropped && group.len() > 1 {
+                let middle = group.start.midpoint(group.end);
+                groups.extend([group.start..middle, middle..group.end]);
+            }
+        }
+        Some(())
     }
 
     /// Ends the run as soon as the failure shows.

@@ -6,25 +6,48 @@ use bitmote_emulator::MoteId;
 use bitmote_run::checks::{Check, Symptom};
 use bitmote_scenario::Timing;
 
-use super::blame::{self, Culprit, LONG_WAIT};
+use super::atomicity::has_effect;
+use super::blame::{self, Culprit};
 use super::case::Case;
-use super::planner::Target;
+use super::explain::explain;
+use super::planner::{Aim, Target};
 use super::trial::{TrialRunner, Verdict};
 
 /// So many runs with one symptom are examined: of those aimed alike, and in one batch.
 const EXAMPLES_PER_TARGET: u32 = 4;
-const EXAMPLES_PER_BATCH: usize = 16;
+const EXAMPLES_PER_BATCH: usize = 8;
 
+#[derive(Clone)]
 pub(super) struct Trial {
     pub timing: Timing,
     pub verdict: Verdict,
-    pub aim: Option<(MoteId, Target)>,
+    pub aim: Option<Aim>,
+    /// The same timing without its damage, if it has any.
+    pub intact: Option<Timing>,
     pub is_random: bool,
+    /// Whether memory was checked throughout, and progress after its end.
+    pub is_examined: bool,
+    /// The user's conditions need not hold with motes missing, or with damage that the user did not ask for.
+    pub waives_conditions: bool,
 }
 
 impl Trial {
-    pub fn blind(timing: Timing, verdict: Verdict) -> Self {
-        Self { timing, verdict, aim: None, is_random: true }
+    pub fn new(timing: Timing, verdict: Verdict) -> Self {
+        Self {
+            timing,
+            verdict,
+            aim: None,
+            intact: None,
+            is_random: false,
+            is_examined: false,
+            waives_conditions: false,
+        }
+    }
+
+    /// Gives a case what is known of how this trial came about.
+    pub fn adopt(&self, mut case: Case) -> Case {
+        self.aim.into_iter().for_each(|aim| case.move_by(aim.mover));
+        Case { aimed_at: self.aim.map(|aim| aim.at), intact: case.intact.or(self.intact.clone()), ..case }
     }
 }
 
@@ -36,6 +59,22 @@ pub(super) struct Cause {
     pub trial: u64,
 }
 
+/// In how many trials a symptom came.
+#[derive(Clone, Copy, Default)]
+struct Counts {
+    all: u64,
+    random: u64,
+    examined: u64,
+}
+
+impl Counts {
+    fn add(&mut self, trial: &Trial) {
+        self.all += 1;
+        self.random += u64::from(trial.is_random);
+        self.examined += u64::from(trial.is_random && trial.is_examined);
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Causes<'a> {
     ignored: &'a [String],
@@ -43,10 +82,12 @@ pub(super) struct Causes<'a> {
     found: BTreeMap<(String, String), Cause>,
     examined: BTreeMap<(String, Option<Target>), u32>,
     takers: BTreeSet<MoteId>,
-    /// In how many trials each symptom came: of all, and of the random ones.
-    counts: BTreeMap<String, (u64, u64)>,
+    counts: BTreeMap<String, Counts>,
+    totals: Counts,
+    /// The first of each symptom that did no harm, by its text and its instruction.
+    harmless: BTreeMap<(String, Option<u32>), Symptom>,
+    pub has_frames: bool,
     pub trials: u64,
-    pub random_trials: u64,
 }
 
 impl<'a> Causes<'a> {
@@ -54,74 +95,89 @@ impl<'a> Causes<'a> {
         Self { ignored, ..Self::default() }
     }
 
-    pub fn take(&mut self, runner: TrialRunner, trials: Vec<Trial>) {
+    pub fn take(&mut self, runner: TrialRunner, trials: &[Trial]) {
         trials.iter().for_each(|trial| self.takers.extend(&trial.verdict.takers));
         let mut leads = Vec::new();
-        for trial in &trials {
+        for trial in trials {
             self.trials += 1;
-            self.random_trials += u64::from(trial.is_random);
+            self.totals.add(trial);
+            self.has_frames |= trial.verdict.has_frames;
             let mut texts = BTreeSet::new();
             for symptom in &trial.verdict.symptoms {
-                if (!self.is_harm(symptom, &trial.verdict) && !is_hazard(symptom.check))
-                    || !texts.insert(&symptom.text)
+                let is_condition =
+                    matches!(symptom.check, Check::Expectation | Check::Invariant | Check::NoProgress);
+                if symptom.is_harmless && !is_stray_load(symptom) {
+                    self.note(symptom);
+                } else if (self.is_harm(symptom, &trial.verdict) || is_hazard(symptom.check))
+                    && !(is_condition && trial.waives_conditions)
+                    && texts.insert(&symptom.text)
                 {
-                    continue;
-                }
-                let (all, random) = self.counts.entry(symptom.text.clone()).or_default();
-                (*all, *random) = (*all + 1, *random + u64::from(trial.is_random));
-                let examined = self
-                    .examined
-                    .entry((symptom.text.clone(), trial.aim.map(|(_, target)| target)))
-                    .or_default();
-                let alike = leads
-                    .iter()
-                    .filter(|(_, _, other): &&(_, _, &Symptom)| other.text == symptom.text)
-                    .count();
-                if *examined < EXAMPLES_PER_TARGET && alike < EXAMPLES_PER_BATCH {
-                    *examined += 1;
-                    leads.push((self.trials, trial, symptom));
+                    self.counts.entry(symptom.text.clone()).or_default().add(trial);
+                    let examined = self
+                        .examined
+                        .entry((symptom.text.clone(), trial.aim.and_then(|aim| aim.target)))
+                        .or_default();
+                    let alike = leads
+                        .iter()
+                        .filter(|(_, _, other): &&(_, _, &Symptom)| other.text == symptom.text)
+                        .count();
+                    if *examined < EXAMPLES_PER_TARGET && alike < EXAMPLES_PER_BATCH {
+                        *examined += 1;
+                        leads.push((self.trials, trial, symptom));
+                    }
                 }
             }
         }
-        leads.retain(|(.., symptom)| !self.is_routine(symptom));
-        let culprits = runner.each(&leads, |(_, trial, symptom)| {
-            blame::within_run(runner, &trial.timing, symptom, &trial.verdict, LONG_WAIT)
-        });
-        for ((number, trial, symptom), culprit) in leads.into_iter().zip(culprits) {
+        leads.retain(|(.., symptom)| !self.is_routine(symptom) && !self.is_explained(runner, symptom));
+        let followed = runner.each(&leads, |(_, trial, symptom)| follow(runner, trial, symptom));
+        for ((number, trial, _), (case, culprit)) in leads.into_iter().zip(followed) {
             // A symptom that comes with others may well have another cause when it comes alone.
-            let company = || {
-                trial
-                    .verdict
-                    .symptoms
-                    .iter()
-                    .any(|other| other.text != symptom.text && self.is_harm(other, &trial.verdict))
-                    .to_string()
-            };
-            let blamed = culprit.as_ref().map_or_else(company, |culprit| culprit.identity(runner));
-            let mote = culprit.as_ref().map(|culprit| culprit.mote).or(trial.aim.map(|(mote, _)| mote));
-            let case = Case {
-                timing: trial.timing.clone(),
-                symptom: symptom.clone(),
-                mote: mote.unwrap_or(symptom.mote),
-            };
-            self.found.entry((symptom.text.clone(), blamed)).or_insert(Cause {
-                case,
-                culprit,
-                trial: number,
-            });
+            let is_other =
+                |other: &Symptom| other.text != case.symptom.text && self.is_harm(other, &trial.verdict);
+            let has_company = trial.verdict.symptoms.iter().any(is_other);
+            self.add(runner, Cause { case, culprit, trial: number }, has_company);
         }
+    }
+
+    /// A cause whose symptom is harmless becomes a note.
+    pub fn add(&mut self, runner: TrialRunner, cause: Cause, has_company: bool) {
+        let symptom = &cause.case.symptom;
+        if symptom.is_harmless {
+            let blame = cause.culprit.map(|culprit| culprit.blame).or(symptom.blame.clone());
+            return self.note(&Symptom { blame, ..symptom.clone() });
+        }
+        let blamed =
+            cause.culprit.as_ref().map_or(has_company.to_string(), |culprit| culprit.identity(runner));
+        self.found.entry((symptom.text.clone(), blamed)).or_insert(cause);
+    }
+
+    fn note(&mut self, symptom: &Symptom) {
+        let instruction = symptom.blame.as_ref().map(|blame| blame.accesses[0].instruction);
+        self.harmless.entry((symptom.text.clone(), instruction)).or_insert_with(|| symptom.clone());
+    }
+
+    fn is_explained(&self, runner: TrialRunner, symptom: &Symptom) -> bool {
+        Culprit::of(symptom)
+            .is_some_and(|culprit| self.found.contains_key(&(symptom.text.clone(), culprit.identity(runner))))
     }
 
     /// Firmware that never takes a packet is not listening for any.
     pub fn is_harm(&self, symptom: &Symptom, verdict: &Verdict) -> bool {
         let is_taker = self.takers.contains(&symptom.mote) || verdict.takers.contains(&symptom.mote);
-        (symptom.check != Check::MissedPacket || is_taker) && !self.is_routine(symptom)
+        (symptom.check != Check::MissedPacket || is_taker)
+            && !symptom.is_harmless
+            && !self.is_routine(symptom)
     }
 
-    /// Firmware may let an interrupt lapse, or SPI run dry, by design. Then most runs show it.
+    /// Firmware may do by design what is a hazard elsewhere. Then most of the runs that can show it do.
     fn is_routine(&self, symptom: &Symptom) -> bool {
-        is_hazard(symptom.check)
-            && self.counts.get(&symptom.text).is_some_and(|&(all, _)| 2 * all > self.trials)
+        let is_common = |counts: &Counts| match symptom.check.watches_memory() {
+            true => 2 * counts.examined > self.totals.examined || self.totals.examined == 0,
+            false => {
+                2 * counts.all > self.trials || counts.random > 2 && 2 * counts.random > self.totals.random
+            }
+        };
+        is_hazard(symptom.check) && self.counts.get(&symptom.text).is_some_and(is_common)
     }
 
     /// The number of causes that are neither routine nor silenced.
@@ -145,18 +201,66 @@ impl<'a> Causes<'a> {
         causes
     }
 
+    fn is_reported(&self, text: &str) -> bool {
+        self.ranked().iter().any(|cause| cause.case.symptom.text == text)
+    }
+
+    /// The symptoms that did harm in no run.
+    pub fn harmless(&self) -> impl Iterator<Item = &Symptom> {
+        self.harmless.values().filter(|symptom| !self.is_reported(&symptom.text))
+    }
+
     pub fn routine(&self) -> Vec<String> {
-        let is_reported = |text: &String| self.ranked().iter().any(|cause| cause.case.symptom.text == *text);
-        let common =
-            self.counts.iter().filter(|&(text, &(all, _))| 2 * all > self.trials && !is_reported(text));
+        let is_common =
+            |counts: &Counts| 2 * counts.all > self.trials || 2 * counts.examined > self.totals.examined;
+        let is_noted = |text: &String| self.harmless.keys().any(|(noted, _)| noted == text);
+        let common = self
+            .counts
+            .iter()
+            .filter(|&(text, counts)| is_common(counts) && !self.is_reported(text) && !is_noted(text));
         common.map(|(text, _)| text.clone()).collect()
     }
 
-    pub fn random_failures(&self, symptom: &Symptom) -> u64 {
-        self.counts.get(&symptom.text).map_or(0, |&(_, random)| random)
+    pub fn random_trials(&self) -> u64 {
+        self.totals.random
     }
+
+    /// How many random runs had a case's symptom, and how many could have shown it.
+    pub fn random_failures(&self, case: &Case) -> [u64; 2] {
+        let counts = self.counts.get(&case.symptom.text).copied().unwrap_or_default();
+        match case.symptom.check.watches_memory() {
+            _ if case.mark.is_some() || case.intact.is_some() => [0, 0],
+            true => [counts.examined, self.totals.examined],
+            false => [counts.random, self.totals.random],
+        }
+    }
+}
+
+/// Makes a case of a symptom, and finds what can be told of it at little cost. Garbled output is harm only if
+/// something can be blamed, since firmware may send frames that no decoder knows.
+fn follow(runner: TrialRunner, trial: &Trial, symptom: &Symptom) -> (Case, Option<Culprit>) {
+    let mut case = trial.adopt(Case::new(trial.timing.clone(), symptom.clone()));
+    if symptom.check == Check::GarbledOutput {
+        let culprit = explain(runner, &case, None);
+        case.symptom.is_harmless = culprit.is_none();
+        return (case, culprit);
+    }
+    if symptom.check.is_clash() || is_stray_load(symptom) {
+        let effect = (symptom.check != Check::LostWakeUp)
+            .then(|| has_effect(runner, &trial.timing, symptom))
+            .flatten();
+        case.symptom.is_harmless = !effect.unwrap_or(symptom.check.is_clash());
+    }
+    let culprit = blame::within_run(runner, &trial.timing, symptom, &trial.verdict);
+    case.mote = culprit.as_ref().filter(|_| trial.aim.is_none()).map_or(case.mote, |culprit| culprit.mote);
+    (case, culprit)
+}
+
+fn is_stray_load(symptom: &Symptom) -> bool {
+    symptom.is_harmless && matches!(symptom.check, Check::BadPointer | Check::Overrun)
 }
 
 fn is_hazard(check: Check) -> bool {
     check >= Check::SpiCollision
+        || matches!(check, Check::BadPointer | Check::Overrun | Check::BadJump | Check::GarbledOutput)
 }

@@ -1,20 +1,25 @@
 //! From the causes of a search to findings: shrunk, measured, explained and grouped.
 
-use bitmote_emulator::{Tick, Ticks};
+use bitmote_emulator::tooling::Key;
+use bitmote_emulator::{MoteId, Tick, Ticks};
 use bitmote_run::checks::Check;
 use bitmote_scenario::Timing;
 
-use super::access_trace::{AccessTrace, LONGEST_TRACE};
-use super::blame::{self, ANY_WAIT, Culprit, LONG_WAIT};
+use super::access_trace::AccessTrace;
+use super::blame::Culprit;
 use super::case::{Case, Window};
 use super::causes::{Cause, Causes};
-use super::compare;
+use super::explain::explain;
+use super::neighbourhood::{MOST_SMALL, completed, is_recorded};
 use super::space::Space;
-use super::trial::{TrialRunner, Watch};
+use super::trial::TrialRunner;
 
 /// A timeline shows so much before the first access and after the last.
 const AROUND_ACCESSES: Ticks = Ticks(1200);
+const LONGEST_TIMELINE: Ticks = Ticks::from_millis(100);
 const LEAST_REACH: Ticks = Ticks(10_000);
+/// A finding among a few motes is tried with so many timings of all the others.
+const WHOLE_TRIES: u64 = 8;
 
 pub(super) struct Finding {
     pub case: Case,
@@ -28,8 +33,10 @@ pub(super) struct Finding {
     /// Other symptoms of the same cause.
     pub also: Vec<(Check, String)>,
     pub trial: u64,
-    /// How many of the random trials had this symptom, from whatever cause.
-    pub random_failures: u64,
+    /// How many random trials had this symptom, from whatever cause, and how many could have shown it.
+    pub random_failures: [u64; 2],
+    /// Whether it also fails with every mote of a large network on, if that was tried.
+    pub fails_on_whole: Option<bool>,
     pub summary: String,
 }
 
@@ -37,10 +44,16 @@ pub(super) struct Finding {
 pub(super) fn findings(runner: TrialRunner, space: &Space, causes: &Causes) -> Vec<Finding> {
     let mut findings: Vec<Finding> = Vec::new();
     let position_of = |findings: &[Finding], culprit: &Option<Culprit>, case: &Case| {
-        let identity = |culprit: &Option<Culprit>, case: &Case| {
-            culprit.as_ref().map_or(case.symptom.text.clone(), |culprit| culprit.identity(runner))
-        };
-        findings.iter().position(|known| identity(&known.culprit, &known.case) == identity(culprit, case))
+        findings.iter().position(|known| match (&known.culprit, culprit) {
+            (Some(known), Some(own)) => known.is_same_fault(own, runner),
+            (None, Some(_)) => false,
+            (Some(_), None)
+                if case.symptom.check.is_of_radio() || case.is_judged_at_end() && case.mark.is_none() =>
+            {
+                false
+            }
+            (_, None) => known.case.symptom.text == case.symptom.text,
+        })
     };
     let ranked = causes.ranked();
     for (index, cause) in ranked.iter().enumerate() {
@@ -60,7 +73,9 @@ pub(super) fn findings(runner: TrialRunner, space: &Space, causes: &Causes) -> V
         if let Some(twin) = twin.map(|index| &mut findings[index]) {
             let symptom = (cause.case.symptom.check, cause.case.symptom.text.clone());
             twin.trial = twin.trial.min(cause.trial);
-            if symptom.1 != twin.case.symptom.text && !twin.also.contains(&symptom) {
+            let is_restated =
+                symptom.0 == Check::Atomicity || twin.also.iter().any(|(check, _)| *check == symptom.0);
+            if symptom.1 != twin.case.symptom.text && !is_restated {
                 twin.also.push(symptom);
             }
         }
@@ -86,60 +101,105 @@ impl Finding {
             traces: Vec::new(),
             also: Vec::new(),
             trial: cause.trial,
-            random_failures: causes.random_failures(&cause.case.symptom),
+            random_failures: causes.random_failures(&cause.case),
+            fails_on_whole: None,
             summary: String::new(),
         }
     }
 
     fn analyse(&mut self, runner: TrialRunner, space: &Space) -> Option<()> {
-        let reach = space.spread.max(space.jitter).max(LEAST_REACH);
+        let assertions = self.case.assertions.clone();
+        let (runner, reach) =
+            (runner.asserting(&assertions), space.spread.max(space.jitter).max(LEAST_REACH));
         let nearest_passing = |window: &Window| window.borders().first().map(|&(_, passing)| passing);
-        let guard = match self.case.is_judged_at_end() {
-            true => nearest_passing(&self.case.window(runner, reach)?),
+        let needs_damage = |intact: &Timing| Some(self.case.recurrence(runner, intact, 0)?.is_none());
+        if self.case.intact.as_ref().map_or(Some(false), needs_damage)? {
+            self.passing.clone_from(&self.case.intact);
+        } else {
+            self.case.intact = None;
+        }
+        // A mark holds only in the run that it was made for.
+        let may_shrink = self.case.mark.is_none();
+        let guard = match self.case.is_judged_at_end() && may_shrink && self.passing.is_none() {
+            true => nearest_passing(&self.window_by_any_mover(runner, reach)?),
             false => None,
         };
-        if guard.is_some() || !self.case.is_judged_at_end() {
+        if may_shrink && self.passing.is_none() && (guard.is_some() || !self.case.is_judged_at_end()) {
             self.case.simplify(runner, guard)?;
         }
-        let (uncut, window) = (self.case.clone(), self.case.window(runner, reach)?);
-        self.window = Some(window);
-        self.case.cut_short(runner, nearest_passing(&window))?;
-
-        // Simplifying has moved the accesses, so they are looked for afresh.
-        let Case { timing, symptom, .. } = &self.case;
-        let verdict = runner.trial(timing, &Watch::default(), None)?;
-        let within_run = |least_wait| {
-            blame::within_run(runner, timing, symptom, &verdict, least_wait).map(|culprit| (culprit, 0))
-        };
-        // At the window's edges the failure may come in a later period, so as much is compared as a trace holds.
-        let mut long = self.case.clone();
-        if long.is_judged_at_end() {
-            long.symptom.span.end = long.timing.end.max(uncut.timing.end.min(Tick(0) + LONGEST_TRACE));
+        if self.passing.is_none() {
+            let window = self.window_by_any_mover(runner, reach)?;
+            self.window = Some(window);
+            self.passing = nearest_passing(&window).map(|passing| self.case.at_offset(passing));
         }
-        let compared = || compare::with_passing_runs(runner, &long, &window);
-        let (culprit, offset) =
-            within_run(LONG_WAIT).or_else(compared).or_else(|| within_run(ANY_WAIT)).unzip();
-        self.culprit = culprit.or(self.culprit.take());
-        self.passing = nearest_passing(&window).map(|passing| uncut.at_offset(passing));
+        if may_shrink {
+            self.case.cut_short(runner, self.window.as_ref().and_then(nearest_passing))?;
+        }
+        // Simplifying has moved the accesses, so they are looked for afresh.
+        if may_shrink || self.culprit.is_none() {
+            let passing = self.passing.clone().map(|passing| Timing {
+                end: passing.end.min(self.case.timing.end + LEAST_REACH),
+                ..passing
+            });
+            self.culprit = explain(runner, &self.case, passing.as_ref()).or(self.culprit.take());
+        }
+        self.try_on_whole(runner, space)?;
 
+        let Case { timing: failing, symptom, .. } = &self.case;
         let accesses =
             self.culprit.iter().flat_map(|culprit| &culprit.blame.accesses).map(|access| access.tick);
         let (first, last) =
             accesses.clone().min().zip(accesses.max()).unwrap_or((symptom.span.start, symptom.span.end));
         let mote = self.culprit.as_ref().map_or(symptom.mote, |culprit| culprit.mote);
-        let failing = uncut.at_offset(offset.unwrap_or(0));
-        for timing in [&failing].into_iter().chain(&self.passing) {
+        for timing in [failing].into_iter().chain(&self.passing) {
             let in_this_run = |tick: Tick| timing.boots[mote] + (tick - failing.boots[mote]);
-            let span = in_this_run(first) - AROUND_ACCESSES..in_this_run(last) + AROUND_ACCESSES;
+            let span = in_this_run(first) - AROUND_ACCESSES
+                ..in_this_run(last.min(first + LONGEST_TIMELINE)) + AROUND_ACCESSES;
             self.traces.push(AccessTrace::excerpt(runner, timing, mote, span)?);
         }
         Some(())
     }
 
+    /// If no boot time passes, the race may be between two inputs. Then the last one before the failure is moved.
+    fn window_by_any_mover(&mut self, runner: TrialRunner, reach: Ticks) -> Option<Window> {
+        let (window, Case { timing, symptom, input, .. }) = (self.case.window(runner, reach)?, &self.case);
+        let earlier = timing.inputs.iter().enumerate().filter(|(_, input)| input.at < symptom.span.end);
+        let last = earlier.max_by_key(|(_, input)| input.at).map(|(index, _)| index);
+        if window.width().is_none() && input.is_none() && timing.inputs.len() > 1 && last.is_some() {
+            let by_input = Case { input: last, ..self.case.clone() };
+            if let Some(window) =
+                Some(by_input.window(runner, LEAST_REACH)?).filter(|window| window.width().is_some())
+            {
+                self.case = by_input;
+                return Some(window);
+            }
+        }
+        Some(window)
+    }
+
+    fn try_on_whole(&mut self, runner: TrialRunner, space: &Space) -> Option<()> {
+        let (all, own) = (space.nominal.motes_on().len(), &self.case.timing);
+        if all > MOST_SMALL && own.motes_on().len() < all {
+            let fails = |draw: u64| {
+                let whole = completed(runner.scenario, space, own, Key::new(draw, "whole network"));
+                Some(self.case.recurrence(runner, &whole, 0)?.is_some())
+            };
+            self.fails_on_whole =
+                (0..WHOLE_TRIES).map(fails).find(|fails| *fails != Some(false)).unwrap_or(Some(false));
+        }
+        runner.has_time().then_some(())
+    }
+
+    /// Whether it was seen only with a recording in place of other motes, which may be what is wrong.
+    pub fn needs_recording(&self, runner: TrialRunner) -> bool {
+        self.fails_on_whole != Some(true)
+            && self.case.timing.inputs.iter().any(|input| is_recorded(runner.scenario, input))
+    }
+
     fn summarise(&self, runner: TrialRunner) -> String {
         let symptom = &self.case.symptom;
         let firmware = |id| runner.scenario.firmware(id);
-        let harm = if symptom.check.watches_memory() {
+        let harm = if symptom.check.is_clash() {
             symptom.text.clone()
         } else {
             symptom.describe(firmware(symptom.mote))
@@ -147,30 +207,37 @@ impl Finding {
         let mut summary = format!("{}: on mote {}, {harm}.", symptom.check.name(), symptom.mote);
         if let Some(Culprit { mote, blame, .. }) = &self.culprit {
             summary += &format!(" On mote {mote}, {}.", blame.describe(firmware(*mote)));
+        } else {
+            summary += " It is not explained.";
         }
         let also = self.also.iter().map(|(check, text)| format!(" Also {}: {text}.", check.name()));
         summary + &also.collect::<String>()
     }
 
-    /// The first and last failing boot time of the case's mote, after the first other mote's, if any.
-    pub fn failing_boots(&self) -> Option<(Option<u32>, i64, i64)> {
-        let (Case { timing, mote, .. }, [first, last]) = (&self.case, self.window?.edges);
-        let other = timing.motes_on().into_iter().find(|id| id != mote);
-        let boot_of = |id: u32| timing.boots[id].0 as i64;
-        let own = boot_of(*mote) - other.map_or(0, boot_of);
+    /// The first and last failing time of what is moved: a boot after the first other mote's, if any, or an input.
+    pub fn failing_times(&self) -> Option<(Option<MoteId>, i64, i64)> {
+        let (Case { timing, mote, input, .. }, [first, last]) = (&self.case, self.window?.edges);
+        let other = timing.motes_on().into_iter().find(|id| id != mote && input.is_none());
+        let boot_of = |id: MoteId| timing.boots[id].0 as i64;
+        let own =
+            input.map_or(boot_of(*mote), |index| timing.inputs[index].at.0 as i64) - other.map_or(0, boot_of);
         Some((other, own + first?, own + last?))
     }
 
-    /// The chance of landing in this window, with boots uniform over the spread. The difference of two
-    /// such boots has a triangular density.
+    /// The chance of landing in this window, with boots uniform over the spread. The difference of two such boots has
+    /// a triangular density. It is `None` if the random runs failed too seldom for that to be true.
     pub fn chance(&self, space: &Space) -> Option<f64> {
-        let ((other, first, last), window) = (self.failing_boots()?, self.window?);
-        let spread = space.spread.0 as f64;
+        let ((other, first, last), window) = (self.failing_times()?, self.window?);
+        let (spread, jitter) = (space.spread.0 as f64, 2.0 * space.jitter.0 as f64);
         let density = match other {
             Some(_) => (spread - first.midpoint(last).abs() as f64) / (spread * spread),
-            None => 1.0 / spread.max(2.0 * space.jitter.0 as f64),
+            None if self.case.input.is_some() => 1.0 / jitter,
+            None => 1.0 / spread.max(jitter),
         };
-        Some((window.width()? as f64 * window.density * density).min(1.0))
-            .filter(|&chance| chance > 0.0 && density.is_finite())
+        let (chance, [failures, runs]) =
+            ((window.width()? as f64 * window.density * density).min(1.0), self.random_failures);
+        let expected = chance * runs as f64;
+        let is_borne_out = failures as f64 >= expected - 2.0 * (expected * (1.0 - chance)).sqrt();
+        Some(chance).filter(|&chance| chance > 0.0 && density.is_finite() && is_borne_out)
     }
 }

@@ -1,17 +1,32 @@
 //! Searches the timings that can happen for runs that go wrong, and explains them.
 
 mod access_trace;
+mod atomicity;
+mod behaviour;
 mod blame;
+mod boots;
 mod case;
 mod causes;
-mod compare;
+mod coverage;
+mod damage;
+mod data_flow;
+mod experiment;
+mod explain;
 mod finding;
+mod guidance;
+mod interleaving;
+mod intrusion;
+mod neighbourhood;
 mod options;
+mod outcome;
 mod planner;
+mod progress;
 mod report;
+mod round;
 mod search;
 mod shards;
 mod space;
+mod state;
 mod survey;
 mod trial;
 
@@ -19,11 +34,13 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use bitmote_emulator::{Tick, Ticks};
+use bitmote_emulator::Tick;
 use bitmote_formats::{Failure, Supervisor};
+use bitmote_run::Runner;
 use bitmote_run::assertions::Assertions;
 use bitmote_run::checks::Check;
 use bitmote_scenario::{ResolvedScenario, Scenario};
+use boots::Boots;
 pub use options::RaceOptions;
 use report::{Folder, Report};
 pub use report::{Race, RaceReport};
@@ -35,9 +52,9 @@ use trial::TrialRunner;
 use crate::batch::ClusterOptions;
 
 const DEFAULT_BUDGET: Duration = Duration::from_secs(20);
-const DEFAULT_DURATION: Ticks = Ticks::from_micros(2_000_000);
-/// The shares of the budget after which the search ends, and the analysis does.
-const SEARCH_SHARE: f64 = 0.7;
+/// The shares of the budget after which the search ends with findings and without, and the analysis does.
+const FRUITFUL_SHARE: f64 = 0.65;
+const SEARCH_SHARE: f64 = 0.85;
 const ANALYSIS_SHARE: f64 = 0.96;
 
 /// Runs a scenario under many timings, on all cores, and explains the runs that go wrong. It writes a replay
@@ -65,6 +82,19 @@ pub fn find_races_on_cluster(
     let mut scenario = scenario.resolve(supervisor)?;
     let threads = scenario.settings.threads.or(std::thread::available_parallelism().ok());
     let assertions = prepare(&mut scenario, options)?;
+    let boots =
+        &Boots::new(&scenario, |timing| Runner::for_trial(&scenario, timing, &assertions, supervisor).ok());
+    if scenario.options.duration.is_none() {
+        let runner = TrialRunner {
+            scenario: &scenario,
+            assertions: &assertions,
+            supervisor,
+            boots,
+            threads: 1,
+            deadline: None,
+        };
+        scenario.timing.end = Tick(0) + behaviour::duration(runner).unwrap_or(behaviour::SHORTEST_RUN);
+    }
     let space = Space::new(&scenario, options)?;
     let folder = Folder::create(options.out.clone().unwrap_or("races".into()), &scenario)?;
     let mut shards = Shards::new(&folder.path, folder.fingerprint(), options, cluster.shard);
@@ -82,10 +112,17 @@ pub fn find_races_on_cluster(
         scenario: &scenario,
         assertions: &assertions,
         supervisor,
+        boots,
         threads: threads.map_or(1, NonZeroUsize::get),
         deadline: budget.and_then(|budget| began.checked_add(budget.mul_f64(share))),
     };
-    let search = Search::run(runner_until(SEARCH_SHARE), &space, &shards, options);
+    let search = Search::run(
+        runner_until(SEARCH_SHARE),
+        &space,
+        &shards,
+        options,
+        runner_until(FRUITFUL_SHARE).deadline,
+    );
     if let Some(shard) = cluster.shard {
         if !supervisor.is_cancelled() {
             let count = shards.store(shard)?;
@@ -109,8 +146,13 @@ pub fn find_races_on_cluster(
 /// Makes a scenario fit for trials, which take one core each. Returns its assertions, with every check on.
 fn prepare(scenario: &mut ResolvedScenario, options: &RaceOptions) -> Result<Arc<Assertions>, Failure> {
     scenario.settings.threads = Some(NonZeroUsize::MIN);
-    scenario.timing.end = Tick(0) + scenario.options.duration.as_deref().copied().unwrap_or(DEFAULT_DURATION);
-    let assertions = Assertions::resolve(&scenario.options, &scenario.network(&scenario.timing)?)?;
+    scenario.timing.end =
+        Tick(0) + scenario.options.duration.as_deref().copied().unwrap_or(behaviour::SHORTEST_RUN);
+    let assertions = Assertions::with_checks(
+        &scenario.options,
+        &scenario.network(&scenario.timing)?,
+        Check::all().collect(),
+    )?;
     let motes_on = scenario.timing.motes_on().len();
     if motes_on == 0 {
         let cause = "every mote is switched off";
@@ -118,6 +160,6 @@ fn prepare(scenario: &mut ResolvedScenario, options: &RaceOptions) -> Result<Arc
     } else if options.offsets.is_some() && (scenario.topology.ids.len(), motes_on) != (2, 2) {
         Err(Failure::at("--offsets", "an exhaustive pass is for exactly two motes"))
     } else {
-        Ok(Assertions { checks: Check::all().collect(), ..assertions }.into())
+        Ok(assertions.into())
     }
 }

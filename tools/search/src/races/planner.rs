@@ -1,15 +1,16 @@
 //! Chooses which two of a mote's steps to bring together next, and computes the timing that does it.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::{BinaryHeap, HashMap};
 
 use bitmote_emulator::tooling::Key;
 use bitmote_emulator::{MoteId, Tick, Ticks};
-use bitmote_scenario::{ResolvedScenario, Timing};
+use bitmote_scenario::Timing;
 
 use super::access_trace::AccessKind;
-use super::space::{Space, later, pick, within};
+use super::space::{Mover, Space, later, pick, within};
 use super::survey::{Moment, Moments, Site, Survey};
+use super::trial::TrialRunner;
 
 /// A target with this many tries has had the exact alignments.
 const WELL_TRIED: u32 = 3;
@@ -22,25 +23,39 @@ const CAPTURE_DELAY: Ticks = Ticks(3);
 /// An image, by the first mote that runs it, and its own and its external site.
 pub(super) type Target = (MoteId, Site, Site);
 
+/// Where and when two steps are to meet, and what was moved for that.
+#[derive(Clone, Copy)]
+pub(super) struct Aim {
+    pub mote: MoteId,
+    pub at: Tick,
+    pub mover: Mover,
+    pub target: Option<Target>,
+}
+
+#[derive(Clone)]
 pub(super) struct DirectedTrial {
     pub timing: Timing,
-    pub target: Target,
-    pub mote: MoteId,
-    /// When the two meet.
-    pub at: Tick,
+    pub aim: Aim,
 }
 
 #[derive(Default)]
 pub(super) struct TrialPlanner {
-    /// Each target's weight and its tries so far.
-    targets: BTreeMap<Target, (u32, u32)>,
+    targets: HashMap<Target, Tries>,
+}
+
+#[derive(Default)]
+struct Tries {
+    weight: u32,
+    made: u32,
+    /// How often the limits allowed no timing for it.
+    out_of_reach: u32,
 }
 
 impl TrialPlanner {
     /// Up to `count` timings near `base`. A target's share of them is inverse to its weight.
     pub fn aim(
         &mut self,
-        scenario: &ResolvedScenario,
+        runner: TrialRunner,
         space: &Space,
         base: &Timing,
         surveys: &[Survey],
@@ -49,39 +64,48 @@ impl TrialPlanner {
     ) -> Vec<DirectedTrial> {
         let mut queue = BinaryHeap::new();
         for (index, survey) in surveys.iter().enumerate() {
-            let is_twin = |&id: &MoteId| scenario.firmware(id).is(scenario.firmware(survey.mote));
-            let image = scenario.topology.ids.iter().find(is_twin).unwrap_or(survey.mote);
+            let image = runner.image_of(survey.mote);
             for (&own, &external) in
                 survey.own.keys().flat_map(|own| survey.external.keys().map(move |other| (own, other)))
             {
                 let Some(weight) = weight(survey, own, external) else { continue };
-                let (_, tries) = *self.targets.entry((image, own, external)).or_insert((weight, 0));
-                queue.push(Reverse((weight * (tries + 1), (image, own, external), index)));
+                let tries = self
+                    .targets
+                    .entry((image, own, external))
+                    .or_insert(Tries { weight, ..Tries::default() });
+                // Equals take turns at random, so that no part of the memory always goes first.
+                let lot = key.with(queue.len() as u64).below(u64::MAX);
+                queue.push(Reverse((tries.weight * (tries.made + 1), lot, (image, own, external), index)));
             }
         }
         let (mut directed_trials, mut draws) = (Vec::new(), 0..);
-        while let Some(Reverse((turn, target, index))) = queue.pop().filter(|_| directed_trials.len() < count)
+        while let Some(Reverse((turn, lot, target, index))) =
+            queue.pop().filter(|_| directed_trials.len() < count)
         {
-            let (weight, tries) = self.targets.entry(target).or_default();
+            let tries = self.targets.entry(target).or_default();
             let mut keys = draws.by_ref().take(PICKS_OF_MOMENTS as usize).map(|draw| key.with(draw));
             if let Some(directed) =
-                keys.find_map(|key| direct(space, base, &surveys[index], target, *tries, key))
+                keys.find_map(|key| direct(space, base, &surveys[index], target, tries.made, key))
             {
                 directed_trials.push(directed);
-                queue.push(Reverse((turn + *weight, target, index)));
+                queue.push(Reverse((turn + tries.weight, lot, target, index)));
+                tries.made += 1;
+            } else {
+                tries.out_of_reach += 1;
             }
-            *tries += 1;
         }
         directed_trials
     }
 
     /// How many targets have been tried, and how many are known.
     pub fn coverage(&self) -> (usize, usize) {
-        (self.targets.values().filter(|(_, tries)| *tries > 0).count(), self.targets.len())
+        (self.targets.values().filter(|tries| tries.made > 0).count(), self.targets.len())
     }
 
     pub fn has_tried_the_likely(&self) -> bool {
-        self.targets.values().all(|&(weight, tries)| tries >= WELL_TRIED || weight > LIKELY)
+        self.targets
+            .values()
+            .all(|tries| tries.made + tries.out_of_reach >= WELL_TRIED || tries.weight > LIKELY)
     }
 }
 
@@ -93,17 +117,31 @@ fn weight(survey: &Survey, own: Site, external: Site) -> Option<u32> {
     let is_tight = |site: Site, moments: &Moments| site.handler.is_none() && moments.is_tight;
     let is_tight = is_tight(own, &survey.own[&own]) || is_tight(external, &survey.external[&external]);
     let can_preempt = own.handler.or(external.handler).is_some();
+    // Where interrupts are off for both, only their order can matter.
+    let guarded =
+        if own.is_exposed && external.handler.is_some() || external.is_exposed && own.handler.is_some() {
+            1
+        } else {
+            3
+        };
     match (own.kind, external.kind) {
         (AccessKind::Change(a) | AccessKind::Rewrite(a), AccessKind::Change(b))
         | (AccessKind::Change(a), AccessKind::Rewrite(b))
             if a == b && can_preempt =>
         {
-            Some(if a < survey.first_variable { 4 } else { 1 })
+            Some(guarded * if a < survey.first_variable { 2 } else { 1 })
         }
         (AccessKind::Change(a), AccessKind::Read(b)) | (AccessKind::Read(a), AccessKind::Change(b))
             if a == b && can_preempt =>
         {
-            Some(if is_tight { 1 } else { 2 })
+            Some(guarded * if is_tight { 1 } else { 2 })
+        }
+        // Code that looks at an interrupt's flag has a path for when it is waiting, which seldom runs.
+        (AccessKind::Read(register), AccessKind::Enter(_))
+        | (AccessKind::Enter(_), AccessKind::Read(register))
+            if survey.flag_registers.contains(&register) =>
+        {
+            Some(2)
         }
         // A peripheral keeps running while any handler delays the code that sets it up.
         (AccessKind::Read(register) | AccessKind::Change(register), AccessKind::Enter(_))
@@ -143,7 +181,11 @@ fn direct(
         false => pick(key, externals).and_then(|&external| Some((near(owns, external)?, external)))?,
     };
     // The request follows the interrupted instruction's end by this lead: exactly at first, then nearly, then roughly.
+    let is_of_flag = [own_site, external_site]
+        .iter()
+        .any(|site| matches!(site.kind, AccessKind::Read(at) if survey.flag_registers.contains(&at)));
     let lead = match tries % 6 {
+        0 if is_of_flag => -4,
         0 => 0,
         1 => -100,
         2 => -1,
@@ -151,6 +193,8 @@ fn direct(
     };
     let gap = |to: Tick, from: Tick| to.0 as i64 - from.0 as i64;
     let external_interrupts = match (own_site.handler, external_site.handler) {
+        _ if is_of_flag => matches!(external_site.kind, AccessKind::Enter(_)),
+        (Some(_), Some(_)) if own_site.is_exposed != external_site.is_exposed => own_site.is_exposed,
         (Some(_), Some(_)) => key.with(3).below(2) == 0,
         (_, handler) => handler.is_some(),
     };
@@ -161,6 +205,8 @@ fn direct(
         true => gap(external.request, own.until) - lead,
         false => gap(external.until, if own_site.handler.is_some() { own.request } else { own.until }) + lead,
     };
-    let (timing, own_shift) = space.shift(base, survey.mote, by)?;
-    Some(DirectedTrial { timing, target, mote: survey.mote, at: later(own.until, own_shift) })
+    let (timing, own_shift) = space.shift(base, survey.mover, by)?;
+    let aim =
+        Aim { mote: survey.mote, at: later(own.until, own_shift), mover: survey.mover, target: Some(target) };
+    Some(DirectedTrial { timing, aim })
 }

@@ -1,39 +1,45 @@
 //! The rounds of trials. Their order follows from the seed alone.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
+use std::time::Instant;
 
 use bitmote_emulator::tooling::Key;
-use bitmote_emulator::{Tick, Ticks};
+use bitmote_emulator::{MoteId, Tick};
 use bitmote_scenario::Timing;
 
 use super::RaceOptions;
-use super::access_trace::{AccessTrace, LONGEST_TRACE};
 use super::causes::{Causes, Trial};
-use super::planner::{DirectedTrial, TrialPlanner};
-use super::shards::Shards;
-use super::space::{Space, moved, pick};
-use super::survey::Survey;
+use super::coverage::Coverage;
+use super::guidance::Guidance;
+use super::neighbourhood::{self, MOST_SMALL};
+use super::planner::TrialPlanner;
+use super::round::Round;
+use super::shards::{Probed, Shards};
+use super::space::Space;
 use super::trial::{Baseline, TrialRunner, Verdict, Watch};
 
-const RANDOM_PER_ROUND: u64 = 12;
-const AIMED_PER_ROUND: usize = 96;
-const FLIPS_PER_ROUND: u64 = 32;
 const BATCH: u64 = 64;
-/// A survey moves a boot by more than a packet's length, so that no external step is taken for the mote's own.
-const SURVEY_SHIFT: u64 = 100_000;
-/// Accesses are checked for so long on each side of where two are aimed to meet.
-const AROUND_AIM: Ticks = Ticks(8000);
 /// With something found, the search ends after so many rounds that find nothing new.
 const QUIET_ROUNDS: u64 = 2;
+/// In a large network, one round in so many is of the whole.
+const WHOLE_EVERY: u64 = 5;
 
 pub(super) struct Search<'a> {
-    runner: TrialRunner<'a>,
+    pub runner: TrialRunner<'a>,
     space: &'a Space,
-    shards: &'a Shards,
+    pub shards: &'a Shards,
     key: Key,
     max_trials: u64,
+    /// The search ends by then if it has found something, to leave time for explaining.
+    deadline_with_findings: Option<Instant>,
     pub causes: Causes<'a>,
     pub planner: TrialPlanner,
+    pub coverage: Coverage,
+    pub guidance: Guidance,
+    /// How many trials there were of each set of motes other than the whole, and how many with damage.
+    pub neighbourhoods: BTreeMap<Vec<MoteId>, u64>,
+    pub damaged_trials: u64,
     /// The offsets at which an exhaustive pass failed.
     pub failing_offsets: Vec<RangeInclusive<i64>>,
 }
@@ -44,6 +50,7 @@ impl<'a> Search<'a> {
         space: &'a Space,
         shards: &'a Shards,
         options: &'a RaceOptions,
+        deadline_with_findings: Option<Instant>,
     ) -> Self {
         let mut search = Self {
             runner,
@@ -51,14 +58,19 @@ impl<'a> Search<'a> {
             shards,
             key: Key::new(runner.scenario.settings.seed, "race search"),
             max_trials: options.trials.unwrap_or(u64::MAX),
+            deadline_with_findings,
             causes: Causes::new(&options.ignore),
             planner: TrialPlanner::default(),
+            coverage: Coverage::default(),
+            guidance: Guidance::default(),
+            neighbourhoods: BTreeMap::new(),
+            damaged_trials: 0,
             failing_offsets: Vec::new(),
         };
         match &options.offsets {
             Some(offsets) => search.sweep(offsets),
             None if space.describe().is_empty() => {
-                search.blind(std::slice::from_ref(&runner.scenario.timing), true)
+                search.take(search.try_blind(std::slice::from_ref(&space.nominal), true))
             }
             None => search.rounds(options.random),
         };
@@ -66,16 +78,38 @@ impl<'a> Search<'a> {
     }
 
     fn rounds(&mut self, is_random: bool) -> Option<()> {
-        let mut last_news = 0;
-        for round in 0.. {
-            let (key, known) = (self.key.with(round), self.causes.count());
-            match is_random {
-                true => self.blind(&self.random_timings(round, key, BATCH), false)?,
-                false => self.guided_round(round, key)?,
+        let (runner, mut last_news) = (self.runner, 0);
+        let is_large = self.space.nominal.motes_on().len() > MOST_SMALL && !is_random;
+        let recording = if is_large { runner.baseline(&self.space.nominal)?.0.frames } else { Vec::new() };
+        for number in 0.. {
+            let (key, known) = (self.key.with(number), self.causes.count());
+            let is_partial = is_large && number % WHOLE_EVERY != WHOLE_EVERY - 1;
+            let part = is_partial
+                .then(|| {
+                    neighbourhood::choose(
+                        runner,
+                        self.space,
+                        &recording,
+                        number - number / WHOLE_EVERY,
+                        key.with(9),
+                    )
+                })
+                .flatten();
+            let round =
+                Round { number, key, space: part.as_ref().unwrap_or(self.space), is_partial: part.is_some() };
+            let before = self.causes.trials;
+            let goes_on = match is_random {
+                true => self.sample(&round, key, BATCH),
+                false => self.guided_round(&round),
+            };
+            if let Some(part) = &part {
+                *self.neighbourhoods.entry(part.nominal.motes_on()).or_default() +=
+                    self.causes.trials - before;
             }
-            last_news = if self.causes.count() > known { round } else { last_news };
+            goes_on?;
+            last_news = if self.causes.count() > known { number } else { last_news };
             if self.causes.count() > 0
-                && round >= last_news + QUIET_ROUNDS
+                && number >= last_news + QUIET_ROUNDS
                 && self.planner.has_tried_the_likely()
             {
                 break;
@@ -84,100 +118,33 @@ impl<'a> Search<'a> {
         Some(())
     }
 
-    /// A race that needs no drift has a simpler replay, so the first two rounds and every odd one have none.
-    fn random(&self, round: u64, key: Key) -> Timing {
-        self.space.random(key, round > 0 && round.is_multiple_of(2))
+    /// Tries timings at random, with only the checks that cost little.
+    pub fn sample(&mut self, round: &Round, key: Key, count: u64) -> Option<()> {
+        let timings: Vec<_> = (0..count).map(|index| round.random(key.with(index))).collect();
+        let mut trials = self.try_blind(&timings, false);
+        for trial in trials.iter_mut().flatten() {
+            (trial.is_random, trial.waives_conditions) = (!round.is_partial, round.is_partial);
+        }
+        self.take(trials)
     }
 
-    fn random_timings(&self, round: u64, key: Key, count: u64) -> Vec<Timing> {
-        (0..count).map(|index| self.random(round, key.with(index))).collect()
-    }
-
-    fn guided_round(&mut self, round: u64, key: Key) -> Option<()> {
-        let runner = self.runner;
-        let base = if round == 0 { runner.scenario.timing.clone() } else { self.random(round, key.with(0)) };
-        let (baseline, verdict) = runner.baseline(&base)?;
-        let (packets, takers) = (verdict.packets.clone(), Vec::from_iter(verdict.takers.clone()));
-        self.take(vec![Some(Trial::blind(base.clone(), verdict))])?;
-        let surveys = self.survey(&base, round, key.with(1))?;
-        self.blind(&self.random_timings(round, key.with(2), RANDOM_PER_ROUND), false)?;
-        let directed_trials =
-            self.planner.aim(runner.scenario, self.space, &base, &surveys, AIMED_PER_ROUND, key.with(3));
-        directed_trials
-            .chunks(BATCH as usize / 2)
-            .try_for_each(|directed_trials| self.run_directed(directed_trials, &baseline))?;
-        let flips = (0..FLIPS_PER_ROUND).filter(|_| self.space.bit_errors);
-        let flipped: Vec<_> = flips
-            .filter_map(|index| Space::with_bit_error(&base, &packets, &takers, key.with(4).with(index)))
-            .collect();
-        self.take(runner.each(&flipped, |timing| {
-            let verdict = self.trial(timing, &Watch::default(), Some(&baseline))?;
-            Some(Trial { is_random: false, ..Trial::blind(timing.clone(), verdict) })
-        }))
-    }
-
-    /// Two motes a round, taking the images in turn.
-    fn survey(&mut self, base: &Timing, round: u64, key: Key) -> Option<Vec<Survey>> {
-        let (runner, on) = (self.runner, base.motes_on());
-        let images: Vec<_> =
-            on.chunk_by(|&a, &b| runner.scenario.firmware(a).is(runner.scenario.firmware(b))).collect();
-        let of_turn =
-            |turn: u64| pick(key.with(turn), images[(2 * round + turn) as usize % images.len()]).copied();
-        let chosen = if on.len() <= 2 { on.clone() } else { (0..2).filter_map(of_turn).collect() };
-
-        let start = Tick(key.with(2).below((base.end - LONGEST_TRACE).0 + 1));
-        let shift = SURVEY_SHIFT + key.with(3).below(SURVEY_SHIFT / 4);
-        let surveyed = runner.each(&chosen, |&mote| {
-            let (trace, verdict) = AccessTrace::record(runner, base, mote, start..start + LONGEST_TRACE)?;
-            let twin = Timing { end: base.end + Ticks(shift), ..moved(base, mote, shift as i64, 0) };
-            let twin =
-                AccessTrace::excerpt(runner, &twin, mote, start..start + LONGEST_TRACE + Ticks(shift))?;
-            Some((
-                Survey::new(&trace, &twin),
-                Some(Trial { is_random: false, ..Trial::blind(base.clone(), verdict) }),
-            ))
-        });
-        let (surveys, trials) = surveyed.into_iter().collect::<Option<_>>()?;
-        self.take(trials).map(|()| surveys)
-    }
-
-    fn run_directed(&mut self, directed_trials: &[DirectedTrial], baseline: &Baseline) -> Option<()> {
-        let runner = self.runner;
-        self.take(runner.each(directed_trials, |directed| {
-            let watch = Watch {
-                motes: vec![directed.mote],
-                span: directed.at - AROUND_AIM..directed.at + AROUND_AIM,
-            };
-            let verdict = self.trial(&directed.timing, &watch, Some(baseline))?;
-            Some(Trial {
-                timing: directed.timing.clone(),
-                verdict,
-                aim: Some((directed.mote, directed.target)),
-                is_random: false,
-            })
-        }))
-    }
-
-    fn trial(&self, timing: &Timing, watch: &Watch, baseline: Option<&Baseline>) -> Option<Verdict> {
+    pub fn trial(&self, timing: &Timing, watch: &Watch, baseline: Option<&Baseline>) -> Option<Verdict> {
         let identity = || {
             format!("{:?}", (timing, &watch.motes, &watch.span, baseline.map(|baseline| &baseline.timing)))
         };
-        self.shards.verdict(identity, || self.runner.trial(timing, watch, baseline))
+        let run =
+            || Some(Probed { verdict: self.runner.trial(timing, watch, baseline)?, ..Probed::default() });
+        self.shards.result(identity, run).map(|probed| probed.verdict)
     }
 
     fn try_blind(&self, timings: &[Timing], watches_all: bool) -> Vec<Option<Trial>> {
-        let runner = self.runner;
-        runner.each(timings, |timing| {
+        self.runner.each(timings, |timing| {
             let motes = if watches_all { timing.motes_on() } else { Vec::new() };
-            Some(Trial::blind(
+            Some(Trial::new(
                 timing.clone(),
                 self.trial(timing, &Watch { motes, span: Tick(0)..timing.end }, None)?,
             ))
         })
-    }
-
-    fn blind(&mut self, timings: &[Timing], watches_all: bool) -> Option<()> {
-        self.take(self.try_blind(timings, watches_all))
     }
 
     fn sweep(&mut self, offsets: &RangeInclusive<i64>) -> Option<()> {
@@ -195,38 +162,45 @@ impl<'a> Search<'a> {
             let batch = first..=(*offsets.end()).min(first + BATCH as i64 - 1);
             let mut trials = self.try_blind(&batch.clone().map(at_offset).collect::<Vec<_>>(), true);
             trials.truncate(self.trials_left());
-            let mut failing = Vec::new();
-            for (offset, trial) in batch.zip(trials.iter_mut().map_while(Option::as_mut)) {
-                trial.is_random = false;
-                failing.extend(
-                    trial
-                        .verdict
-                        .symptoms
-                        .iter()
-                        .any(|symptom| self.causes.is_harm(symptom, &trial.verdict))
-                        .then_some(offset),
-                );
-            }
-            for offset in failing {
-                let joined = self.failing_offsets.pop_if(|last| last.end() + 1 == offset);
-                self.failing_offsets.push(joined.map_or(offset, |last| *last.start())..=offset);
+            for (offset, Trial { verdict, .. }) in batch.zip(trials.iter().map_while(Option::as_ref)) {
+                if verdict.symptoms.iter().any(|symptom| self.causes.is_harm(symptom, verdict)) {
+                    let joined = self.failing_offsets.pop_if(|last| last.end() + 1 == offset);
+                    self.failing_offsets.push(joined.map_or(offset, |last| *last.start())..=offset);
+                }
             }
             self.take(trials)?;
         }
         Some(())
     }
 
-    fn trials_left(&self) -> usize {
+    pub fn trials_left(&self) -> usize {
         (self.max_trials - self.causes.trials).try_into().unwrap_or(usize::MAX)
     }
 
-    /// `None` once the time or the trials are used up.
-    fn take(&mut self, trials: Vec<Option<Trial>>) -> Option<()> {
+    pub fn is_shard(&self) -> bool {
+        self.shards.own.is_some()
+    }
+
+    /// Counts and judges the trials, as far as they were run and are allowed. Returns them with their numbers.
+    pub fn count(&mut self, trials: Vec<Option<Trial>>) -> Vec<(u64, Trial)> {
         let trials: Vec<_> = trials.into_iter().map_while(|trial| trial).take(self.trials_left()).collect();
-        match self.shards.own {
-            Some(_) => self.causes.trials += trials.len() as u64,
-            None => self.causes.take(self.runner, trials),
+        let first = self.causes.trials + 1;
+        match self.is_shard() {
+            true => self.causes.trials += trials.len() as u64,
+            false => self.causes.take(self.runner, &trials),
         }
-        (self.trials_left() > 0 && self.runner.has_time()).then_some(())
+        (first..).zip(trials).collect()
+    }
+
+    /// `None` once the time or the trials are used up.
+    pub fn goes_on(&self) -> Option<()> {
+        let is_late = self.deadline_with_findings.is_some_and(|deadline| deadline < Instant::now())
+            && self.causes.count() > 0;
+        (self.trials_left() > 0 && self.runner.has_time() && !is_late).then_some(())
+    }
+
+    pub fn take(&mut self, trials: Vec<Option<Trial>>) -> Option<()> {
+        self.count(trials);
+        self.goes_on()
     }
 }

@@ -1,8 +1,8 @@
 //! A search on several machines.
 //!
-//! Which trials a search makes does not depend on how the earlier ones came out; only when it stops does.
-//! So each shard goes through the same search, runs just its share of the trials, and stores their
-//! verdicts. The search proper then looks them up, and ends as it would have alone.
+//! The trials that a search plans do not depend on how the earlier ones came out. So each shard goes through
+//! the same plan, runs just its share of the trials, and stores their verdicts. The search proper then looks
+//! them up, runs what follows from them, and ends as it would have alone.
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -17,49 +17,59 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::RaceOptions;
+use super::coverage::Sightings;
 use super::trial::Verdict;
 use crate::batch::{Shard, Work};
 
 /// The version is part of the files' names, so a search ignores the files of other versions.
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
+
+#[derive(Default)]
+pub(super) struct Probed {
+    pub verdict: Verdict,
+    pub sightings: Sightings,
+}
 
 /// A verdict in which no symptom has a blame of its own. The few others are run again.
 #[derive(Serialize, Deserialize)]
 struct Stored {
-    /// The check's name, the mote, the span and the text.
-    symptoms: Vec<(String, MoteId, [u64; 2], String)>,
+    /// The check's name, the mote, the span, the text, and whether it is harmless.
+    symptoms: Vec<(String, MoteId, [u64; 2], String, bool)>,
     takers: Vec<MoteId>,
-    packets: Vec<(MoteId, u64)>,
+    has_frames: bool,
+    sightings: Sightings,
 }
 
 impl Stored {
-    fn new(Verdict { symptoms, takers, packets }: &Verdict) -> Option<Self> {
-        let store = |Symptom { check, mote, span, text, blame }: &Symptom| {
-            blame.is_none().then(|| (check.name().into(), *mote, [span.start.0, span.end.0], text.clone()))
+    fn new(Probed { verdict: Verdict { symptoms, takers, has_frames }, sightings }: &Probed) -> Option<Self> {
+        let store = |Symptom { check, mote, span, text, blame, is_harmless }: &Symptom| {
+            blame
+                .is_none()
+                .then(|| (check.name().into(), *mote, [span.start.0, span.end.0], text.clone(), *is_harmless))
         };
         Some(Self {
             symptoms: symptoms.iter().map(store).collect::<Option<_>>()?,
             takers: takers.iter().copied().collect(),
-            packets: packets.iter().map(|&(mote, tick)| (mote, tick.0)).collect(),
+            sightings: sightings.clone(),
+            has_frames: *has_frames,
         })
     }
 
-    fn verdict(&self) -> Option<Verdict> {
-        let symptom = |(name, mote, [start, end], text): &(String, MoteId, [u64; 2], String)| {
-            let check = Check::all().find(|check| check.name() == name)?;
-            Some(Symptom {
-                check,
-                mote: *mote,
-                span: Tick(*start)..Tick(*end),
-                text: text.clone(),
-                blame: None,
-            })
-        };
-        Some(Verdict {
+    fn probed(&self) -> Option<Probed> {
+        let symptom =
+            |&(ref name, mote, [start, end], ref text, is_harmless): &(String, _, [u64; 2], String, _)| {
+                let check = Check::all().find(|check| check.name() == name)?;
+                Some(Symptom {
+                    is_harmless,
+                    ..Symptom::new(check, mote, Tick(start)..Tick(end), text.clone())
+                })
+            };
+        let verdict = Verdict {
             symptoms: self.symptoms.iter().map(symptom).collect::<Option<_>>()?,
             takers: self.takers.iter().copied().collect(),
-            packets: self.packets.iter().map(|&(mote, tick)| (mote, Tick(tick))).collect(),
-        })
+            has_frames: self.has_frames,
+        };
+        Some(Probed { verdict, sightings: self.sightings.clone() })
     }
 }
 
@@ -111,11 +121,11 @@ impl Shards {
     }
 
     /// The verdict of the trial that `identity` tells from all others. In a shard, another's trial passes.
-    pub fn verdict(
+    pub fn result(
         &self,
         identity: impl FnOnce() -> String,
-        run: impl FnOnce() -> Option<Verdict>,
-    ) -> Option<Verdict> {
+        run: impl FnOnce() -> Option<Probed>,
+    ) -> Option<Probed> {
         let verdicts = || self.verdicts.lock().unwrap_or_else(PoisonError::into_inner);
         if self.own.is_none() && verdicts().is_empty() {
             return run();
@@ -125,9 +135,9 @@ impl Shards {
             Some(shard) if shard.takes(key) => {
                 run().inspect(|verdict| verdicts().extend(Stored::new(verdict).map(|stored| (key, stored))))
             }
-            Some(_) => Some(Verdict::default()),
+            Some(_) => Some(Probed::default()),
             None => {
-                let known = verdicts().get(&key).and_then(Stored::verdict);
+                let known = verdicts().get(&key).and_then(Stored::probed);
                 known.or_else(run)
             }
         }

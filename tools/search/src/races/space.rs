@@ -5,8 +5,7 @@ use std::ops::RangeInclusive;
 use bitmote_emulator::tooling::Key;
 use bitmote_emulator::{Board, MoteId, TICKS_PER_SECOND, Tick, Ticks};
 use bitmote_formats::Failure;
-use bitmote_scenario::resolve::{BIT, OFF};
-use bitmote_scenario::value::Flip;
+use bitmote_scenario::resolve::OFF;
 use bitmote_scenario::{Motes, PerMote, ResolvedScenario, Timing};
 
 use super::RaceOptions;
@@ -16,12 +15,32 @@ const DEFAULT_JITTER: Ticks = Ticks::from_micros(10_000);
 const DEFAULT_DRIFT_PPM: u32 = 40;
 /// The MICA acknowledgement handshake works over these.
 const DEFAULT_DELAYS: RangeInclusive<i64> = 4..=48;
-/// The lengths of a packet with a few bytes of data, and of its acknowledgement.
-const PACKET_BITS: u64 = 320;
-const ACK_BITS: u64 = 64;
 
+/// What is moved in time, against all else, to make two steps of a mote meet.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Mover {
+    Boot(MoteId),
+    /// By its index among the inputs.
+    Input(usize),
+}
+
+impl Mover {
+    /// The timing with the mover later, whatever the limits.
+    pub fn delayed(self, timing: &Timing, by: i64) -> Timing {
+        match self {
+            Self::Boot(mote) => moved(timing, mote, by, 0),
+            Self::Input(index) => {
+                let mut timing = timing.clone();
+                timing.inputs[index].at = later(timing.inputs[index].at, by);
+                timing
+            }
+        }
+    }
+}
+
+#[derive(Clone)]
 pub(super) struct Space {
-    nominal: Timing,
+    pub nominal: Timing,
     /// For each mote, whether its boot time was left to chance.
     is_free: PerMote<bool>,
     pub spread: Ticks,
@@ -63,21 +82,30 @@ impl Space {
         })
     }
 
-    /// Crystals and the radio delay stay as described, unless `varies_hardware`.
-    pub fn random(&self, key: Key, varies_hardware: bool) -> Timing {
+    /// The same limits about another timing, in which motes may be off.
+    pub fn about(&self, nominal: Timing) -> Self {
+        let is_free =
+            PerMote::from_fn(nominal.boots.ids(), |id| self.is_free[id] && nominal.boots[id] != OFF);
+        Self { nominal, is_free, ..self.clone() }
+    }
+
+    /// Crystals and the radio delay stay as described, unless there is a key for them.
+    pub fn random(&self, key: Key, hardware: Option<Key>) -> Timing {
         let mut timing = self.nominal.clone();
         let mut draws = (0..).map(|index| key.with(index));
         let mut draw = |range: RangeInclusive<i64>| draws.next().map_or(0, |key| within(key, range));
         for id in timing.boots.ids().iter() {
             timing.boots[id] = Tick(draw(self.boot_range(id)) as u64);
-            if varies_hardware && timing.drifts[id] == [0; 2] {
-                timing.drifts[id] = [(); 2].map(|()| draw(-self.max_drift..=self.max_drift) as i32);
+            if let Some(key) = hardware.filter(|_| timing.drifts[id] == [0; 2] && timing.boots[id] != OFF) {
+                timing.drifts[id] = [0, 1].map(|crystal| {
+                    within(key.with(id.into()).with(crystal), -self.max_drift..=self.max_drift) as i32
+                });
             }
         }
         timing.radio_delay = self
             .delays
             .clone()
-            .filter(|_| varies_hardware)
+            .filter(|_| hardware.is_some())
             .map_or(timing.radio_delay, |range| Ticks(draw(range) as u64));
         // Inputs keep their order.
         let mut order: Vec<_> = (0..timing.inputs.len()).collect();
@@ -88,27 +116,34 @@ impl Space {
         timing
     }
 
-    /// `timing` with one bit inverted, in or about one of `packets` as `receiver` hears it.
-    pub fn with_bit_error(
-        timing: &Timing,
-        packets: &[(MoteId, Tick)],
-        receivers: &[MoteId],
-        key: Key,
-    ) -> Option<Timing> {
-        let (sender, end) = *pick(key, packets)?;
-        let receiver =
-            *pick(key.with(1), &receivers.iter().copied().filter(|&id| id != sender).collect::<Vec<_>>())?;
-        let at =
-            end.0 as i64 + within(key.with(2), -((PACKET_BITS * BIT.0) as i64)..=(ACK_BITS * BIT.0) as i64);
-        let (at, mut timing) = (Tick(at.max(0) as u64), timing.clone());
-        let (from, to) = if at < end { (sender, receiver) } else { (receiver, sender) };
-        timing.flips.push(Flip { from, to, at });
-        Some(timing)
+    /// Makes all that follows from a mover come `by` ticks later against the rest of the world, if the limits
+    /// allow. Also returns how far the mover itself has moved.
+    pub fn shift(&self, timing: &Timing, mover: Mover, by: i64) -> Option<(Timing, i64)> {
+        let index = match mover {
+            Mover::Boot(mote) => return self.shift_boot(timing, mote, by),
+            Mover::Input(index) => index,
+        };
+        let (was, at) = (timing.inputs[index].at, later(timing.inputs[index].at, by));
+        let mut others = timing.inputs.iter().enumerate().filter(|&(other, _)| other != index);
+        let keeps_order = others.all(|(_, other)| other.at.cmp(&was) == other.at.cmp(&at));
+        (keeps_order && self.input_range(index).contains(&(at.0 as i64)))
+            .then(|| (mover.delayed(timing, by), by))
     }
 
-    /// Makes all that one mote does of itself come `by` ticks later against the rest of the world,
-    /// if the limits allow. Also returns how far its boot has moved.
-    pub fn shift(&self, timing: &Timing, mote: MoteId, by: i64) -> Option<(Timing, i64)> {
+    /// The inputs of a mote and the boots of its neighbours, if two of them may meet there.
+    pub fn outside_movers(&self, scenario: &ResolvedScenario, timing: &Timing, mote: MoteId) -> Vec<Mover> {
+        let inputs = timing.inputs.iter().enumerate().filter(|(_, input)| input.mote == mote);
+        let is_heard = |&id: &MoteId| scenario.settings.graph.links_from(id, mote..mote + 1).next().is_some();
+        let boots = timing.motes_on().into_iter().filter(is_heard).map(Mover::Boot);
+        let all: Vec<_> = inputs.map(|(index, _)| Mover::Input(index)).chain(boots).collect();
+        let can_move = |mover: &Mover| match *mover {
+            Mover::Boot(id) => self.is_free[id],
+            Mover::Input(_) => self.jitter.0 > 0,
+        };
+        all.iter().copied().filter(|mover| all.len() > 1 && can_move(mover)).collect()
+    }
+
+    fn shift_boot(&self, timing: &Timing, mote: MoteId, by: i64) -> Option<(Timing, i64)> {
         let room =
             |range: RangeInclusive<i64>, at: Tick| range.start() - at.0 as i64..=range.end() - at.0 as i64;
         let boot_room = |id: MoteId| room(self.boot_range(id), timing.boots[id]);

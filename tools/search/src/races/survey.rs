@@ -2,13 +2,15 @@
 //!
 //! The search runs twice, with the mote booted a little later the second time. Steps that shift with the boot
 //! come from the mote's own timers, and steps that do not come from outside. Moving the boot can make one of
-//! each kind coincide.
+//! each kind coincide. In the same way, moving an input or a sender's boot tells the steps that follow from it,
+//! which then count as the "own" ones, so that two outside events can be aimed at each other.
 
 use std::collections::{BTreeMap, HashMap};
 
 use bitmote_emulator::{MoteId, Tick, Ticks};
 
 use super::access_trace::{AccessKind, AccessTrace, Step};
+use super::space::Mover;
 
 /// Other work may delay a step by this much, and it still counts as the same step.
 const TOLERANCE: u64 = 2000;
@@ -22,6 +24,8 @@ pub(super) struct Site {
     pub kind: AccessKind,
     pub instruction: u32,
     pub handler: Option<u8>,
+    /// Whether it is an access with interrupts on.
+    pub is_exposed: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -40,14 +44,17 @@ pub(super) struct Moments {
 
 pub(super) struct Survey {
     pub mote: MoteId,
+    pub mover: Mover,
     pub first_variable: u16,
+    /// The registers that hold nothing but interrupts' flags.
+    pub flag_registers: Vec<u16>,
     pub own: BTreeMap<Site, Moments>,
     pub external: BTreeMap<Site, Moments>,
 }
 
 impl Survey {
-    /// `moved` is of the same run as `trace`, but for a later boot of this mote.
-    pub fn new(trace: &AccessTrace, moved: &AccessTrace) -> Self {
+    /// `moved` is of the same run as `trace`, but with the mover later by `shift`.
+    pub fn new(trace: &AccessTrace, moved: &AccessTrace, mover: Mover, shift: Ticks) -> Self {
         let mut in_moved: HashMap<Site, Vec<Tick>> = HashMap::new();
         for step in &moved.steps {
             site_of(moved, step)
@@ -55,16 +62,21 @@ impl Survey {
                 .for_each(|site| in_moved.entry(site).or_default().push(step.tick));
         }
         let first_variable = trace.variables.statics.start;
-        let mut survey =
-            Self { mote: trace.mote, first_variable, own: BTreeMap::new(), external: BTreeMap::new() };
+        let mut survey = Self {
+            mote: trace.mote,
+            mover,
+            first_variable,
+            flag_registers: trace.variables.flag_registers(),
+            own: BTreeMap::new(),
+            external: BTreeMap::new(),
+        };
         for (index, step) in trace.steps.iter().enumerate() {
             let Some((site, ticks)) =
                 site_of(trace, step).and_then(|site| Some((site, in_moved.get(&site)?)))
             else {
                 continue;
             };
-            let [own, external] =
-                [step.tick + (moved.boot - trace.boot), step.tick].map(|tick| distance(ticks, tick));
+            let [own, external] = [step.tick + shift, step.tick].map(|tick| distance(ticks, tick));
             let kind = match own.min(external) <= TOLERANCE {
                 true if 4 * own < external => &mut survey.own,
                 true if 4 * external < own => &mut survey.external,
@@ -84,6 +96,9 @@ impl Survey {
 
 fn site_of(trace: &AccessTrace, step: &Step) -> Option<Site> {
     let start_of = |address| trace.variables.start_of(address);
+    if step.context.vector.is_some() && trace.is_private(step, &step.context) {
+        return None;
+    }
     let (kind, instruction, handler) = match step.kind {
         AccessKind::Read(address) => {
             (AccessKind::Read(start_of(address)), step.instruction, step.context.vector)
@@ -98,7 +113,7 @@ fn site_of(trace: &AccessTrace, step: &Step) -> Option<Site> {
         AccessKind::PacketSent | AccessKind::PacketTaken | AccessKind::Carrier => (step.kind, 0, None),
         AccessKind::Leave | AccessKind::Sleep => return None,
     };
-    Some(Site { kind, instruction, handler })
+    Some(Site { kind, instruction, handler, is_exposed: step.interrupts_enabled })
 }
 
 fn distance(sorted: &[Tick], tick: Tick) -> u64 {

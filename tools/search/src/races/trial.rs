@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
-use bitmote_emulator::tooling::Probe;
+use bitmote_emulator::tooling::{Probe, RadioMode};
 use bitmote_emulator::{Event, EventKind, MoteId, Tick, Ticks};
 use bitmote_formats::Supervisor;
 use bitmote_run::assertions::Assertions;
@@ -14,7 +14,9 @@ use bitmote_run::checks::{Check, Symptom};
 use bitmote_run::{Checkpoint, RunOutcome, Runner};
 use bitmote_scenario::{ResolvedScenario, Timing};
 
-const MAX_CHECKPOINTS: u64 = 16;
+use super::boots::{Boots, Starts, Stop};
+
+const MAX_CHECKPOINTS: u64 = 32;
 const CHECKPOINT_BYTES: usize = 256 << 20;
 
 /// Whatever takes one of these returns `None` once its deadline has passed.
@@ -23,6 +25,7 @@ pub(super) struct TrialRunner<'a> {
     pub scenario: &'a ResolvedScenario,
     pub assertions: &'a Arc<Assertions>,
     pub supervisor: &'a Supervisor,
+    pub boots: &'a Boots,
     pub threads: usize,
     pub deadline: Option<Instant>,
 }
@@ -39,13 +42,22 @@ pub(super) struct Verdict {
     pub symptoms: Vec<Symptom>,
     /// The motes that took a packet.
     pub takers: BTreeSet<MoteId>,
-    /// Who finished sending a packet, and when.
-    pub packets: Vec<(MoteId, Tick)>,
+    pub has_frames: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct SentFrame {
+    pub sender: MoteId,
+    pub span: Range<Tick>,
+    pub length: usize,
+    /// The message that it held, if a decoder knew it.
+    pub packet: Option<Vec<u8>>,
 }
 
 /// A run with checkpoints, from which runs of a like timing are forked.
 pub(super) struct Baseline {
     pub timing: Timing,
+    pub frames: Vec<SentFrame>,
     checkpoints: Vec<Checkpoint>,
 }
 
@@ -54,6 +66,12 @@ pub(super) struct TrialRun<'a> {
     owner: TrialRunner<'a>,
     pub runner: Runner,
     verdict: Verdict,
+    pub frames: Vec<SentFrame>,
+    /// The packets whose frames have yet to end.
+    packets: Vec<(MoteId, Vec<u8>)>,
+    acknowledgements: Vec<Tick>,
+    stops: Vec<Stop>,
+    starts: Starts,
 }
 
 impl<'a> TrialRunner<'a> {
@@ -67,23 +85,61 @@ impl<'a> TrialRunner<'a> {
         Self { deadline: self.deadline.map(sooner), ..self }
     }
 
-    pub fn begin(self, timing: &Timing) -> Option<TrialRun<'a>> {
-        let begin = || Runner::for_trial(self.scenario, timing, self.assertions, self.supervisor).ok();
-        Some(TrialRun { owner: self, runner: self.has_time().then(begin)??, verdict: Verdict::default() })
+    /// The same runner, with other assertions if there are any.
+    pub fn asserting<'b>(self, assertions: &'b Option<Arc<Assertions>>) -> TrialRunner<'b>
+    where
+        'a: 'b,
+    {
+        TrialRunner { assertions: assertions.as_ref().unwrap_or(self.assertions), ..self }
     }
 
-    pub fn trial(self, timing: &Timing, watch: &Watch, baseline: Option<&Baseline>) -> Option<Verdict> {
+    /// The first mote that runs the same image.
+    pub fn image_of(&self, mote: MoteId) -> MoteId {
+        let is_twin = |&id: &MoteId| self.scenario.firmware(id).is(self.scenario.firmware(mote));
+        self.scenario.topology.ids.iter().find(is_twin).unwrap_or(mote)
+    }
+
+    pub fn begin(self, timing: &Timing) -> Option<TrialRun<'a>> {
+        let begin = || Runner::for_trial(self.scenario, timing, self.assertions, self.supervisor).ok();
+        let (runner, verdict) = (self.has_time().then(begin)??, Verdict::default());
+        Some(TrialRun {
+            owner: self,
+            runner,
+            verdict,
+            frames: Vec::new(),
+            packets: Vec::new(),
+            acknowledgements: Vec::new(),
+            stops: self.boots.stops(timing),
+            starts: Starts::new(),
+        })
+    }
+
+    /// Begins as late before `limit` as the baseline's past is also this run's.
+    pub fn begin_from(
+        self,
+        timing: &Timing,
+        baseline: Option<&Baseline>,
+        limit: Tick,
+    ) -> Option<TrialRun<'a>> {
         let mut run = self.begin(timing)?;
         if let Some(baseline) = baseline {
-            let mut limit = timing.first_difference(&baseline.timing).min(timing.end);
-            limit = if watch.motes.is_empty() { limit } else { limit.min(watch.span.start) };
+            let limit = timing.first_difference(&baseline.timing).min(timing.end).min(limit);
             if let Some(past) = baseline.checkpoints.iter().rfind(|past| past.tick() < limit) {
                 run.runner.fork_from(past);
             }
         }
+        Some(run)
+    }
+
+    pub fn trial(self, timing: &Timing, watch: &Watch, baseline: Option<&Baseline>) -> Option<Verdict> {
+        let mut run = self.begin_from(
+            timing,
+            baseline,
+            if watch.motes.is_empty() { Tick::NEVER } else { watch.span.start },
+        )?;
         if !watch.motes.is_empty() {
             run.run_to(watch.span.start, |_| {})?;
-            watch.motes.iter().for_each(|&id| run.runner.watch_memory(id, &Probe::default()));
+            run.watch(&watch.motes);
             run.run_to(watch.span.end, |_| {})?;
             run.runner.stop_watching_memory();
         }
@@ -97,7 +153,8 @@ impl<'a> TrialRunner<'a> {
             run.run_to(Tick(timing.end.0 / count * index), |_| {})?;
             checkpoints.extend(run.runner.ending().is_none().then(|| run.runner.checkpoint()));
         }
-        Some((Baseline { timing: timing.clone(), checkpoints }, run.finish()?))
+        let verdict = run.finish()?;
+        Some((Baseline { timing: timing.clone(), frames: run.frames, checkpoints }, verdict))
     }
 
     /// Runs `job` on all cores, with results in the order of `items`.
@@ -121,13 +178,46 @@ impl<'a> TrialRunner<'a> {
 }
 
 impl TrialRun<'_> {
+    pub fn now(&self) -> Tick {
+        self.runner.network().now()
+    }
+
+    pub fn has_radio_on(&self, mote: MoteId) -> bool {
+        self.verdict.has_frames
+            || self.runner.network().mote(mote).is_some_and(|view| view.radio().0 != RadioMode::Sleep)
+    }
+
+    pub fn watch(&mut self, motes: &[MoteId]) {
+        motes.iter().for_each(|&id| self.runner.watch_memory(id, &Probe::default()));
+    }
+
     pub fn run_to(&mut self, tick: Tick, mut take: impl FnMut(&Event)) -> Option<()> {
-        let Self { owner, runner, verdict } = self;
+        let (now, end) = (self.now(), tick.min(self.runner.last_tick()));
+        let stops: Vec<_> =
+            self.stops.iter().filter(|stop| (now..end).contains(&stop.tick)).cloned().collect();
+        for stop in stops {
+            self.advance(stop.tick, &mut take)?;
+            if self.now() == stop.tick {
+                self.owner.boots.take_stop(&stop, &mut self.runner, &mut self.starts);
+            }
+        }
+        self.advance(tick, take)
+    }
+
+    fn advance(&mut self, tick: Tick, mut take: impl FnMut(&Event)) -> Option<()> {
+        let Self { owner, runner, verdict, frames, packets, acknowledgements, .. } = self;
         let outcome = runner.run_until(tick, |progress| {
             for event in progress.events {
                 match event.kind {
                     EventKind::PacketReceived { .. } => verdict.takers.extend([event.mote]),
-                    EventKind::PacketSent { .. } => verdict.packets.push((event.mote, event.tick)),
+                    EventKind::PacketSent { ref bytes, .. } => packets.push((event.mote, bytes.clone())),
+                    EventKind::AckReceived => acknowledgements.push(event.tick),
+                    EventKind::Frame { start, ref bytes, .. } => {
+                        let packet = packets.extract_if(.., |(sender, _)| *sender == event.mote).last();
+                        let (span, packet) = (start..event.tick + Ticks(1), packet.map(|(_, bytes)| bytes));
+                        frames.push(SentFrame { sender: event.mote, span, length: bytes.len(), packet });
+                        verdict.has_frames = true;
+                    }
                     _ => {}
                 }
                 take(event);
@@ -140,24 +230,43 @@ impl TrialRun<'_> {
     pub fn go_back(&mut self, checkpoint: &Checkpoint) {
         self.runner.restore(checkpoint);
         self.runner.renew_probes();
+        self.starts.clear();
+        self.frames.retain(|frame| frame.span.end <= checkpoint.tick());
+        self.acknowledgements.retain(|&tick| tick < checkpoint.tick());
     }
 
-    pub fn finish(mut self) -> Option<Verdict> {
+    pub fn finish(&mut self) -> Option<Verdict> {
         self.run_to(Tick::NEVER, |_| {})?;
+        Some(Verdict { symptoms: self.symptoms(), ..self.verdict.clone() })
+    }
+
+    /// A frame has done its job if it held a packet, or was the acknowledgement of one.
+    fn did_its_job(&self, mote: MoteId, tick: Tick) -> bool {
+        self.frames.iter().filter(|frame| frame.sender == mote && frame.span.contains(&tick)).any(|frame| {
+            frame.packet.is_some() || self.acknowledgements.iter().any(|heard| frame.span.contains(heard))
+        })
+    }
+
+    /// All that has gone wrong, if the run ends here.
+    pub fn symptoms(&self) -> Vec<Symptom> {
         let runner = &self.runner;
         let mut symptoms = runner.checker().symptoms.clone();
+        for symptom in symptoms
+            .iter_mut()
+            .filter(|symptom| matches!(symptom.check, Check::SpiCollision | Check::SpiUnderrun))
+        {
+            symptom.is_harmless |= self.did_its_job(symptom.mote, symptom.span.end - Ticks(1));
+        }
         let end = match runner.ending() {
-            Some(RunOutcome::Fault) => return Some(Verdict { symptoms, ..self.verdict }),
-            Some(RunOutcome::Stopped) => runner.network().now(),
+            Some(RunOutcome::Fault) => return symptoms,
+            Some(RunOutcome::Stopped) => self.now(),
             _ => runner.last_tick(),
         };
-        symptoms.extend(runner.unmet().iter().map(|unmet| Symptom {
-            check: Check::Expectation,
-            mote: unmet.values[0].0,
-            span: end - Ticks(1)..end,
-            text: format!("'{}' does not hold when the run ends", unmet.expectation.text),
-            blame: None,
+        symptoms.extend(runner.checker().unreached(end));
+        symptoms.extend(runner.unmet().iter().map(|unmet| {
+            let text = format!("'{}' does not hold when the run ends", unmet.expectation.text);
+            Symptom::new(Check::Expectation, unmet.values[0].0, end - Ticks(1)..end, text)
         }));
-        Some(Verdict { symptoms, ..self.verdict })
+        symptoms
     }
 }

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::super::effects::Effects;
 use super::trace::{Trace, can_translate};
 use crate::Program;
+use crate::cpu::Effects;
 use crate::cpu::{Flag, Instruction, Op};
 
 /// How far ahead a flag's next write is looked for.

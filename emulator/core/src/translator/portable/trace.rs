@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use super::super::effects::borders_erased_flash;
+use super::super::erased::borders_erased_flash;
 use super::liveness::dead_flags;
 use crate::Program;
 use crate::cpu::Instruction;

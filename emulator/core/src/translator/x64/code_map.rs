@@ -1,7 +1,8 @@
 //! What is known of each word of a program before any of it runs.
 
-use super::super::effects::{Effects, borders_erased_flash};
+use super::super::erased::borders_erased_flash;
 use crate::chip::{EepromRegister, RAMPZ, Register, SREG};
+use crate::cpu::Effects;
 use crate::cpu::{Flag, Instruction, Op};
 use crate::{Probe, Program};
 

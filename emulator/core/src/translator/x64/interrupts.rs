@@ -62,7 +62,8 @@ extern "sysv64" fn sleep_otherwise(
     frame.cache.drop_expiring(bus);
     if bus.context.has_log() {
         frame.hand_over_log(bus);
-        bus.context.log(LogEntry::of_step(LogKind::Sleep, at, site.pc, cpu.registers.pc, cpu.registers.sp));
+        let entry = LogEntry::of_step(LogKind::Sleep, at, site.pc, cpu.registers.pc, cpu.registers.sp);
+        bus.context.log(LogEntry { value: is_enabled.into(), ..entry });
     }
     let horizon = frame.horizon_now(cpu, bus);
     if !is_enabled || at >= horizon || !bus.can_sleep_through() {
@@ -122,7 +123,13 @@ fn enter(cpu: &mut Cpu, bus: &mut Bus, frame: &mut Frame, now: Cycle) -> u8 {
     let (vector, address) = bus.acknowledge_interrupt();
     push_return(cpu, address);
     if bus.context.has_log() {
-        bus.context.log(LogEntry::of_interrupt(now, vector, address, cpu.registers.sp));
+        bus.context.log(LogEntry::of_interrupt(
+            now,
+            vector,
+            cpu.registers.previous_pc,
+            address,
+            cpu.registers.sp,
+        ));
         bus.context.report_requests(&bus.io.schedule);
     }
     frame.postpone_loop_search(now);

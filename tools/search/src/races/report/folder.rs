@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use bitmote_formats::Failure;
 use bitmote_formats::files::{Outputs, make_folder};
 use bitmote_run::checks::Check;
+use bitmote_scenario::value::Mark;
 use bitmote_scenario::{Located, Options, ResolvedScenario, Timing, file};
 
 use crate::batch::Inputs;
@@ -38,12 +39,17 @@ impl Folder {
         self.copies.fingerprint(std::slice::from_ref(&self.options))
     }
 
-    /// A scenario that fails if any of `checks` goes wrong. Expectations are of the whole run, so a
+    /// A scenario that fails if any of `checks` goes wrong, or at `mark`. Expectations are of the whole run, so a
     /// run cut short for another reason leaves them out.
-    pub fn scenario(&self, timing: &Timing, checks: &[Check]) -> String {
+    pub fn scenario(&self, timing: &Timing, checks: &[Check], mark: Option<&Mark>) -> String {
         let mut options = self.options.clone();
         timing.write_into(&mut options);
         options.expect.retain(|_| checks.first() == Some(&Check::Expectation));
+        options.reach.retain(|_| checks.first() == Some(&Check::NoProgress) && mark.is_none());
+        let is_wanted = checks.first() == Some(&Check::NoProgress);
+        let (key, marks) =
+            if is_wanted { ("reach", &mut options.reach) } else { ("fail_at", &mut options.fail_at) };
+        marks.extend(mark.map(|mark| Located::call(key, mark.clone())));
         let optional = checks.iter().filter(|check| check.is_optional());
         options.check = optional.map(|&check| Located::call("check", check)).collect();
         file::write(&options)

@@ -3,7 +3,7 @@
 use bitmote_emulator::{Firmware, Tick};
 use bitmote_formats::text::{access_site, escape_markup, vector_name};
 
-use super::{Entry, Report};
+use super::{Entry, ImageReport, Report};
 use crate::races::access_trace::{AccessKind, AccessTrace, Step};
 
 const STYLE: &str = include_str!("report.css");
@@ -15,8 +15,12 @@ const MAX_ROWS: usize = 80;
 pub(super) fn page(report: &Report) -> String {
     let races: String =
         (1..).zip(&report.races).map(|(number, race)| section(report, number, race)).collect();
-    let coverage: String =
-        report.coverage.iter().map(|line| format!("<p>{}</p>\n", escape_markup(line))).collect();
+    let paragraph = |line: &String| format!("<p>{}</p>\n", escape_markup(line));
+    let coverage: String = report.coverage.iter().map(paragraph).collect();
+    let notes: String = report.notes.iter().map(|(_, summary)| paragraph(summary)).collect();
+    let notes =
+        if notes.is_empty() { notes } else { format!("<section>\n<h2>Notes</h2>\n{notes}</section>\n") };
+    let covered: String = report.images.iter().map(image_section).collect();
     let images: Vec<_> = report
         .scenario
         .groups
@@ -26,10 +30,31 @@ pub(super) fn page(report: &Report) -> String {
     format!(
         "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-         <title>{headline}</title>\n<style>\n{STYLE}</style>\n<h1>{headline}</h1>\n<p>{}</p>\n{coverage}{races}</html>\n",
+         <title>{headline}</title>\n<style>\n{STYLE}</style>\n<h1>{headline}</h1>\n<p>{}</p>\n{coverage}{races}{notes}{covered}</html>\n",
         images.join(", "),
         headline = report.headline()
     )
+}
+
+fn image_section(report: &ImageReport) -> String {
+    let row = |label: String, names: Vec<&String>| {
+        let names: Vec<_> = names.into_iter().map(|name| escape_markup(name)).collect();
+        format!(
+            "<dt>{label}</dt><dd>{}</dd>",
+            if names.is_empty() { "none".into() } else { names.join(", ") }
+        )
+    };
+    let handlers = report
+        .interrupted
+        .iter()
+        .map(|(name, lines)| row(format!("{name} interrupted"), lines.iter().collect()));
+    let variables = [("Never put to the test", &report.untested), ("Put to the test", &report.tested)];
+    let rows: String = variables
+        .into_iter()
+        .map(|(label, names)| row(label.into(), names.iter().collect()))
+        .chain(handlers)
+        .collect();
+    format!("<section>\n<h2>Coverage of {}</h2>\n<dl>{rows}</dl>\n</section>\n", escape_markup(&report.image))
 }
 
 fn section(report: &Report, number: usize, race: &Entry) -> String {

@@ -19,7 +19,9 @@ pub(super) fn suite(report: &Report) -> String {
     if cases.is_empty() {
         cases = "    <testcase classname=\"bitmote.races\" name=\"no race found\"/>\n".into();
     }
-    let (failures, coverage) = (report.races.len(), escape_markup(&report.coverage.join(" ")));
+    let notes = report.notes.iter().map(|(_, summary)| format!("Note: {summary}"));
+    let lines: Vec<_> = notes.chain(report.coverage.iter().cloned()).collect();
+    let (failures, coverage) = (report.races.len(), escape_markup(&lines.join(" ")));
     format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites>\n  \
          <testsuite name=\"bitmote races\" tests=\"{}\" failures=\"{failures}\" errors=\"0\">\n\

@@ -1,5 +1,7 @@
 //! What a search found and covered: as text, JSON, replays, HTML and JUnit XML.
 
+mod covered;
+mod facts;
 mod folder;
 mod html;
 mod junit;
@@ -7,11 +9,12 @@ mod junit;
 use std::fmt;
 use std::path::PathBuf;
 
-use bitmote_emulator::{MoteId, Tick};
+use bitmote_emulator::MoteId;
 use bitmote_formats::Failure;
 use bitmote_formats::text::printable;
-use bitmote_run::checks::Check;
-use bitmote_scenario::{ResolvedScenario, Timing};
+use bitmote_run::checks::{Check, Symptom};
+use bitmote_scenario::ResolvedScenario;
+use covered::ImageReport;
 pub(super) use folder::Folder;
 use serde_json::json;
 
@@ -21,7 +24,6 @@ use super::search::Search;
 use super::space::Space;
 
 const JSON_VERSION: u32 = 1;
-const MAX_RANGES_SHOWN: usize = 12;
 
 /// What a race search found. It displays as the text that `bitmote races` prints.
 #[derive(Clone, Debug)]
@@ -29,6 +31,8 @@ const MAX_RANGES_SHOWN: usize = 12;
 pub struct RaceReport {
     /// The races, with the gravest first.
     pub races: Vec<Race>,
+    /// Sentences on what went amiss but did no harm.
+    pub notes: Vec<String>,
     /// How many runs were tried.
     pub trials: u64,
     /// Sentences that say what was varied, and so what finding nothing means.
@@ -82,8 +86,10 @@ pub(super) struct Report<'a> {
     scenario: &'a ResolvedScenario,
     search: &'a Search<'a>,
     races: Vec<Entry>,
+    notes: Vec<(Symptom, String)>,
     silenced: usize,
     coverage: Vec<String>,
+    images: Vec<ImageReport>,
     folder: Folder,
 }
 
@@ -97,28 +103,62 @@ impl<'a> Report<'a> {
         silenced: usize,
         folder: Folder,
     ) -> Self {
+        let (doubtful, findings): (Vec<_>, Vec<_>) =
+            findings.into_iter().partition(|finding| finding.needs_recording(search.runner));
+        let texts: Vec<_> = findings.iter().map(|finding| finding.case.symptom.text.clone()).collect();
         let race = |finding: Finding| {
+            let is_shared = texts.iter().filter(|text| **text == finding.case.symptom.text).count() > 1;
+            let mark = finding.case.mark.as_ref();
             let also =
                 finding.also.iter().map(|(check, _)| *check).filter(|&check| check != Check::LostInterrupt);
             let checks: Vec<_> = [finding.case.symptom.check].into_iter().chain(also).collect();
-            let failing = folder.scenario(&finding.case.timing, &checks);
+            let failing = folder.scenario(&finding.case.timing, &checks, mark);
             // A replay is named by its content, so that no search overwrites another's.
             let name = format!("race-{:08x}", xxhash_rust::xxh3::xxh3_64(failing.as_bytes()) as u32);
             let passing = finding
                 .passing
                 .iter()
-                .map(|timing| (format!("{name}-passing.toml"), folder.scenario(timing, &checks[..1])));
+                .map(|timing| (format!("{name}-passing.toml"), folder.scenario(timing, &checks[..1], mark)));
             let scenarios = [(format!("{name}.toml"), failing)].into_iter().chain(passing).collect();
             let chance = finding.chance(space);
             Entry {
-                facts: facts(&finding, &scenario.timing, chance, search.causes.random_trials),
+                facts: facts::facts(&finding, &scenario.timing, chance, is_shared),
                 finding,
                 chance,
                 scenarios,
             }
         };
-        let coverage = coverage(scenario.timing.end, space, options, search, silenced);
-        Self { scenario, search, races: findings.into_iter().map(race).collect(), silenced, coverage, folder }
+        let images = ImageReport::all(scenario, search);
+        let coverage = covered::sentences(&scenario.timing, space, options, search, &images, silenced);
+        let note = |symptom: &Symptom| {
+            let (check, what) = (symptom.check.name(), symptom.describe(scenario.firmware(symptom.mote)));
+            (symptom.clone(), format!("{check}: on mote {}, {what}. No harm was seen.", symptom.mote))
+        };
+        let is_wanted =
+            |(_, summary): &(Symptom, String)| !options.ignore.iter().any(|text| summary.contains(text));
+        let doubt = |finding: Finding| {
+            (
+                finding.case.symptom,
+                format!("{} It was seen only against a recording of the other motes.", finding.summary),
+            )
+        };
+        let notes = search
+            .causes
+            .harmless()
+            .map(note)
+            .chain(doubtful.into_iter().map(doubt))
+            .filter(is_wanted)
+            .collect();
+        Self {
+            scenario,
+            search,
+            races: findings.into_iter().map(race).collect(),
+            notes,
+            silenced,
+            coverage,
+            images,
+            folder,
+        }
     }
 
     fn has_findings(&self) -> bool {
@@ -154,6 +194,7 @@ impl<'a> Report<'a> {
         };
         Ok(RaceReport {
             races: self.races.iter().map(race).collect(),
+            notes: self.notes.iter().map(|(_, summary)| summary.clone()).collect(),
             trials: self.search.causes.trials,
             coverage: self.coverage.clone(),
             folder: self.folder.path.clone(),
@@ -172,6 +213,7 @@ impl<'a> Report<'a> {
             );
         }
         lines.push(String::new());
+        lines.extend(self.notes.iter().map(|(_, summary)| format!("Note: {summary}")));
         lines.extend(self.coverage.iter().cloned());
         lines.push(format!("Report: {}", self.path_of("report.html").display()));
         lines.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n")
@@ -180,8 +222,8 @@ impl<'a> Report<'a> {
     fn json(&self) -> serde_json::Value {
         let path = |name: &str| self.path_of(name).display().to_string();
         let race = |Entry { finding, chance, scenarios, .. }: &Entry| {
-            let window = finding.failing_boots().map(|(other, first, last)| {
-                json!({"mote": finding.case.mote, "after_mote": other, "first": first, "last": last, "ticks": last - first + 1})
+            let window = finding.failing_times().map(|(other, first, last)| {
+                json!({"mote": finding.case.mote, "after_mote": other, "first": first, "last": last, "ticks": last - first + 1, "is_of_input": finding.case.input.is_some()})
             });
             json!({
                 "summary": finding.summary,
@@ -194,125 +236,22 @@ impl<'a> Report<'a> {
                 "window": window,
                 "chance": chance,
                 "trial": finding.trial,
+                "evidence": finding.culprit.as_ref().map(|culprit| &culprit.evidence),
             })
         };
+        let note = |(symptom, summary): &(Symptom, String)| json!({"summary": summary, "check": symptom.check.name(), "mote": symptom.mote});
         let offsets = self.search.failing_offsets.iter().map(|range| [range.start(), range.end()]);
         json!({
             "version": JSON_VERSION,
             "races": self.races.iter().map(race).collect::<Vec<_>>(),
+            "notes": self.notes.iter().map(note).collect::<Vec<_>>(),
             "silenced": self.silenced,
             "trials": self.search.causes.trials,
             "coverage": self.coverage,
+            "images": self.images,
             "failing_offsets": offsets.collect::<Vec<_>>(),
             "report": path("report.html"),
             "junit": path("junit.xml"),
         })
     }
-}
-
-fn facts(
-    finding: &Finding,
-    nominal: &Timing,
-    chance: Option<f64>,
-    random_trials: u64,
-) -> Vec<(&'static str, String)> {
-    let window = match (finding.window, finding.failing_boots()) {
-        (Some(window), Some((other, first, last))) => {
-            let after = other.map_or("the start".into(), |id| format!("mote {id}"));
-            let share = if window.density < 1.0 {
-                format!(", at about {:.0}% of them", 100.0 * window.density)
-            } else {
-                String::new()
-            };
-            format!(
-                "{} ticks: it fails when mote {} boots {first} to {last} ticks after {after}{share}",
-                last - first + 1,
-                finding.case.mote
-            )
-        }
-        (Some(_), None) if finding.passing.is_none() => {
-            "none: no offset that was tried passes, so boot times are not what matters".into()
-        }
-        (Some(_), None) => "open: it passes on one side only".into(),
-        (None, _) => "not measured, for want of time".into(),
-    };
-    let alone =
-        chance.map(|chance| format!("1 in {:.0} for this window alone; ", 1.0 / chance)).unwrap_or_default();
-    let seen = format!("{alone}{} of {random_trials} random runs had this symptom", finding.random_failures);
-    let motes = finding.case.timing.motes_on().len();
-    let timing = &finding.case.timing;
-    let needs = [
-        (timing.drifts != nominal.drifts).then(|| "crystal drift".into()),
-        (timing.radio_delay != nominal.radio_delay)
-            .then(|| format!("a radio delay of {} ticks", timing.radio_delay.0)),
-        (timing.flips.len() > nominal.flips.len()).then(|| "a bit error".into()),
-    ];
-    let needs: Vec<_> = needs.into_iter().flatten().collect();
-    let facts = [
-        (
-            "Evidence",
-            Some(
-                finding
-                    .culprit
-                    .as_ref()
-                    .map_or("no access was found to be to blame", |culprit| culprit.evidence)
-                    .into(),
-            ),
-        ),
-        ("Needs", (!needs.is_empty()).then(|| needs.join(", "))),
-        ("Window", Some(window)),
-        ("Chance", Some(seen)),
-        (
-            "Found",
-            Some(format!(
-                "in trial {}; the replay has {motes} mote(s) and lasts {}",
-                finding.trial, finding.case.timing.end
-            )),
-        ),
-    ];
-    facts.into_iter().filter_map(|(label, fact)| Some((label, fact?))).collect()
-}
-
-fn coverage(
-    end: Tick,
-    space: &Space,
-    options: &RaceOptions,
-    search: &Search,
-    silenced: usize,
-) -> Vec<String> {
-    let (trials, (tried, known), varied) =
-        (search.causes.trials, search.planner.coverage(), space.describe());
-    let mut lines = vec![match &options.offsets {
-        Some(offsets) => {
-            let (first, last) = (offsets.start(), offsets.start() + trials as i64 - 1);
-            let unfinished = if last < *offsets.end() { ", but not the rest" } else { "" };
-            format!("Covered: every offset from {first} to {last} ticks{unfinished}, each run for {end}.")
-        }
-        None if varied.is_empty() => {
-            format!("Covered: one run of {end}, since these options leave nothing to vary.")
-        }
-        None => format!(
-            "Covered: {trials} runs of {end}, {} of them at random, varying only {}.",
-            search.causes.random_trials,
-            varied.join(", ")
-        ),
-    }];
-    lines.extend((known > 0).then(|| {
-        format!("Aimed at {tried} of the {known} pairs of accesses and interrupts that could meet.")
-    }));
-    let ranges = search.failing_offsets.iter().map(|range| format!("{}..{}", range.start(), range.end()));
-    let more = if ranges.len() > MAX_RANGES_SHOWN { ", and more" } else { "" };
-    let ranges: Vec<_> = ranges.take(MAX_RANGES_SHOWN).collect();
-    lines.extend(
-        (!ranges.is_empty()).then(|| format!("Offsets with a symptom: {}{more}.", ranges.join(", "))),
-    );
-    lines.extend(
-        search
-            .causes
-            .routine()
-            .iter()
-            .map(|text| format!("Taken as by design, since most runs show it: {text}.")),
-    );
-    lines.extend((silenced > 0).then(|| format!("Silenced by --ignore: {silenced}.")));
-    lines
 }

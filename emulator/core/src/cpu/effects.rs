@@ -1,10 +1,9 @@
 //! The flags and registers that an instruction uses, found by executing it on dummy values.
 
-use crate::Program;
-use crate::cpu::{Flag, Instruction, Machine, Op, Operator, Value, Word, execute};
+use super::{Flag, Instruction, Machine, Op, Operator, Value, Word, execute};
 
 #[derive(Clone, Copy)]
-pub(super) struct Nothing;
+pub(crate) struct Nothing;
 
 impl Word for Nothing {
     fn apply(self, _: Operator, _: Self) -> Self {
@@ -21,7 +20,7 @@ const ANY: Val = Value(Nothing);
 
 /// One bit for each flag or register. What is done through a data address is not included.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Effects {
+pub(crate) struct Effects {
     pub flags_read: u8,
     pub flags_written: u8,
     pub registers_read: u32,
@@ -60,13 +59,4 @@ impl Machine for Effects {
     fn jump(&mut self, _: Val) {}
     fn spin_if(&mut self, _: Val) {}
     fn exceptional(&mut self, _: Op) {}
-}
-
-/// Whether the instruction at `pc` is erased or leads straight to one that is. Such a step is left to the
-/// interpreter, which records where it came from.
-pub(super) fn borders_erased_flash(program: &Program, pc: u16) -> bool {
-    let instruction = program.instruction(pc);
-    let next = (instruction.falls_through() || instruction.op == Op::Sleep).then_some(instruction.after(pc));
-    let is_erased = |pc: u16| program.instruction(pc).op == Op::Erased;
-    instruction.op == Op::Erased || next.is_some_and(is_erased) || instruction.target().is_some_and(is_erased)
 }

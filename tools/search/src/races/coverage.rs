@@ -1,0 +1,218 @@
+//! What the traced parts of all trials have reached: code, landings of interrupts, and shared variables.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use bitmote_emulator::{MoteId, Tick};
+use serde::{Deserialize, Serialize};
+
+use super::access_trace::{AccessKind, AccessTrace, Step};
+use super::intrusion::{Intrusion, NEAR, Signature};
+
+/// An access that interrupts may follow, and a handler that conflicts with it.
+pub(super) type Pair = (u32, u8);
+
+/// So many intrusions with one signature are kept of one trace.
+const INSTANCES: usize = 3;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct SeenIntrusion {
+    pub signature: Signature,
+    pub cycle: u64,
+    pub span: [u64; 2],
+    pub has_conflict: bool,
+    /// Whether a conflicting access is made with interrupts on.
+    pub is_exposed: bool,
+}
+
+/// A handler that came near an access, but not just after it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct NearMiss {
+    pub pair: Pair,
+    pub tick: u64,
+    /// The ticks from the access's end to the handler's request.
+    pub gap: i64,
+}
+
+/// What one trace showed.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Sightings {
+    /// The instructions that accessed variables.
+    pub code: BTreeSet<u32>,
+    /// Each interrupt, with the instruction before which it came.
+    pub landings: BTreeSet<(u8, u32)>,
+    /// Each interrupt, with the access that it followed.
+    pub pairs: BTreeSet<Pair>,
+    pub intrusions: Vec<SeenIntrusion>,
+    pub near_misses: Vec<NearMiss>,
+    /// Each variable, with who used it, whether that wrote, and whether it could be interrupted.
+    uses: BTreeSet<(u16, Option<u8>, bool, bool)>,
+    /// The variables that a handler met close to another's access.
+    contested: BTreeSet<u16>,
+}
+
+impl Sightings {
+    pub fn of(trace: &AccessTrace) -> Self {
+        let (mut seen, variables) = (Self::default(), &trace.variables);
+        let variable_of = |step: &Step| {
+            step.kind.address().filter(|at| variables.statics.contains(at)).map(|at| variables.start_of(at))
+        };
+        let (mut latest, mut is_asleep) = (vec![None; 1 << u8::BITS], false);
+        let (mut instances, mut known) = (BTreeMap::new(), std::collections::HashSet::new());
+        for (index, step) in trace.steps.iter().enumerate() {
+            let context = step.context;
+            if let Some(variable) =
+                variable_of(step).filter(|_| known.insert((step.instruction, step.kind, context.vector)))
+            {
+                seen.code.insert(step.instruction);
+                seen.uses.insert((
+                    variable,
+                    context.vector,
+                    step.kind.is_write(),
+                    context.vector.is_none() || step.interrupts_enabled,
+                ));
+            }
+            if step.kind.address().is_some() {
+                latest[usize::from(context.depth)] = Some((context.serial, step.instruction));
+            }
+            let AccessKind::Enter(vector) = step.kind else {
+                is_asleep = step.kind == AccessKind::Sleep || is_asleep && step.instruction == 0;
+                continue;
+            };
+            if std::mem::take(&mut is_asleep) {
+                continue;
+            }
+            seen.landings.insert((vector, step.instruction));
+            let followed =
+                latest[usize::from(context.depth - 1)].filter(|&(serial, _)| serial == context.outer);
+            seen.pairs.extend(followed.map(|(_, instruction)| (instruction, vector)));
+            let Some(intrusion) = Intrusion::at(trace, index, NEAR) else { continue };
+            let conflicts: Vec<_> = intrusion
+                .before
+                .iter()
+                .chain(&intrusion.after)
+                .filter(|own| intrusion.conflict_with(own).is_some())
+                .collect();
+            seen.contested.extend(conflicts.iter().filter_map(|own| variable_of(own)));
+            if intrusion.is_between() {
+                let (signature, span) = (intrusion.signature(), intrusion.span());
+                let count: &mut usize = instances.entry(signature).or_default();
+                *count += 1;
+                let is_exposed = conflicts.iter().any(|own| own.interrupts_enabled);
+                let (span, has_conflict) = ([span.start.0, span.end.0], intrusion.outermost().is_some());
+                seen.intrusions.extend((*count <= INSTANCES).then_some(SeenIntrusion {
+                    signature,
+                    cycle: step.cycle,
+                    span,
+                    has_conflict,
+                    is_exposed,
+                }));
+            }
+        }
+        seen
+    }
+
+    /// Also finds the near misses. That takes long unless the trace is short.
+    pub fn with_near_misses(trace: &AccessTrace) -> Self {
+        let mut nearest: BTreeMap<Pair, NearMiss> = BTreeMap::new();
+        let exposed: Vec<_> = trace.steps.iter().filter(|step| step.interrupts_enabled).collect();
+        for handler in (0..trace.steps.len()).filter_map(|index| Intrusion::at(trace, index, 0)) {
+            let (vector, request) = (handler.vector(), handler.entry.context.request);
+            let touched: BTreeSet<_> =
+                handler.excursion.iter().filter_map(|step| step.kind.address()).collect();
+            let is_touched =
+                |step: &Step| step.kind.address().is_some_and(|address| touched.contains(&address));
+            for step in exposed.iter().filter(|step| step.context.vector != Some(vector) && is_touched(step))
+            {
+                let miss = NearMiss {
+                    pair: (step.instruction, vector),
+                    tick: step.tick.0,
+                    gap: request.0 as i64 - step.until().0 as i64,
+                };
+                if nearest.get(&miss.pair).is_none_or(|known| miss.gap.abs() < known.gap.abs())
+                    && handler.conflict_with(step).is_some()
+                {
+                    nearest.insert(miss.pair, miss);
+                }
+            }
+        }
+        let mut seen = Self::of(trace);
+        seen.near_misses = nearest.into_values().filter(|miss| !seen.pairs.contains(&miss.pair)).collect();
+        seen
+    }
+}
+
+impl NearMiss {
+    pub fn tick(&self) -> Tick {
+        Tick(self.tick)
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Novelty {
+    #[default]
+    None,
+    /// An interrupt has come where it seldom has.
+    Landing,
+    Code,
+}
+
+/// All that was seen of one image.
+#[derive(Default)]
+pub(super) struct ImageCoverage {
+    code: BTreeSet<u32>,
+    pub landings: BTreeSet<(u8, u32)>,
+    pairs: BTreeMap<Pair, u32>,
+    signatures: BTreeMap<Signature, u32>,
+    uses: BTreeSet<(u16, Option<u8>, bool, bool)>,
+    contested: BTreeSet<u16>,
+}
+
+/// A landing is still new when it has been seen fewer times than this.
+const FAMILIAR: u32 = 2;
+
+impl ImageCoverage {
+    pub fn take(&mut self, seen: &Sightings) -> Novelty {
+        let note = |count: &mut u32| std::mem::replace(count, *count + 1) < FAMILIAR;
+        let pairs = seen.pairs.iter().filter(|&&pair| note(self.pairs.entry(pair).or_default())).count();
+        let signatures = seen
+            .intrusions
+            .iter()
+            .filter(|seen| note(self.signatures.entry(seen.signature).or_default()))
+            .count();
+        self.landings.extend(&seen.landings);
+        self.uses.extend(&seen.uses);
+        self.contested.extend(&seen.contested);
+        let landing = if pairs + signatures > 0 { Novelty::Landing } else { Novelty::None };
+        self.take_code(seen.code.iter().copied()).max(landing)
+    }
+
+    pub fn take_code(&mut self, code: impl Iterator<Item = u32>) -> Novelty {
+        let known = self.code.len();
+        self.code.extend(code);
+        if self.code.len() > known { Novelty::Code } else { Novelty::None }
+    }
+
+    pub fn times_seen(&self, pair: Pair) -> u32 {
+        self.pairs.get(&pair).copied().unwrap_or(0)
+    }
+
+    /// Each variable that a handler shares with code that it can interrupt, and whether the two were seen to meet.
+    pub fn shared_variables(&self) -> Vec<(u16, bool)> {
+        let uses = Vec::from_iter(self.uses.iter().copied());
+        let is_shared = |uses: &&[(u16, Option<u8>, bool, bool)]| {
+            uses.iter().any(|&(_, own, writes, is_open)| {
+                is_open
+                    && uses.iter().any(|&(_, other, other_writes, _)| {
+                        other.is_some() && other != own && (writes || other_writes)
+                    })
+            })
+        };
+        uses.chunk_by(|a, b| a.0 == b.0)
+            .filter(is_shared)
+            .map(|uses| (uses[0].0, self.contested.contains(&uses[0].0)))
+            .collect()
+    }
+}
+
+/// By each image's first mote.
+pub(super) type Coverage = BTreeMap<MoteId, ImageCoverage>;

@@ -1,0 +1,196 @@
+//! A handler that comes between two accesses of the code that it interrupts.
+
+use std::ops::Range;
+
+use bitmote_emulator::tooling::Intervention;
+use bitmote_emulator::{Firmware, Tick};
+use bitmote_formats::text::vector_name;
+use bitmote_run::checks::{Blame, BlamedAccess};
+
+use super::access_trace::{AccessKind, AccessTrace, Step};
+
+/// Accesses that belong together are looked for within so many of the code's own cycles of the handler.
+pub(super) const NEAR: u64 = 240;
+/// The two bytes of a 16-bit register are accessed within so many cycles.
+const ONE_REGISTER: u64 = 4;
+/// The registers of one peripheral mostly lie this close together.
+const ONE_UNIT: u16 = 3;
+
+/// The handler's vector, and the instructions of the nearest accesses on each side.
+pub(super) type Signature = (u8, u32, u32);
+
+pub(super) struct Intrusion<'a> {
+    pub trace: &'a AccessTrace,
+    pub entry: &'a Step,
+    /// All that the handler did, with any that interrupted it in turn.
+    pub excursion: &'a [Step],
+    /// The accesses that conflict with the handler's or go to a register, the nearest first. A handler's own
+    /// entry counts among them, since it clears a flag.
+    pub before: Vec<&'a Step>,
+    pub after: Vec<&'a Step>,
+}
+
+impl<'a> Intrusion<'a> {
+    pub fn all(trace: &'a AccessTrace, reach: u64) -> impl Iterator<Item = Self> {
+        let all = (0..trace.steps.len()).filter_map(move |index| Self::at(trace, index, reach));
+        all.filter(Self::is_between)
+    }
+
+    pub fn at_cycle(trace: &'a AccessTrace, cycle: u64, reach: u64) -> Option<Self> {
+        let is_it = |step: &Step| step.cycle == cycle && matches!(step.kind, AccessKind::Enter(_));
+        Self::at(trace, trace.steps.iter().position(is_it)?, reach).filter(Self::is_between)
+    }
+
+    /// Either side may be empty.
+    pub fn at(trace: &'a AccessTrace, index: usize, reach: u64) -> Option<Self> {
+        let (earlier, rest) = trace.steps.split_at(index);
+        let entry = rest.first().filter(|step| matches!(step.kind, AccessKind::Enter(_)))?;
+        let handler = entry.context;
+        let is_return = |step: &Step| step.kind == AccessKind::Leave && step.context.serial == handler.serial;
+        let (excursion, later) = rest.split_at(rest.iter().position(is_return)? + 1);
+        let mut intrusion = Self { trace, entry, excursion, before: Vec::new(), after: Vec::new() };
+        let near = |steps: &mut dyn Iterator<Item = &'a Step>| -> Vec<&'a Step> {
+            let of_code = steps.filter(|step| step.instruction != 0 || step.kind.address().is_some());
+            // Other handlers may come in between, but not the end of the interrupted context.
+            let own = of_code.filter(|step| step.context.depth < handler.depth);
+            let own = own.take_while(|step| {
+                step.context.serial == handler.outer && step.own_time.abs_diff(handler.landed_at) <= reach
+            });
+            own.filter(|step| intrusion.is_of_hardware(step) || intrusion.conflict_with(step).is_some())
+                .collect()
+        };
+        (intrusion.before, intrusion.after) = (near(&mut earlier.iter().rev()), near(&mut later.iter()));
+        Some(intrusion)
+    }
+
+    pub fn is_between(&self) -> bool {
+        !self.before.is_empty() && !self.after.is_empty()
+    }
+
+    fn is_of_hardware(&self, step: &Step) -> bool {
+        matches!(step.kind, AccessKind::Enter(_))
+            || step.kind.address().is_some_and(|address| self.trace.variables.is_register(address))
+    }
+
+    /// The handler's first access to the same byte, if either writes it. Reading a register may change it too.
+    pub fn conflict_with(&self, own: &Step) -> Option<&'a Step> {
+        let address = own.kind.address().filter(|_| !self.trace.is_private(own, &self.entry.context))?;
+        let is_changed = own.kind.is_write() || self.trace.variables.is_register(address);
+        let same = self.excursion.iter().filter(|other| other.kind.address() == Some(address));
+        same.clone().find(|other| other.kind.is_write()).or(same.clone().find(|_| is_changed))
+    }
+
+    /// The farthest accesses on each side that may belong together, if the handler does more than delay the code.
+    /// One of the two may go to a register that the handler leaves alone, but merely reading a clock later is no fault.
+    pub fn outermost(&self) -> Option<[&'a Step; 2]> {
+        let farthest =
+            |side: &[&'a Step]| side.iter().copied().rfind(|step| self.conflict_with(step).is_some());
+        let (first, second) = (*self.before.first()?, *self.after.first()?);
+        let distance = first.kind.address().zip(second.kind.address()).map(|(a, b)| a.abs_diff(b));
+        let is_one_unit = self.is_of_hardware(first) && distance.is_some_and(|distance| distance <= ONE_UNIT);
+        match (farthest(&self.before), farthest(&self.after)) {
+            (earliest, Some(latest)) => Some([earliest.unwrap_or(first), latest]),
+            (Some(earliest), None) => (second.kind.is_write() || is_one_unit).then_some([earliest, second]),
+            // A timer's 16-bit registers share one latch.
+            (None, None) => {
+                let uses_latch = self.excursion[1..].iter().any(|step| self.is_of_hardware(step));
+                let is_one_register = distance == Some(1) && second.own_time - first.own_time <= ONE_REGISTER;
+                (uses_latch && is_one_register).then_some([first, second])
+            }
+        }
+    }
+
+    pub fn vector(&self) -> u8 {
+        self.entry.context.vector.unwrap_or(0)
+    }
+
+    pub fn signature(&self) -> Signature {
+        let first = self.before[0];
+        let place =
+            if let AccessKind::Enter(vector) = first.kind { vector.into() } else { first.instruction };
+        (self.vector(), place, self.after[0].instruction)
+    }
+
+    pub fn span(&self) -> Range<Tick> {
+        let last = self.after.last().copied().or(self.excursion.last()).unwrap_or(self.entry);
+        self.before.last().unwrap_or(&self.entry).tick..last.until()
+    }
+
+    /// Makes the handler come after an access, and `slack` cycles more.
+    pub fn put_after(&self, access: &Step, slack: u64) -> Intervention {
+        let own_cycles = access.own_time - self.entry.context.landed_at;
+        Intervention::Defer(self.entry.cycle..self.entry.cycle + own_cycles + 1 + slack)
+    }
+
+    /// Makes the handler come before an access. The trace must have every instruction.
+    pub fn put_before(&self, access: &Step, slack: u64) -> Option<Intervention> {
+        let during = self.trace.last_chance(access.cycle)?..self.entry.cycle + slack;
+        Some(Intervention::Stall { during, first: Some(self.vector()) })
+    }
+
+    /// Leaves the order as it is, but makes all that follows the handler later.
+    pub fn prolong(&self, cycles: u64) -> Intervention {
+        let returns = self.excursion[self.excursion.len() - 1].cycle;
+        Intervention::Stall { during: returns..returns + cycles, first: None }
+    }
+
+    /// Delays the code as the handler does, but makes the handler come after an access.
+    pub fn only_delay(&self, access: &Step) -> Vec<Intervention> {
+        let (start, end) = (self.entry.cycle, self.excursion[self.excursion.len() - 1].cycle + 4);
+        vec![Intervention::Stall { during: start..end, first: None }, self.put_after(access, end - start)]
+    }
+
+    /// Names two of the code's accesses, and what the handler does between them.
+    pub fn blame(&self, firmware: &Firmware, first: &Step, last: &Step) -> Blame {
+        let between = self
+            .before
+            .iter()
+            .chain(&self.after)
+            .filter(|step| (first.cycle..=last.cycle).contains(&step.cycle));
+        let mut conflicts: Vec<_> = [last, first]
+            .into_iter()
+            .chain(between.copied())
+            .filter_map(|step| self.conflict_with(step))
+            .collect();
+        let name_of = |step: &Step| step.kind.address().map(|address| self.trace.variables.name_of(address));
+        let mut names = Vec::new();
+        conflicts.retain(|step| {
+            !names.contains(&name_of(step)) && {
+                names.push(name_of(step));
+                names.len() <= 2
+            }
+        });
+        conflicts.sort_by_key(|step| step.cycle);
+        let any = self.excursion.iter().find(|step| step.kind.address().is_some()).unwrap_or(self.entry);
+        let subject = name_of(conflicts.first().unwrap_or(&last)).unwrap_or_default();
+        if conflicts.is_empty() {
+            conflicts.push(any);
+        }
+        let [outer, own] =
+            [self.entry, conflicts[0]].map(|step| vector_name(firmware, step.context.vector.unwrap_or(0)));
+        let interrupts = format!(
+            "interrupts ({}) and ",
+            if own == outer { own.into() } else { format!("{own}, inside {outer}") }
+        );
+        let manners = [interrupts.as_str(), ""];
+        let handler = conflicts.iter().zip(manners).map(|(step, manner)| access(self.trace, step, manner));
+        let opening = match first.kind {
+            AccessKind::Enter(vector) => {
+                let what = format!("begins to serve {}", vector_name(firmware, vector));
+                BlamedAccess { what, instruction: self.entry.instruction, tick: first.tick }
+            }
+            _ => access(self.trace, first, ""),
+        };
+        let accesses = [opening].into_iter().chain(handler).chain([access(self.trace, last, "goes on and ")]);
+        Blame { subject, accesses: accesses.collect() }
+    }
+}
+
+pub(super) fn access(trace: &AccessTrace, step: &Step, manner: &str) -> BlamedAccess {
+    let verb = if step.kind.is_write() { "writes" } else { "reads" };
+    let what = step
+        .kind
+        .address()
+        .map_or("runs".into(), |address| format!("{verb} {}", trace.variables.name_of(address)));
+    BlamedAccess { what: format!("{manner}{what}"), instruction: step.instruction, tick: step.tick }
+}
