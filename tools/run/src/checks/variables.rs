@@ -57,9 +57,15 @@ impl Variables {
             .is_some_and(|function| ["__do_", ".do_"].iter().any(|start| function.name.starts_with(start)))
     }
 
-    pub fn flag_registers(&self) -> Vec<u16> {
-        let registers = self.firmware.board().description().register_names();
-        registers.filter(|(_, name)| name.contains("IFR")).map(|(address, _)| address).collect()
+    /// Each register of interrupt flags, with each vector whose flag it may hold.
+    pub fn flags(&self) -> Vec<(u16, u8)> {
+        let (description, mut flags) = (self.firmware.board().description(), Vec::new());
+        for (address, register) in description.register_names().filter(|(_, name)| name.contains("IFR")) {
+            let unit = if register.contains("TIFR") { "TIMER" } else { "INT" };
+            let vectors = (0..).zip(description.vector_names()).filter(|(_, name)| name.starts_with(unit));
+            flags.extend(vectors.map(|(vector, _)| (address, vector)));
+        }
+        flags
     }
 
     pub fn is_register(&self, address: u16) -> bool {

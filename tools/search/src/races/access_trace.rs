@@ -70,6 +70,8 @@ pub(super) struct Step {
     /// Its cycle as its context counts them, without the handlers that interrupted it.
     pub own_time: u64,
     pub instruction: u32,
+    /// The call that led to its function, or 0.
+    pub caller: u32,
     pub context: Context,
     pub kind: AccessKind,
     /// What the byte held before, and what it holds after.
@@ -125,6 +127,8 @@ struct Recorder {
     /// Each interrupted context, with the cycles taken from it before, and the cycle at which it was interrupted.
     interrupted: Vec<(Context, u64, u64)>,
     serial: u32,
+    /// The calls under way, with the stack pointer after each. An interrupt counts as a call from 0.
+    calls: Vec<(u32, u16)>,
 }
 
 impl AccessTrace {
@@ -154,7 +158,8 @@ impl AccessTrace {
         let (instructions, air, raised_at) = (Vec::new(), Vec::new(), [None; _]);
         let trace = Self { mote, boot, variables, steps: Vec::new(), instructions, air, raised_at };
         let (current, interrupted) = (Context::default(), Vec::new());
-        let mut recorder = Recorder { trace, detail, memory, current, stolen: 0, interrupted, serial: 0 };
+        let mut recorder =
+            Recorder { trace, detail, memory, current, stolen: 0, interrupted, serial: 0, calls: Vec::new() };
         let every_instruction = detail == Detail::Instructions;
         let probe = Probe {
             flow: true,
@@ -228,6 +233,7 @@ impl Recorder {
             }
             ProbeEvent::Interrupt { vector, from, sp } => {
                 let request = self.trace.raised_at[usize::from(vector)].take().unwrap_or(tick);
+                self.calls.push((0, sp));
                 let (outer, stolen) = (self.current, std::mem::take(&mut self.stolen));
                 self.interrupted.push((outer, stolen, cycles.start));
                 let (depth, serial, landed_at) =
@@ -256,7 +262,9 @@ impl Recorder {
                         interrupts_enabled,
                     });
                 }
+                while self.calls.pop_if(|(_, top)| *top < sp).is_some() {}
                 match flow {
+                    Flow::Call => self.calls.push((address, sp)),
                     Flow::InterruptReturn => {
                         self.note(step(self, address, AccessKind::Leave));
                         let unknown =
@@ -311,6 +319,7 @@ impl Recorder {
             cycle,
             own_time,
             instruction: 0,
+            caller: self.calls.last().map_or(0, |&(call, _)| call),
             context,
             kind,
             before: 0,

@@ -23,8 +23,9 @@ use super::trial::{Baseline, TrialRunner};
 const SETTLING: Ticks = Ticks::from_millis(30);
 /// A difference lasts if it is still there after this long, or after as long again as a shorter run takes.
 const LASTING: Ticks = Ticks::from_millis(1000);
-/// The cycles by which each order is tried later.
-const SLACKS: [u64; 4] = [0, 5, 19, 47];
+/// Each order is also tried later by these cycles, and by as many as a handler takes, within bounds.
+const SLACKS: [u64; 3] = [0, 7, 53];
+const HANDLER_CYCLES: (u64, u64) = (230, 1200);
 
 pub(super) struct Violation {
     pub case: Case,
@@ -43,12 +44,10 @@ impl Order {
         self.0.iter().all(|outcome| outcome.agrees(&self.0[0], aspect))
     }
 
-    /// The aspects in which every run of this order differs from another order, which is steady in them.
+    /// The aspects in which two orders differ, though each is steady in them.
     fn differences(&self, other: &Order) -> Vec<Aspect> {
         let mut aspects = self.0[0].differences(&other.0[0]);
-        aspects.retain(|&aspect| {
-            other.is_steady(aspect) && self.0.iter().all(|own| own.differs(&other.0[0], aspect))
-        });
+        aspects.retain(|&aspect| self.is_steady(aspect) && other.is_steady(aspect));
         aspects
     }
 }
@@ -69,68 +68,81 @@ pub(super) fn judge(
         return Some(None);
     }
     let from = intrusion.span().end;
-    let horizon = LASTING.min(runner.scenario.timing.end - Tick(0)).max(SETTLING);
-    for looks in [looks(from, SETTLING), looks(from, horizon)] {
+    let lasting = looks(from, LASTING.min(runner.scenario.timing.end - Tick(0)).max(SETTLING));
+    let mut prompt = None;
+    for looks in [looks(from, SETTLING), lasting] {
         let own = experiment.outcome(&[], looks)?;
         for order in [intrusion.put_after(last, 0), earlier.clone()] {
-            if own.differences(&experiment.outcome(&[order], looks)?).is_empty() {
+            let differences = own.differences(&experiment.outcome(&[order], looks)?);
+            if differences.is_empty() {
                 return Some(None);
             }
+            prompt.get_or_insert(differences);
         }
     }
+    let mut comparison = Comparison { experiment, intrusion: &intrusion, looks: lasting, prompt: prompt.unwrap_or_default() };
+    let violation = comparison.find_harm([first, last]).map(|(accesses, evidence, shows_by)| {
+        violation(runner, Timing { end: shows_by + SLACK, ..run.0.clone() }, &intrusion, accesses, evidence)
+    });
+    runner.has_time().then_some(violation)
+}
 
-    let looks = looks(from, horizon);
-    let mut order = |of: &dyn Fn(u64) -> Vec<Intervention>| {
-        SLACKS.iter().map(|&slack| experiment.outcome(&of(slack), looks)).collect::<Option<_>>().map(Order)
-    };
-    let own = order(&|slack| vec![intrusion.prolong(slack)])?;
-    let after = order(&|slack| vec![intrusion.put_after(last, slack)])?;
-    let from_after = own.differences(&after);
-    if from_after.is_empty() {
-        return Some(None);
-    }
-    let before = order(&|slack| intrusion.put_before(first, slack).into_iter().collect())?;
-    let delayed = experiment.outcome(&intrusion.only_delay(last), looks)?;
-    let is_not_of_delay = |aspect: &Aspect| delayed.agrees(&after.0[0], *aspect);
-    let is_common = |aspect: &Aspect| before.is_steady(*aspect) && before.0[0].agrees(&after.0[0], *aspect);
-    let is_named =
-        |aspect: &Aspect| !matches!(*aspect, Aspect::Byte(address) if trace.variables.is_register(address));
-    let from_after: Vec<_> = from_after.into_iter().filter(is_not_of_delay).collect();
-    let common = from_after.iter().copied().filter(is_common).min_by_key(|aspect| !is_named(aspect));
-    // The two orders may differ from each other too, and the run may be a mixture of them.
-    let steady = |aspects: &[Aspect]| {
-        aspects.iter().copied().find(|aspect| is_named(aspect) && own.is_steady(*aspect))
-    };
-    let Some((late, early)) =
-        common.zip(common).or_else(|| steady(&from_after).zip(steady(&own.differences(&before))))
-    else {
-        return Some(None);
-    };
+/// The runs that compare an intrusion with the other orders.
+struct Comparison<'a, 'b> {
+    experiment: Experiment<'a>,
+    intrusion: &'b Intrusion<'b>,
+    looks: [Tick; LOOKS],
+    /// What differs from the start.
+    prompt: Vec<Aspect>,
+}
 
-    let mut cures = |order: Option<Intervention>, sound: &Order, aspect| {
-        order
-            .and_then(|order| experiment.outcome(&[order], looks))
-            .is_some_and(|outcome| outcome.agrees(&sound.0[0], aspect))
-    };
-    let last =
-        nearest(&intrusion.after, last, |step| cures(Some(intrusion.put_after(step, 0)), &after, late));
-    let first =
-        nearest(&intrusion.before, first, |step| cures(intrusion.put_before(step, 0), &before, early));
-    let is_exposed =
-        [first, last].iter().any(|step| step.interrupts_enabled && intrusion.conflict_with(step).is_some());
-    if !runner.has_time() || common.is_none() && !is_exposed {
-        return runner.has_time().then_some(None);
+impl<'b> Comparison<'_, 'b> {
+    fn order(&mut self, of: impl Fn(u64) -> Vec<Intervention>) -> Option<Order> {
+        let length = self.intrusion.cycles().clamp(HANDLER_CYCLES.0, HANDLER_CYCLES.1);
+        let slacks = SLACKS.into_iter().chain([length, 2 * length + SLACKS[1]]);
+        slacks.map(|slack| self.experiment.outcome(&of(slack), self.looks)).collect::<Option<_>>().map(Order)
     }
-    let (harm, shows_by) = own.0[0].describe(&after.0[0], late, &trace.variables);
-    let evidence = match common {
-        Some(_) => format!("{harm}; it is right both with the handler just before these and just after"),
-        None => {
-            let (other, _) = own.0[0].describe(&before.0[0], early, &trace.variables);
-            format!("against a run with the handler just after these, {harm}; against just before, {other}")
-        }
-    };
-    let timing = Timing { end: shows_by.unwrap_or(looks[0]) + SLACK, ..run.0.clone() };
-    Some(Some(violation(runner, timing, &intrusion, [first, last], evidence)))
+
+    fn is_like(&mut self, intervention: Option<Intervention>, order: &Order, aspect: Aspect) -> bool {
+        let outcome = intervention.and_then(|intervention| self.experiment.outcome(&[intervention], self.looks));
+        outcome.is_some_and(|outcome| outcome.agrees(&order.0[0], aspect))
+    }
+
+    /// The nearest two accesses that the handler must not come between, the harm, and by when that shows.
+    fn find_harm(&mut self, [first, last]: [&'b Step; 2]) -> Option<([&'b Step; 2], String, Tick)> {
+        let (intrusion, variables) = (self.intrusion, &self.intrusion.trace.variables);
+        let own = self.order(|slack| vec![intrusion.prolong(slack)])?;
+        let after = self.order(|slack| intrusion.put_late(last, slack))?;
+        let is_exposed = first.interrupts_enabled && last.interrupts_enabled;
+        // Registers that the code does not write here may only follow the time.
+        let is_written = |address| intrusion.before.iter().chain(&intrusion.after).any(|step| step.kind == AccessKind::Change(address));
+        let counts = |aspect: &Aspect| !matches!(*aspect, Aspect::Byte(at) if variables.is_register(at) && !is_written(at));
+        let mut from_after = own.differences(&after);
+        from_after.retain(|aspect| counts(aspect) && (is_exposed || self.prompt.contains(aspect)));
+        from_after.sort_by_key(|aspect| !self.prompt.contains(aspect));
+        from_after.first()?;
+        let delayed = self.experiment.outcome(&intrusion.only_delay(last), self.looks)?;
+        from_after.retain(|&aspect| delayed.agrees(&after.0[0], aspect));
+        from_after.first()?;
+        let before = self.order(|slack| intrusion.put_before(first, slack).into_iter().collect())?;
+        let from_before = own.differences(&before);
+        let common = from_after.iter().copied().find(|&aspect| from_before.contains(&aspect) && before.0[0].agrees(&after.0[0], aspect));
+        // The two orders may differ from each other too, and the run may be a mixture of them.
+        let mixture = || from_after.first().filter(|aspect| is_exposed && self.prompt.contains(aspect)).copied().zip(from_before.iter().copied().find(counts));
+        let (late, early) = common.zip(common).or_else(mixture)?;
+
+        let last = nearest(&intrusion.after, last, |step| self.is_like(Some(intrusion.put_after(step, 0)), &after, late));
+        let first = nearest(&intrusion.before, first, |step| self.is_like(intrusion.put_before(step, 0), &before, early));
+        let (harm, shows_by) = own.0[0].describe(&after.0[0], late, variables);
+        let evidence = match common {
+            Some(_) => format!("{harm}; it is right both with the handler just before these and just after"),
+            None => {
+                let (other, _) = own.0[0].describe(&before.0[0], early, variables);
+                format!("against a run with the handler just after these, {harm}; against just before, {other}")
+            }
+        };
+        Some(([first, last], evidence, shows_by.unwrap_or(self.looks[0])))
+    }
 }
 
 /// The nearest access of a side at which the harm goes, as it does at `farthest`.

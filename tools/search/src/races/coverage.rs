@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bitmote_emulator::{MoteId, Tick};
+use bitmote_emulator::{MoteId, Tick, Ticks};
 use serde::{Deserialize, Serialize};
 
 use super::access_trace::{AccessKind, AccessTrace, Step};
@@ -20,7 +20,7 @@ pub(super) struct SeenIntrusion {
     pub cycle: u64,
     pub span: [u64; 2],
     pub has_conflict: bool,
-    /// Whether a conflicting access is made with interrupts on.
+    /// Whether both accesses are made with interrupts on.
     pub is_exposed: bool,
 }
 
@@ -97,7 +97,7 @@ impl Sightings {
                 let (signature, span) = (intrusion.signature(), intrusion.span());
                 let count: &mut usize = instances.entry(signature).or_default();
                 *count += 1;
-                let is_exposed = conflicts.iter().any(|own| own.interrupts_enabled);
+                let is_exposed = intrusion.outermost().is_some_and(|ends| ends.iter().all(|own| own.interrupts_enabled));
                 let (span, has_conflict) = ([span.start.0, span.end.0], intrusion.outermost().is_some());
                 seen.intrusions.extend((*count <= INSTANCES).then_some(SeenIntrusion {
                     signature,
@@ -113,24 +113,20 @@ impl Sightings {
 
     /// Also finds the near misses. That takes long unless the trace is short.
     pub fn with_near_misses(trace: &AccessTrace) -> Self {
-        let mut nearest: BTreeMap<Pair, NearMiss> = BTreeMap::new();
-        let exposed: Vec<_> = trace.steps.iter().filter(|step| step.interrupts_enabled).collect();
+        let (mut nearest, flags) = (BTreeMap::<Pair, NearMiss>::new(), trace.variables.flags());
+        let is_of_flags = |step: &Step| matches!(step.kind, AccessKind::Read(at) if flags.iter().any(|&(register, _)| register == at));
+        let open: Vec<_> = trace.steps.iter().filter(|step| step.interrupts_enabled || is_of_flags(step)).collect();
         for handler in (0..trace.steps.len()).filter_map(|index| Intrusion::at(trace, index, 0)) {
             let (vector, request) = (handler.vector(), handler.entry.context.request);
-            let touched: BTreeSet<_> =
-                handler.excursion.iter().filter_map(|step| step.kind.address()).collect();
-            let is_touched =
-                |step: &Step| step.kind.address().is_some_and(|address| touched.contains(&address));
-            for step in exposed.iter().filter(|step| step.context.vector != Some(vector) && is_touched(step))
-            {
-                let miss = NearMiss {
-                    pair: (step.instruction, vector),
-                    tick: step.tick.0,
-                    gap: request.0 as i64 - step.until().0 as i64,
-                };
-                if nearest.get(&miss.pair).is_none_or(|known| miss.gap.abs() < known.gap.abs())
-                    && handler.conflict_with(step).is_some()
-                {
+            let touched: BTreeSet<_> = handler.excursion.iter().filter_map(|step| step.kind.address()).collect();
+            for step in open.iter().filter(|step| step.context.vector != Some(vector)) {
+                let Some(address) = step.kind.address() else { continue };
+                // A flag is to be raised just before it is read, at each of the places that call for it.
+                let is_own_flag = !step.kind.is_write() && flags.contains(&(address, vector));
+                let (place, wanted) = if is_own_flag { (step.caller ^ step.instruction, step.tick - Ticks(4)) } else { (step.instruction, step.until()) };
+                let miss = NearMiss { pair: (place, vector), tick: step.tick.0, gap: request.0 as i64 - wanted.0 as i64 };
+                let conflicts = || step.interrupts_enabled && touched.contains(&address) && handler.conflict_with(step).is_some();
+                if nearest.get(&miss.pair).is_none_or(|known| miss.gap.abs() < known.gap.abs()) && (is_own_flag || conflicts()) {
                     nearest.insert(miss.pair, miss);
                 }
             }

@@ -374,18 +374,27 @@ impl Search<'_> {
         for lead @ (DirectedTrial { timing, aim }, miss) in &misses {
             let key = key_of(lead);
             if corrected.len() >= round.share_of(NEAR_MISSES)
-                || turn_of(&self.guidance.aimed, key) > 1 + round.number / 2
+                || turn_of(&self.guidance.aimed, key) > 2 + round.number / 2
                 || taken.contains(&key)
             {
                 continue;
             }
             taken.push(key);
+            // Hardware may round one mover's shifts to its own clock, so the movers take turns.
+            let inputs = timing
+                .inputs
+                .iter()
+                .enumerate()
+                .filter(|(_, input)| input.mote == aim.mote && input.at < miss.tick());
+            let latest = inputs.max_by_key(|(_, input)| input.at).map(|(index, _)| Mover::Input(index));
+            let movers = [Some(aim.mover), latest, Some(Mover::Boot(aim.mote))];
+            let mover = movers
+                [self.guidance.aimed.get(&key).map_or(0, |&times| times as usize % movers.len())]
+            .unwrap_or(aim.mover);
             for by in [miss.gap, -miss.gap] {
-                corrected.extend(round.space.shift(timing, aim.mover, by).map(|(timing, own)| {
-                    DirectedTrial {
-                        timing,
-                        aim: Aim { at: later(miss.tick(), own - by / 2), target: None, ..*aim },
-                    }
+                corrected.extend(round.space.shift(timing, mover, by).map(|(timing, own)| DirectedTrial {
+                    timing,
+                    aim: Aim { at: later(miss.tick(), own - by / 2), mover, target: None, ..*aim },
                 }));
             }
         }

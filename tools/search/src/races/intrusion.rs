@@ -11,10 +11,12 @@ use super::access_trace::{AccessKind, AccessTrace, Step};
 
 /// Accesses that belong together are looked for within so many of the code's own cycles of the handler.
 pub(super) const NEAR: u64 = 240;
+const CLOSE: u64 = 64;
 /// The two bytes of a 16-bit register are accessed within so many cycles.
 const ONE_REGISTER: u64 = 4;
 /// The registers of one peripheral mostly lie this close together.
 const ONE_UNIT: u16 = 3;
+const RETURN_CYCLES: u64 = 4;
 
 /// The handler's vector, and the instructions of the nearest accesses on each side.
 pub(super) type Signature = (u8, u32, u32);
@@ -81,21 +83,33 @@ impl<'a> Intrusion<'a> {
     }
 
     /// The farthest accesses on each side that may belong together, if the handler does more than delay the code.
-    /// One of the two may go to a register that the handler leaves alone, but merely reading a clock later is no fault.
+    /// Where code turns interrupts off, it expects them in between, so such accesses must be close.
     pub fn outermost(&self) -> Option<[&'a Step; 2]> {
-        let farthest =
-            |side: &[&'a Step]| side.iter().copied().rfind(|step| self.conflict_with(step).is_some());
-        let (first, second) = (*self.before.first()?, *self.after.first()?);
-        let distance = first.kind.address().zip(second.kind.address()).map(|(a, b)| a.abs_diff(b));
-        let is_one_unit = self.is_of_hardware(first) && distance.is_some_and(|distance| distance <= ONE_UNIT);
-        match (farthest(&self.before), farthest(&self.after)) {
-            (earliest, Some(latest)) => Some([earliest.unwrap_or(first), latest]),
-            (Some(earliest), None) => (second.kind.is_write() || is_one_unit).then_some([earliest, second]),
+        let is_close = |step: &Step| step.own_time.abs_diff(self.entry.context.landed_at) <= CLOSE;
+        self.outermost_of(|step| step.interrupts_enabled).or_else(|| self.outermost_of(is_close))
+    }
+
+    /// One of the two may go to a register that the handler leaves alone, but merely reading a clock later is no fault.
+    fn outermost_of(&self, counts: impl Fn(&Step) -> bool) -> Option<[&'a Step; 2]> {
+        // A nested handler may be one that a finished section has started, and expects.
+        let is_conflict = |step: &&Step| {
+            self.conflict_with(step).is_some_and(|other| step.interrupts_enabled || other.context == self.entry.context)
+        };
+        let [before, after] = [&self.before, &self.after].map(|side| side.iter().copied().filter(|step| counts(step)));
+        let is_hardware = |step: &&Step| self.is_of_hardware(step);
+        let (first, second) = (before.clone().find(is_hardware), after.clone().find(is_hardware));
+        let distance = first.zip(second).and_then(|(a, b)| Some(a.kind.address()?.abs_diff(b.kind.address()?)));
+        match [before, after].map(|mut side| side.rfind(is_conflict)) {
+            [earliest, Some(latest)] => Some([earliest.or(first)?, latest]),
+            [Some(earliest), None] => {
+                let is_one_unit = distance.is_some_and(|distance| distance <= ONE_UNIT);
+                Some([earliest, second.filter(|second| second.kind.is_write() || is_one_unit)?])
+            }
             // A timer's 16-bit registers share one latch.
-            (None, None) => {
+            [None, None] => {
+                let (first, second) = first.zip(second).filter(|_| distance == Some(1))?;
                 let uses_latch = self.excursion[1..].iter().any(|step| self.is_of_hardware(step));
-                let is_one_register = distance == Some(1) && second.own_time - first.own_time <= ONE_REGISTER;
-                (uses_latch && is_one_register).then_some([first, second])
+                (uses_latch && second.own_time - first.own_time <= ONE_REGISTER).then_some([first, second])
             }
         }
     }
@@ -122,6 +136,17 @@ impl<'a> Intrusion<'a> {
         Intervention::Defer(self.entry.cycle..self.entry.cycle + own_cycles + 1 + slack)
     }
 
+    /// Makes the handler come after an access, and makes all from there on later.
+    pub fn put_late(&self, access: &Step, cycles: u64) -> Vec<Intervention> {
+        let passed = self.entry.cycle + access.own_time - self.entry.context.landed_at + 1;
+        vec![Intervention::Stall { during: passed..passed + cycles, first: None }, self.put_after(access, 0)]
+    }
+
+    /// How long the handler takes.
+    pub fn cycles(&self) -> u64 {
+        self.excursion[self.excursion.len() - 1].cycle + RETURN_CYCLES - self.entry.cycle
+    }
+
     /// Makes the handler come before an access. The trace must have every instruction.
     pub fn put_before(&self, access: &Step, slack: u64) -> Option<Intervention> {
         let during = self.trace.last_chance(access.cycle)?..self.entry.cycle + slack;
@@ -130,13 +155,13 @@ impl<'a> Intrusion<'a> {
 
     /// Leaves the order as it is, but makes all that follows the handler later.
     pub fn prolong(&self, cycles: u64) -> Intervention {
-        let returns = self.excursion[self.excursion.len() - 1].cycle;
+        let returns = self.entry.cycle + self.cycles() - RETURN_CYCLES;
         Intervention::Stall { during: returns..returns + cycles, first: None }
     }
 
     /// Delays the code as the handler does, but makes the handler come after an access.
     pub fn only_delay(&self, access: &Step) -> Vec<Intervention> {
-        let (start, end) = (self.entry.cycle, self.excursion[self.excursion.len() - 1].cycle + 4);
+        let (start, end) = (self.entry.cycle, self.entry.cycle + self.cycles());
         vec![Intervention::Stall { during: start..end, first: None }, self.put_after(access, end - start)]
     }
 

@@ -1,7 +1,7 @@
 //! Chooses which two of a mote's steps to bring together next, and computes the timing that does it.
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, HashMap};
+use std::collections::{BTreeMap, BinaryHeap};
 
 use bitmote_emulator::tooling::Key;
 use bitmote_emulator::{MoteId, Tick, Ticks};
@@ -20,8 +20,15 @@ const PICKS_OF_MOMENTS: u64 = 8;
 /// The time from an edge at a pin to the interrupt that it raises.
 const CAPTURE_DELAY: Ticks = Ticks(3);
 
-/// An image, by the first mote that runs it, and its own and its external site.
-pub(super) type Target = (MoteId, Site, Site);
+/// A step of one image, and what is to come just after it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Target {
+    /// The first mote that runs the image.
+    image: MoteId,
+    step: (AccessKind, u32),
+    /// A handler, or else one of the radio's events.
+    comer: Result<u8, AccessKind>,
+}
 
 /// Where and when two steps are to meet, and what was moved for that.
 #[derive(Clone, Copy)]
@@ -40,7 +47,7 @@ pub(super) struct DirectedTrial {
 
 #[derive(Default)]
 pub(super) struct TrialPlanner {
-    targets: HashMap<Target, Tries>,
+    targets: BTreeMap<Target, Tries>,
 }
 
 #[derive(Default)]
@@ -49,6 +56,16 @@ struct Tries {
     made: u32,
     /// How often the limits allowed no timing for it.
     out_of_reach: u32,
+}
+
+/// One way to meet a target. They differ in the callers, and in what the handler is doing.
+struct Meeting<'a> {
+    survey: &'a Survey,
+    /// The step, and what comes after it.
+    sites: [(Site, &'a Moments); 2],
+    /// Whether the step follows the survey's mover. If not, what comes after it does.
+    is_step_own: bool,
+    weight: u32,
 }
 
 impl TrialPlanner {
@@ -62,36 +79,54 @@ impl TrialPlanner {
         count: usize,
         key: Key,
     ) -> Vec<DirectedTrial> {
-        let mut queue = BinaryHeap::new();
-        for (index, survey) in surveys.iter().enumerate() {
+        let mut meetings: BTreeMap<Target, Vec<Meeting>> = BTreeMap::new();
+        for survey in surveys {
             let image = runner.image_of(survey.mote);
-            for (&own, &external) in
-                survey.own.keys().flat_map(|own| survey.external.keys().map(move |other| (own, other)))
+            for (steps, comers, is_step_own) in
+                [(&survey.own, &survey.external, true), (&survey.external, &survey.own, false)]
             {
-                let Some(weight) = weight(survey, own, external) else { continue };
-                let tries = self
-                    .targets
-                    .entry((image, own, external))
-                    .or_insert(Tries { weight, ..Tries::default() });
-                // Equals take turns at random, so that no part of the memory always goes first.
-                let lot = key.with(queue.len() as u64).below(u64::MAX);
-                queue.push(Reverse((tries.weight * (tries.made + 1), lot, (image, own, external), index)));
+                for ((&step, moments), (&comer, others)) in
+                    steps.iter().flat_map(|step| comers.iter().map(move |comer| (step, comer)))
+                {
+                    let Some(weight) = weight(survey, step, moments, comer) else { continue };
+                    let target = Target {
+                        image,
+                        step: (step.kind, step.instruction),
+                        comer: comer.handler.ok_or(comer.kind),
+                    };
+                    meetings.entry(target).or_default().push(Meeting {
+                        survey,
+                        sites: [(step, moments), (comer, others)],
+                        is_step_own,
+                        weight,
+                    });
+                }
             }
         }
-        let (mut directed_trials, mut draws) = (Vec::new(), 0..);
-        while let Some(Reverse((turn, lot, target, index))) =
-            queue.pop().filter(|_| directed_trials.len() < count)
-        {
-            let tries = self.targets.entry(target).or_default();
+        let mut queue = BinaryHeap::new();
+        for (&target, ways) in &mut meetings {
+            let weight = ways.iter().map(|way| way.weight).min().unwrap_or(1);
+            ways.retain(|way| way.weight == weight);
+            let tries = self.targets.entry(target).or_insert(Tries { weight, ..Tries::default() });
+            tries.weight = tries.weight.min(weight);
+            // Equals take turns at random, so that no part of the memory always goes first.
+            queue.push(Reverse((
+                tries.turn(ways.len()),
+                key.with(0).with(queue.len() as u64).below(u64::MAX),
+                target,
+            )));
+        }
+        let (mut directed_trials, mut draws) = (Vec::new(), 1..);
+        while let Some(Reverse((_, lot, target))) = queue.pop().filter(|_| directed_trials.len() < count) {
+            let (tries, ways) = (self.targets.entry(target).or_default(), &meetings[&target]);
             let mut keys = draws.by_ref().take(PICKS_OF_MOMENTS as usize).map(|draw| key.with(draw));
-            if let Some(directed) =
-                keys.find_map(|key| direct(space, base, &surveys[index], target, tries.made, key))
-            {
-                directed_trials.push(directed);
-                queue.push(Reverse((turn + tries.weight, lot, target, index)));
-                tries.made += 1;
-            } else {
-                tries.out_of_reach += 1;
+            match keys.find_map(|key| pick(key.with(4), ways)?.direct(space, base, target, tries.made, key)) {
+                Some(directed) => {
+                    directed_trials.push(directed);
+                    tries.made += 1;
+                    queue.push(Reverse((tries.turn(ways.len()), lot, target)));
+                }
+                None => tries.out_of_reach += 1,
             }
         }
         directed_trials
@@ -109,104 +144,98 @@ impl TrialPlanner {
     }
 }
 
-/// A pair of lower weight is likelier to be a race. It is `None` if the two cannot harm each other.
-fn weight(survey: &Survey, own: Site, external: Site) -> Option<u32> {
-    if own.handler.is_some() && own.handler == external.handler {
+impl Tries {
+    /// A target that can be met in more ways has its next turn sooner.
+    fn turn(&self, ways: usize) -> u32 {
+        self.weight * (12 + 12 * self.made / (1 + ways.ilog2().min(3)))
+    }
+}
+
+/// A pair of lower weight is likelier to be a race. It is `None` if `comer` cannot harm `step` by coming just after it.
+fn weight(survey: &Survey, step: Site, moments: &Moments, comer: Site) -> Option<u32> {
+    use AccessKind::{Carrier, Change, Enter, PacketSent, PacketTaken, Read, Rewrite};
+    let is_register = |address: u16| address < survey.first_variable;
+    if comer.kind != Carrier
+        && comer.kind != PacketTaken
+        && (comer.handler.is_none() || comer.handler == step.handler)
+    {
         return None;
     }
-    let is_tight = |site: Site, moments: &Moments| site.handler.is_none() && moments.is_tight;
-    let is_tight = is_tight(own, &survey.own[&own]) || is_tight(external, &survey.external[&external]);
-    let can_preempt = own.handler.or(external.handler).is_some();
-    // Where interrupts are off for both, only their order can matter.
-    let guarded =
-        if own.is_exposed && external.handler.is_some() || external.is_exposed && own.handler.is_some() {
-            1
-        } else {
-            3
-        };
-    match (own.kind, external.kind) {
-        (AccessKind::Change(a) | AccessKind::Rewrite(a), AccessKind::Change(b))
-        | (AccessKind::Change(a), AccessKind::Rewrite(b))
-            if a == b && can_preempt =>
-        {
-            Some(guarded * if a < survey.first_variable { 2 } else { 1 })
+    // With interrupts off, the handler waits for the end of the section, and only the order can matter.
+    let exposure = match (step.is_exposed, step.handler) {
+        (true, _) => 1 + u32::from(!moments.is_tight),
+        (false, None) => 5,
+        (false, Some(_)) => 10,
+    };
+    match (step.kind, comer.kind) {
+        (Read(a) | Change(a) | Rewrite(a), Change(b)) | (Change(a), Read(b) | Rewrite(b)) if a == b => {
+            Some(exposure + u32::from(is_register(a)))
         }
-        (AccessKind::Change(a), AccessKind::Read(b)) | (AccessKind::Read(a), AccessKind::Change(b))
-            if a == b && can_preempt =>
-        {
-            Some(guarded * if is_tight { 1 } else { 2 })
-        }
+        (Read(a), Rewrite(b)) if a == b => Some(3 * exposure),
         // Code that looks at an interrupt's flag has a path for when it is waiting, which seldom runs.
-        (AccessKind::Read(register), AccessKind::Enter(_))
-        | (AccessKind::Enter(_), AccessKind::Read(register))
-            if survey.flag_registers.contains(&register) =>
-        {
-            Some(2)
-        }
+        (Read(register), Enter(vector)) if survey.flags.contains(&(register, vector)) => Some(2),
         // A peripheral keeps running while any handler delays the code that sets it up.
-        (AccessKind::Read(register) | AccessKind::Change(register), AccessKind::Enter(_))
-        | (AccessKind::Enter(_), AccessKind::Read(register) | AccessKind::Change(register))
-            if register < survey.first_variable =>
-        {
-            Some(if own.handler.and(external.handler).is_none() { 4 } else { 16 })
+        (Read(register) | Change(register), Enter(_)) if is_register(register) => {
+            Some(if step.is_exposed { 4 } else { 24 })
         }
         // A mote that listens only briefly has no external steps until a carrier is aimed at it.
-        (AccessKind::Read(_) | AccessKind::Change(_) | AccessKind::Enter(_), AccessKind::Carrier) => {
-            Some(if is_tight { 8 } else { 16 })
+        (Read(_) | Change(_) | Enter(_), Carrier) => {
+            Some(if moments.is_tight && step.is_exposed { 8 } else { 24 })
         }
-        (AccessKind::Enter(_) | AccessKind::PacketSent, AccessKind::Enter(_) | AccessKind::PacketTaken) => {
-            Some(4)
-        }
+        (Enter(_) | PacketSent, Enter(_) | PacketTaken) => Some(3),
         _ => None,
     }
 }
 
-fn direct(
-    space: &Space,
-    base: &Timing,
-    survey: &Survey,
-    target: Target,
-    tries: u32,
-    key: Key,
-) -> Option<DirectedTrial> {
-    let (_, own_site, external_site) = target;
-    let (owns, externals) = (&survey.own[&own_site].each, &survey.external[&external_site].each);
-    // The rarer is taken at random and the other near it, since a small shift changes least else.
-    let near = |moments: &[Moment], to: Moment| {
-        let after = moments.partition_point(|moment| moment.until < to.until);
-        pick(key.with(1), &moments[after.saturating_sub(8)..moments.len().min(after + 8)]).copied()
-    };
-    let (own, external) = match owns.len() < externals.len() {
-        true => pick(key, owns).and_then(|&own| Some((own, near(externals, own)?)))?,
-        false => pick(key, externals).and_then(|&external| Some((near(owns, external)?, external)))?,
-    };
-    // The request follows the interrupted instruction's end by this lead: exactly at first, then nearly, then roughly.
-    let is_of_flag = [own_site, external_site]
-        .iter()
-        .any(|site| matches!(site.kind, AccessKind::Read(at) if survey.flag_registers.contains(&at)));
-    let lead = match tries % 6 {
-        0 if is_of_flag => -4,
-        0 => 0,
-        1 => -100,
-        2 => -1,
-        turn => within(key.with(2), [-16..=16, -500..=500, -3000..=3000][turn as usize - 3].clone()),
-    };
-    let gap = |to: Tick, from: Tick| to.0 as i64 - from.0 as i64;
-    let external_interrupts = match (own_site.handler, external_site.handler) {
-        _ if is_of_flag => matches!(external_site.kind, AccessKind::Enter(_)),
-        (Some(_), Some(_)) if own_site.is_exposed != external_site.is_exposed => own_site.is_exposed,
-        (Some(_), Some(_)) => key.with(3).below(2) == 0,
-        (_, handler) => handler.is_some(),
-    };
-    let by = match external_interrupts {
-        _ if external_site.kind == AccessKind::Carrier => {
-            gap(external.until + CAPTURE_DELAY, own.until) - lead
-        }
-        true => gap(external.request, own.until) - lead,
-        false => gap(external.until, if own_site.handler.is_some() { own.request } else { own.until }) + lead,
-    };
-    let (timing, own_shift) = space.shift(base, survey.mover, by)?;
-    let aim =
-        Aim { mote: survey.mote, at: later(own.until, own_shift), mover: survey.mover, target: Some(target) };
-    Some(DirectedTrial { timing, aim })
+impl Meeting<'_> {
+    fn direct(
+        &self,
+        space: &Space,
+        base: &Timing,
+        target: Target,
+        tries: u32,
+        key: Key,
+    ) -> Option<DirectedTrial> {
+        let [(site, steps), (comer_site, comers)] = self.sites.map(|(site, moments)| (site, &moments.each));
+        // The rarer is taken at random and the other near it. Mostly the nearest of a few such pairs is used, since a
+        // small shift changes least else.
+        let (choices, reach) = if tries % 4 == 3 { (1, 8) } else { (3, 1) };
+        let pair = |key: Key| {
+            let near = |moments: &[Moment], to: Moment| {
+                let after = moments.partition_point(|moment| moment.until < to.until);
+                pick(key.with(1), &moments[after.saturating_sub(reach)..moments.len().min(after + reach)]).copied()
+            };
+            match steps.len() < comers.len() {
+                true => pick(key, steps).and_then(|&step| Some((step, near(comers, step)?))),
+                false => pick(key, comers).and_then(|&comer| Some((near(steps, comer)?, comer))),
+            }
+        };
+        let pairs = (0..choices).filter_map(|choice| pair(key.with(5).with(choice)));
+        let (step, comer) = pairs.min_by_key(|(step, comer)| step.until.0.abs_diff(comer.until.0))?;
+        // The request follows the step's end by this lead: exactly at first, then nearly, then roughly.
+        let is_of_flag = matches!((site.kind, comer_site.kind), (AccessKind::Read(at), AccessKind::Enter(vector)) if self.survey.flags.contains(&(at, vector)));
+        let lead = match tries % 8 {
+            0 | 2 | 5 if is_of_flag => -4,
+            0 | 5 => 0,
+            1 => -1,
+            2 => -100,
+            turn => within(
+                key.with(2),
+                [-16..=16, -500..=500, 0..=0, -4..=4, -3000..=3000][turn as usize - 3].clone(),
+            ),
+        };
+        let comes = match comer_site.kind {
+            AccessKind::Carrier => comer.until + CAPTURE_DELAY,
+            AccessKind::PacketTaken => comer.until,
+            _ => comer.request,
+        };
+        let gap = comes.0 as i64 - step.until.0 as i64 - lead;
+        let (timing, own_shift) =
+            space.shift(base, self.survey.mover, if self.is_step_own { gap } else { -gap })?;
+        let at = later(if self.is_step_own { step.until } else { comes }, own_shift);
+        Some(DirectedTrial {
+            timing,
+            aim: Aim { mote: self.survey.mote, at, mover: self.survey.mover, target: Some(target) },
+        })
+    }
 }

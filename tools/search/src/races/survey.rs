@@ -23,6 +23,7 @@ pub(super) struct Site {
     /// The address in it is that of the variable's first byte.
     pub kind: AccessKind,
     pub instruction: u32,
+    pub caller: u32,
     pub handler: Option<u8>,
     /// Whether it is an access with interrupts on.
     pub is_exposed: bool,
@@ -46,8 +47,7 @@ pub(super) struct Survey {
     pub mote: MoteId,
     pub mover: Mover,
     pub first_variable: u16,
-    /// The registers that hold nothing but interrupts' flags.
-    pub flag_registers: Vec<u16>,
+    pub flags: Vec<(u16, u8)>,
     pub own: BTreeMap<Site, Moments>,
     pub external: BTreeMap<Site, Moments>,
 }
@@ -66,7 +66,7 @@ impl Survey {
             mote: trace.mote,
             mover,
             first_variable,
-            flag_registers: trace.variables.flag_registers(),
+            flags: trace.variables.flags(),
             own: BTreeMap::new(),
             external: BTreeMap::new(),
         };
@@ -113,7 +113,8 @@ fn site_of(trace: &AccessTrace, step: &Step) -> Option<Site> {
         AccessKind::PacketSent | AccessKind::PacketTaken | AccessKind::Carrier => (step.kind, 0, None),
         AccessKind::Leave | AccessKind::Sleep => return None,
     };
-    Some(Site { kind, instruction, handler, is_exposed: step.interrupts_enabled })
+    let caller = if instruction == 0 { 0 } else { step.caller };
+    Some(Site { kind, instruction, caller, handler, is_exposed: step.interrupts_enabled })
 }
 
 fn distance(sorted: &[Tick], tick: Tick) -> u64 {

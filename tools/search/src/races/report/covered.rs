@@ -96,7 +96,7 @@ pub(super) fn sentences(
         ),
     }];
     lines.extend((known > 0).then(|| {
-        format!("Aimed at {tried} of the {known} pairs of accesses and interrupts that could meet.")
+        format!("Aimed at {tried} of the {known} pairs of an access and an interrupt that could meet.")
     }));
     lines.extend(
         (search.damaged_trials > 0).then(|| {
