@@ -80,7 +80,8 @@ pub(super) fn judge(
             prompt.get_or_insert(differences);
         }
     }
-    let mut comparison = Comparison { experiment, intrusion: &intrusion, looks: lasting, prompt: prompt.unwrap_or_default() };
+    let mut comparison =
+        Comparison { experiment, intrusion: &intrusion, looks: lasting, prompt: prompt.unwrap_or_default() };
     let violation = comparison.find_harm([first, last]).map(|(accesses, evidence, shows_by)| {
         violation(runner, Timing { end: shows_by + SLACK, ..run.0.clone() }, &intrusion, accesses, evidence)
     });
@@ -104,7 +105,8 @@ impl<'b> Comparison<'_, 'b> {
     }
 
     fn is_like(&mut self, intervention: Option<Intervention>, order: &Order, aspect: Aspect) -> bool {
-        let outcome = intervention.and_then(|intervention| self.experiment.outcome(&[intervention], self.looks));
+        let outcome =
+            intervention.and_then(|intervention| self.experiment.outcome(&[intervention], self.looks));
         outcome.is_some_and(|outcome| outcome.agrees(&order.0[0], aspect))
     }
 
@@ -115,7 +117,13 @@ impl<'b> Comparison<'_, 'b> {
         let after = self.order(|slack| intrusion.put_late(last, slack))?;
         let is_exposed = first.interrupts_enabled && last.interrupts_enabled;
         // Registers that the code does not write here may only follow the time.
-        let is_written = |address| intrusion.before.iter().chain(&intrusion.after).any(|step| step.kind == AccessKind::Change(address));
+        let is_written = |address| {
+            intrusion
+                .before
+                .iter()
+                .chain(&intrusion.after)
+                .any(|step| step.kind == AccessKind::Change(address))
+        };
         let counts = |aspect: &Aspect| !matches!(*aspect, Aspect::Byte(at) if variables.is_register(at) && !is_written(at));
         let mut from_after = own.differences(&after);
         from_after.retain(|aspect| counts(aspect) && (is_exposed || self.prompt.contains(aspect)));
@@ -126,19 +134,34 @@ impl<'b> Comparison<'_, 'b> {
         from_after.first()?;
         let before = self.order(|slack| intrusion.put_before(first, slack).into_iter().collect())?;
         let from_before = own.differences(&before);
-        let common = from_after.iter().copied().find(|&aspect| from_before.contains(&aspect) && before.0[0].agrees(&after.0[0], aspect));
+        let common = from_after
+            .iter()
+            .copied()
+            .find(|&aspect| from_before.contains(&aspect) && before.0[0].agrees(&after.0[0], aspect));
         // The two orders may differ from each other too, and the run may be a mixture of them.
-        let mixture = || from_after.first().filter(|aspect| is_exposed && self.prompt.contains(aspect)).copied().zip(from_before.iter().copied().find(counts));
+        let mixture = || {
+            from_after
+                .first()
+                .filter(|aspect| is_exposed && self.prompt.contains(aspect))
+                .copied()
+                .zip(from_before.iter().copied().find(counts))
+        };
         let (late, early) = common.zip(common).or_else(mixture)?;
 
-        let last = nearest(&intrusion.after, last, |step| self.is_like(Some(intrusion.put_after(step, 0)), &after, late));
-        let first = nearest(&intrusion.before, first, |step| self.is_like(intrusion.put_before(step, 0), &before, early));
+        let last = nearest(&intrusion.after, last, |step| {
+            self.is_like(Some(intrusion.put_after(step, 0)), &after, late)
+        });
+        let first = nearest(&intrusion.before, first, |step| {
+            self.is_like(intrusion.put_before(step, 0), &before, early)
+        });
         let (harm, shows_by) = own.0[0].describe(&after.0[0], late, variables);
         let evidence = match common {
             Some(_) => format!("{harm}; it is right both with the handler just before these and just after"),
             None => {
                 let (other, _) = own.0[0].describe(&before.0[0], early, variables);
-                format!("against a run with the handler just after these, {harm}; against just before, {other}")
+                format!(
+                    "against a run with the handler just after these, {harm}; against just before, {other}"
+                )
             }
         };
         Some(([first, last], evidence, shows_by.unwrap_or(self.looks[0])))

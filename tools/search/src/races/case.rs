@@ -30,8 +30,9 @@ pub(super) struct Case {
     pub mote: MoteId,
     /// The input that is moved instead, by its index.
     pub input: Option<usize>,
-    /// When the trial was aimed to go wrong, and when stopped work was last done.
-    pub aimed_at: Option<Tick>,
+    /// Where and when the trial was aimed to go wrong.
+    pub aimed: Option<(MoteId, Tick)>,
+    /// When work that has stopped was last done.
     pub last_sound: Option<Tick>,
     /// The same timing without its damage, if it has any.
     pub intact: Option<Timing>,
@@ -75,7 +76,7 @@ impl Case {
             symptom,
             mote,
             input: None,
-            aimed_at: None,
+            aimed: None,
             last_sound: None,
             intact,
             mark: None,
@@ -124,7 +125,7 @@ impl Case {
             return vec![span.clone()];
         }
         let end = if *check == Check::NoProgress { span.start } else { span.end };
-        let aimed = self.aimed_at.filter(|&at| at < end + SLACK).map(|at| at - SLACK..end.min(at + SLACK));
+        let aimed = self.aimed.map(|(_, at)| at).filter(|&at| at < end + SLACK).map(|at| at - SLACK..end.min(at + SLACK));
         let [short, long] = [SHORT_LEAD_UP, LONGEST_TRACE].map(|length| match self.last_sound {
             Some(last) => last - SLACK..end.min(last + length),
             None => (end - length).min(span.start)..end,
@@ -269,7 +270,7 @@ impl Case {
         let idle = times.chain(self.timing.flips.iter().map(|flip| flip.at)).min()? - Tick(0);
         let timing = moved(&self.timing, self.mote, -(idle.0 as i64), -(idle.0 as i64));
         let mut sooner = Case { timing: Timing { end: timing.end - idle, ..timing }, ..self.clone() };
-        sooner.aimed_at = self.aimed_at.map(|at| at - idle);
+        sooner.aimed = self.aimed.map(|(mote, at)| (mote, at - idle));
         sooner.symptom.span = self.symptom.span.start - idle..self.symptom.span.end - idle;
         self.adopt(runner, sooner, passing).map(drop)
     }

@@ -9,13 +9,14 @@ use bitmote_scenario::Timing;
 use super::atomicity::has_effect;
 use super::blame::{self, Culprit};
 use super::case::Case;
-use super::explain::explain;
+use super::explain::{BRIEF, explain};
 use super::planner::{Aim, Target};
 use super::trial::{TrialRunner, Verdict};
 
 /// So many runs with one symptom are examined: of those aimed alike, and in one batch.
 const EXAMPLES_PER_TARGET: u32 = 4;
 const EXAMPLES_PER_BATCH: usize = 8;
+const LEAST_ROUTINE: u64 = 3;
 
 #[derive(Clone)]
 pub(super) struct Trial {
@@ -47,7 +48,7 @@ impl Trial {
     /// Gives a case what is known of how this trial came about.
     pub fn adopt(&self, mut case: Case) -> Case {
         self.aim.into_iter().for_each(|aim| case.move_by(aim.mover));
-        Case { aimed_at: self.aim.map(|aim| aim.at), intact: case.intact.or(self.intact.clone()), ..case }
+        Case { aimed: self.aim.map(|aim| (aim.mote, aim.at)), intact: case.intact.or(self.intact.clone()), ..case }
     }
 }
 
@@ -84,6 +85,8 @@ pub(super) struct Causes<'a> {
     takers: BTreeSet<MoteId>,
     counts: BTreeMap<String, Counts>,
     totals: Counts,
+    /// The symptoms that have at some time been routine.
+    routine: BTreeMap<String, Symptom>,
     /// The first of each symptom that did no harm, by its text and its instruction.
     harmless: BTreeMap<(String, Option<u32>), Symptom>,
     pub has_frames: bool,
@@ -113,6 +116,10 @@ impl<'a> Causes<'a> {
                     && texts.insert(&symptom.text)
                 {
                     self.counts.entry(symptom.text.clone()).or_default().add(trial);
+                    if self.is_routine(symptom) {
+                        self.routine.entry(symptom.text.clone()).or_insert_with(|| symptom.clone());
+                        continue;
+                    }
                     let examined = self
                         .examined
                         .entry((symptom.text.clone(), trial.aim.and_then(|aim| aim.target)))
@@ -128,7 +135,7 @@ impl<'a> Causes<'a> {
                 }
             }
         }
-        leads.retain(|(.., symptom)| !self.is_routine(symptom) && !self.is_explained(runner, symptom));
+        leads.retain(|(.., symptom)| !self.is_explained(runner, symptom));
         let followed = runner.each(&leads, |(_, trial, symptom)| follow(runner, trial, symptom));
         for ((number, trial, _), (case, culprit)) in leads.into_iter().zip(followed) {
             // A symptom that comes with others may well have another cause when it comes alone.
@@ -169,15 +176,21 @@ impl<'a> Causes<'a> {
             && !self.is_routine(symptom)
     }
 
-    /// Firmware may do by design what is a hazard elsewhere. Then most of the runs that can show it do.
+    /// Firmware may let an interrupt lapse or SPI run dry by design, and then most runs show it. It may go outside
+    /// an array or reach its registers through a pointer, and then all do.
     fn is_routine(&self, symptom: &Symptom) -> bool {
-        let is_common = |counts: &Counts| match symptom.check.watches_memory() {
-            true => 2 * counts.examined > self.totals.examined || self.totals.examined == 0,
-            false => {
-                2 * counts.all > self.trials || counts.random > 2 && 2 * counts.random > self.totals.random
+        let (totals, counts) = (self.totals, self.counts.get(&symptom.text).copied().unwrap_or_default());
+        match symptom.check {
+            Check::BadPointer if symptom.text.contains("null") && !is_stray_load(symptom) => false,
+            Check::BadPointer => counts.random >= totals.random && counts.all >= LEAST_ROUTINE,
+            Check::Overrun | Check::BadJump => {
+                counts.examined >= totals.examined && counts.all >= LEAST_ROUTINE
             }
-        };
-        is_hazard(symptom.check) && self.counts.get(&symptom.text).is_some_and(is_common)
+            check => {
+                is_hazard(check)
+                    && (2 * counts.all > totals.all || counts.random > 2 && 2 * counts.random > totals.random)
+            }
+        }
     }
 
     /// The number of causes that are neither routine nor silenced.
@@ -210,15 +223,8 @@ impl<'a> Causes<'a> {
         self.harmless.values().filter(|symptom| !self.is_reported(&symptom.text))
     }
 
-    pub fn routine(&self) -> Vec<String> {
-        let is_common =
-            |counts: &Counts| 2 * counts.all > self.trials || 2 * counts.examined > self.totals.examined;
-        let is_noted = |text: &String| self.harmless.keys().any(|(noted, _)| noted == text);
-        let common = self
-            .counts
-            .iter()
-            .filter(|&(text, counts)| is_common(counts) && !self.is_reported(text) && !is_noted(text));
-        common.map(|(text, _)| text.clone()).collect()
+    pub fn routine(&self) -> impl Iterator<Item = &String> {
+        self.routine.values().filter(|symptom| self.is_routine(symptom)).map(|symptom| &symptom.text)
     }
 
     pub fn random_trials(&self) -> u64 {
@@ -241,7 +247,7 @@ impl<'a> Causes<'a> {
 fn follow(runner: TrialRunner, trial: &Trial, symptom: &Symptom) -> (Case, Option<Culprit>) {
     let mut case = trial.adopt(Case::new(trial.timing.clone(), symptom.clone()));
     if symptom.check == Check::GarbledOutput {
-        let culprit = explain(runner, &case, None);
+        let culprit = explain(runner, &case, None, BRIEF);
         case.symptom.is_harmless = culprit.is_none();
         return (case, culprit);
     }

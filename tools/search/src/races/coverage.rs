@@ -44,10 +44,12 @@ pub(super) struct Sightings {
     pub pairs: BTreeSet<Pair>,
     pub intrusions: Vec<SeenIntrusion>,
     pub near_misses: Vec<NearMiss>,
+    /// By how much an aimed trial missed its goal.
+    pub error: Option<i64>,
     /// Each variable, with who used it, whether that wrote, and whether it could be interrupted.
-    uses: BTreeSet<(u16, Option<u8>, bool, bool)>,
+    pub uses: BTreeSet<(u16, Option<u8>, bool, bool)>,
     /// The variables that a handler met close to another's access.
-    contested: BTreeSet<u16>,
+    pub contested: BTreeSet<u16>,
 }
 
 impl Sightings {
@@ -97,7 +99,8 @@ impl Sightings {
                 let (signature, span) = (intrusion.signature(), intrusion.span());
                 let count: &mut usize = instances.entry(signature).or_default();
                 *count += 1;
-                let is_exposed = intrusion.outermost().is_some_and(|ends| ends.iter().all(|own| own.interrupts_enabled));
+                let is_exposed =
+                    intrusion.outermost().is_some_and(|ends| ends.iter().all(|own| own.interrupts_enabled));
                 let (span, has_conflict) = ([span.start.0, span.end.0], intrusion.outermost().is_some());
                 seen.intrusions.extend((*count <= INSTANCES).then_some(SeenIntrusion {
                     signature,
@@ -115,18 +118,34 @@ impl Sightings {
     pub fn with_near_misses(trace: &AccessTrace) -> Self {
         let (mut nearest, flags) = (BTreeMap::<Pair, NearMiss>::new(), trace.variables.flags());
         let is_of_flags = |step: &Step| matches!(step.kind, AccessKind::Read(at) if flags.iter().any(|&(register, _)| register == at));
-        let open: Vec<_> = trace.steps.iter().filter(|step| step.interrupts_enabled || is_of_flags(step)).collect();
+        let open: Vec<_> =
+            trace.steps.iter().filter(|step| step.interrupts_enabled || is_of_flags(step)).collect();
         for handler in (0..trace.steps.len()).filter_map(|index| Intrusion::at(trace, index, 0)) {
             let (vector, request) = (handler.vector(), handler.entry.context.request);
-            let touched: BTreeSet<_> = handler.excursion.iter().filter_map(|step| step.kind.address()).collect();
+            let touched: BTreeSet<_> =
+                handler.excursion.iter().filter_map(|step| step.kind.address()).collect();
             for step in open.iter().filter(|step| step.context.vector != Some(vector)) {
                 let Some(address) = step.kind.address() else { continue };
                 // A flag is to be raised just before it is read, at each of the places that call for it.
                 let is_own_flag = !step.kind.is_write() && flags.contains(&(address, vector));
-                let (place, wanted) = if is_own_flag { (step.caller ^ step.instruction, step.tick - Ticks(4)) } else { (step.instruction, step.until()) };
-                let miss = NearMiss { pair: (place, vector), tick: step.tick.0, gap: request.0 as i64 - wanted.0 as i64 };
-                let conflicts = || step.interrupts_enabled && touched.contains(&address) && handler.conflict_with(step).is_some();
-                if nearest.get(&miss.pair).is_none_or(|known| miss.gap.abs() < known.gap.abs()) && (is_own_flag || conflicts()) {
+                let (place, wanted) = if is_own_flag {
+                    (step.caller ^ step.instruction, step.tick - Ticks(4))
+                } else {
+                    (step.instruction, step.until())
+                };
+                let miss = NearMiss {
+                    pair: (place, vector),
+                    tick: step.tick.0,
+                    gap: request.0 as i64 - wanted.0 as i64,
+                };
+                let conflicts = || {
+                    step.interrupts_enabled
+                        && touched.contains(&address)
+                        && handler.conflict_with(step).is_some()
+                };
+                if nearest.get(&miss.pair).is_none_or(|known| miss.gap.abs() < known.gap.abs())
+                    && (is_own_flag || conflicts())
+                {
                     nearest.insert(miss.pair, miss);
                 }
             }

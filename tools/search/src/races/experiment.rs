@@ -5,7 +5,7 @@ use std::ops::Range;
 use bitmote_emulator::tooling::{Edit, Intervention, Observation, Probe, ProbeEvent};
 use bitmote_emulator::{MoteId, Tick, Ticks};
 use bitmote_run::Checkpoint;
-use bitmote_run::checks::{Symptom, Variables};
+use bitmote_run::checks::{Check, Symptom, Variables};
 use bitmote_scenario::Timing;
 
 use super::access_trace::{AccessTrace, Detail, Step};
@@ -20,6 +20,8 @@ pub(super) struct Experiment<'a> {
     run: TrialRun<'a>,
     start: Checkpoint,
     end: Tick,
+    /// The length of the scenario's own runs.
+    length: Ticks,
     mote: MoteId,
     variables: Variables,
 }
@@ -37,7 +39,7 @@ impl<'a> Experiment<'a> {
         let start = run.runner.checkpoint();
         run.runner.set_end(span.end + Ticks(1));
         let trace = AccessTrace::record(&mut run, mote, span.end + Ticks(1), Detail::Instructions)?;
-        Some((Self { run, start, end: timing.end, mote, variables: trace.variables.clone() }, trace))
+        Some((Self { run, start, end: timing.end, length: runner.scenario.timing.end - Tick(0), mote, variables: trace.variables.clone() }, trace))
     }
 
     fn restart(&mut self, interventions: &[Intervention], end: Tick) {
@@ -79,9 +81,13 @@ impl<'a> Experiment<'a> {
         self.run_on(symptom)
     }
 
-    /// An intervention may put a symptom off by as long as it lasts.
-    fn end_for(&self, symptom: &Symptom) -> Tick {
-        if symptom.check.is_judged_at_end() { self.end } else { symptom.span.end + Ticks(4 * SLACK.0) }
+    /// An intervention may put a symptom off by as long as it lasts. Work that goes on comes within a run's length.
+    fn end_for(&self, Symptom { check, span, .. }: &Symptom) -> Tick {
+        match check {
+            Check::NoProgress if span.start > Tick(0) => self.end.min(span.start + self.length),
+            _ if check.is_judged_at_end() => self.end,
+            _ => span.end + Ticks(4 * SLACK.0),
+        }
     }
 
     fn run_on(&mut self, symptom: &Symptom) -> Option<bool> {

@@ -13,8 +13,19 @@ use super::{data_flow, interleaving, state};
 
 const COMPANIONS: usize = 4;
 
+/// How many spans of time, and how many interleavings in each, are tried.
+#[derive(Clone, Copy)]
+pub(super) struct Effort {
+    spans: usize,
+    suspects: usize,
+}
+
+/// For what may yet turn out to be harmless, and for a finding.
+pub(super) const BRIEF: Effort = Effort { spans: 1, suspects: 4 };
+pub(super) const THOROUGH: Effort = Effort { spans: usize::MAX, suspects: 24 };
+
 /// `passing` is the nearest run that passes, if one is known.
-pub(super) fn explain(runner: TrialRunner, case: &Case, passing: Option<&Timing>) -> Option<Culprit> {
+pub(super) fn explain(runner: TrialRunner, case: &Case, passing: Option<&Timing>, effort: Effort) -> Option<Culprit> {
     let (runner, symptom) = (runner.asserting(&case.assertions), &case.symptom);
     let left_wrong = |passing: Option<&Timing>| {
         state::left_wrong(runner, case, passing.filter(|_| symptom.check == Check::NoProgress)?)
@@ -22,17 +33,16 @@ pub(super) fn explain(runner: TrialRunner, case: &Case, passing: Option<&Timing>
     let is_of_pointer = matches!(symptom.check, Check::BadPointer | Check::Overrun | Check::BadJump);
     let sources = sources(runner, case, is_of_pointer).unwrap_or_default();
     let by_interleaving = || {
-        let mut motes = vec![symptom.mote, case.mote];
+        let mut motes = vec![symptom.mote, case.aimed.map_or(case.mote, |(mote, _)| mote)];
         motes.dedup();
         let mut places =
-            case.lead_ups().into_iter().flat_map(|span| motes.iter().map(move |&mote| (mote, span.clone())));
+            case.lead_ups().into_iter().take(effort.spans).flat_map(|span| motes.iter().map(move |&mote| (mote, span.clone())));
         places.find_map(|(mote, span)| {
             let span = span.start.max(runner.boots.quiet_until(&case.timing, mote))..span.end;
             interleaving::blame(
                 runner,
                 case,
-                (mote, span),
-                passing,
+                (mote, span), effort.suspects, passing,
                 if mote == symptom.mote { &sources } else { &[] },
             )
         })

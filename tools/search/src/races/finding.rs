@@ -9,7 +9,7 @@ use super::access_trace::AccessTrace;
 use super::blame::Culprit;
 use super::case::{Case, Window};
 use super::causes::{Cause, Causes};
-use super::explain::explain;
+use super::explain::{THOROUGH, explain};
 use super::neighbourhood::{MOST_SMALL, completed, is_recorded};
 use super::space::Space;
 use super::trial::TrialRunner;
@@ -141,7 +141,7 @@ impl Finding {
                 end: passing.end.min(self.case.timing.end + LEAST_REACH),
                 ..passing
             });
-            self.culprit = explain(runner, &self.case, passing.as_ref()).or(self.culprit.take());
+            self.culprit = explain(runner, &self.case, passing.as_ref(), THOROUGH).or(self.culprit.take());
         }
         self.try_on_whole(runner, space)?;
 

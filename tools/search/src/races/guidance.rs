@@ -3,7 +3,7 @@
 //! An aimed trial first runs only a little past its aim. If it shows nothing that passing runs have not shown, it
 //! ends there. Otherwise it is examined to its end, its intrusions are judged, and it is kept to be varied further.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use bitmote_emulator::{MoteId, Tick, Ticks};
 use bitmote_run::checks::Check;
@@ -12,16 +12,17 @@ use bitmote_scenario::Timing;
 use super::access_trace::{AccessTrace, Detail};
 use super::atomicity::{self, Violation};
 use super::causes::{Cause, Trial};
-use super::coverage::{NearMiss, Novelty, Pair, SeenIntrusion, Sightings};
+use super::correction::{self, NearMisses};
+use super::coverage::{Novelty, SeenIntrusion, Sightings};
 use super::damage::Damaged;
-use super::explain::explain;
+use super::explain::{BRIEF, explain};
 use super::intrusion::Signature;
-use super::planner::{Aim, DirectedTrial, TrialPlanner};
+use super::planner::{DirectedTrial, TrialPlanner};
 use super::progress::{self, Examination, Examined, Steadiness, Work};
 use super::round::{Round, SurveyPlan};
 use super::search::Search;
 use super::shards::Probed;
-use super::space::{Mover, later};
+use super::space::Mover;
 use super::trial::{Baseline, TrialRunner, Verdict};
 
 /// Accesses are traced for so long on each side of where two are aimed to meet.
@@ -34,7 +35,6 @@ const EXAMINED_ANYWAY: usize = 32;
 /// So many intrusions are judged of one batch of trials, and of one round's surveys.
 const JUDGED: usize = 12;
 const CONFIRMED: usize = 2;
-const NEAR_MISSES: usize = 48;
 const FOLLOWERS: usize = 48;
 
 #[derive(Default)]
@@ -43,10 +43,9 @@ pub(super) struct Guidance {
     steadiness: BTreeMap<Vec<MoteId>, Steadiness>,
     /// How often each was tried, by its image. What has been shown to do harm counts as tried for ever.
     judged: BTreeMap<(MoteId, Signature), u64>,
-    aimed: BTreeMap<(MoteId, Pair), u64>,
     missed: BTreeMap<Work, u64>,
     /// The trials of this round that are worth varying.
-    near_misses: Vec<(DirectedTrial, NearMiss)>,
+    near_misses: NearMisses,
     kept: Vec<(Novelty, DirectedTrial)>,
     planner: TrialPlanner,
 }
@@ -64,7 +63,7 @@ impl Guidance {
 /// Runs a trial to a little past its aim, or to its end if the user has conditions for it.
 fn probe(
     runner: TrialRunner,
-    DirectedTrial { timing, aim }: &DirectedTrial,
+    DirectedTrial { timing, aim, goal }: &DirectedTrial,
     baseline: Option<&Baseline>,
 ) -> Option<Probed> {
     let mut run = runner.begin_from(timing, baseline, aim.at - AROUND_AIM)?;
@@ -75,11 +74,23 @@ fn probe(
     }
     run.run_to(aim.at - AROUND_AIM, |_| {})?;
     let trace = AccessTrace::record(&mut run, aim.mote, aim.at + AROUND_AIM, Detail::Accesses)?;
-    Some(Probed { verdict: run.finish()?, sightings: Sightings::with_near_misses(&trace) })
+    Some(Probed {
+        verdict: run.finish()?,
+        sightings: Sightings {
+            error: goal.and_then(|goal| correction::error(&goal, &trace)),
+            ..Sightings::with_near_misses(&trace)
+        },
+    })
 }
 
 fn examination<'a>(trial: &'a Trial, motes: &'a [MoteId], from: Tick) -> Examination<'a> {
-    Examination { timing: &trial.timing, intact: trial.intact.as_ref().unwrap_or(&trial.timing), motes, from }
+    Examination {
+        timing: &trial.timing,
+        intact: trial.intact.as_ref().unwrap_or(&trial.timing),
+        motes,
+        from,
+        aimed: trial.aim.map(|aim| aim.mote),
+    }
 }
 
 impl Search<'_> {
@@ -202,7 +213,7 @@ impl Search<'_> {
                 missing,
                 &steady,
             )?);
-            let culprit = explain(runner, &case, None);
+            let culprit = explain(runner, &case, None, BRIEF);
             case.symptom.is_harmless &= culprit.is_none();
             Some(Cause { case, culprit, trial: *number }).filter(|cause| !cause.case.symptom.is_harmless)
         });
@@ -222,9 +233,10 @@ impl Search<'_> {
         watched: &[MoteId],
     ) -> Option<()> {
         let runner = self.runner;
-        for batch in all.chunks(BATCH) {
-            let batch = &batch[..batch.len().min(self.trials_left())];
-            let probed = runner.each(batch, |directed @ DirectedTrial { timing, aim }| {
+        let mut queue = VecDeque::from_iter(all.iter().cloned());
+        while !queue.is_empty() {
+            let batch = &Vec::from_iter(queue.drain(..queue.len().min(BATCH).min(self.trials_left())));
+            let probed = runner.each(batch, |directed @ DirectedTrial { timing, aim, .. }| {
                 let identity =
                     || format!("{:?}", (timing, aim.mote, aim.at, baseline.map(|baseline| &baseline.timing)));
                 self.shards.result(identity, || probe(runner, directed, baseline))
@@ -234,6 +246,11 @@ impl Search<'_> {
                 batch.iter().zip(probed.into_iter().map_while(|probed| probed))
             {
                 let aim = directed.aim;
+                let corrected = sightings
+                    .error
+                    .filter(|_| !self.is_shard())
+                    .and_then(|error| correction::corrected(round.space, directed, error));
+                corrected.into_iter().for_each(|corrected| queue.push_front(corrected));
                 let novelty = self.coverage.entry(runner.image_of(aim.mote)).or_default().take(&sightings);
                 let is_examined =
                     !self.is_shard() && (novelty > Novelty::None || trials.len() % EXAMINED_ANYWAY == 0);
@@ -251,6 +268,7 @@ impl Search<'_> {
                 );
                 self.guidance
                     .near_misses
+                    .seen
                     .extend(sightings.near_misses.into_iter().map(|miss| (directed.clone(), miss)));
                 intrusions.extend(
                     sightings.intrusions.into_iter().map(|seen| (*number, trial, directed.aim.mote, seen)),
@@ -321,11 +339,11 @@ impl Search<'_> {
     /// Varies the trials that were kept: first by the small shifts that turn near misses into hits, and then by
     /// aiming something else at a second coincidence.
     pub fn follow_up(&mut self, round: &Round, watched: &[MoteId]) -> Option<()> {
-        let corrected = self.correct_near_misses(round);
+        let corrected = self.guidance.near_misses.correct(self.runner, round, &self.coverage);
         self.run_directed(round, &corrected, None, watched)?;
         let (runner, kept) = (self.runner, std::mem::take(&mut self.guidance.kept));
-        self.guidance.near_misses.clear();
-        let others = |DirectedTrial { timing, aim }: &DirectedTrial| {
+        self.guidance.near_misses.seen.clear();
+        let others = |DirectedTrial { timing, aim, .. }: &DirectedTrial| {
             let mut movers = round.space.outside_movers(runner.scenario, timing, aim.mote);
             movers.retain(|&mover| {
                 mover != aim.mover
@@ -341,7 +359,7 @@ impl Search<'_> {
             .iter()
             .filter(|(_, directed)| !others(directed).is_empty())
             .max_by_key(|(novelty, _)| *novelty);
-        let Some((_, directed @ DirectedTrial { timing, aim })) = best else { return Some(()) };
+        let Some((_, directed @ DirectedTrial { timing, aim, .. })) = best else { return Some(()) };
         let (baseline, _) = runner.baseline(timing)?;
         let plan = SurveyPlan { mote: aim.mote, movers: others(directed), start: aim.at - AROUND_AIM };
         let (surveys, _) = plan.run(runner, &baseline, round.key.with(10))?;
@@ -354,51 +372,8 @@ impl Search<'_> {
             round.key.with(11),
         );
         self.run_directed(round, &followers, Some(&baseline), watched)?;
-        self.guidance.near_misses.clear();
+        self.guidance.near_misses.seen.clear();
         self.guidance.kept.clear();
         Some(())
-    }
-
-    /// Which of the two follows the mover is not known, so each shift is tried both ways.
-    fn correct_near_misses(&mut self, round: &Round) -> Vec<DirectedTrial> {
-        let (runner, mut misses, mut corrected) =
-            (self.runner, std::mem::take(&mut self.guidance.near_misses), Vec::new());
-        let key_of =
-            |(directed, miss): &(DirectedTrial, NearMiss)| (runner.image_of(directed.aim.mote), miss.pair);
-        let turn_of = |aimed: &BTreeMap<_, u64>, key @ (image, pair): (MoteId, Pair)| {
-            aimed.get(&key).copied().unwrap_or(0)
-                + u64::from(self.coverage.get(&image).map_or(0, |seen| seen.times_seen(pair)))
-        };
-        misses.sort_by_cached_key(|lead| (turn_of(&self.guidance.aimed, key_of(lead)), lead.1.gap.abs()));
-        let mut taken = Vec::new();
-        for lead @ (DirectedTrial { timing, aim }, miss) in &misses {
-            let key = key_of(lead);
-            if corrected.len() >= round.share_of(NEAR_MISSES)
-                || turn_of(&self.guidance.aimed, key) > 2 + round.number / 2
-                || taken.contains(&key)
-            {
-                continue;
-            }
-            taken.push(key);
-            // Hardware may round one mover's shifts to its own clock, so the movers take turns.
-            let inputs = timing
-                .inputs
-                .iter()
-                .enumerate()
-                .filter(|(_, input)| input.mote == aim.mote && input.at < miss.tick());
-            let latest = inputs.max_by_key(|(_, input)| input.at).map(|(index, _)| Mover::Input(index));
-            let movers = [Some(aim.mover), latest, Some(Mover::Boot(aim.mote))];
-            let mover = movers
-                [self.guidance.aimed.get(&key).map_or(0, |&times| times as usize % movers.len())]
-            .unwrap_or(aim.mover);
-            for by in [miss.gap, -miss.gap] {
-                corrected.extend(round.space.shift(timing, mover, by).map(|(timing, own)| DirectedTrial {
-                    timing,
-                    aim: Aim { at: later(miss.tick(), own - by / 2), mover, target: None, ..*aim },
-                }));
-            }
-        }
-        taken.into_iter().for_each(|key| *self.guidance.aimed.entry(key).or_default() += 1);
-        corrected
     }
 }

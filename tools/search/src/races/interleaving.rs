@@ -24,7 +24,6 @@ use super::trial::TrialRunner;
 
 /// Accesses that belong together may be this many cycles apart, when there is a failure to explain.
 const FAR: u64 = 12_000;
-const MAX_SUSPECTS: usize = 24;
 /// An interleaving is the same in two runs if it comes this close in both.
 const SAME_TIME: u64 = 3000;
 /// The cycles by which a run is made later, to see that it still fails.
@@ -92,6 +91,7 @@ pub(super) fn blame(
     runner: TrialRunner,
     case: &Case,
     (mote, span): (MoteId, Range<Tick>),
+    most: usize,
     passing: Option<&Timing>,
     sources: &[Step],
 ) -> Option<Culprit> {
@@ -118,7 +118,7 @@ pub(super) fn blame(
     suspects.sort_by_cached_key(|suspect| {
         let alike = counts.partition_point(|&other| other <= suspect.signature)
             - counts.partition_point(|&other| other < suspect.signature);
-        let is_aimed = case.aimed_at.is_some_and(|at| at.0.abs_diff(suspect.tick.0) < SAME_TIME);
+        let is_aimed = case.aimed.is_some_and(|(_, at)| at.0.abs_diff(suspect.tick.0) < SAME_TIME);
         (
             is_shared(suspect),
             !is_aimed,
@@ -128,7 +128,7 @@ pub(super) fn blame(
             Reverse(suspect.tick),
         )
     });
-    suspects.truncate(MAX_SUSPECTS);
+    suspects.truncate(most);
     suspects.chunks(runner.threads).find_map(|some| {
         runner.each(some, |suspect| prove(runner, case, mote, suspect, sources)).into_iter().flatten().next()
     })

@@ -93,12 +93,15 @@ impl<'a> Intrusion<'a> {
     fn outermost_of(&self, counts: impl Fn(&Step) -> bool) -> Option<[&'a Step; 2]> {
         // A nested handler may be one that a finished section has started, and expects.
         let is_conflict = |step: &&Step| {
-            self.conflict_with(step).is_some_and(|other| step.interrupts_enabled || other.context == self.entry.context)
+            self.conflict_with(step)
+                .is_some_and(|other| step.interrupts_enabled || other.context == self.entry.context)
         };
-        let [before, after] = [&self.before, &self.after].map(|side| side.iter().copied().filter(|step| counts(step)));
+        let [before, after] =
+            [&self.before, &self.after].map(|side| side.iter().copied().filter(|step| counts(step)));
         let is_hardware = |step: &&Step| self.is_of_hardware(step);
         let (first, second) = (before.clone().find(is_hardware), after.clone().find(is_hardware));
-        let distance = first.zip(second).and_then(|(a, b)| Some(a.kind.address()?.abs_diff(b.kind.address()?)));
+        let distance =
+            first.zip(second).and_then(|(a, b)| Some(a.kind.address()?.abs_diff(b.kind.address()?)));
         match [before, after].map(|mut side| side.rfind(is_conflict)) {
             [earliest, Some(latest)] => Some([earliest.or(first)?, latest]),
             [Some(earliest), None] => {

@@ -7,6 +7,7 @@ mod blame;
 mod boots;
 mod case;
 mod causes;
+mod correction;
 mod coverage;
 mod damage;
 mod data_flow;

@@ -16,6 +16,8 @@ use super::trial::TrialRunner;
 const WELL_TRIED: u32 = 3;
 /// The greatest weight of a target that is tried before a search that has found something ends.
 const LIKELY: u32 = 2;
+/// A miss of a target up to this weight is corrected.
+const CORRECTED: u32 = 3;
 const PICKS_OF_MOMENTS: u64 = 8;
 /// The time from an edge at a pin to the interrupt that it raises.
 const CAPTURE_DELAY: Ticks = Ticks(3);
@@ -43,6 +45,18 @@ pub(super) struct Aim {
 pub(super) struct DirectedTrial {
     pub timing: Timing,
     pub aim: Aim,
+    /// What it is to hit exactly, if a miss is worth correcting.
+    pub goal: Option<Goal>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Goal {
+    pub step: Site,
+    pub vector: u8,
+    /// The ticks from the step's end to the request.
+    pub lead: i64,
+    pub is_step_own: bool,
+    pub corrections: u32,
 }
 
 #[derive(Default)]
@@ -203,7 +217,8 @@ impl Meeting<'_> {
         let pair = |key: Key| {
             let near = |moments: &[Moment], to: Moment| {
                 let after = moments.partition_point(|moment| moment.until < to.until);
-                pick(key.with(1), &moments[after.saturating_sub(reach)..moments.len().min(after + reach)]).copied()
+                pick(key.with(1), &moments[after.saturating_sub(reach)..moments.len().min(after + reach)])
+                    .copied()
             };
             match steps.len() < comers.len() {
                 true => pick(key, steps).and_then(|&step| Some((step, near(comers, step)?))),
@@ -233,8 +248,16 @@ impl Meeting<'_> {
         let (timing, own_shift) =
             space.shift(base, self.survey.mover, if self.is_step_own { gap } else { -gap })?;
         let at = later(if self.is_step_own { step.until } else { comes }, own_shift);
+        let vector = comer_site.handler.filter(|_| self.weight <= CORRECTED && lead.abs() <= 4);
         Some(DirectedTrial {
             timing,
+            goal: vector.map(|vector| Goal {
+                step: site,
+                vector,
+                lead,
+                is_step_own: self.is_step_own,
+                corrections: 0,
+            }),
             aim: Aim { mote: self.survey.mote, at, mover: self.survey.mover, target: Some(target) },
         })
     }

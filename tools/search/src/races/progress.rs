@@ -24,6 +24,7 @@ const LEAST_RUNS: u32 = 3;
 const STEADY_SHARE: f64 = 0.8;
 /// A confirming run lasts so many times as long as the others.
 const CONFIRMING: u64 = 5;
+const AFTER_AIM: Ticks = Ticks::from_millis(300);
 const SLICES: u64 = 16;
 /// Code that reads one place so often in this time, and does nothing else, waits for it.
 const POLLING: (usize, Ticks) = (40, Ticks(3000));
@@ -136,6 +137,8 @@ pub(super) struct Examination<'a> {
     pub intact: &'a Timing,
     pub motes: &'a [MoteId],
     pub from: Tick,
+    /// An aimed trial has only its mote's memory checked, and only for a while.
+    pub aimed: Option<MoteId>,
 }
 
 pub(super) struct Examined {
@@ -158,8 +161,11 @@ impl Examination<'_> {
             (runner.begin_from(&longer, baseline, self.from.min(end))?, Activity::new(runner, self.motes));
         run.runner.set_end(end);
         run.run_to(self.from, |_| {})?;
-        run.watch(self.motes);
-        run.run_to(end, |event| activity.take(event))?;
+        run.watch(self.aimed.as_ref().map_or(self.motes, std::slice::from_ref));
+        run.run_to(if self.aimed.is_some() { self.from + AFTER_AIM } else { end }, |event| {
+            activity.take(event)
+        })?;
+        run.runner.stop_watching_memory();
         let verdict = run.finish()?;
         let missing = match run.runner.ending() {
             Some(RunOutcome::TimeUp | RunOutcome::AllHalted) => {

@@ -94,7 +94,7 @@ impl Survey {
     }
 }
 
-fn site_of(trace: &AccessTrace, step: &Step) -> Option<Site> {
+pub(super) fn site_of(trace: &AccessTrace, step: &Step) -> Option<Site> {
     let start_of = |address| trace.variables.start_of(address);
     if step.context.vector.is_some() && trace.is_private(step, &step.context) {
         return None;

@@ -121,11 +121,7 @@ pub(super) fn sentences(
         (!ranges.is_empty()).then(|| format!("Offsets with a symptom: {}{more}.", ranges.join(", "))),
     );
     lines.extend(
-        search
-            .causes
-            .routine()
-            .iter()
-            .map(|text| format!("Taken as by design, since most runs show it: {text}.")),
+        search.causes.routine().map(|text| format!("Taken as by design, since most runs show it: {text}.")),
     );
     lines.extend((silenced > 0).then(|| format!("Silenced by --ignore: {silenced}.")));
     lines
