@@ -1,6 +1,7 @@
 # Builds each APPS/NAME.c into OUT/NAME.elf. With no arguments, that renews the committed images.
 # `make ports` builds the applications that mica2 and micaz have too, into OUT/BOARD.
 # `make gallery` builds each gallery/NAME.c into OUT/gallery, as NAME.elf and, with -DFIXED, NAME-fixed.elf.
+# Those in gallery/mica2 need no library, and go into OUT/gallery/mica2.
 
 BOARD ?= mica
 APPS  ?= apps
@@ -37,8 +38,8 @@ OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(sort $(SOURCES)))
 IMAGES  := $(patsubst $(APPS)/%.c,$(OUT)/%.elf,$(wildcard $(APPS)/*.c))
 LIBRARY := $(BUILD)/libmote.a
 
-FAULTS  := $(patsubst gallery/%.c,$(OUT)/gallery/%,$(wildcard gallery/*.c))
-GALLERY_INPUTS := $(LIBRARY) $(HEADERS) $(wildcard gallery/*.h)
+FAULTS  := $(patsubst gallery/%.c,$(OUT)/gallery/%,$(wildcard gallery/*.c gallery/mica2/*.c))
+GALLERY_INPUTS := $(LIBRARY) $(HEADERS) $(wildcard gallery/*.h gallery/*/*.h)
 
 .PHONY: all gallery ports clean
 .DELETE_ON_ERROR:
@@ -59,6 +60,9 @@ endef
 
 $(OUT)/%.elf: $(APPS)/%.c $(LIBRARY) $(HEADERS)
 	$(call link)
+
+$(OUT)/gallery/mica2/%: private FLAGS := $(subst $(CHIP),$(CHIP_mica2),$(FLAGS))
+$(OUT)/gallery/mica2/%: private LIBRARY :=
 
 $(OUT)/gallery/%.elf: gallery/%.c $(GALLERY_INPUTS)
 	$(call link)

@@ -44,6 +44,15 @@ macro_rules! twins {
 pub const GALLERY: &[(&str, &[u8])] =
     twins!["shared-buffer", "torn-read", "lost-wake-up", "late-compare", "late-turn", "early-reuse"];
 
+/// More such programs, each for one `mica2` mote that is sent bytes on its UART.
+pub const SERIAL_GALLERY: &[(&str, &[u8])] = twins![
+    "mica2/late-store",
+    "mica2/null-write",
+    "mica2/stuck",
+    "mica2/time-goes-back",
+    "mica2/two-outside"
+];
+
 /// The path and text of each source file of the library, and of its Makefile.
 #[doc(hidden)]
 pub const LIBRARY: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/library.rs"));

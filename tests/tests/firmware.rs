@@ -38,8 +38,12 @@ fn the_committed_images_match_their_source() {
         .unwrap();
     assert!(make.status.success(), "{}", String::from_utf8_lossy(&make.stderr));
     let gallery = folder.path().join("gallery");
-    assert_eq!(gallery.read_dir().unwrap().count(), bitmote_firmware::GALLERY.len());
-    let faults = bitmote_firmware::GALLERY.iter().map(|image| (&*gallery, image));
+    let counts = ["", "mica2"].map(|folder| gallery.join(folder).read_dir().unwrap().count());
+    assert_eq!(counts, [bitmote_firmware::GALLERY.len() + 1, bitmote_firmware::SERIAL_GALLERY.len()]);
+    let faults = bitmote_firmware::GALLERY
+        .iter()
+        .chain(bitmote_firmware::SERIAL_GALLERY)
+        .map(|image| (&*gallery, image));
     let ports = bitmote_firmware::PORTS.iter().map(|image| (folder.path(), image));
     for (folder, &(name, committed)) in faults.chain(ports) {
         let rebuilt = std::fs::read(folder.join(format!("{name}.elf"))).unwrap();

@@ -183,7 +183,7 @@ pub enum Observation {
     Air(bool),
     /// The frequency of the radio's synthesiser in kHz, or 0 if it is off.
     Tuned(u32),
-    /// When the radio will have finished starting in the mode that has just been reported.
+    /// When the radio will have finished starting in the mode that was last reported.
     Ready(Tick),
 }
 

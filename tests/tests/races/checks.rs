@@ -1,42 +1,9 @@
 //! The checks, on small programs that do and do not deserve them.
 
 use bitmote_emulator::Board;
-use bitmote_tests::test_dir::TestDir;
 use bitmote_tests::toolchain::build_elf;
 
-use super::{assert_clean, dir, only_race};
-
-/// `ON_BYTE` runs for each byte from the UART, and `ON_BEAT` in main every 65,536 cycles.
-const PROGRAM: &str = "#include <avr/interrupt.h>
-#include <avr/sleep.h>
-#include <avr/wdt.h>
-volatile uint8_t count, busy, is_due;
-volatile uint16_t wide, seen;
-ISR(UART_RX_vect) { (void)UDR; ON_BYTE; }
-ISR(TIMER1_OVF_vect) { is_due = 1; }
-int main(void) {
-  UBRR = 12; UCR = _BV(RXEN) | _BV(RXCIE); TCCR1B = 1; TIMSK = _BV(TOIE1); sleep_enable();
-  for (;;) {
-    cli();
-    if (!is_due) { sei(); sleep_cpu(); continue; }
-    is_due = 0;
-    sei();
-    __builtin_avr_delay_cycles(2);
-    ON_BEAT;
-  }
-}";
-const ONE_BYTE: &str = "app.elf --for 200ms --uart 100ms=55 --boot-spread 50ms --trials 300";
-
-fn program(on_byte: &str, on_beat: &str) -> TestDir {
-    let dir = dir();
-    dir.compile(
-        "app.elf",
-        Board::Mica,
-        &PROGRAM.replace("ON_BYTE", on_byte).replace("ON_BEAT", on_beat),
-        &["-g"],
-    );
-    dir
-}
+use super::{ONE_BYTE, assert_clean, dir, only_race, program};
 
 #[test]
 fn an_update_lost_to_a_uart_byte_is_found() {
@@ -119,25 +86,6 @@ fn collisions_and_bit_errors_are_not_the_receivers_fault() {
 }
 
 #[test]
-fn a_store_through_a_null_pointer_is_a_race_and_a_load_is_a_note() {
-    let beat = "cli(); wide = 0; sei(); count = 1; cli(); wide = (uint16_t)&seen - 0x3B";
-    let guarded =
-        |access: &str| format!("if (count) {{ volatile uint8_t *at = (uint8_t *)wide; {access}; }}");
-    let race = only_race(
-        &program(&guarded("at[0x3B] = 7"), beat),
-        ONE_BYTE,
-        &["a store goes through a null pointer", "writes PORTA", "__vector_18 (test.c:"],
-    );
-    assert_eq!(race["check"], "bad-pointer");
-    let result = program(&guarded("busy = at[0x3B]"), beat).races(ONE_BYTE);
-    assert_eq!(
-        (result["races"].as_array().unwrap().len(), &result["notes"][0]["check"]),
-        (0, &"bad-pointer".into())
-    );
-    assert_clean(&program("wide = 0x3B; *(volatile uint8_t *)wide = 7", ""), ONE_BYTE);
-}
-
-#[test]
 fn the_firmwares_own_word_fails_a_run_and_names_its_line() {
     let beat = "busy = 1; count = 1; busy = 0";
     let race = only_race(
@@ -151,7 +99,7 @@ fn the_firmwares_own_word_fails_a_run_and_names_its_line() {
     dir.assert_fails(
         "run app.elf --for 1ms --fail-at panic",
         2,
-        &["--fail-at", "no image has a function 'panic'"],
+        &["--fail-at", "no image has a function `panic`"],
     );
     let dir = program("", "TIMSK |= _BV(OCIE1A)");
     dir.assert_fails("run app.elf --boot 0=0s --for 50ms --check abort", 1, &["no handler for TIMER1_COMPA"]);
@@ -222,4 +170,58 @@ fn conditions_take_counters() {
 fn a_search_says_when_nothing_was_sent_or_aimed_at() {
     let story = dir().run("races builtin:count-to-leds --motes 2 --for 100ms --trials 20").stdout;
     assert!(story.contains("No mote sent anything") && story.contains("Nothing was aimed at"), "{story}");
+}
+
+#[test]
+fn a_run_can_be_made_to_fail_at_a_place_or_for_missing_one() {
+    let (dir, run) =
+        (program("", "PORTA ^= 7; DDRA = 7"), "run app.elf --boot 0=0s --for 100ms --uart 30ms=55");
+    for (options, status, phrase) in [
+        ("--reach __vector_18 --reach 0:leds@80ms --fail-at __vector_18@40ms --fail-at frames", 0, ""),
+        ("--reach __vector_18@40ms", 1, "from 0.040000 s on, it never happens that __vector_18 is reached"),
+        ("--reach uart", 1, "a byte is sent on a UART"),
+        ("--fail-at 0:0x0048", 1, "(0x0048) is reached"),
+        ("--fail-at 0x0049", 2, "no image has an instruction at 0x0049"),
+        ("--reach 3:main", 2, "there is no mote 3"),
+        ("--reach 0:main@soon", 2, "soon"),
+    ] {
+        dir.assert_fails(&format!("{run} {options}"), status, &[phrase][..status.min(1) as usize]);
+    }
+    dir.write("a.toml", "version = 1\nimages = ['app.elf']\nfor = '1ms'\nfail_at = ['UART in main']");
+    dir.assert_fails("run a.toml", 2, &["a.toml:4", "no interrupt `UART`", "UART_RX"]);
+}
+
+#[test]
+fn a_wake_up_that_is_only_a_moment_late_is_a_note() {
+    let source = |period: u16| {
+        format!(
+            "#include <avr/interrupt.h>
+            #include <avr/sleep.h>
+            volatile uint8_t has_byte, bytes;
+            ISR(UART_RX_vect) {{ (void)UDR; has_byte = 1; }}
+            EMPTY_INTERRUPT(TIMER1_COMPA_vect);
+            int main(void) {{
+              UBRR = 12; UCR = _BV(RXEN) | _BV(RXCIE); OCR1A = {period}; TCCR1B = 9; TIMSK = _BV(OCIE1A);
+              sleep_enable(); sei();
+              for (;;) if (has_byte) {{ has_byte = 0; bytes++; }} else sleep_cpu();
+            }}"
+        )
+    };
+    for (period, list, other) in [(2500, "notes", "races"), (40_000, "races", "notes")] {
+        let dir = dir();
+        dir.compile("app.elf", Board::Mica, &source(period), &["-g"]);
+        let result = dir.races(ONE_BYTE);
+        assert!(result[list][0]["check"] == "lost-wake-up" && result[other][0].is_null(), "{result:#}");
+    }
+}
+
+#[test]
+fn a_counter_that_wraps_in_a_sum_is_blamed() {
+    let wait = "uint16_t began = TCNT1, until = began + 400; if (until > 0xFFF0) until = 0xFFF0; while (TCNT1 < until) {} count += (uint16_t)(TCNT1 - began) < 400";
+    let race = only_race(
+        &program(wait, ""),
+        &format!("{ONE_BYTE} --invariant 0:count==0"),
+        &["TCNT1 is about to wrap"],
+    );
+    assert!((390..=430).contains(&race["window"]["ticks"].as_u64().unwrap()), "{race:#}");
 }

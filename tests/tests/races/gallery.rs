@@ -78,3 +78,39 @@ fn the_demo_explains_a_race() {
     assert_eq!(output.status.code(), Some(1));
     assert!(story.contains("ask_to_send (shared-buffer.c:73)") && story.contains("report.html"), "{story}");
 }
+
+#[test]
+fn the_serial_gallery_is_found_with_no_hint() {
+    let options = "--for 100ms --boot-spread 20ms --uart 30ms=01 --uart 42ms=0203040506070809 --trials 700";
+    for (name, check, phrases) in [
+        (
+            "late-store",
+            "atomicity",
+            ["(late-store.c:42) writes SPDR", "(late-store.c:44) goes on and writes position"],
+        ),
+        (
+            "null-write",
+            "bad-pointer",
+            ["(null-write.c:22) writes PORTA", "(null-write.c:32) sets current too late"],
+        ),
+        (
+            "stuck",
+            "no-progress",
+            ["waits for SPSR for ever", "(stuck.c:13) interrupts (UART_RX) and writes SPCR"],
+        ),
+        (
+            "time-goes-back",
+            "atomicity",
+            ["begins to serve TIMER1_OVF", "(time-goes-back.c:25) interrupts (UART_RX) and reads laps"],
+        ),
+        ("two-outside", "lost-update", ["(two-outside.c:36) overwrites flags", "(two-outside.c:19)"]),
+    ] {
+        let dir = dir();
+        let race = only_race(&dir, &format!("builtin:mica2/{name} {options}"), &phrases);
+        assert!(
+            race["check"] == check && race["passing"].is_string() && race["window"].is_object(),
+            "{race:#}"
+        );
+        assert_clean(&dir, &format!("builtin:mica2/{name}-fixed {options}"));
+    }
+}

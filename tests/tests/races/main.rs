@@ -1,14 +1,51 @@
 //! `bitmote races` and its checks. Searches are limited by trials, so no test depends on speed.
 
+mod atomicity;
 mod checks;
 mod gallery;
+mod memory;
+mod progress;
+mod reach;
 mod search;
 
+use bitmote_emulator::Board;
 use bitmote_tests::test_dir::TestDir;
 use serde_json::Value;
 
 fn dir() -> TestDir {
     TestDir::new(env!("CARGO_BIN_EXE_bitmote-under-test"))
+}
+
+/// `ON_BYTE` runs for each byte from the UART, and `ON_BEAT` in main every 65,536 cycles.
+const PROGRAM: &str = "#include <avr/interrupt.h>
+#include <avr/sleep.h>
+#include <avr/wdt.h>
+volatile uint8_t count, busy, is_due;
+volatile uint16_t wide, seen;
+ISR(UART_RX_vect) { (void)UDR; ON_BYTE; }
+ISR(TIMER1_OVF_vect) { is_due = 1; }
+int main(void) {
+  UBRR = 12; UCR = _BV(RXEN) | _BV(RXCIE); TCCR1B = 1; TIMSK = _BV(TOIE1); sleep_enable();
+  for (;;) {
+    cli();
+    if (!is_due) { sei(); sleep_cpu(); continue; }
+    is_due = 0;
+    sei();
+    __builtin_avr_delay_cycles(2);
+    ON_BEAT;
+  }
+}";
+const ONE_BYTE: &str = "app.elf --for 200ms --uart 100ms=55 --boot-spread 50ms --trials 300";
+
+fn program(on_byte: &str, on_beat: &str) -> TestDir {
+    let dir = dir();
+    dir.compile(
+        "app.elf",
+        Board::Mica,
+        &PROGRAM.replace("ON_BYTE", on_byte).replace("ON_BEAT", on_beat),
+        &["-g"],
+    );
+    dir
 }
 
 /// The search must find one race, whose summary has these phrases and whose replay fails.

@@ -36,7 +36,6 @@ pub(super) struct Wired<'a, 'w, D: Design> {
     /// How many entries of the radio's output the recorder has had.
     recorded: usize,
     air: Air<'a, 'w>,
-    is_probed: bool,
     steady: SteadyInputs,
     /// The radio's next event, until the radio acts.
     next_event: Option<Cycle>,
@@ -82,6 +81,7 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
             warnings,
             port_write: None,
             lasting_drives: 0,
+            is_probed,
         };
         Self {
             radio,
@@ -91,7 +91,6 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
             recorder,
             recorded,
             air,
-            is_probed,
             steady: SteadyInputs::UNKNOWN,
             next_event: None,
         }
@@ -241,10 +240,10 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
         if (mode, ready, kilohertz) != (before.mode, before.ready, before.kilohertz) {
             self.air.emit(at, EventKind::Radio(RadioChange::Mode { mode, ready, kilohertz }));
         }
-        if self.is_probed && now.kilohertz != before.kilohertz {
+        if self.air.is_probed && now.kilohertz != before.kilohertz {
             self.air.emit(at, EventKind::Observed(Observation::Tuned(now.kilohertz)));
         }
-        if self.is_probed && (now.mode, now.kilohertz) != (before.mode, before.kilohertz) {
+        if self.air.is_probed && (now.mode, now.kilohertz) != (before.mode, before.kilohertz) {
             self.air.emit(at, EventKind::Observed(Observation::Radio(now.mode)));
             self.air.emit(at, EventKind::Observed(Observation::Ready(now.ready)));
         }

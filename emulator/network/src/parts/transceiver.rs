@@ -130,6 +130,8 @@ pub(crate) struct Air<'a, 'w> {
     pub port_write: Option<(Cycle, u32)>,
     /// How many drives in this run may have left a trace on a part.
     pub lasting_drives: u32,
+    /// Whether a probe wants to know what the radio does.
+    pub is_probed: bool,
 }
 
 impl Air<'_, '_> {

@@ -12,6 +12,7 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use bitmote_emulator::{Board, Image};
+use bitmote_firmware::{GALLERY, IMAGES, PORTS, SERIAL_GALLERY};
 pub use boot_loader::add_boot_loader;
 pub use contents::load_contents;
 pub use memories::{EEPROM_BYTES, FLASH_BYTES, RAM, is_unused_memory, locate};
@@ -78,8 +79,7 @@ pub fn load(source: &Path) -> Result<(Image, Format), Failure> {
     let Some(wanted) = name.strip_prefix(BUILTIN_PREFIX) else {
         return parse(&name, &read_file(source, MAX_FILE_MEGABYTES)?);
     };
-    let builtins =
-        || bitmote_firmware::IMAGES.iter().chain(bitmote_firmware::PORTS).chain(bitmote_firmware::GALLERY);
+    let builtins = || [IMAGES, PORTS, GALLERY, SERIAL_GALLERY].into_iter().flatten();
     let Some((_, bytes)) = builtins().find(|(builtin, _)| *builtin == wanted) else {
         let names: Vec<_> = builtins().map(|(builtin, _)| *builtin).collect();
         return Err(Failure::at(

@@ -24,6 +24,7 @@ use invariants::Invariants;
 use jumps::JumpOracle;
 use marks::MarkOracle;
 use memory::{Found, MemoryOracle};
+pub use output::LEAST_FRAME_BYTES;
 use output::OutputOracle;
 use radio::RadioOracle;
 pub use variables::Variables;

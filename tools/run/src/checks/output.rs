@@ -10,7 +10,7 @@ use super::{Check, Symptom};
 use crate::observe::judgement;
 
 /// Anything shorter may be an acknowledgement, or a probe for the channel.
-const LEAST_FRAME_BYTES: usize = 8;
+pub const LEAST_FRAME_BYTES: usize = 8;
 
 #[derive(Clone, Default)]
 struct Port {

@@ -28,6 +28,8 @@ struct Rules {
     longest_gap: Ticks,
     /// The time from the end of listening to the first bit sent.
     turnaround: Ticks,
+    /// Firmware may calibrate a receiver for this long after switching it on, without listening.
+    calibration: Ticks,
 }
 
 impl Rules {
@@ -36,12 +38,23 @@ impl Rules {
         // Firmware takes a CC2420's frame from a FIFO, when it has time.
         let [longest_frame, taken_within, ack_within, heard_after, turnaround] = match format {
             AirFormat::Mica => [130, 2, 10, 3, 1],
-            AirFormat::Mica2 => [40, 2, 24, 6, 2],
+            AirFormat::Mica2 => [40, 5, 24, 6, 2],
             AirFormat::Ieee802154 => [133, 300, 30, 13, 7],
         }
         .map(bytes);
         let (byte, longest_gap) = (bytes(1), Ticks(bytes(1).0 + format.bit_time().0));
-        Self { format, byte, longest_frame, taken_within, ack_within, heard_after, longest_gap, turnaround }
+        let calibration = Ticks::from_millis(if format == AirFormat::Mica2 { 70 } else { 0 });
+        Self {
+            format,
+            byte,
+            calibration,
+            longest_frame,
+            taken_within,
+            ack_within,
+            heard_after,
+            longest_gap,
+            turnaround,
+        }
     }
 
     fn is_fed_by_spi(self) -> bool {
@@ -100,6 +113,8 @@ struct Radio {
     /// When the receiver had finished starting, and when the radio was last switched off.
     ready: Tick,
     switched_off: Tick,
+    /// When it first listened after that.
+    switched_on: Tick,
     began_on_busy_channel: bool,
     last_sent: Option<Tick>,
     last_received: Option<Tick>,
@@ -171,6 +186,8 @@ impl RadioOracle {
             EventKind::Halted => radio.listening.end = radio.listening.end.min(tick),
             EventKind::Observed(Observation::Air(level)) => radio.air.set(tick, level),
             EventKind::Observed(Observation::Radio(RadioMode::Receive)) => {
+                radio.switched_on =
+                    if radio.switched_on <= radio.switched_off { tick } else { radio.switched_on };
                 (radio.listening, radio.listened_kilohertz) = (tick..Tick::NEVER, radio.kilohertz)
             }
             EventKind::Observed(Observation::Radio(mode)) => {
@@ -254,7 +271,10 @@ impl RadioOracle {
             let may_be_locked = radio
                 .air
                 .is_active(last_whole.max(span.start - rules.longest_frame).min(quiet_from)..quiet_from);
+            let is_calibrated = radio.switched_on + rules.calibration <= quiet_from
+                || last_whole > radio.switched_on + rules.ack_within;
             is_free
+                && is_calibrated
                 && (rules.format == AirFormat::Mica || self.is_alone(id, sender, quiet_from))
                 && !may_be_locked
                 && radio.listening.start.max(radio.ready) <= quiet_from

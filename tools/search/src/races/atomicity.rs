@@ -14,6 +14,7 @@ use super::access_trace::{AccessKind, Step};
 use super::blame::Culprit;
 use super::case::{Case, SLACK};
 use super::coverage::SeenIntrusion;
+use super::data_flow;
 use super::experiment::Experiment;
 use super::intrusion::{Intrusion, NEAR};
 use super::outcome::{Aspect, LOOKS, Outcome};
@@ -21,6 +22,7 @@ use super::trial::{Baseline, TrialRunner};
 
 /// A run that equals one of the orders after this long has rejoined it.
 const SETTLING: Ticks = Ticks::from_millis(30);
+const BRIEF_SLEEP: Ticks = Ticks::from_millis(1);
 /// A difference lasts if it is still there after this long, or after as long again as a shorter run takes.
 const LASTING: Ticks = Ticks::from_millis(1000);
 /// Each order is also tried later by these cycles, and by as many as a handler takes, within bounds.
@@ -60,6 +62,9 @@ pub(super) fn judge(
     seen: &SeenIntrusion,
 ) -> Option<Option<Violation>> {
     let (mut experiment, trace) = Experiment::new(runner, run, mote, Tick(seen.span[0])..Tick(seen.span[1]))?;
+    let Some(trace) = experiment.undisturbed(&trace, seen.cycle, NEAR) else {
+        return runner.has_time().then_some(None);
+    };
     let Some(intrusion) = Intrusion::at_cycle(&trace, seen.cycle, NEAR) else { return Some(None) };
     let Some([first, last]) = intrusion.outermost() else { return Some(None) };
     let Some(earlier) = intrusion.put_before(first, 0) else { return Some(None) };
@@ -190,9 +195,10 @@ fn violation(
     let text = format!("a handler comes between accesses that belong together, and meets {}", blame.subject);
     let symptom = Symptom::new(Check::Atomicity, trace.mote, first.tick..entry.tick + Ticks(1), text);
     let symptom = Symptom { is_harmless: is_guard(intrusion, first, last), ..symptom };
+    let last_cycle = entry.cycle + last.own_time - entry.context.landed_at;
     let between = trace.instructions.iter().filter(|executed| {
         executed.serial == entry.context.outer
-            && (first.cycle + 1..=last.cycle).contains(&executed.cycles.start)
+            && (first.cycle + 1..=last_cycle).contains(&executed.cycles.start)
     });
     let landings = [entry.instruction].into_iter().chain(between.map(|executed| executed.address));
     let signs: Vec<_> = landings.map(|at| Sign::Landing { vector, at }).collect();
@@ -212,13 +218,22 @@ fn is_guard(intrusion: &Intrusion, first: &Step, last: &Step) -> bool {
 }
 
 /// Whether a symptom that a check saw had any effect. A clash has none if the run at once equals one of the two
-/// orders, and a stray load has none if its value does not matter.
+/// orders, a lost wake-up if another soon follows, and a stray load if its value does not matter.
 pub(super) fn has_effect(runner: TrialRunner, timing: &Timing, symptom: &Symptom) -> Option<bool> {
     let accesses = &symptom.blame.as_ref()?.accesses;
     let (first, last) = (accesses.first()?, accesses.last()?);
-    let span = first.tick..last.tick + Ticks(NEAR);
+    let span =
+        first.tick..last.tick + if symptom.check == Check::LostWakeUp { BRIEF_SLEEP } else { Ticks(NEAR) };
     let (mut experiment, trace) = Experiment::new(runner, (timing, None), symptom.mote, span)?;
-    let orders = if symptom.check.is_clash() {
+    if symptom.check == Check::LostWakeUp && accesses.len() > 1 {
+        let sources = data_flow::sources(&trace, runner.scenario.firmware(symptom.mote), last, false);
+        let is_tested = sources.iter().any(|source| source.instruction == first.instruction);
+        let mut later = trace.during(last.tick..Tick::NEVER).iter();
+        return Some(is_tested && !later.any(|step| matches!(step.kind, AccessKind::Enter(_))));
+    }
+    let orders = if symptom.check == Check::LostWakeUp {
+        Vec::new()
+    } else if symptom.check.is_clash() {
         let is_it = |intrusion: &Intrusion| (first.tick..=accesses[1].tick).contains(&intrusion.entry.tick);
         let Some(intrusion) = Intrusion::all(&trace, NEAR).filter(is_it).last() else { return Some(true) };
         let Some([first, last]) = intrusion.outermost() else { return Some(true) };

@@ -125,7 +125,11 @@ impl Case {
             return vec![span.clone()];
         }
         let end = if *check == Check::NoProgress { span.start } else { span.end };
-        let aimed = self.aimed.map(|(_, at)| at).filter(|&at| at < end + SLACK).map(|at| at - SLACK..end.min(at + SLACK));
+        let aimed = self
+            .aimed
+            .map(|(_, at)| at)
+            .filter(|&at| at < end + SLACK)
+            .map(|at| at - SLACK..end.min(at + SLACK));
         let [short, long] = [SHORT_LEAD_UP, LONGEST_TRACE].map(|length| match self.last_sound {
             Some(last) => last - SLACK..end.min(last + length),
             None => (end - length).min(span.start)..end,

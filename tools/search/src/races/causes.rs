@@ -10,6 +10,7 @@ use super::atomicity::has_effect;
 use super::blame::{self, Culprit};
 use super::case::Case;
 use super::explain::{BRIEF, explain};
+use super::neighbourhood::is_recorded;
 use super::planner::{Aim, Target};
 use super::trial::{TrialRunner, Verdict};
 
@@ -48,7 +49,11 @@ impl Trial {
     /// Gives a case what is known of how this trial came about.
     pub fn adopt(&self, mut case: Case) -> Case {
         self.aim.into_iter().for_each(|aim| case.move_by(aim.mover));
-        Case { aimed: self.aim.map(|aim| (aim.mote, aim.at)), intact: case.intact.or(self.intact.clone()), ..case }
+        Case {
+            aimed: self.aim.map(|aim| (aim.mote, aim.at)),
+            intact: case.intact.or(self.intact.clone()),
+            ..case
+        }
     }
 }
 
@@ -105,6 +110,8 @@ impl<'a> Causes<'a> {
             self.trials += 1;
             self.totals.add(trial);
             self.has_frames |= trial.verdict.has_frames;
+            // Recorded packets reach a radio past the channel, so the checks of the channel cannot see them.
+            let has_recording = trial.timing.inputs.iter().any(|input| is_recorded(runner.scenario, input));
             let mut texts = BTreeSet::new();
             for symptom in &trial.verdict.symptoms {
                 let is_condition =
@@ -113,6 +120,7 @@ impl<'a> Causes<'a> {
                     self.note(symptom);
                 } else if (self.is_harm(symptom, &trial.verdict) || is_hazard(symptom.check))
                     && !(is_condition && trial.waives_conditions)
+                    && !(symptom.check.is_of_radio() && has_recording)
                     && texts.insert(&symptom.text)
                 {
                     self.counts.entry(symptom.text.clone()).or_default().add(trial);
@@ -252,9 +260,7 @@ fn follow(runner: TrialRunner, trial: &Trial, symptom: &Symptom) -> (Case, Optio
         return (case, culprit);
     }
     if symptom.check.is_clash() || is_stray_load(symptom) {
-        let effect = (symptom.check != Check::LostWakeUp)
-            .then(|| has_effect(runner, &trial.timing, symptom))
-            .flatten();
+        let effect = has_effect(runner, &trial.timing, symptom);
         case.symptom.is_harmless = !effect.unwrap_or(symptom.check.is_clash());
     }
     let culprit = blame::within_run(runner, &trial.timing, symptom, &trial.verdict);

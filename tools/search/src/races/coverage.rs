@@ -60,18 +60,24 @@ impl Sightings {
         };
         let (mut latest, mut is_asleep) = (vec![None; 1 << u8::BITS], false);
         let (mut instances, mut known) = (BTreeMap::new(), std::collections::HashSet::new());
+        let mut startup = BTreeMap::new();
         for (index, step) in trace.steps.iter().enumerate() {
             let context = step.context;
             if let Some(variable) =
                 variable_of(step).filter(|_| known.insert((step.instruction, step.kind, context.vector)))
             {
                 seen.code.insert(step.instruction);
-                seen.uses.insert((
+                let is_startup = context.vector.is_none()
+                    && !step.interrupts_enabled
+                    && *startup
+                        .entry(step.instruction)
+                        .or_insert_with(|| variables.is_startup(step.instruction));
+                seen.uses.extend((!is_startup).then_some((
                     variable,
                     context.vector,
                     step.kind.is_write(),
                     context.vector.is_none() || step.interrupts_enabled,
-                ));
+                )));
             }
             if step.kind.address().is_some() {
                 latest[usize::from(context.depth)] = Some((context.serial, step.instruction));

@@ -8,13 +8,16 @@ use bitmote_run::Checkpoint;
 use bitmote_run::checks::{Check, Symptom, Variables};
 use bitmote_scenario::Timing;
 
-use super::access_trace::{AccessTrace, Detail, Step};
+use super::access_trace::{AccessKind, AccessTrace, Detail, Step};
 use super::case::SLACK;
 use super::outcome::{LOOKS, Outcome};
 use super::trial::{Baseline, TrialRun, TrialRunner};
 
 /// Interrupts are seldom off for longer than this before an access.
 const RUN_UP: Ticks = Ticks(2500);
+const RUN_OUT: u64 = 100;
+/// So many steps are kept of a handler that does not return.
+const LONGEST_HANDLER: usize = 2000;
 
 pub(super) struct Experiment<'a> {
     run: TrialRun<'a>,
@@ -39,7 +42,17 @@ impl<'a> Experiment<'a> {
         let start = run.runner.checkpoint();
         run.runner.set_end(span.end + Ticks(1));
         let trace = AccessTrace::record(&mut run, mote, span.end + Ticks(1), Detail::Instructions)?;
-        Some((Self { run, start, end: timing.end, length: runner.scenario.timing.end - Tick(0), mote, variables: trace.variables.clone() }, trace))
+        Some((
+            Self {
+                run,
+                start,
+                end: timing.end,
+                length: runner.scenario.timing.end - Tick(0),
+                mote,
+                variables: trace.variables.clone(),
+            },
+            trace,
+        ))
     }
 
     fn restart(&mut self, interventions: &[Intervention], end: Tick) {
@@ -52,6 +65,30 @@ impl<'a> Experiment<'a> {
     pub fn outcome(&mut self, interventions: &[Intervention], looks: [Tick; LOOKS]) -> Option<Outcome> {
         self.restart(interventions, looks[LOOKS - 1]);
         Outcome::of(&mut self.run, self.mote, &self.variables, looks)
+    }
+
+    /// The trace of an intrusion, in which the code goes on as it would have without the handler. The handler may
+    /// have sent it another way, or may never have returned.
+    pub fn undisturbed(&mut self, trace: &AccessTrace, entry_cycle: u64, reach: u64) -> Option<AccessTrace> {
+        let index = trace
+            .steps
+            .iter()
+            .position(|step| step.cycle == entry_cycle && matches!(step.kind, AccessKind::Enter(_)))?;
+        let (earlier, rest) = trace.steps.split_at(index);
+        let is_own =
+            |step: &Step| step.context.serial == rest[0].context.serial && step.kind == AccessKind::Leave;
+        let excursion = &rest[..rest.iter().position(is_own).unwrap_or(rest.len().min(LONGEST_HANDLER))];
+        let last = rest.get(excursion.len()).or(excursion.last())?;
+        let leave = Step { kind: AccessKind::Leave, context: rest[0].context, ..*last };
+
+        let end = rest[0].tick + Ticks(reach + RUN_OUT);
+        self.restart(&[Intervention::Defer(entry_cycle..entry_cycle + 2 * (reach + RUN_OUT))], end);
+        let mut deferred = AccessTrace::record(&mut self.run, self.mote, end, Detail::Instructions)?;
+        let (ticks, cycles) = (leave.until() - rest[0].tick, leave.cycle + 1 - entry_cycle);
+        let later = deferred.steps.iter().filter(|step| step.cycle >= entry_cycle);
+        let later = later.map(|step| Step { tick: step.tick + ticks, cycle: step.cycle + cycles, ..*step });
+        deferred.steps = [earlier, excursion, &[leave]].concat().into_iter().chain(later).collect();
+        Some(deferred)
     }
 
     /// Whether an interrupt is still taken at its cycle, when the CPU stands still before it.

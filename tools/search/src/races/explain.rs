@@ -9,7 +9,7 @@ use super::blame::{self, Culprit};
 use super::case::Case;
 use super::experiment::Experiment;
 use super::trial::{TrialRunner, Verdict, Watch};
-use super::{data_flow, interleaving, state};
+use super::{data_flow, interleaving, state, wrap};
 
 const COMPANIONS: usize = 4;
 
@@ -25,7 +25,12 @@ pub(super) const BRIEF: Effort = Effort { spans: 1, suspects: 4 };
 pub(super) const THOROUGH: Effort = Effort { spans: usize::MAX, suspects: 24 };
 
 /// `passing` is the nearest run that passes, if one is known.
-pub(super) fn explain(runner: TrialRunner, case: &Case, passing: Option<&Timing>, effort: Effort) -> Option<Culprit> {
+pub(super) fn explain(
+    runner: TrialRunner,
+    case: &Case,
+    passing: Option<&Timing>,
+    effort: Effort,
+) -> Option<Culprit> {
     let (runner, symptom) = (runner.asserting(&case.assertions), &case.symptom);
     let left_wrong = |passing: Option<&Timing>| {
         state::left_wrong(runner, case, passing.filter(|_| symptom.check == Check::NoProgress)?)
@@ -35,14 +40,19 @@ pub(super) fn explain(runner: TrialRunner, case: &Case, passing: Option<&Timing>
     let by_interleaving = || {
         let mut motes = vec![symptom.mote, case.aimed.map_or(case.mote, |(mote, _)| mote)];
         motes.dedup();
-        let mut places =
-            case.lead_ups().into_iter().take(effort.spans).flat_map(|span| motes.iter().map(move |&mote| (mote, span.clone())));
+        let mut places = case
+            .lead_ups()
+            .into_iter()
+            .take(effort.spans)
+            .flat_map(|span| motes.iter().map(move |&mote| (mote, span.clone())));
         places.find_map(|(mote, span)| {
             let span = span.start.max(runner.boots.quiet_until(&case.timing, mote))..span.end;
             interleaving::blame(
                 runner,
                 case,
-                (mote, span), effort.suspects, passing,
+                (mote, span),
+                effort.suspects,
+                passing,
                 if mote == symptom.mote { &sources } else { &[] },
             )
         })
@@ -59,6 +69,7 @@ pub(super) fn explain(runner: TrialRunner, case: &Case, passing: Option<&Timing>
         .or_else(|| left_wrong(case.intact.as_ref()))
         .or_else(|| by_companion(runner, case, passing?))
         .or_else(by_interleaving)
+        .or_else(|| wrap::blame(runner, case, symptom.mote, case.lead_ups().into_iter().next()?))
         .or_else(|| state::of_pointer(runner, case, Some(&sources).filter(|_| is_of_pointer)?))
         .or_else(|| left_wrong(passing.filter(|_| case.intact.is_none())))
 }

@@ -79,7 +79,23 @@ fn suspects(trace: &AccessTrace) -> Vec<Suspect> {
             variables,
         })
     });
-    intrusions.chain(waits).collect()
+    // The failure may be in the handler itself, which then has not returned.
+    let mut unfinished = Vec::new();
+    for step in &trace.steps {
+        match step.kind {
+            AccessKind::Enter(vector) => unfinished.push((vector, step)),
+            AccessKind::Leave => drop(unfinished.pop()),
+            _ => {}
+        }
+    }
+    let unfinished = unfinished.into_iter().map(|(vector, entry)| {
+        let own = trace.during(entry.tick..entry.tick + Ticks(FAR));
+        let span = entry.tick - Ticks(FAR)..own.last().unwrap_or(entry).until();
+        let (signature, variables) =
+            ((vector, entry.instruction, u32::MAX), own.iter().filter_map(variable_of).collect());
+        Suspect { entry: Some(entry.cycle), signature, tick: entry.tick, span, variables }
+    });
+    intrusions.chain(waits).chain(unfinished).collect()
 }
 
 fn is_register_read(trace: &AccessTrace, step: &Step) -> bool {
@@ -157,6 +173,10 @@ fn prove(
     sources: &[Step],
 ) -> Option<Culprit> {
     let (mut experiment, trace) = Experiment::new(runner, (&case.timing, None), mote, suspect.span.clone())?;
+    let trace = match suspect.entry {
+        Some(cycle) => experiment.undisturbed(&trace, cycle, FAR)?,
+        None => trace,
+    };
     let mut fails = |intervention: Intervention| experiment.fails(&[intervention], &case.symptom);
     let firmware = runner.scenario.firmware(mote);
     let Some(cycle) = suspect.entry else {

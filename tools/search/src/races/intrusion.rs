@@ -16,6 +16,8 @@ const CLOSE: u64 = 64;
 const ONE_REGISTER: u64 = 4;
 /// The registers of one peripheral mostly lie this close together.
 const ONE_UNIT: u16 = 3;
+/// Code that sleeps so soon after an access may have tested whether to.
+const LAST_TEST: u64 = 48;
 const RETURN_CYCLES: u64 = 4;
 
 /// The handler's vector, and the instructions of the nearest accesses on each side.
@@ -30,6 +32,10 @@ pub(super) struct Intrusion<'a> {
     /// entry counts among them, since it clears a flag.
     pub before: Vec<&'a Step>,
     pub after: Vec<&'a Step>,
+    /// When the code next sleeps, in its own time.
+    sleeps_at: Option<u64>,
+    /// Whether accesses to different bytes of one variable conflict too, as they do over a long reach.
+    is_coarse: bool,
 }
 
 impl<'a> Intrusion<'a> {
@@ -50,7 +56,12 @@ impl<'a> Intrusion<'a> {
         let handler = entry.context;
         let is_return = |step: &Step| step.kind == AccessKind::Leave && step.context.serial == handler.serial;
         let (excursion, later) = rest.split_at(rest.iter().position(is_return)? + 1);
-        let mut intrusion = Self { trace, entry, excursion, before: Vec::new(), after: Vec::new() };
+        let soon = later.iter().take_while(|step| {
+            step.context.serial == handler.outer && step.own_time <= handler.landed_at + reach + LAST_TEST
+        });
+        let sleeps_at = soon.filter(|step| step.kind == AccessKind::Sleep).map(|step| step.own_time).next();
+        let (before, after, is_coarse) = (Vec::new(), Vec::new(), reach > NEAR);
+        let mut intrusion = Self { trace, entry, excursion, before, after, sleeps_at, is_coarse };
         let near = |steps: &mut dyn Iterator<Item = &'a Step>| -> Vec<&'a Step> {
             let of_code = steps.filter(|step| step.instruction != 0 || step.kind.address().is_some());
             // Other handlers may come in between, but not the end of the interrupted context.
@@ -78,7 +89,12 @@ impl<'a> Intrusion<'a> {
     pub fn conflict_with(&self, own: &Step) -> Option<&'a Step> {
         let address = own.kind.address().filter(|_| !self.trace.is_private(own, &self.entry.context))?;
         let is_changed = own.kind.is_write() || self.trace.variables.is_register(address);
-        let same = self.excursion.iter().filter(|other| other.kind.address() == Some(address));
+        let place_of =
+            |address| if self.is_coarse { self.trace.variables.start_of(address) } else { address };
+        let same = self
+            .excursion
+            .iter()
+            .filter(|other| other.kind.address().map(place_of) == Some(place_of(address)));
         same.clone().find(|other| other.kind.is_write()).or(same.clone().find(|_| is_changed))
     }
 
@@ -135,13 +151,20 @@ impl<'a> Intrusion<'a> {
 
     /// Makes the handler come after an access, and `slack` cycles more.
     pub fn put_after(&self, access: &Step, slack: u64) -> Intervention {
-        let own_cycles = access.own_time - self.entry.context.landed_at;
-        Intervention::Defer(self.entry.cycle..self.entry.cycle + own_cycles + 1 + slack)
+        Intervention::Defer(self.entry.cycle..self.cycle_past(access) + slack)
+    }
+
+    /// The cycle by which the code has made an access, if no handler comes. A handler between a last test and a
+    /// sleep would be another race, so the sleep is waited for.
+    pub fn cycle_past(&self, access: &Step) -> u64 {
+        let own_time =
+            self.sleeps_at.filter(|&sleep| sleep <= access.own_time + LAST_TEST).unwrap_or(access.own_time);
+        self.entry.cycle + own_time - self.entry.context.landed_at + 1
     }
 
     /// Makes the handler come after an access, and makes all from there on later.
     pub fn put_late(&self, access: &Step, cycles: u64) -> Vec<Intervention> {
-        let passed = self.entry.cycle + access.own_time - self.entry.context.landed_at + 1;
+        let passed = self.cycle_past(access);
         vec![Intervention::Stall { during: passed..passed + cycles, first: None }, self.put_after(access, 0)]
     }
 

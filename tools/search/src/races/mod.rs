@@ -30,6 +30,7 @@ mod space;
 mod state;
 mod survey;
 mod trial;
+mod wrap;
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;

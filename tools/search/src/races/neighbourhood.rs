@@ -36,7 +36,8 @@ pub(super) fn nearest_motes(scenario: &ResolvedScenario, centre: MoteId, count: 
 }
 
 /// The neighbourhood for a turn. Turns go through the kinds of mote, which differ in their image, in having inputs,
-/// or in being the first. `frames` are those of a run of the whole network.
+/// or in being the first. `frames` are those of a run of the whole network. Every third turn
+/// has them as its recording, and the others have silence, in which the radio's checks can be made.
 pub(super) fn choose(
     runner: TrialRunner,
     whole: &Space,
@@ -61,7 +62,7 @@ pub(super) fn choose(
     let mut timing = scenario.timing.clone();
     timing.boots.iter_mut().filter(|(id, _)| !members.contains(id)).for_each(|(_, boot)| *boot = OFF);
     timing.inputs.retain(|input| members.contains(&input.mote));
-    for &mote in &members {
+    for &mote in members.iter().filter(|_| turn % 3 == 2) {
         let (format, mut free_at) = (scenario.firmware(mote).board().air_format(), Tick(0));
         for SentFrame { sender, span, packet, .. } in
             frames.iter().filter(|frame| !members.contains(&frame.sender))

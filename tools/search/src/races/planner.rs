@@ -182,6 +182,10 @@ fn weight(survey: &Survey, step: Site, moments: &Moments, comer: Site) -> Option
         (false, Some(_)) => 10,
     };
     match (step.kind, comer.kind) {
+        // Code that overwrites what a handler keeps spoils it wherever it comes in the handler's work.
+        (Change(a), Change(b)) if a == b && moments.is_blind && step.handler.is_none() && !is_register(a) => {
+            Some(exposure.min(2))
+        }
         (Read(a) | Change(a) | Rewrite(a), Change(b)) | (Change(a), Read(b) | Rewrite(b)) if a == b => {
             Some(exposure + u32::from(is_register(a)))
         }

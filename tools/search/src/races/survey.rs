@@ -41,6 +41,8 @@ pub(super) struct Moments {
     pub each: Vec<Moment>,
     /// Whether the code goes straight on to touch the variable again, or to sleep.
     pub is_tight: bool,
+    /// Whether it changes a variable that the code has not just read.
+    pub is_blind: bool,
 }
 
 pub(super) struct Survey {
@@ -84,6 +86,9 @@ impl Survey {
             };
             let moments = kind.entry(site).or_default();
             moments.each.push(Moment { until: step.until(), request: step.context.request });
+            let mut lately =
+                trace.steps[..index].iter().rev().take_while(|last| step.tick < last.tick + TIGHT);
+            moments.is_blind |= matches!(step.kind, AccessKind::Change(at) if !lately.any(|last| last.kind == AccessKind::Read(at)));
             let mut soon = trace.steps[index + 1..].iter().take_while(|next| next.tick < step.tick + TIGHT);
             moments.is_tight |= soon.any(|next| {
                 next.kind == AccessKind::Sleep

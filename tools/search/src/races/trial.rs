@@ -6,11 +6,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
-use bitmote_emulator::tooling::{Probe, RadioMode};
+use bitmote_emulator::tooling::{Observation, Probe, RadioMode};
 use bitmote_emulator::{Event, EventKind, MoteId, Tick, Ticks};
 use bitmote_formats::Supervisor;
 use bitmote_run::assertions::Assertions;
-use bitmote_run::checks::{Check, Symptom};
+use bitmote_run::checks::{Check, LEAST_FRAME_BYTES, Symptom};
 use bitmote_run::{Checkpoint, RunOutcome, Runner};
 use bitmote_scenario::{ResolvedScenario, Timing};
 
@@ -69,7 +69,6 @@ pub(super) struct TrialRun<'a> {
     pub frames: Vec<SentFrame>,
     /// The packets whose frames have yet to end.
     packets: Vec<(MoteId, Vec<u8>)>,
-    acknowledgements: Vec<Tick>,
     stops: Vec<Stop>,
     starts: Starts,
 }
@@ -108,7 +107,6 @@ impl<'a> TrialRunner<'a> {
             verdict,
             frames: Vec::new(),
             packets: Vec::new(),
-            acknowledgements: Vec::new(),
             stops: self.boots.stops(timing),
             starts: Starts::new(),
         })
@@ -205,19 +203,18 @@ impl TrialRun<'_> {
     }
 
     fn advance(&mut self, tick: Tick, mut take: impl FnMut(&Event)) -> Option<()> {
-        let Self { owner, runner, verdict, frames, packets, acknowledgements, .. } = self;
+        let Self { owner, runner, verdict, frames, packets, .. } = self;
         let outcome = runner.run_until(tick, |progress| {
             for event in progress.events {
                 match event.kind {
                     EventKind::PacketReceived { .. } => verdict.takers.extend([event.mote]),
                     EventKind::PacketSent { ref bytes, .. } => packets.push((event.mote, bytes.clone())),
-                    EventKind::AckReceived => acknowledgements.push(event.tick),
                     EventKind::Frame { start, ref bytes, .. } => {
                         let packet = packets.extract_if(.., |(sender, _)| *sender == event.mote).last();
                         let (span, packet) = (start..event.tick + Ticks(1), packet.map(|(_, bytes)| bytes));
                         frames.push(SentFrame { sender: event.mote, span, length: bytes.len(), packet });
-                        verdict.has_frames = true;
                     }
+                    EventKind::Observed(Observation::Sending(Some(true))) => verdict.has_frames = true,
                     _ => {}
                 }
                 take(event);
@@ -232,7 +229,6 @@ impl TrialRun<'_> {
         self.runner.renew_probes();
         self.starts.clear();
         self.frames.retain(|frame| frame.span.end <= checkpoint.tick());
-        self.acknowledgements.retain(|&tick| tick < checkpoint.tick());
     }
 
     pub fn finish(&mut self) -> Option<Verdict> {
@@ -240,11 +236,11 @@ impl TrialRun<'_> {
         Some(Verdict { symptoms: self.symptoms(), ..self.verdict.clone() })
     }
 
-    /// A frame has done its job if it held a packet, or was the acknowledgement of one.
-    fn did_its_job(&self, mote: MoteId, tick: Tick) -> bool {
-        self.frames.iter().filter(|frame| frame.sender == mote && frame.span.contains(&tick)).any(|frame| {
-            frame.packet.is_some() || self.acknowledgements.iter().any(|heard| frame.span.contains(heard))
-        })
+    /// A spoilt acknowledgement is short, and has a check of its own.
+    fn is_in_spoilt_frame(&self, mote: MoteId, tick: Tick) -> bool {
+        let mut around =
+            self.frames.iter().filter(|frame| frame.sender == mote && frame.span.contains(&tick));
+        around.any(|frame| frame.packet.is_none() && frame.length >= LEAST_FRAME_BYTES)
     }
 
     /// All that has gone wrong, if the run ends here.
@@ -255,7 +251,7 @@ impl TrialRun<'_> {
             .iter_mut()
             .filter(|symptom| matches!(symptom.check, Check::SpiCollision | Check::SpiUnderrun))
         {
-            symptom.is_harmless |= self.did_its_job(symptom.mote, symptom.span.end - Ticks(1));
+            symptom.is_harmless |= !self.is_in_spoilt_frame(symptom.mote, symptom.span.end - Ticks(1));
         }
         let end = match runner.ending() {
             Some(RunOutcome::Fault) => return symptoms,

@@ -26,6 +26,7 @@ use strength::{Strength, level_of};
 use super::transceiver::interpolate;
 use super::tuner::Tuner;
 use super::{Air, Misuse, Transceiver};
+use crate::event::{EventKind, Observation};
 use crate::packet::ieee802154::{BIT, Decoder, Frame, passband};
 use crate::radio_state::{RadioMode, Status};
 
@@ -212,6 +213,9 @@ impl Cc2420 {
         let kilohertz = symbols.map_or(0, |_| 1000 * (2048 + u32::from(self.memory.get(FREQ))));
         // If the mode stays the same, so does its start: a restarted receiver counts as one stretch of
         // listening.
+        if air.is_probed && [mode, self.status.mode] == [RadioMode::Receive; 2] {
+            air.emit(at, EventKind::Observed(Observation::Ready(self.due)));
+        }
         let ready =
             if mode == self.status.mode { self.status.ready } else { symbols.map_or(at, |_| self.due) };
         self.status = Status { mode, ready, kilohertz, milliamps: milliamps + monitor };
