@@ -129,6 +129,12 @@ fn two_inputs_are_aimed_at_each_other() {
     only_race(&dir, network, &["update of flags is lost"]);
 }
 
+fn with_cc2420_driver(body: &str) -> Vec<u8> {
+    let support = "#define F_CPU 7372800\n#include <avr/io.h>\n#include <util/delay.h>\nvoid report(uint16_t value) { (void)value; }";
+    let source = &format!("{support}\n{}{body}", include_str!("../hardware/cc2420.h"));
+    build_elf(Board::Micaz, "app.c", source, &["-std=gnu11"])
+}
+
 #[test]
 fn a_receiver_that_was_still_starting_has_missed_nothing() {
     let body = "uint16_t TOS_NODE_ID = 1;
@@ -139,13 +145,32 @@ fn a_receiver_that_was_still_starting_has_missed_nothing() {
                 if (PINE & 0x40) { strobe(0x7F); for (uint8_t left = swap(0); left; left--) swap(0); }
             }
         }";
-    let support = "#define F_CPU 7372800\n#include <avr/io.h>\n#include <util/delay.h>\nvoid report(uint16_t value) { (void)value; }";
     let dir = dir();
-    let source = &format!("{support}\n{}{body}", include_str!("../hardware/cc2420.h"));
-    dir.write("app.elf", build_elf(Board::Micaz, "app.c", source, &["-std=gnu11"]));
+    dir.write("app.elf", with_cc2420_driver(body));
     let network = "app.elf --board micaz --motes 2 --for 40ms --boot-spread 15ms";
     dir.assert_fails(&format!("run {network} --expect 1:packets_received>3"), 0, &[]);
     assert_clean(&dir, &format!("{network} --trials 400"));
+}
+
+#[test]
+fn a_micaz_that_leaves_an_acknowledgement_unread_has_missed_it() {
+    let body = "uint16_t TOS_NODE_ID = 1;
+        volatile uint8_t unread = 99;
+        void take(void) { if (FIFOP) { strobe(0x7F); for (uint8_t left = swap(0); left; left--) swap(0); } }
+        int main(void) {
+            start(TOS_NODE_ID);
+            put(0x11, 0x0AF2);
+            for (uint8_t count = 0; !TOS_NODE_ID; count++) {
+                strobe(9); load(1, 1, 4); send(); _delay_ms(2);
+                if (count == unread) { strobe(8); strobe(8); } else take();
+                _delay_ms(20);
+            }
+            for (;;) take();
+        }";
+    let (dir, run) = (dir(), "run app.elf --board micaz --motes 2 --boot 0=5ms --boot 1=0s --for 120ms --check missed-ack");
+    dir.write("app.elf", with_cc2420_driver(body));
+    dir.assert_fails(&format!("{run} --expect 0:packets_acknowledged>=4"), 0, &[]);
+    dir.assert_fails(&format!("{run} --set unread=2"), 1, &["its acknowledgement is missed"]);
 }
 
 #[test]

@@ -28,7 +28,7 @@ struct Rules {
     longest_gap: Ticks,
     /// The time from the end of listening to the first bit sent.
     turnaround: Ticks,
-    /// Firmware may calibrate a receiver for this long after switching it on, without listening.
+    /// Firmware may calibrate a receiver, or finish booting, for this long after switching it on.
     calibration: Ticks,
 }
 
@@ -43,7 +43,7 @@ impl Rules {
         }
         .map(bytes);
         let (byte, longest_gap) = (bytes(1), Ticks(bytes(1).0 + format.bit_time().0));
-        let calibration = Ticks::from_millis(if format == AirFormat::Mica2 { 70 } else { 0 });
+        let calibration = Ticks::from_millis(match format { AirFormat::Mica => 40, AirFormat::Mica2 => 70, AirFormat::Ieee802154 => 0 });
         Self {
             format,
             byte,
@@ -115,6 +115,7 @@ struct Radio {
     switched_off: Tick,
     /// When it first listened after that.
     switched_on: Tick,
+    restarted: Tick,
     began_on_busy_channel: bool,
     last_sent: Option<Tick>,
     last_received: Option<Tick>,
@@ -123,6 +124,12 @@ struct Radio {
     /// The last frame that was an IEEE 802.15.4 acknowledgement.
     last_ack_sent: Range<Tick>,
     is_spi_loaded: bool,
+}
+
+impl Radio {
+    fn is_calibrated(&self, rules: Rules, at: Tick) -> bool {
+        self.switched_on + rules.calibration <= at || self.last_sent.max(self.last_received) > Some(self.switched_on)
+    }
 }
 
 #[derive(Clone)]
@@ -195,7 +202,9 @@ impl RadioOracle {
                 radio.switched_off = if mode == RadioMode::Transmit { radio.switched_off } else { tick };
             }
             EventKind::Observed(Observation::Ready(ready)) if radio.listening.end == Tick::NEVER => {
-                radio.ready = ready
+                // A receiver that is started again gives up what it has, as one that is switched off does.
+                radio.restarted = if tick > radio.listening.start { tick } else { radio.restarted };
+                radio.ready = ready;
             }
             EventKind::Observed(Observation::Sending(level)) => {
                 radio.sent.set(tick, level == Some(true));
@@ -271,10 +280,8 @@ impl RadioOracle {
             let may_be_locked = radio
                 .air
                 .is_active(last_whole.max(span.start - rules.longest_frame).min(quiet_from)..quiet_from);
-            let is_calibrated = radio.switched_on + rules.calibration <= quiet_from
-                || last_whole > radio.switched_on + rules.ack_within;
             is_free
-                && is_calibrated
+                && radio.is_calibrated(rules, quiet_from)
                 && (rules.format == AirFormat::Mica || self.is_alone(id, sender, quiet_from))
                 && !may_be_locked
                 && radio.listening.start.max(radio.ready) <= quiet_from
@@ -296,7 +303,7 @@ impl RadioOracle {
         {
             // Firmware that switches its radio off gives up what is left in the FIFO.
             let is_due = |id: &MoteId| {
-                packet.reached.contains(id) && self.radios[*id].switched_off < packet.span.start
+                packet.reached.contains(id) && self.radios[*id].switched_off.max(self.radios[*id].restarted) < packet.span.start
             };
             for mote in packet.motes_where(Fate::NotTaken).filter(is_due) {
                 let span = packet.span.start - packet.rules.byte
@@ -349,7 +356,7 @@ impl RadioOracle {
         let (radio, rules) = (&self.radios[id], self.rules[id]);
         let (since, until, gap) =
             (tick - rules.heard_after, radio.listening.end.min(tick), rules.longest_gap);
-        if radio.listening.start + gap > since || until + rules.turnaround <= tick {
+        if !radio.is_calibrated(rules, since) || radio.listening.start + gap > since || until + rules.turnaround <= tick {
             return false;
         } else if rules.format == AirFormat::Mica {
             return [since, since + gap, until - gap, until]

@@ -5,14 +5,14 @@ use bitmote_emulator::{MoteId, Tick, Ticks};
 use bitmote_run::checks::Check;
 use bitmote_scenario::Timing;
 
-use super::access_trace::AccessTrace;
-use super::blame::Culprit;
-use super::case::{Case, Window};
-use super::causes::{Cause, Causes};
-use super::explain::{THOROUGH, explain};
-use super::neighbourhood::{MOST_SMALL, completed, is_recorded};
-use super::space::Space;
-use super::trial::TrialRunner;
+use crate::races::blame::case::{Case, Window};
+use crate::races::blame::culprit::Culprit;
+use crate::races::blame::explain::{THOROUGH, explain};
+use crate::races::search::causes::{Cause, Causes};
+use crate::races::traces::access_trace::AccessTrace;
+use crate::races::trials::neighbourhood::{MOST_SMALL, completed, is_recorded};
+use crate::races::trials::space::Space;
+use crate::races::trials::trial::TrialRunner;
 
 /// A timeline shows so much before the first access and after the last.
 const AROUND_ACCESSES: Ticks = Ticks(1200);

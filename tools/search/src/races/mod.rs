@@ -1,36 +1,14 @@
 //! Searches the timings that can happen for runs that go wrong, and explains them.
+//!
+//! Each of `trials`, `traces`, `blame`, `search`, `finding` and `report` uses only those before it.
 
-mod access_trace;
-mod atomicity;
-mod behaviour;
 mod blame;
-mod boots;
-mod case;
-mod causes;
-mod correction;
-mod coverage;
-mod damage;
-mod data_flow;
-mod experiment;
-mod explain;
 mod finding;
-mod guidance;
-mod interleaving;
-mod intrusion;
-mod neighbourhood;
 mod options;
-mod outcome;
-mod planner;
-mod progress;
 mod report;
-mod round;
 mod search;
-mod shards;
-mod space;
-mod state;
-mod survey;
-mod trial;
-mod wrap;
+mod traces;
+mod trials;
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
@@ -42,19 +20,22 @@ use bitmote_run::Runner;
 use bitmote_run::assertions::Assertions;
 use bitmote_run::checks::Check;
 use bitmote_scenario::{ResolvedScenario, Scenario};
-use boots::Boots;
 pub use options::RaceOptions;
 use report::{Folder, Report};
 pub use report::{Race, RaceReport};
 use search::Search;
-use shards::Shards;
-use space::Space;
-use trial::TrialRunner;
+use search::shards::Shards;
+use trials::behaviour;
+use trials::boots::Boots;
+use trials::space::Space;
+use trials::trial::TrialRunner;
 
 use crate::batch::ClusterOptions;
 
 const DEFAULT_BUDGET: Duration = Duration::from_secs(20);
-/// The shares of the budget after which the search ends with findings and without, and the analysis does.
+/// The shares of the budget after which each ends: the first look at the firmware, the search with findings and
+/// without, and the analysis.
+const FIRST_LOOK_SHARE: f64 = 0.1;
 const FRUITFUL_SHARE: f64 = 0.65;
 const SEARCH_SHARE: f64 = 0.85;
 const ANALYSIS_SHARE: f64 = 0.96;
@@ -84,6 +65,9 @@ pub fn find_races_on_cluster(
     let mut scenario = scenario.resolve(supervisor)?;
     let threads = scenario.settings.threads.or(std::thread::available_parallelism().ok());
     let assertions = prepare(&mut scenario, options)?;
+    let has_own_end = options.offsets.is_some() || options.trials.is_some();
+    let budget = options.budget.or((!has_own_end).then_some(DEFAULT_BUDGET));
+    let deadline = |began: Instant, share| budget.and_then(|budget| began.checked_add(budget.mul_f64(share)));
     let boots =
         &Boots::new(&scenario, |timing| Runner::for_trial(&scenario, timing, &assertions, supervisor).ok());
     if scenario.options.duration.is_none() {
@@ -93,7 +77,7 @@ pub fn find_races_on_cluster(
             supervisor,
             boots,
             threads: 1,
-            deadline: None,
+            deadline: deadline(began, FIRST_LOOK_SHARE),
         };
         scenario.timing.end = Tick(0) + behaviour::duration(runner).unwrap_or(behaviour::SHORTEST_RUN);
     }
@@ -108,15 +92,13 @@ pub fn find_races_on_cluster(
         supervisor.inform("shards", format_args!("taking the verdicts of {count} trials from them"));
     }
 
-    let has_own_end = options.offsets.is_some() || options.trials.is_some();
-    let budget = options.budget.or((!has_own_end).then_some(DEFAULT_BUDGET));
     let runner_until = |share| TrialRunner {
         scenario: &scenario,
         assertions: &assertions,
         supervisor,
         boots,
         threads: threads.map_or(1, NonZeroUsize::get),
-        deadline: budget.and_then(|budget| began.checked_add(budget.mul_f64(share))),
+        deadline: deadline(began, share),
     };
     let search = Search::run(
         runner_until(SEARCH_SHARE),

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use crate::races::RaceOptions;
 use crate::races::search::Search;
-use crate::races::space::Space;
+use crate::races::trials::space::Space;
 
 const MAX_RANGES_SHOWN: usize = 12;
 const MAX_NAMES_SHOWN: usize = 4;
@@ -105,7 +105,7 @@ pub(super) fn sentences(
     );
     if let partial @ 1.. = search.neighbourhoods.values().sum::<u64>() {
         let count = search.neighbourhoods.len();
-        lines.push(format!("{partial} of the runs were of {count} neighbourhood(s), with a recording of the other motes' packets."));
+        lines.push(format!("{partial} of the runs were of {count} neighbourhood(s), with the other motes silent or recorded."));
     }
     lines.extend(images.iter().filter_map(ImageReport::sentence));
     if known == 0 && options.offsets.is_none() && !options.random && !varied.is_empty() {

@@ -2,7 +2,7 @@
 
 use bitmote_scenario::Timing;
 
-use crate::races::case::Case;
+use crate::races::blame::case::Case;
 use crate::races::finding::Finding;
 
 /// `is_shared` tells whether another finding has the same symptom.

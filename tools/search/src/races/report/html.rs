@@ -4,7 +4,7 @@ use bitmote_emulator::{Firmware, Tick};
 use bitmote_formats::text::{access_site, escape_markup, vector_name};
 
 use super::{Entry, ImageReport, Report};
-use crate::races::access_trace::{AccessKind, AccessTrace, Step};
+use crate::races::traces::access_trace::{AccessKind, AccessTrace, Step};
 
 const STYLE: &str = include_str!("report.css");
 const CHART_WIDTH: f64 = 500.0;

@@ -21,7 +21,7 @@ use serde_json::json;
 use super::RaceOptions;
 use super::finding::Finding;
 use super::search::Search;
-use super::space::Space;
+use crate::races::trials::space::Space;
 
 const JSON_VERSION: u32 = 1;
 
