@@ -11,7 +11,7 @@ fn measure(dir: &TestDir, arguments: &str, blamed: &str) -> (String, f64) {
     let (mut trials, mut longest) = (Vec::new(), 0f64);
     for seed in 1..=SEEDS {
         let began = Instant::now();
-        let result = dir.races(&format!("{arguments} --motes 2 --for 2s --seed {seed}"));
+        let result = dir.races(&format!("{arguments} --seed {seed}"));
         longest = longest.max(began.elapsed().as_secs_f64());
         let mut races = result["races"].as_array().unwrap().iter();
         let race = races.find(|race| race["summary"].as_str().unwrap().contains(blamed));
@@ -32,11 +32,13 @@ fn main() {
     let dir = TestDir::new(env!("CARGO_BIN_EXE_bitmote-under-test"));
     let faults = bitmote_firmware::GALLERY.iter().step_by(2).map(|&(name, _)| name);
     let mut rows: Vec<_> = faults
-        .map(|name| (name, format!("builtin:{name} --expect all:errors==0"), format!("{name}.c")))
+        .map(|name| {
+            (name, format!("builtin:{name} --motes 2 --for 2s --expect all:errors==0"), format!("{name}.c"))
+        })
         .collect();
     if let Some(folder) = std::env::var_os("BITMOTE_TINYOS_IMAGES") {
         dir.write("app.elf", std::fs::read(std::path::Path::new(&folder).join("CntToRfm.elf")).unwrap());
-        rows.push(("CntToRfm", "app.elf".into(), "CM_search".into()));
+        rows.push(("CntToRfm", "app.elf --motes 2".into(), "CM_search".into()));
     }
     println!("| Fault | Guided | At random | Longest guided search |\n|---|---|---|---|");
     for (name, arguments, blamed) in rows {

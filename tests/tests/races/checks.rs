@@ -167,7 +167,10 @@ fn a_micaz_that_leaves_an_acknowledgement_unread_has_missed_it() {
             }
             for (;;) take();
         }";
-    let (dir, run) = (dir(), "run app.elf --board micaz --motes 2 --boot 0=5ms --boot 1=0s --for 120ms --check missed-ack");
+    let (dir, run) = (
+        dir(),
+        "run app.elf --board micaz --motes 2 --boot 0=5ms --boot 1=0s --for 120ms --check missed-ack",
+    );
     dir.write("app.elf", with_cc2420_driver(body));
     dir.assert_fails(&format!("{run} --expect 0:packets_acknowledged>=4"), 0, &[]);
     dir.assert_fails(&format!("{run} --set unread=2"), 1, &["its acknowledgement is missed"]);

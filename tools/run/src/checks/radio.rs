@@ -43,7 +43,11 @@ impl Rules {
         }
         .map(bytes);
         let (byte, longest_gap) = (bytes(1), Ticks(bytes(1).0 + format.bit_time().0));
-        let calibration = Ticks::from_millis(match format { AirFormat::Mica => 40, AirFormat::Mica2 => 70, AirFormat::Ieee802154 => 0 });
+        let calibration = Ticks::from_millis(match format {
+            AirFormat::Mica => 40,
+            AirFormat::Mica2 => 70,
+            AirFormat::Ieee802154 => 0,
+        });
         Self {
             format,
             byte,
@@ -128,7 +132,8 @@ struct Radio {
 
 impl Radio {
     fn is_calibrated(&self, rules: Rules, at: Tick) -> bool {
-        self.switched_on + rules.calibration <= at || self.last_sent.max(self.last_received) > Some(self.switched_on)
+        self.switched_on + rules.calibration <= at
+            || self.last_sent.max(self.last_received) > Some(self.switched_on)
     }
 }
 
@@ -303,7 +308,8 @@ impl RadioOracle {
         {
             // Firmware that switches its radio off gives up what is left in the FIFO.
             let is_due = |id: &MoteId| {
-                packet.reached.contains(id) && self.radios[*id].switched_off.max(self.radios[*id].restarted) < packet.span.start
+                packet.reached.contains(id)
+                    && self.radios[*id].switched_off.max(self.radios[*id].restarted) < packet.span.start
             };
             for mote in packet.motes_where(Fate::NotTaken).filter(is_due) {
                 let span = packet.span.start - packet.rules.byte
@@ -356,7 +362,10 @@ impl RadioOracle {
         let (radio, rules) = (&self.radios[id], self.rules[id]);
         let (since, until, gap) =
             (tick - rules.heard_after, radio.listening.end.min(tick), rules.longest_gap);
-        if !radio.is_calibrated(rules, since) || radio.listening.start + gap > since || until + rules.turnaround <= tick {
+        if !radio.is_calibrated(rules, since)
+            || radio.listening.start + gap > since
+            || until + rules.turnaround <= tick
+        {
             return false;
         } else if rules.format == AirFormat::Mica {
             return [since, since + gap, until - gap, until]

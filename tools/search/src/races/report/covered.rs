@@ -105,7 +105,9 @@ pub(super) fn sentences(
     );
     if let partial @ 1.. = search.neighbourhoods.values().sum::<u64>() {
         let count = search.neighbourhoods.len();
-        lines.push(format!("{partial} of the runs were of {count} neighbourhood(s), with the other motes silent or recorded."));
+        lines.push(format!(
+            "{partial} of the runs were of {count} neighbourhood(s), with the other motes silent or recorded."
+        ));
     }
     lines.extend(images.iter().filter_map(ImageReport::sentence));
     if known == 0 && options.offsets.is_none() && !options.random && !varied.is_empty() {

@@ -246,7 +246,11 @@ impl<'a> Causes<'a> {
         match case.symptom.check.watches_memory() {
             _ if case.mark.is_some() || case.intact.is_some() => [0, 0],
             // Only some clashes are looked into, so it is not known how many did harm.
-            _ if self.harmless.keys().any(|(text, _)| *text == case.symptom.text) && case.symptom.check.is_clash() => [0, 0],
+            _ if self.harmless.keys().any(|(text, _)| *text == case.symptom.text)
+                && case.symptom.check.is_clash() =>
+            {
+                [0, 0]
+            }
             true => [counts.examined, self.totals.examined],
             false => [counts.random, self.totals.random],
         }

@@ -50,9 +50,11 @@ pub(crate) fn corrected(
     let goal = goal.filter(|goal| goal.corrections < MOST_CORRECTIONS && error != 0)?;
     let input = latest_input(timing, aim.mote, aim.at)
         .filter(|&input| goal.corrections > 0 && goal.is_step_own && input != aim.mover);
+    // If the last shift changed nothing, one of the two follows from the other.
+    input.or((error != goal.last_error).then_some(aim.mover))?;
     let (mover, is_step_own) = input.map_or((aim.mover, goal.is_step_own), |input| (input, false));
     let (timing, _) = space.shift(timing, mover, if is_step_own { error } else { -error })?;
-    let goal = Goal { corrections: goal.corrections + 1, is_step_own, ..goal };
+    let goal = Goal { corrections: goal.corrections + 1, last_error: error, is_step_own, ..goal };
     Some(DirectedTrial { timing, aim: Aim { mover, ..*aim }, goal: Some(goal) })
 }
 

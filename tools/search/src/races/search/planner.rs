@@ -59,6 +59,7 @@ pub(crate) struct Goal {
     pub lead: i64,
     pub is_step_own: bool,
     pub corrections: u32,
+    pub last_error: i64,
 }
 
 #[derive(Default)]
@@ -107,7 +108,14 @@ impl TrialPlanner {
                     let Some(weight) = weight(survey, step, moments, comer) else { continue };
                     let target = Target {
                         image,
-                        step: (step.kind, if survey.reads_flag(step, comer) { step.caller ^ step.instruction } else { step.instruction }),
+                        step: (
+                            step.kind,
+                            if survey.reads_flag(step, comer) {
+                                step.caller ^ step.instruction
+                            } else {
+                                step.instruction
+                            },
+                        ),
                         comer: comer.handler.ok_or(comer.kind),
                     };
                     meetings.entry(target).or_default().push(Meeting {
@@ -185,8 +193,10 @@ fn weight(survey: &Survey, step: Site, moments: &Moments, comer: Site) -> Option
     };
     match (step.kind, comer.kind) {
         // Code that overwrites what a handler keeps spoils it wherever it comes in the handler's work.
-        (Change(a), Change(b)) if a == b && moments.is_blind && step.handler.is_none() && !is_register(a) => {
-            Some(exposure.min(2))
+        (Change(a) | Rewrite(a), Change(b))
+            if a == b && !moments.is_informed && step.handler.is_none() && !is_register(a) =>
+        {
+            Some(1)
         }
         (Read(a) | Change(a) | Rewrite(a), Change(b)) | (Change(a), Read(b) | Rewrite(b)) if a == b => {
             Some(exposure + u32::from(is_register(a)))
@@ -254,7 +264,9 @@ impl Meeting<'_> {
         let (timing, own_shift) =
             space.shift(base, self.survey.mover, if self.is_step_own { gap } else { -gap })?;
         let at = later(if self.is_step_own { step.until } else { comes }, own_shift);
-        let vector = comer_site.handler.filter(|_| self.weight <= CORRECTED && lead.abs() <= 4);
+        let vector = comer_site
+            .handler
+            .filter(|_| self.weight <= CORRECTED && lead.abs() <= 4 && (site.is_exposed || is_of_flag));
         Some(DirectedTrial {
             timing,
             goal: vector.map(|vector| Goal {
@@ -263,6 +275,7 @@ impl Meeting<'_> {
                 lead,
                 is_step_own: self.is_step_own,
                 corrections: 0,
+                last_error: 0,
             }),
             aim: Aim { mote: self.survey.mote, at, mover: self.survey.mover, target: Some(target) },
         })

@@ -26,6 +26,7 @@ const SURVEY_STEPS: usize = 300_000;
 const TOLERANCE: u64 = 2000;
 /// Code takes at most this long from one byte of a value to the next, or from a test to a sleep.
 const TIGHT: Ticks = Ticks(24);
+const LATELY: Ticks = Ticks(60);
 
 /// One instruction's act on one variable, or one interrupt, or one kind of radio event.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -51,8 +52,8 @@ pub(crate) struct Moments {
     pub each: Vec<Moment>,
     /// Whether the code goes straight on to touch the variable again, or to sleep.
     pub is_tight: bool,
-    /// Whether it changes a variable that the code has not just read.
-    pub is_blind: bool,
+    /// Whether it reads, or ever writes a variable that has just been read.
+    pub is_informed: bool,
 }
 
 pub(crate) struct Survey {
@@ -149,14 +150,18 @@ impl Survey {
             let moments = kind.entry(site).or_default();
             moments.each.push(Moment { until: step.until(), request: step.context.request });
             let mut lately =
-                trace.steps[..index].iter().rev().take_while(|last| step.tick < last.tick + TIGHT);
-            moments.is_blind |= matches!(step.kind, AccessKind::Change(at) if !lately.any(|last| last.kind == AccessKind::Read(at)));
+                trace.steps[..index].iter().rev().take_while(|last| step.tick < last.tick + LATELY);
+            let is_its_read = |last: &Step| matches!(last.kind, AccessKind::Read(at) if Some(trace.variables.start_of(at)) == site.kind.address());
+            moments.is_informed |= !step.kind.is_write() || lately.any(is_its_read);
             let mut soon = trace.steps[index + 1..].iter().take_while(|next| next.tick < step.tick + TIGHT);
             moments.is_tight |= soon.any(|next| {
                 next.kind == AccessKind::Sleep
                     || site_of(trace, next).is_some_and(|next| next.kind.address() == site.kind.address())
             });
         }
+        survey.own.retain(|site, _| {
+            site.handler.is_some() || site.is_exposed || !trace.variables.is_startup(site.instruction)
+        });
         survey
     }
 }

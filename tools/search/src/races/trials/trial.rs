@@ -18,6 +18,9 @@ use super::boots::{Boots, Starts, Stop};
 
 /// A symptom may move by this much more than the timing did.
 pub(crate) const SLACK: Ticks = Ticks(8000);
+/// A packet that is sent so often within this time is meant to be missed now and then.
+const LEAST_COPIES: usize = 3;
+const TRAIN: Ticks = Ticks::from_millis(30);
 const MAX_CHECKPOINTS: u64 = 32;
 const CHECKPOINT_BYTES: usize = 256 << 20;
 
@@ -245,15 +248,30 @@ impl TrialRun<'_> {
         around.any(|frame| frame.packet.is_none() && frame.length >= LEAST_FRAME_BYTES)
     }
 
+    /// Whether the first packet in a span of time is one of a train of copies, as low-power listening sends.
+    fn is_one_copy(&self, span: &Range<Tick>) -> bool {
+        let own = self.frames.iter().find(|frame| frame.packet.is_some() && span.contains(&frame.span.start));
+        let is_copy = |frame: &&SentFrame| {
+            own.is_some_and(|own| {
+                (own.sender, &own.packet) == (frame.sender, &frame.packet)
+                    && own.span.start.0.abs_diff(frame.span.start.0) < TRAIN.0
+            })
+        };
+        self.frames.iter().filter(is_copy).count() >= LEAST_COPIES
+    }
+
     /// All that has gone wrong, if the run ends here.
     pub fn symptoms(&self) -> Vec<Symptom> {
         let runner = &self.runner;
         let mut symptoms = runner.checker().symptoms.clone();
-        for symptom in symptoms
-            .iter_mut()
-            .filter(|symptom| matches!(symptom.check, Check::SpiCollision | Check::SpiUnderrun))
-        {
-            symptom.is_harmless |= !self.is_in_spoilt_frame(symptom.mote, symptom.span.end - Ticks(1));
+        for symptom in &mut symptoms {
+            symptom.is_harmless |= match symptom.check {
+                Check::SpiCollision | Check::SpiUnderrun => {
+                    !self.is_in_spoilt_frame(symptom.mote, symptom.span.end - Ticks(1))
+                }
+                Check::MissedPacket => self.is_one_copy(&symptom.span),
+                _ => false,
+            };
         }
         let end = match runner.ending() {
             Some(RunOutcome::Fault) => return symptoms,
