@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::dir;
 
 /// Values for each key of the schema that is written. `#` stands for a random number from 1 to 3.
-const EXAMPLES: [(&str, &[&str]); 56] = [
+const EXAMPLES: [(&str, &[&str]); 57] = [
     ("images", &["builtin:count-to-radio"]),
     ("motes", &["4"]),
     ("board", &["mica2", " MICAz ", "auto"]),
@@ -59,7 +59,8 @@ const EXAMPLES: [(&str, &[&str]); 56] = [
     ("write", &["count=#@#s", "#:count=0b1@#ms"]),
     ("expect", &["#0%:count >= #"]),
     ("invariant", &["all:count<#"]),
-    ("fail_at", &["abort#"]),
+    ("fail_at", &["abort#", "#:UART_RX in 0x01a4@#ms"]),
+    ("reach", &["frames", "all:main@#s"]),
     ("check", &["reset", "torn-access,lost-update"]),
     ("until", &["any:count == #"]),
     ("until_uart", &["ready: #", "#:#:x", "any:#:y"]),

@@ -13,12 +13,13 @@ fn check(name: &str, phrases: &[&str], width: RangeInclusive<u64>) {
     assert_clean(&dir, &format!("builtin:{name}-fixed {options}"));
 }
 
+/// The windows of two messages may overlap.
 #[test]
 fn shared_buffer() {
     check(
         "shared-buffer",
         &["ask_to_send (shared-buffer.c:73) overwrites", "_series", "start_search.c:4"],
-        3000..=3100,
+        3000..=5200,
     );
 }
 

@@ -7,7 +7,7 @@
 use bitmote_emulator::tooling::Intervention;
 use bitmote_emulator::{MoteId, Tick, Ticks};
 use bitmote_run::assertions::Sign;
-use bitmote_run::checks::{Check, Symptom};
+use bitmote_run::checks::{BlamedAccess, Check, Symptom};
 use bitmote_scenario::Timing;
 
 use super::case::Case;
@@ -219,6 +219,18 @@ pub(crate) fn has_effect(runner: TrialRunner, timing: &Timing, symptom: &Symptom
         let is_tested = sources.iter().any(|source| source.instruction == first.instruction);
         let mut later = trace.during(last.tick..Tick::NEVER).iter();
         return Some(is_tested && !later.any(|step| matches!(step.kind, AccessKind::Enter(_))));
+    }
+    // A torn value that is stored has had its effect, however soon it is replaced.
+    let is_stored = |step: &Step| {
+        let store = BlamedAccess { what: String::new(), instruction: step.instruction, tick: step.tick };
+        let sources = || data_flow::sources(&trace, runner.scenario.firmware(symptom.mote), &store, false);
+        step.kind.is_write()
+            && sources()
+                .iter()
+                .any(|source| (source.instruction, source.tick) == (last.instruction, last.tick))
+    };
+    if symptom.check == Check::TornAccess && trace.during(last.tick..Tick::NEVER).iter().any(is_stored) {
+        return Some(true);
     }
     let orders = if symptom.check == Check::LostWakeUp {
         Vec::new()

@@ -78,8 +78,12 @@ impl Search<'_> {
         while !queue.is_empty() {
             let batch = &Vec::from_iter(queue.drain(..queue.len().min(BATCH).min(self.trials_left())));
             let probed = runner.each(batch, |directed @ DirectedTrial { timing, aim, .. }| {
-                let identity =
-                    || format!("{:?}", (timing, aim.mote, aim.at, baseline.map(|baseline| &baseline.timing)));
+                let identity = || {
+                    format!(
+                        "{:?}",
+                        (timing, aim.mote, aim.at, directed.goal, baseline.map(|baseline| &baseline.timing))
+                    )
+                };
                 self.shards.result(identity, || probe(runner, directed, baseline))
             });
             let (mut trials, mut seen) = (Vec::new(), Vec::new());

@@ -51,7 +51,7 @@ pub(crate) struct DirectedTrial {
     pub goal: Option<Goal>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Goal {
     pub step: Site,
     pub vector: u8,

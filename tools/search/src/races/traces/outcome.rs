@@ -28,10 +28,13 @@ pub(crate) enum Aspect {
     Byte(u16),
 }
 
+/// One packet, byte or change, and when it came.
+type Item = (Tick, Vec<u8>);
+
 pub(crate) struct Outcome {
     /// Each data address's value at each look.
     memory: Vec<[u8; LOOKS]>,
-    outputs: BTreeMap<(Stream, MoteId), Vec<(Tick, Vec<u8>)>>,
+    outputs: BTreeMap<(Stream, MoteId), Vec<Item>>,
     /// Output from this tick on may fall on either side of the end in a like run.
     late: Tick,
 }
@@ -97,7 +100,7 @@ impl Outcome {
         self.memory[usize::from(address)]
     }
 
-    fn item(&self, stream: Stream, index: usize, mote: MoteId) -> Option<&(Tick, Vec<u8>)> {
+    fn item(&self, stream: Stream, index: usize, mote: MoteId) -> Option<&Item> {
         self.outputs.get(&(stream, mote))?.get(index)
     }
 
@@ -157,7 +160,7 @@ impl Outcome {
             Stream::Spi => "a byte on SPI".into(),
             Stream::Led(led) => format!("a change of the {} LED", ["red", "green", "yellow"][led]),
         };
-        let is_at = |outcome: &Self, index: usize, (_, bytes): &(Tick, Vec<u8>)| {
+        let is_at = |outcome: &Self, index: usize, (_, bytes): &Item| {
             outcome.item(stream, index, mote).is_some_and(|(_, there)| there == bytes)
         };
         let how = match (own, other) {
