@@ -173,7 +173,7 @@ fn a_micaz_that_leaves_an_acknowledgement_unread_has_missed_it() {
     );
     dir.write("app.elf", with_cc2420_driver(body));
     dir.assert_fails(&format!("{run} --expect 0:packets_acknowledged>=4"), 0, &[]);
-    dir.assert_fails(&format!("{run} --set unread=2"), 1, &["its acknowledgement is missed"]);
+    dir.assert_fails(&format!("{run} --set unread=2"), 1, &["mote 0 by", "its acknowledgement is missed"]);
 }
 
 #[test]

@@ -354,7 +354,14 @@ impl RadioOracle {
         let text = "a packet is taken, but its acknowledgement is missed on a clean link";
         let span = after.start - packet.rules.taken_within..after.end;
         let symptom = |mote| Symptom::new(Check::MissedAck, mote, span.clone(), text.into());
-        [taker, packet.sender].into_iter().filter(|_| is_missed).map(symptom).collect()
+        // A CC2420 forms the answer itself, so one that was sent leaves only the sender at fault.
+        let has_answered = is_queued && after.contains(&answerer.last_ack_sent.end);
+        [taker, packet.sender]
+            .into_iter()
+            .skip(has_answered.into())
+            .filter(|_| is_missed)
+            .map(symptom)
+            .collect()
     }
 
     /// Whether a mote that begins to send at `tick` has just listened to a carrier that it could not miss.
