@@ -17,6 +17,8 @@ use crate::races::trials::trial::{TrialRunner, Verdict};
 
 /// So many runs with one symptom are examined: of those aimed alike, and in one batch.
 const EXAMPLES_PER_TARGET: u32 = 4;
+/// Whether a clash does harm depends on the data, so many harmless ones say little of the next.
+const CLASHES_PER_TARGET: u32 = 64;
 const EXAMPLES_PER_BATCH: usize = 8;
 const LEAST_ROUTINE: u64 = 3;
 
@@ -137,7 +139,9 @@ impl<'a> Causes<'a> {
                         .iter()
                         .filter(|(_, _, other): &&(_, _, &Symptom)| other.text == symptom.text)
                         .count();
-                    if *examined < EXAMPLES_PER_TARGET && alike < EXAMPLES_PER_BATCH {
+                    let most =
+                        if symptom.check.is_clash() { CLASHES_PER_TARGET } else { EXAMPLES_PER_TARGET };
+                    if *examined < most && alike < EXAMPLES_PER_BATCH {
                         *examined += 1;
                         leads.push((self.trials, trial, symptom));
                     }
