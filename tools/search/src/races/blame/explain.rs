@@ -62,6 +62,9 @@ pub(crate) fn explain(
         })
     };
     let within_run = || {
+        if !symptom.check.is_of_radio() {
+            return Culprit::of(symptom);
+        }
         radio::within_run(
             runner,
             &case.timing,

@@ -40,7 +40,7 @@ struct Suspect {
 }
 
 fn suspects(trace: &AccessTrace) -> Vec<Suspect> {
-    let variable_of = |step: &Step| step.kind.address().map(|address| trace.variables.start_of(address));
+    let variable_of = |step: &Step| trace.variable_of(step);
     let intrusions = Intrusion::all(trace, FAR).filter_map(|intrusion| {
         let near = intrusion.after[0].own_time - intrusion.before[0].own_time <= NEAR;
         let accesses = intrusion.before.iter().chain(&intrusion.after);
@@ -151,7 +151,7 @@ pub(crate) fn blame(
 
 /// The sources, and all that was read shortly before the last write to each.
 fn tainted(trace: &AccessTrace, sources: &[Step]) -> BTreeSet<u16> {
-    let variable_of = |step: &Step| step.kind.address().map(|address| trace.variables.start_of(address));
+    let variable_of = |step: &Step| trace.variable_of(step);
     let inputs_of = |source: &Step| {
         let earlier = trace.during(Tick(0)..source.tick);
         let write =

@@ -103,7 +103,7 @@ fn harmful_write(
     if symptom.check == Check::BusyChannel {
         return None;
     }
-    let variable_of = |step: &Step| step.kind.address().map(|address| trace.variables.start_of(address));
+    let variable_of = |step: &Step| trace.variable_of(step);
     let kept: BTreeSet<_> = trace
         .steps
         .iter()

@@ -45,8 +45,8 @@ impl Folder {
         let mut options = self.options.clone();
         timing.write_into(&mut options);
         options.expect.retain(|_| checks.first() == Some(&Check::Expectation));
-        options.reach.retain(|_| checks.first() == Some(&Check::NoProgress) && mark.is_none());
         let is_wanted = checks.first() == Some(&Check::NoProgress);
+        options.reach.retain(|_| is_wanted && mark.is_none());
         let (key, marks) =
             if is_wanted { ("reach", &mut options.reach) } else { ("fail_at", &mut options.fail_at) };
         marks.extend(mark.map(|mark| Located::call(key, mark.clone())));

@@ -97,9 +97,9 @@ impl Sightings {
                 let (signature, span) = (intrusion.signature(), intrusion.span());
                 let count: &mut usize = instances.entry(signature).or_default();
                 *count += 1;
-                let is_exposed =
-                    intrusion.outermost().is_some_and(|ends| ends.iter().all(|own| own.interrupts_enabled));
-                let (span, has_conflict) = ([span.start.0, span.end.0], intrusion.outermost().is_some());
+                let ends = intrusion.outermost();
+                let is_exposed = ends.is_some_and(|ends| ends.iter().all(|own| own.interrupts_enabled));
+                let (span, has_conflict) = ([span.start.0, span.end.0], ends.is_some());
                 seen.intrusions.extend((*count <= INSTANCES).then_some(SeenIntrusion {
                     signature,
                     cycle: step.cycle,

@@ -178,6 +178,11 @@ impl AccessTrace {
         Some(recorder.trace)
     }
 
+    /// The first address of the variable or register that a step accesses.
+    pub fn variable_of(&self, step: &Step) -> Option<u16> {
+        step.kind.address().map(|address| self.variables.start_of(address))
+    }
+
     /// Whether a step is an access to the frames of the handler that makes it.
     pub fn is_private(&self, step: &Step, handler: &Context) -> bool {
         let frames = handler.sp.saturating_sub(DEEPEST_FRAMES).max(self.variables.statics.end)..=handler.sp;
