@@ -33,6 +33,8 @@ use crate::assertions::Assertions;
 use crate::counters::RunCounters;
 use crate::observe::{mote_log, probe_event};
 
+/// The text of the one stray access that no firmware makes by design.
+pub const NULL_STORE: &str = "a store goes through a null pointer";
 /// So much of the time before a sudden symptom may hold its cause.
 const LEAD_UP: Ticks = Ticks(4000);
 /// No more symptoms than this are kept of one check on one mote.
@@ -254,6 +256,10 @@ impl Checker {
     }
 }
 
+pub fn lost_interrupt_text(firmware: &Firmware, vector: u8) -> String {
+    format!("interrupt {} is raised again before it is served, so one is lost", vector_name(firmware, vector))
+}
+
 /// The symptom that one event shows by itself, if any.
 fn plain_symptom(event: &Event, firmware: &Firmware) -> Option<Symptom> {
     let at_instruction = |check, text: &str, instruction: u32, what: &str| {
@@ -271,18 +277,17 @@ fn plain_symptom(event: &Event, firmware: &Firmware) -> Option<Symptom> {
             at_instruction(Check::LostWakeUp, message, *address, "sleeps")
         }
         (_, Some((ProbeEvent::BadPointer { pointer, address, is_write, instruction }, _))) => {
-            let [kind, verb] = if is_write { ["store", "writes"] } else { ["load", "reads"] };
-            let text =
-                format!("a {kind} goes through a {} pointer", if pointer == 0 { "null" } else { "wild" });
+            let (text, verb) = match (is_write, pointer) {
+                (true, 0) => (NULL_STORE, "writes"),
+                (true, _) => ("a store goes through a wild pointer", "writes"),
+                (false, 0) => ("a load goes through a null pointer", "reads"),
+                (false, _) => ("a load goes through a wild pointer", "reads"),
+            };
             let what = format!("{verb} {}", Variables::of(firmware).name_of(address));
-            Symptom { is_harmless: !is_write, ..at_instruction(Check::BadPointer, &text, instruction, &what) }
+            Symptom { is_harmless: !is_write, ..at_instruction(Check::BadPointer, text, instruction, &what) }
         }
         (_, Some((ProbeEvent::LostInterrupt { vector }, _))) => {
-            let text = format!(
-                "interrupt {} is raised again before it is served, so one is lost",
-                vector_name(firmware, vector)
-            );
-            Symptom::sudden(Check::LostInterrupt, event, text)
+            Symptom::sudden(Check::LostInterrupt, event, lost_interrupt_text(firmware, vector))
         }
         _ => return None,
     })

@@ -11,7 +11,7 @@ use crate::races::blame::explain::{THOROUGH, explain};
 use crate::races::search::causes::{Cause, Causes};
 use crate::races::traces::access_trace::AccessTrace;
 use crate::races::trials::neighbourhood::{MOST_SMALL, completed, is_recorded};
-use crate::races::trials::space::Space;
+use crate::races::trials::space::{Space, latest_input};
 use crate::races::trials::trial::TrialRunner;
 
 /// A timeline shows so much before the first access and after the last.
@@ -163,8 +163,7 @@ impl Finding {
     /// If no boot time passes, the race may be between two inputs. Then the last one before the failure is moved.
     fn window_by_any_mover(&mut self, runner: TrialRunner, reach: Ticks) -> Option<Window> {
         let (window, Case { timing, symptom, input, .. }) = (self.case.window(runner, reach)?, &self.case);
-        let earlier = timing.inputs.iter().enumerate().filter(|(_, input)| input.at < symptom.span.end);
-        let last = earlier.max_by_key(|(_, input)| input.at).map(|(index, _)| index);
+        let last = latest_input(timing, None, symptom.span.end);
         if window.width().is_none() && input.is_none() && timing.inputs.len() > 1 && last.is_some() {
             let by_input = Case { input: last, ..self.case.clone() };
             if let Some(window) =

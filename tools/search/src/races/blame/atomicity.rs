@@ -7,21 +7,19 @@
 use bitmote_emulator::tooling::Intervention;
 use bitmote_emulator::{MoteId, Tick, Ticks};
 use bitmote_run::assertions::Sign;
-use bitmote_run::checks::{BlamedAccess, Check, Symptom};
+use bitmote_run::checks::{Check, Symptom};
 use bitmote_scenario::Timing;
 
 use super::case::Case;
 use super::culprit::Culprit;
 use crate::races::traces::access_trace::{AccessKind, Step};
-use crate::races::traces::data_flow;
 use crate::races::traces::experiment::Experiment;
 use crate::races::traces::intrusion::{Intrusion, NEAR, SeenIntrusion, nearest};
 use crate::races::traces::outcome::{Aspect, LOOKS, Outcome};
 use crate::races::trials::trial::{Baseline, SLACK, TrialRunner};
 
 /// A run that equals one of the orders after this long has rejoined it.
-const SETTLING: Ticks = Ticks::from_millis(30);
-const BRIEF_SLEEP: Ticks = Ticks::from_millis(1);
+pub(super) const SETTLING: Ticks = Ticks::from_millis(30);
 /// A difference lasts if it is still there after this long, or after as long again as a shorter run takes.
 const LASTING: Ticks = Ticks::from_millis(1000);
 /// Each order is also tried later by these cycles, and by as many as a handler takes, within bounds.
@@ -204,55 +202,4 @@ fn is_guard(intrusion: &Intrusion, first: &Step, last: &Step) -> bool {
         && !variables.is_register(address)
         && variables.extent_of(address).len() == 1
         && intrusion.conflict_with(first).is_some_and(|seen| !seen.kind.is_write())
-}
-
-/// Whether a symptom that a check saw had any effect. A clash has none if the run at once equals one of the two
-/// orders, a lost wake-up if another soon follows, and a stray load if its value does not matter.
-pub(crate) fn has_effect(runner: TrialRunner, timing: &Timing, symptom: &Symptom) -> Option<bool> {
-    let accesses = &symptom.blame.as_ref()?.accesses;
-    let (first, last) = (accesses.first()?, accesses.last()?);
-    let span =
-        first.tick..last.tick + if symptom.check == Check::LostWakeUp { BRIEF_SLEEP } else { Ticks(NEAR) };
-    let (mut experiment, trace) = Experiment::new(runner, (timing, None), symptom.mote, span)?;
-    if symptom.check == Check::LostWakeUp && accesses.len() > 1 {
-        let sources = data_flow::sources(&trace, runner.scenario.firmware(symptom.mote), last, false);
-        let is_tested = sources.iter().any(|source| source.instruction == first.instruction);
-        let mut later = trace.during(last.tick..Tick::NEVER).iter();
-        return Some(is_tested && !later.any(|step| matches!(step.kind, AccessKind::Enter(_))));
-    }
-    // A torn value that is stored has had its effect, however soon it is replaced.
-    let is_stored = |step: &Step| {
-        let store = BlamedAccess { what: String::new(), instruction: step.instruction, tick: step.tick };
-        let sources = || data_flow::sources(&trace, runner.scenario.firmware(symptom.mote), &store, false);
-        step.kind.is_write()
-            && sources()
-                .iter()
-                .any(|source| (source.instruction, source.tick) == (last.instruction, last.tick))
-    };
-    if symptom.check == Check::TornAccess && trace.during(last.tick..Tick::NEVER).iter().any(is_stored) {
-        return Some(true);
-    }
-    let orders = if symptom.check == Check::LostWakeUp {
-        Vec::new()
-    } else if symptom.check.is_clash() {
-        let is_it = |intrusion: &Intrusion| (first.tick..=accesses[1].tick).contains(&intrusion.entry.tick);
-        let Some(intrusion) = Intrusion::all(&trace, NEAR).filter(is_it).last() else { return Some(true) };
-        let Some([first, last]) = intrusion.outermost() else { return Some(true) };
-        intrusion.put_before(first, 0).into_iter().chain([intrusion.put_after(last, 0)]).collect()
-    } else {
-        let load = trace
-            .instructions
-            .iter()
-            .find(|executed| executed.address == last.instruction && executed.tick >= last.tick)?;
-        let register = runner.scenario.firmware(symptom.mote).program().operands(load.address).data;
-        vec![Intervention::Invert { at: load.cycles.end, register }]
-    };
-    let looks = [Ticks(2000), Ticks(SETTLING.0 / 4), SETTLING].map(|wait| last.tick + wait);
-    let own = experiment.outcome(&[], looks)?;
-    for order in orders {
-        if own.equals(&experiment.outcome(&[order], looks)?) {
-            return Some(false);
-        }
-    }
-    Some(true)
 }

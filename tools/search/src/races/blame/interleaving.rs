@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use bitmote_emulator::tooling::Intervention;
-use bitmote_emulator::{MoteId, Tick, Ticks};
+use bitmote_emulator::{Firmware, MoteId, Tick, Ticks};
 use bitmote_formats::text::vector_name;
 use bitmote_run::checks::{Blame, BlamedAccess};
 use bitmote_scenario::Timing;
@@ -176,38 +176,59 @@ fn prove(
         Some(cycle) => experiment.undisturbed(&trace, cycle, FAR)?,
         None => trace,
     };
-    let mut fails = |intervention: Intervention| experiment.fails(&[intervention], &case.symptom);
+    let fails = |intervention: Intervention| experiment.fails(&[intervention], &case.symptom);
     let firmware = runner.scenario.firmware(mote);
-    let Some(cycle) = suspect.entry else {
-        let (vector, waited) = (suspect.signature.0, trace.during(suspect.tick..Tick::NEVER));
-        let mut reads = waited.iter().filter(|step| is_register_read(&trace, step));
-        let first = reads.clone().next()?;
-        let read = reads.find(|step| sources.iter().any(|source| source.kind == step.kind)).unwrap_or(first);
-        let chance = trace.last_chance(
-            trace.instructions.iter().rfind(|executed| executed.tick < suspect.tick)?.cycles.start,
-        )?;
-        let is_proved = SLACKS.iter().all(|&slack| {
-            let later = Intervention::Stall { during: first.cycle..first.cycle + 1 + slack, first: None };
-            fails(Intervention::Stall { during: chance..first.cycle + slack, first: Some(vector) })
-                == Some(false)
-                && fails(later) == Some(true)
-        });
-        let closing = trace.instructions.iter().find(|executed| executed.cycles.start >= chance)?;
-        let name = vector_name(firmware, vector);
-        let holds = BlamedAccess {
-            what: format!("holds interrupts off as {name} is raised"),
-            instruction: closing.address,
-            tick: closing.tick,
-        };
-        let accesses = vec![access(&trace, read, &format!("does not expect {name} to be waiting, and "))];
-        let blame = Blame {
-            subject: trace.variables.name_of(read.kind.address()?),
-            accesses: [holds].into_iter().chain(accesses).collect(),
-        };
-        return is_proved
-            .then(|| Culprit::exact(mote, blame, format!("with {name} served just before, the run passes")));
+    let culprit = match suspect.entry {
+        Some(cycle) => prove_intrusion(firmware, &trace, cycle, fails),
+        None => prove_wait(firmware, &trace, suspect, sources, fails),
     };
-    let intrusion = Intrusion::at_cycle(&trace, cycle, FAR)?;
+    culprit.filter(|_| runner.has_time())
+}
+
+/// Proves that the run fails because an interrupt is raised while code that holds it off reads registers.
+fn prove_wait(
+    firmware: &Firmware,
+    trace: &AccessTrace,
+    suspect: &Suspect,
+    sources: &[Step],
+    mut fails: impl FnMut(Intervention) -> Option<bool>,
+) -> Option<Culprit> {
+    let (vector, waited) = (suspect.signature.0, trace.during(suspect.tick..Tick::NEVER));
+    let mut reads = waited.iter().filter(|step| is_register_read(trace, step));
+    let first = reads.clone().next()?;
+    let read = reads.find(|step| sources.iter().any(|source| source.kind == step.kind)).unwrap_or(first);
+    let chance = trace.last_chance(
+        trace.instructions.iter().rfind(|executed| executed.tick < suspect.tick)?.cycles.start,
+    )?;
+    let is_proved = SLACKS.iter().all(|&slack| {
+        let later = Intervention::Stall { during: first.cycle..first.cycle + 1 + slack, first: None };
+        fails(Intervention::Stall { during: chance..first.cycle + slack, first: Some(vector) }) == Some(false)
+            && fails(later) == Some(true)
+    });
+    let closing = trace.instructions.iter().find(|executed| executed.cycles.start >= chance)?;
+    let name = vector_name(firmware, vector);
+    let holds = BlamedAccess {
+        what: format!("holds interrupts off as {name} is raised"),
+        instruction: closing.address,
+        tick: closing.tick,
+    };
+    let accesses = vec![access(trace, read, &format!("does not expect {name} to be waiting, and "))];
+    let blame = Blame {
+        subject: trace.variables.name_of(read.kind.address()?),
+        accesses: [holds].into_iter().chain(accesses).collect(),
+    };
+    is_proved
+        .then(|| Culprit::exact(trace.mote, blame, format!("with {name} served just before, the run passes")))
+}
+
+/// Proves that the run fails because of the handler that is entered at `cycle`.
+fn prove_intrusion(
+    firmware: &Firmware,
+    trace: &AccessTrace,
+    cycle: u64,
+    mut fails: impl FnMut(Intervention) -> Option<bool>,
+) -> Option<Culprit> {
+    let intrusion = Intrusion::at_cycle(trace, cycle, FAR)?;
     let is_near = |step: &&&Step| step.own_time.abs_diff(intrusion.entry.context.landed_at) <= NEAR;
     let reaches = |side: &[_]| {
         let mut steps: Vec<&Step> =
@@ -236,5 +257,5 @@ fn prove(
         None => "the run passes with the handler just after these",
     };
     let blame = intrusion.blame(firmware, first.unwrap_or(intrusion.before[0]), last);
-    runner.has_time().then(|| Culprit::exact(mote, blame, evidence.into()))
+    Some(Culprit::exact(trace.mote, blame, evidence.into()))
 }

@@ -3,6 +3,7 @@
 pub mod atomicity;
 pub mod case;
 pub mod culprit;
+pub mod effect;
 pub mod explain;
 mod interleaving;
 pub mod radio;

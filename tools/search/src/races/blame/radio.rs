@@ -6,7 +6,7 @@ use bitmote_emulator::tooling::{Edit, Intervention};
 use bitmote_emulator::{EventKind, Tick, Ticks};
 use bitmote_formats::text::{source_line, vector_name};
 use bitmote_run::Checkpoint;
-use bitmote_run::checks::{Blame, BlamedAccess, Check, Symptom};
+use bitmote_run::checks::{Blame, BlamedAccess, Check, Symptom, lost_interrupt_text};
 use bitmote_scenario::Timing;
 
 use super::culprit::Culprit;
@@ -181,11 +181,15 @@ fn longest_wait(runner: TrialRunner, trace: &AccessTrace, symptom: &Symptom) -> 
     // A radio is served every few bits. A rare interrupt that waits is more likely a victim of that.
     let is_frequent =
         |step: &Step| trace.steps.iter().filter(|other| other.kind == step.kind).nth(FREQUENT).is_some();
-    let entries = entries.filter(|(_, step)| symptom.check >= Check::SpiCollision || is_frequent(step));
+    let firmware = runner.scenario.firmware(trace.mote);
+    let entries = entries.filter(|(_, step)| match (symptom.check, step.kind) {
+        (Check::LostInterrupt, AccessKind::Enter(vector)) => symptom.text == lost_interrupt_text(firmware, vector),
+        (check, _) => check >= Check::SpiCollision || is_frequent(step),
+    });
     let (index, entry) = entries.max_by_key(|(_, step)| step.tick - step.context.request)?;
     let (wait, name) = (
         entry.tick - entry.context.request,
-        vector_name(runner.scenario.firmware(trace.mote), entry.context.vector?),
+        vector_name(firmware, entry.context.vector?),
     );
     let meanwhile =
         trace.during(entry.context.request..entry.tick).iter().filter(|step| step.kind.address().is_some());

@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bitmote_emulator::MoteId;
-use bitmote_run::checks::{Check, Symptom};
+use bitmote_run::checks::{Check, NULL_STORE, Symptom};
 use bitmote_scenario::Timing;
 
 use super::planner::{Aim, Target};
-use crate::races::blame::atomicity::has_effect;
 use crate::races::blame::case::Case;
 use crate::races::blame::culprit::Culprit;
+use crate::races::blame::effect::has_effect;
 use crate::races::blame::explain::{BRIEF, explain};
 use crate::races::blame::radio;
 use crate::races::trials::neighbourhood::is_recorded;
@@ -194,7 +194,7 @@ impl<'a> Causes<'a> {
     fn is_routine(&self, symptom: &Symptom) -> bool {
         let (totals, counts) = (self.totals, self.counts.get(&symptom.text).copied().unwrap_or_default());
         match symptom.check {
-            Check::BadPointer if symptom.text.contains("null") && !is_stray_load(symptom) => false,
+            Check::BadPointer if symptom.text == NULL_STORE => false,
             Check::BadPointer => counts.random >= totals.random && counts.all >= LEAST_ROUTINE,
             Check::Overrun | Check::BadJump => {
                 counts.examined >= totals.examined && counts.all >= LEAST_ROUTINE

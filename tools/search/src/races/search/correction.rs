@@ -5,15 +5,14 @@
 
 use std::collections::BTreeMap;
 
-use bitmote_emulator::{MoteId, Tick};
-use bitmote_scenario::Timing;
+use bitmote_emulator::MoteId;
 
 use super::Round;
 use super::coverage::{Coverage, NearMiss, Pair};
 use super::planner::{Aim, DirectedTrial, Goal};
 use super::survey::site_of;
 use crate::races::traces::access_trace::{AccessKind, AccessTrace};
-use crate::races::trials::space::{Mover, Space, later};
+use crate::races::trials::space::{Mover, Space, later, latest_input};
 use crate::races::trials::trial::TrialRunner;
 
 const MOST_CORRECTIONS: u32 = 3;
@@ -34,12 +33,6 @@ pub(crate) fn error(goal: &Goal, trace: &AccessTrace) -> Option<i64> {
     errors.min_by_key(|error| error.abs())
 }
 
-fn latest_input(timing: &Timing, mote: MoteId, before: Tick) -> Option<Mover> {
-    let inputs =
-        timing.inputs.iter().enumerate().filter(|(_, input)| input.mote == mote && input.at < before);
-    inputs.max_by_key(|(_, input)| input.at).map(|(index, _)| Mover::Input(index))
-}
-
 /// Hardware may round the mover's shifts to its own clock, as a UART that sends does. So after the first correction
 /// an input is moved instead, if the interrupt may follow from one.
 pub(crate) fn corrected(
@@ -48,7 +41,8 @@ pub(crate) fn corrected(
     error: i64,
 ) -> Option<DirectedTrial> {
     let goal = goal.filter(|goal| goal.corrections < MOST_CORRECTIONS && error != 0)?;
-    let input = latest_input(timing, aim.mote, aim.at)
+    let input = latest_input(timing, Some(aim.mote), aim.at)
+        .map(Mover::Input)
         .filter(|&input| goal.corrections > 0 && goal.is_step_own && input != aim.mover);
     // If the last shift changed nothing, one of the two follows from the other.
     input.or((error != goal.last_error).then_some(aim.mover))?;
@@ -85,7 +79,7 @@ impl NearMisses {
         {
             let (times, movers) = (
                 self.aimed.entry(key_of(lead)).or_default(),
-                [Some(aim.mover), latest_input(timing, aim.mote, miss.tick())],
+                [Some(aim.mover), latest_input(timing, Some(aim.mote), miss.tick()).map(Mover::Input)],
             );
             let mover = movers[*times as usize % movers.len()].unwrap_or(aim.mover);
             *times += 1;

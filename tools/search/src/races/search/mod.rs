@@ -13,7 +13,7 @@ mod survey;
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use bitmote_emulator::tooling::Key;
 use bitmote_emulator::{MoteId, Tick};
@@ -32,8 +32,11 @@ use crate::races::trials::trial::{Baseline, TrialRunner, Verdict, Watch};
 
 const BATCH: u64 = 64;
 const CRYSTAL_SETS: u64 = 4;
-/// With something found, the search ends after so many rounds that find nothing new.
+/// With something found, the search ends once its last rounds have brought no new cause and no new likely target.
+/// They must be so many, and half of all.
 const QUIET_ROUNDS: u64 = 2;
+/// So much wall time is kept for explaining each cause.
+const TIME_TO_EXPLAIN: Duration = Duration::from_secs(4);
 /// In a large network, one round in so many is of the whole.
 const WHOLE_EVERY: u64 = 5;
 
@@ -68,7 +71,7 @@ pub(crate) struct Search<'a> {
     pub shards: &'a Shards,
     key: Key,
     max_trials: u64,
-    /// The search ends by then if it has found something, to leave time for explaining.
+    /// However much it has found to explain, the search may go on until then.
     deadline_with_findings: Option<Instant>,
     pub causes: Causes<'a>,
     pub planner: TrialPlanner,
@@ -121,7 +124,7 @@ impl<'a> Search<'a> {
         let is_large = self.space.nominal.motes_on().len() > MOST_SMALL && !is_random;
         let recording = if is_large { runner.baseline(&self.space.nominal)?.0.frames } else { Vec::new() };
         for number in 0.. {
-            let (key, known) = (self.key.with(number), self.causes.count());
+            let (key, known) = (self.key.with(number), self.news());
             let is_partial = is_large && number % WHOLE_EVERY != WHOLE_EVERY - 1;
             let part = is_partial
                 .then(|| {
@@ -146,15 +149,19 @@ impl<'a> Search<'a> {
                     self.causes.trials - before;
             }
             goes_on?;
-            last_news = if self.causes.count() > known { number } else { last_news };
+            last_news = if self.news() != known { number } else { last_news };
             if self.causes.count() > 0
-                && number >= last_news + QUIET_ROUNDS
+                && number >= last_news + QUIET_ROUNDS.max(last_news)
                 && self.planner.has_tried_the_likely()
             {
                 break;
             }
         }
         Some(())
+    }
+
+    fn news(&self) -> [usize; 2] {
+        [self.causes.count(), self.planner.likely_targets()]
     }
 
     /// Tries timings at random, with only the checks that cost little.
@@ -233,8 +240,10 @@ impl<'a> Search<'a> {
 
     /// `None` once the time or the trials are used up.
     pub fn goes_on(&self) -> Option<()> {
-        let is_late = self.deadline_with_findings.is_some_and(|deadline| deadline < Instant::now())
-            && self.causes.count() > 0;
+        let (now, to_explain) = (Instant::now(), self.causes.count() as u32);
+        let is_late = self.deadline_with_findings.zip(self.runner.deadline).is_some_and(|(soonest, latest)| {
+            to_explain > 0 && soonest < now && latest < now + TIME_TO_EXPLAIN * to_explain
+        });
         (self.trials_left() > 0 && self.runner.has_time() && !is_late).then_some(())
     }
 

@@ -32,6 +32,8 @@ pub(crate) struct Target {
     step: (AccessKind, u32),
     /// A handler, or else one of the radio's events.
     comer: Result<u8, AccessKind>,
+    /// For the likeliest races, the handler's own access too. Each of its paths may do different harm.
+    rival: Option<u32>,
 }
 
 /// Where and when two steps are to meet, and what was moved for that.
@@ -117,6 +119,7 @@ impl TrialPlanner {
                             },
                         ),
                         comer: comer.handler.ok_or(comer.kind),
+                        rival: (weight == 1 && step.is_exposed).then_some(comer.instruction),
                     };
                     meetings.entry(target).or_default().push(Meeting {
                         survey,
@@ -159,6 +162,10 @@ impl TrialPlanner {
     /// How many targets have been tried, and how many are known.
     pub fn coverage(&self) -> (usize, usize) {
         (self.targets.values().filter(|tries| tries.made > 0).count(), self.targets.len())
+    }
+
+    pub fn likely_targets(&self) -> usize {
+        self.targets.values().filter(|tries| tries.weight <= LIKELY).count()
     }
 
     pub fn has_tried_the_likely(&self) -> bool {

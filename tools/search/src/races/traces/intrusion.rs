@@ -131,7 +131,9 @@ impl<'a> Intrusion<'a> {
         let distance =
             first.zip(second).and_then(|(a, b)| Some(a.kind.address()?.abs_diff(b.kind.address()?)));
         match [before, after].map(|mut side| side.rfind(is_conflict)) {
-            [earliest, Some(latest)] => Some([earliest.or(first)?, latest]),
+            [Some(earliest), Some(latest)] => Some([earliest, latest]),
+            // A guarded section does not belong with a register that the handler leaves alone.
+            [None, Some(latest)] => first.filter(|_| latest.interrupts_enabled).map(|first| [first, latest]),
             [Some(earliest), None] => {
                 let is_one_unit = distance.is_some_and(|distance| distance <= ONE_UNIT);
                 Some([earliest, second.filter(|second| second.kind.is_write() || is_one_unit)?])

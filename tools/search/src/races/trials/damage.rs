@@ -5,8 +5,7 @@ use bitmote_emulator::{MoteId, Tick, Ticks};
 use bitmote_scenario::value::Flip;
 use bitmote_scenario::{ResolvedScenario, Timing};
 
-use super::neighbourhood::hears;
-use super::space::pick;
+use super::space::{hears, pick};
 use super::trial::{Baseline, SentFrame};
 
 /// So many bits in a row are more than any of the boards' codes corrects.

@@ -7,16 +7,12 @@ use bitmote_emulator::{MoteId, Tick};
 use bitmote_scenario::resolve::{Input, OFF};
 use bitmote_scenario::{ResolvedScenario, Timing};
 
-use super::space::{Space, pick};
+use super::space::{Space, hears, pick};
 use super::trial::{SentFrame, TrialRunner};
 
 /// A network of more motes than this is large.
 pub(crate) const MOST_SMALL: usize = 4;
 const MEMBERS: usize = 3;
-
-pub(crate) fn hears(scenario: &ResolvedScenario, listener: MoteId, sender: MoteId) -> bool {
-    scenario.settings.graph.links_from(sender, listener..listener + 1).next().is_some()
-}
 
 /// Up to `count` motes that are on, in order of their hops from `centre`, and then of their numbers.
 pub(crate) fn nearest_motes(scenario: &ResolvedScenario, centre: MoteId, count: usize) -> Vec<MoteId> {

@@ -133,8 +133,7 @@ impl Space {
     /// The inputs of a mote and the boots of its neighbours, if two of them may meet there.
     pub fn outside_movers(&self, scenario: &ResolvedScenario, timing: &Timing, mote: MoteId) -> Vec<Mover> {
         let inputs = timing.inputs.iter().enumerate().filter(|(_, input)| input.mote == mote);
-        let is_heard = |&id: &MoteId| scenario.settings.graph.links_from(id, mote..mote + 1).next().is_some();
-        let boots = timing.motes_on().into_iter().filter(is_heard).map(Mover::Boot);
+        let boots = timing.motes_on().into_iter().filter(|&id| hears(scenario, mote, id)).map(Mover::Boot);
         let all: Vec<_> = inputs.map(|(index, _)| Mover::Input(index)).chain(boots).collect();
         let can_move = |mover: &Mover| match *mover {
             Mover::Boot(id) => self.is_free[id],
@@ -183,6 +182,17 @@ impl Space {
         ];
         parts.into_iter().flatten().collect()
     }
+}
+
+pub(crate) fn hears(scenario: &ResolvedScenario, listener: MoteId, sender: MoteId) -> bool {
+    scenario.settings.graph.links_from(sender, listener..listener + 1).next().is_some()
+}
+
+/// The index of the last input before a tick, of one mote or of any.
+pub(crate) fn latest_input(timing: &Timing, mote: Option<MoteId>, before: Tick) -> Option<usize> {
+    let inputs = timing.inputs.iter().enumerate();
+    let earlier = inputs.filter(|(_, input)| mote.is_none_or(|id| id == input.mote) && input.at < before);
+    earlier.max_by_key(|(_, input)| input.at).map(|(index, _)| index)
 }
 
 /// Moves one mote's boot by `own`, and all else by `others`.
