@@ -167,3 +167,19 @@ fn the_control_port_tells_the_same_fates() {
         );
     }
 }
+
+#[test]
+fn a_flip_of_a_packets_last_bit_is_damage_on_every_board() {
+    let dir = dir();
+    for (board, bit) in [("mica", 102), ("mica2", 208), ("micaz", 16)] {
+        let pair = format!("{PAIR} --board {board} --for 500ms");
+        dir.run(&format!("run {pair} --events events"));
+        let end = named(&dir.events("events"), "packet_sent").next().unwrap()["tick"].as_u64().unwrap();
+        let met = (0..10)
+            .map(|index| fates(&dir, &format!("{pair} --flip 0:1={}ticks", end - 4 * bit + index * bit)));
+        let met: Vec<_> = met.map(|mut fates| fates.remove(1)).collect();
+        assert!(met.iter().all(|fates| !fates.contains("not_taken")), "{board}: {met:?}");
+        // A MICA's code corrects one bit.
+        assert_eq!(met[0].contains("damaged"), board != "mica", "{board}: {met:?}");
+    }
+}

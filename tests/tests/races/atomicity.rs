@@ -58,3 +58,12 @@ fn a_torn_value_that_nothing_uses_is_a_note() {
     let result = program("wide += 0x0101", "(void)wide").races(ONE_BYTE);
     assert!(result["races"][0].is_null() && result["notes"][0]["check"] == "torn-access", "{result:#}");
 }
+
+#[test]
+fn the_latch_that_a_timers_registers_share() {
+    only_race(
+        &program("OCR1B = 0x1111", "if (!wide) { OCR1A = 0x2222; wide = OCR1A != 0x2222; }"),
+        ONE_BYTE,
+        &["writes OCR1AH", "writes OCR1B"],
+    );
+}

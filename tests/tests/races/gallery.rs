@@ -87,8 +87,8 @@ fn the_serial_gallery_is_found_with_no_hint() {
     for (name, check, phrases) in [
         (
             "late-store",
-            "atomicity",
-            ["(late-store.c:42) writes SPDR", "(late-store.c:44) goes on and writes position"],
+            "lost-update",
+            ["(late-store.c:25) interrupts and changes position", "(late-store.c:44) overwrites position"],
         ),
         (
             "null-write",

@@ -71,3 +71,39 @@ fn the_report_tells_what_was_interrupted_and_what_was_never_tested() {
     assert_eq!(image["untested"], json!(["seen"]));
     assert!(dir.read("races/report.html").contains("Never put to the test</dt><dd>seen"));
 }
+
+#[test]
+fn a_handler_that_keeps_to_the_motes_own_clock_is_aimed_by_its_crystal() {
+    // The byte only chooses one of Timer 1's beats. Which tick of Timer 0 that meets is up to the two crystals.
+    let source = "#include <avr/interrupt.h>
+        #include <avr/sleep.h>
+        volatile uint8_t count, beats, is_due;
+        ISR(UART_RX_vect) { (void)UDR; TIFR = _BV(OCF1A); TIMSK |= _BV(OCIE1A); }
+        ISR(TIMER1_COMPA_vect) { if (++beats == 10) { count += 16; TIMSK &= ~_BV(OCIE1A); } }
+        ISR(TIMER0_OVF_vect) { is_due = 1; }
+        int main(void) {
+          UBRR = 12; UCR = _BV(RXEN) | _BV(RXCIE); OCR1A = 330; TCCR1B = _BV(CTC1) | 1;
+          ASSR = _BV(AS0); TCCR0 = 6; TIMSK = _BV(TOIE0); sleep_enable();
+          for (;;) {
+            cli();
+            if (!is_due) { sei(); sleep_cpu(); continue; }
+            is_due = 0;
+            sei();
+            __builtin_avr_delay_cycles(2);
+            uint8_t old = count;
+            __builtin_avr_delay_cycles(8);
+            count = old + 1;
+          }
+        }";
+    let dir = dir();
+    dir.compile("app.elf", Board::Mica, source, &["-g"]);
+    let network = "app.elf --for 2500ms --uart 2100ms=55 --boot-spread 200ms --trials 150";
+    let race = only_race(&dir, network, &["count is lost"]);
+    assert!(dir.read(race["replay"].as_str().unwrap()).contains("drift"), "{race:#}");
+}
+
+#[test]
+fn one_gap_that_loses_two_updates_is_one_finding() {
+    let dir = program("count += 16; busy += 16", "uint8_t a = count, b = busy; busy = b + 1; count = a + 1");
+    only_race(&dir, ONE_BYTE, &["is lost"]);
+}

@@ -69,9 +69,13 @@ impl Site<'_> {
         xxh3_64(&bytes[..bytes.len() - payload]) ^ payload as u64
     }
 
-    /// From a packet's event to its last bit's leaving the antenna.
+    /// From a packet's event to the middle of its last bit at the antenna. A CC1000 begins to send a bit only once
+    /// it has clocked that bit in.
     fn latency_of(&self, index: u32) -> Ticks {
-        if self.format_of(index) == AirFormat::Mica2 { cc1000_latency(self.channel) } else { Ticks(0) }
+        match self.format_of(index) {
+            AirFormat::Mica2 => Ticks(cc1000_latency(self.channel).0 + AirFormat::Mica2.bit_time().0 / 2),
+            _ => Ticks(0),
+        }
     }
 
     fn byte_times(&self, index: u32, count: u64) -> Ticks {

@@ -14,6 +14,8 @@ pub struct Variables {
     firmware: Firmware,
     /// For each data address, the first address of its variable. A byte of no symbol stands alone.
     starts: Arc<[u16]>,
+    /// The registers that a read changes: it takes a byte, clears a flag, or fills a latch.
+    changed_by_reads: Arc<[u16]>,
     /// Where variables lie. If the image does not tell, the lower half of SRAM is taken.
     pub statics: Range<u16>,
 }
@@ -27,7 +29,17 @@ impl Variables {
             bytes.for_each(|start| *start = symbol.address as u16);
         }
         let unknown = if image.symbols.is_empty() { ram.end() / 2 } else { *ram.start() };
+        let is_changed_by_reads = |name: &str| {
+            let is_half = name.ends_with(['L', 'H'])
+                && ["ADC", "TCNT", "ICR"].iter().any(|stem| name.starts_with(stem));
+            is_half || name.starts_with("UDR") || ["SPDR", "SPSR"].contains(&name)
+        };
+        let registers = firmware.board().description().register_names();
         Self {
+            changed_by_reads: registers
+                .filter(|(_, name)| is_changed_by_reads(name))
+                .map(|(at, _)| at)
+                .collect(),
             firmware: firmware.clone(),
             starts: starts.into(),
             statics: *ram.start()..image.data_end.unwrap_or(unknown).min(*ram.end()),
@@ -70,6 +82,10 @@ impl Variables {
 
     pub fn is_register(&self, address: u16) -> bool {
         address < self.statics.start
+    }
+
+    pub fn is_changed_by_reads(&self, address: u16) -> bool {
+        self.changed_by_reads.contains(&address)
     }
 
     pub fn name_of(&self, address: u16) -> String {

@@ -156,6 +156,10 @@ impl<'b> Comparison<'_, 'b> {
         let first = nearest(&intrusion.before, first, |step| {
             self.is_like(intrusion.put_before(step, 0), &before, early)
         });
+        // A guarded section may have started the nested handler that meets it. Memory then differs by design.
+        if intrusion.is_expected_after(first) && !last.interrupts_enabled && matches!(late, Aspect::Byte(_)) {
+            return None;
+        }
         let (harm, shows_by) = own.0[0].describe(&after.0[0], late, variables);
         let evidence = match common {
             Some(_) => format!("{harm}; it is right both with the handler just before these and just after"),

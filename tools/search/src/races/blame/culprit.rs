@@ -46,10 +46,15 @@ impl Culprit {
         let lines = |culprit| ends(culprit).map(|instruction| access_site(image, instruction));
         let is_near =
             ends(self).iter().any(|own| ends(other).iter().any(|other| own.abs_diff(*other) <= ONE_GAP));
+        let ([first, last], [other_first, other_last]) = (ends(self), ends(other));
+        let do_overlap = first <= other_last
+            && other_first <= last
+            && last.max(other_last) - first.min(other_first) <= 4 * ONE_GAP;
         let are_intrusions = self.blame.accesses.len() > 2 && other.blame.accesses.len() > 2;
         runner.image_of(self.mote) == runner.image_of(other.mote)
             && (self.identity(runner) == other.identity(runner)
                 || are_intrusions && lines(self).iter().any(|line| lines(other).contains(line))
+                || are_intrusions && do_overlap
                 || are_intrusions && is_near && self.blame.subject == other.blame.subject)
     }
 }

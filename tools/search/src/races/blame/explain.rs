@@ -1,21 +1,26 @@
 //! Tries the ways of finding what is to blame for a case, the surest first.
 
+use std::ops::Range;
+
 use bitmote_emulator::{Tick, Ticks};
 use bitmote_run::checks::{Check, Symptom};
 use bitmote_scenario::Timing;
 
 use super::case::Case;
 use super::culprit::Culprit;
-use super::interleaving;
+use super::interleaving::{self, Suspects};
 use super::radio;
 use super::state;
 use super::wrap;
 use crate::races::traces::access_trace::{LONGEST_TRACE, Step};
 use crate::races::traces::data_flow;
 use crate::races::traces::experiment::Experiment;
+use crate::races::trials::neighbourhood::MOST_SMALL;
 use crate::races::trials::trial::{TrialRunner, Verdict, Watch};
 
 const COMPANIONS: usize = 4;
+/// A radio may be left deaf or stuck for this long before a packet shows it.
+const UNGUARDED_LEAD_UP: Ticks = Ticks::from_millis(600);
 
 /// How many spans of time, and how many interleavings in each, are tried.
 #[derive(Clone, Copy)]
@@ -55,7 +60,7 @@ pub(crate) fn explain(
                 runner,
                 case,
                 (mote, span),
-                effort.suspects,
+                Suspects::Any(effort.suspects),
                 passing,
                 if mote == symptom.mote { &sources } else { &[] },
             )
@@ -72,13 +77,40 @@ pub(crate) fn explain(
             &runner.trial(&case.timing, &Watch::default(), None)?,
         )
     };
-    within_run()
+    // Many a write can be undone so that a radio's trouble goes, so the surer proof of a changed order goes first.
+    passing
+        .filter(|_| symptom.check.is_of_radio() && case.intact.is_none())
+        .and_then(|passing| by_unguarded_intrusion(runner, case, passing, effort))
+        .or_else(within_run)
         .or_else(|| left_wrong(case.intact.as_ref()))
         .or_else(|| by_companion(runner, case, passing?))
         .or_else(by_interleaving)
         .or_else(|| wrap::blame(runner, case, symptom.mote, case.lead_ups().into_iter().next()?))
         .or_else(|| state::of_pointer(runner, case, Some(&sources).filter(|_| is_of_pointer)?))
         .or_else(|| left_wrong(passing.filter(|_| case.intact.is_none())))
+}
+
+fn by_unguarded_intrusion(
+    runner: TrialRunner,
+    case: &Case,
+    passing: &Timing,
+    effort: Effort,
+) -> Option<Culprit> {
+    let mut motes = vec![case.symptom.mote, case.aimed.map_or(case.mote, |(mote, _)| mote), case.mote];
+    motes.extend(case.timing.motes_on().into_iter().take(MOST_SMALL));
+    let distinct = motes.iter().enumerate().filter(|&(index, mote)| !motes[..index].contains(mote));
+    distinct.into_iter().find_map(|(_, &mote)| {
+        let Range { start, end } = case.symptom.span;
+        let span = (start - UNGUARDED_LEAD_UP).max(runner.boots.quiet_until(&case.timing, mote))..end;
+        interleaving::blame(
+            runner,
+            case,
+            (mote, span),
+            Suspects::Unguarded(effort.suspects),
+            Some(passing),
+            &[],
+        )
+    })
 }
 
 /// The reads on which the failing instruction depended.

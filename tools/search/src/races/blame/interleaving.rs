@@ -37,6 +37,16 @@ struct Suspect {
     tick: Tick,
     span: Range<Tick>,
     variables: BTreeSet<u16>,
+    /// Whether a handler comes between two nearby accesses that are made with interrupts on, and conflicts.
+    is_unguarded: bool,
+}
+
+/// Which suspects are tried, and how many at most.
+#[derive(Clone, Copy)]
+pub(crate) enum Suspects {
+    Any(usize),
+    /// Only unguarded intrusions that the passing run lacks.
+    Unguarded(usize),
 }
 
 fn suspects(trace: &AccessTrace) -> Vec<Suspect> {
@@ -48,7 +58,16 @@ fn suspects(trace: &AccessTrace) -> Vec<Suspect> {
             accesses.filter_map(|step| variable_of(intrusion.conflict_with(step)?)).collect();
         let (entry, signature, tick) =
             (Some(intrusion.entry.cycle), intrusion.signature(), intrusion.entry.tick);
+        let is_open = |step: &&Step| {
+            step.interrupts_enabled && step.own_time.abs_diff(intrusion.entry.context.landed_at) <= NEAR
+        };
+        let [before, after] =
+            [&intrusion.before, &intrusion.after].map(|side| side.iter().copied().take_while(is_open));
+        let is_unguarded = before.clone().next().is_some()
+            && after.clone().next().is_some()
+            && before.chain(after).any(|step| intrusion.conflict_with(step).is_some());
         (near || !variables.is_empty()).then(|| Suspect {
+            is_unguarded,
             entry,
             signature,
             tick,
@@ -76,6 +95,7 @@ fn suspects(trace: &AccessTrace) -> Vec<Suspect> {
             tick: wait.start,
             span,
             variables,
+            is_unguarded: false,
         })
     });
     // The failure may be in the handler itself, which then has not returned.
@@ -92,7 +112,14 @@ fn suspects(trace: &AccessTrace) -> Vec<Suspect> {
         let span = entry.tick - Ticks(FAR)..own.last().unwrap_or(entry).until();
         let (signature, variables) =
             ((vector, entry.instruction, u32::MAX), own.iter().filter_map(variable_of).collect());
-        Suspect { entry: Some(entry.cycle), signature, tick: entry.tick, span, variables }
+        Suspect {
+            entry: Some(entry.cycle),
+            signature,
+            tick: entry.tick,
+            span,
+            variables,
+            is_unguarded: false,
+        }
     });
     intrusions.chain(waits).chain(unfinished).collect()
 }
@@ -106,7 +133,7 @@ pub(crate) fn blame(
     runner: TrialRunner,
     case: &Case,
     (mote, span): (MoteId, Range<Tick>),
-    most: usize,
+    wanted: Suspects,
     passing: Option<&Timing>,
     sources: &[Step],
 ) -> Option<Culprit> {
@@ -127,7 +154,11 @@ pub(crate) fn blame(
     };
     let tainted = tainted(trace, sources);
     let mut suspects = suspects(trace);
-    suspects.retain(|suspect| suspect.tick < span.end);
+    let (Suspects::Any(most) | Suspects::Unguarded(most)) = wanted;
+    suspects.retain(|suspect| {
+        suspect.tick < span.end
+            && (matches!(wanted, Suspects::Any(_)) || suspect.is_unguarded && !is_shared(suspect))
+    });
     let mut counts: Vec<_> = suspects.iter().map(|suspect| suspect.signature).collect();
     counts.sort_unstable();
     suspects.sort_by_cached_key(|suspect| {

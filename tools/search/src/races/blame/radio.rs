@@ -183,14 +183,13 @@ fn longest_wait(runner: TrialRunner, trace: &AccessTrace, symptom: &Symptom) -> 
         |step: &Step| trace.steps.iter().filter(|other| other.kind == step.kind).nth(FREQUENT).is_some();
     let firmware = runner.scenario.firmware(trace.mote);
     let entries = entries.filter(|(_, step)| match (symptom.check, step.kind) {
-        (Check::LostInterrupt, AccessKind::Enter(vector)) => symptom.text == lost_interrupt_text(firmware, vector),
+        (Check::LostInterrupt, AccessKind::Enter(vector)) => {
+            symptom.text == lost_interrupt_text(firmware, vector)
+        }
         (check, _) => check >= Check::SpiCollision || is_frequent(step),
     });
     let (index, entry) = entries.max_by_key(|(_, step)| step.tick - step.context.request)?;
-    let (wait, name) = (
-        entry.tick - entry.context.request,
-        vector_name(firmware, entry.context.vector?),
-    );
+    let (wait, name) = (entry.tick - entry.context.request, vector_name(firmware, entry.context.vector?));
     let meanwhile =
         trace.during(entry.context.request..entry.tick).iter().filter(|step| step.kind.address().is_some());
     // The context that ran longest meanwhile is the one that held it up.

@@ -5,51 +5,101 @@
 
 use std::collections::BTreeMap;
 
-use bitmote_emulator::MoteId;
+use bitmote_emulator::{MoteId, Tick};
 
 use super::Round;
 use super::coverage::{Coverage, NearMiss, Pair};
-use super::planner::{Aim, DirectedTrial, Goal};
-use super::survey::site_of;
-use crate::races::traces::access_trace::{AccessKind, AccessTrace};
+use super::planner::{Aim, DirectedTrial, Goal, Lever};
+use super::survey::{Site, site_of};
+use crate::races::traces::access_trace::{AccessTrace, Step};
 use crate::races::trials::space::{Mover, Space, later, latest_input};
 use crate::races::trials::trial::TrialRunner;
 
-const MOST_CORRECTIONS: u32 = 3;
+const MOST_CORRECTIONS: u32 = 6;
 const NEAR_MISSES: usize = 32;
 
-/// By how many ticks the request came later than it should have.
-pub(crate) fn error(goal: &Goal, trace: &AccessTrace) -> Option<i64> {
-    let entries = trace.steps.iter().filter(|step| step.kind == AccessKind::Enter(goal.vector));
-    let is_goal = |step: &&_| {
-        site_of(trace, step).is_some_and(|site| match goal.step.kind.address() {
-            Some(_) => (site.instruction, site.caller) == (goal.step.instruction, goal.step.caller),
-            None => site.kind == goal.step.kind,
+/// By how many ticks the request came later than it should have. The time of handlers between the two does not
+/// count, since those that move along with the request would hold the step up by as long.
+pub(crate) fn error(goal: &Goal, at: Tick, trace: &AccessTrace) -> Option<i64> {
+    let is_at = |site: Site, step: &Step| {
+        site_of(trace, step).is_some_and(|own| match site.kind.address() {
+            // A trace does not know the calls that were made before it began.
+            Some(_) => {
+                own.instruction == site.instruction
+                    && (own.caller == site.caller || own.caller.min(site.caller) == 0)
+            }
+            None => own.kind == site.kind,
         })
     };
-    let errors = trace.steps.iter().filter(is_goal).flat_map(|step| {
-        entries.clone().map(|entry| entry.context.request.0 as i64 - step.until().0 as i64 - goal.lead)
-    });
-    errors.min_by_key(|error| error.abs())
+    let rivals = trace
+        .steps
+        .iter()
+        .filter(|step| step.context.vector == goal.rival.handler && is_at(goal.rival, step));
+    let mut requests: Vec<_> = rivals.map(|step| step.context.request).collect();
+    requests.dedup();
+    let steps = trace.steps.iter().filter(|step| is_at(goal.step, step));
+    let pairs = steps.flat_map(|step| requests.iter().map(move |&request| (step, request)));
+    let (step, request) =
+        pairs.min_by_key(|(step, request)| step.until().0.abs_diff(at.0) + request.0.abs_diff(at.0))?;
+    let between = request.min(step.until())..request.max(step.until());
+    let free =
+        (between.end - trace.time_in_handlers(between.clone(), step.context.depth) - between.start).0 as i64;
+    Some(if request < step.until() { -free } else { free } - goal.lead)
 }
 
-/// Hardware may round the mover's shifts to its own clock, as a UART that sends does. So after the first correction
-/// an input is moved instead, if the interrupt may follow from one.
+/// The next trial for a goal, unless it is hit or seems out of reach.
+///
+/// A shift that doubles the error went the wrong way. If it brings them no nearer otherwise, both steps follow the
+/// lever, or hardware rounds it to its own clock, as a UART that sends does. Then the next lever is tried.
 pub(crate) fn corrected(
     space: &Space,
     DirectedTrial { timing, aim, goal }: &DirectedTrial,
     error: i64,
 ) -> Option<DirectedTrial> {
     let goal = goal.filter(|goal| goal.corrections < MOST_CORRECTIONS && error != 0)?;
-    let input = latest_input(timing, Some(aim.mote), aim.at)
-        .map(Mover::Input)
-        .filter(|&input| goal.corrections > 0 && goal.is_step_own && input != aim.mover);
-    // If the last shift changed nothing, one of the two follows from the other.
-    input.or((error != goal.last_error).then_some(aim.mover))?;
-    let (mover, is_step_own) = input.map_or((aim.mover, goal.is_step_own), |input| (input, false));
-    let (timing, _) = space.shift(timing, mover, if is_step_own { error } else { -error })?;
-    let goal = Goal { corrections: goal.corrections + 1, last_error: error, is_step_own, ..goal };
-    Some(DirectedTrial { timing, aim: Aim { mover, ..*aim }, goal: Some(goal) })
+    let is_better = error.abs() < goal.least_error - goal.least_error / 4;
+    let is_reversed = !is_better && 4 * error.abs_diff(2 * goal.last_error) <= goal.last_error.unsigned_abs();
+    let is_stuck = !is_better && !is_reversed;
+    let input =
+        latest_input(timing, Some(aim.mote), aim.at).map(Mover::Input).filter(|&input| input != aim.mover);
+    let pull = |lever: Lever| {
+        let is_step_own = match lever {
+            _ if lever == goal.lever => goal.is_step_own != is_reversed,
+            Lever::Mover => goal.is_step_own,
+            Lever::Input => false,
+            Lever::Crystal => true,
+        };
+        let (by, mover) = (
+            if is_step_own { error } else { -error },
+            if lever == Lever::Input { input? } else { aim.mover },
+        );
+        let (timing, own) = match lever {
+            Lever::Crystal => (space.shift_crystal(timing, aim.mote, aim.at, by)?, by),
+            _ => space.shift(timing, mover, by)?,
+        };
+        let at = later(aim.at, if is_step_own { own } else { own - by });
+        // An input that has been moved is the mover from then on.
+        let lever = if lever == Lever::Input { Lever::Mover } else { lever };
+        let has_moved_crystal = goal.has_moved_crystal || lever == Lever::Crystal;
+        let goal = Goal {
+            has_moved_crystal,
+            corrections: goal.corrections + 1,
+            last_error: error,
+            least_error: goal.least_error.min(error.abs()),
+            is_step_own,
+            lever,
+            ..goal
+        };
+        Some(DirectedTrial { timing, aim: Aim { mover, at, ..*aim }, goal: Some(goal) })
+    };
+    let levers: &[Lever] = match (goal.lever, is_stuck) {
+        (_, true) if goal.has_moved_crystal => &[],
+        (Lever::Crystal, false) if is_reversed => &[Lever::Crystal],
+        (_, true) => &[Lever::Input, Lever::Crystal],
+        // A crystal is coarse, so the mover does the rest.
+        (_, false) => &[Lever::Mover],
+    };
+    levers.iter().find_map(|&lever| pull(lever))
 }
 
 /// The pairs that came close in trials that were aimed at something else.

@@ -166,6 +166,8 @@ pub(crate) enum Novelty {
     None,
     /// An interrupt has come where it seldom has.
     Landing,
+    /// It has also come between accesses that it conflicts with.
+    Conflict,
     Code,
 }
 
@@ -187,16 +189,17 @@ impl ImageCoverage {
     pub fn take(&mut self, seen: &Sightings) -> Novelty {
         let note = |count: &mut u32| std::mem::replace(count, *count + 1) < FAMILIAR;
         let pairs = seen.pairs.iter().filter(|&&pair| note(self.pairs.entry(pair).or_default())).count();
-        let signatures = seen
-            .intrusions
-            .iter()
-            .filter(|seen| note(self.signatures.entry(seen.signature).or_default()))
-            .count();
+        let pairs = (pairs > 0).then_some(Novelty::Landing);
+        let new =
+            seen.intrusions.iter().filter(|seen| note(self.signatures.entry(seen.signature).or_default()));
+        let landing = new
+            .map(|seen| if seen.has_conflict { Novelty::Conflict } else { Novelty::Landing })
+            .max()
+            .max(pairs);
         self.landings.extend(&seen.landings);
         self.uses.extend(&seen.uses);
         self.contested.extend(&seen.contested);
-        let landing = if pairs + signatures > 0 { Novelty::Landing } else { Novelty::None };
-        self.take_code(seen.code.iter().copied()).max(landing)
+        self.take_code(seen.code.iter().copied()).max(landing.unwrap_or_default())
     }
 
     pub fn take_code(&mut self, code: impl Iterator<Item = u32>) -> Novelty {

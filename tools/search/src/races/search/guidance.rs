@@ -28,6 +28,8 @@ const RUN_OUT: Ticks = Ticks::from_millis(50);
 const BATCH: usize = 32;
 /// One aimed trial in so many is examined even if it shows nothing new.
 const EXAMINED_ANYWAY: usize = 32;
+/// The same, if all that is new is a landing at which the handler conflicts with nothing.
+const EXAMINED_OF_LANDINGS: usize = 4;
 /// So many intrusions are judged of one batch of trials, and of one round's surveys.
 const JUDGED: usize = 12;
 const FOLLOWERS: usize = 48;
@@ -59,7 +61,7 @@ fn probe(
     Some(Probed {
         verdict: run.finish()?,
         sightings: Sightings {
-            error: goal.and_then(|goal| correction::error(&goal, &trace)),
+            error: goal.and_then(|goal| correction::error(&goal, aim.at, &trace)),
             ..Sightings::with_near_misses(&trace)
         },
     })
@@ -97,8 +99,12 @@ impl Search<'_> {
                     .and_then(|error| correction::corrected(round.space, directed, error));
                 corrected.into_iter().for_each(|corrected| queue.push_front(corrected));
                 let novelty = self.coverage.entry(runner.image_of(aim.mote)).or_default().take(&sightings);
-                let is_examined =
-                    !self.is_shard() && (novelty > Novelty::None || trials.len() % EXAMINED_ANYWAY == 0);
+                let one_in = match novelty {
+                    Novelty::None => EXAMINED_ANYWAY,
+                    Novelty::Landing => EXAMINED_OF_LANDINGS,
+                    Novelty::Conflict | Novelty::Code => 1,
+                };
+                let is_examined = !self.is_shard() && trials.len() % one_in == 0;
                 let trial = Trial { aim: Some(aim), ..round.trial(directed.timing.clone(), verdict) };
                 trials.push((trial, is_examined.then_some(aim.at - AROUND_AIM)));
                 seen.push((novelty, sightings));

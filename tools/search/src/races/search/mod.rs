@@ -241,9 +241,10 @@ impl<'a> Search<'a> {
     /// `None` once the time or the trials are used up.
     pub fn goes_on(&self) -> Option<()> {
         let (now, to_explain) = (Instant::now(), self.causes.count() as u32);
-        let is_late = self.deadline_with_findings.zip(self.runner.deadline).is_some_and(|(soonest, latest)| {
-            to_explain > 0 && soonest < now && latest < now + TIME_TO_EXPLAIN * to_explain
-        });
+        let is_late =
+            self.deadline_with_findings.zip(self.runner.deadline).is_some_and(|(soonest, latest)| {
+                to_explain > 0 && soonest < now && latest < now + TIME_TO_EXPLAIN * to_explain
+            });
         (self.trials_left() > 0 && self.runner.has_time() && !is_late).then_some(())
     }
 

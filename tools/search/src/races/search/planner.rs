@@ -56,12 +56,27 @@ pub(crate) struct DirectedTrial {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Goal {
     pub step: Site,
-    pub vector: u8,
+    /// What the handler is to do just after it.
+    pub rival: Site,
     /// The ticks from the step's end to the request.
     pub lead: i64,
+    pub lever: Lever,
+    /// Whether the step follows the lever. If not, the handler does.
     pub is_step_own: bool,
     pub corrections: u32,
+    pub has_moved_crystal: bool,
     pub last_error: i64,
+    pub least_error: i64,
+}
+
+/// What is moved to correct a miss.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Lever {
+    Mover,
+    /// The mote's last input before the aim.
+    Input,
+    /// The rate of the mote's watch crystal, which moves its timers against its other clocks.
+    Crystal,
 }
 
 #[derive(Default)]
@@ -271,18 +286,22 @@ impl Meeting<'_> {
         let (timing, own_shift) =
             space.shift(base, self.survey.mover, if self.is_step_own { gap } else { -gap })?;
         let at = later(if self.is_step_own { step.until } else { comes }, own_shift);
-        let vector = comer_site
-            .handler
-            .filter(|_| self.weight <= CORRECTED && lead.abs() <= 4 && (site.is_exposed || is_of_flag));
+        let is_exact = comer_site.handler.is_some()
+            && self.weight <= CORRECTED
+            && lead.abs() <= 4
+            && (site.is_exposed || is_of_flag);
         Some(DirectedTrial {
             timing,
-            goal: vector.map(|vector| Goal {
+            goal: is_exact.then_some(Goal {
                 step: site,
-                vector,
+                rival: comer_site,
+                lever: Lever::Mover,
                 lead,
                 is_step_own: self.is_step_own,
                 corrections: 0,
+                has_moved_crystal: false,
                 last_error: 0,
+                least_error: i64::MAX,
             }),
             aim: Aim { mote: self.survey.mote, at, mover: self.survey.mover, target: Some(target) },
         })

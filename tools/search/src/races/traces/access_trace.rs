@@ -204,6 +204,23 @@ impl AccessTrace {
         before.windows(2).rfind(is_open).map(|pair| pair[1].cycles.end)
     }
 
+    /// How much of a span went to handlers that began in it, above the context at `depth`.
+    pub fn time_in_handlers(&self, span: Range<Tick>, depth: u8) -> Ticks {
+        let (mut total, mut entered) = (0, None);
+        for step in
+            self.during(span.clone()).iter().filter(|step| step.context.depth == depth.saturating_add(1))
+        {
+            match step.kind {
+                AccessKind::Enter(_) => entered = Some(step.tick),
+                AccessKind::Leave => {
+                    total += entered.take().map_or(0, |since| (step.until().min(span.end) - since).0)
+                }
+                _ => {}
+            }
+        }
+        Ticks(total)
+    }
+
     pub fn during(&self, span: Range<Tick>) -> &[Step] {
         let index_of = |tick| self.steps.partition_point(|step| step.tick < tick);
         &self.steps[index_of(span.start)..index_of(span.end.max(span.start))]

@@ -97,10 +97,17 @@ impl<'a> Intrusion<'a> {
             || step.kind.address().is_some_and(|address| self.trace.variables.is_register(address))
     }
 
-    /// The handler's first access to the same byte, if either writes it. Reading a register may change it too.
+    fn is_of_latch(&self, step: &Step) -> bool {
+        let register = step.kind.address().filter(|&address| self.trace.variables.is_register(address));
+        register.map(|address| self.trace.variables.name_of(address)).is_some_and(|name| {
+            name.ends_with(['L', 'H']) && ["TCNT", "ICR", "OCR"].iter().any(|stem| name.starts_with(stem))
+        })
+    }
+
+    /// The handler's first access to the same byte, if either writes it. Reading some registers changes them too.
     pub fn conflict_with(&self, own: &Step) -> Option<&'a Step> {
         let address = own.kind.address().filter(|_| !self.trace.is_private(own, &self.entry.context))?;
-        let is_changed = own.kind.is_write() || self.trace.variables.is_register(address);
+        let is_changed = own.kind.is_write() || self.trace.variables.is_changed_by_reads(address);
         let place_of =
             |address| if self.is_coarse { self.trace.variables.start_of(address) } else { address };
         let same = self
@@ -117,13 +124,15 @@ impl<'a> Intrusion<'a> {
         self.outermost_of(|step| step.interrupts_enabled).or_else(|| self.outermost_of(is_close))
     }
 
+    /// Whether only a nested handler conflicts with a guarded access. The finished section may have started it.
+    pub fn is_expected_after(&self, step: &Step) -> bool {
+        !step.interrupts_enabled
+            && self.conflict_with(step).is_some_and(|other| other.context != self.entry.context)
+    }
+
     /// One of the two may go to a register that the handler leaves alone, but merely reading a clock later is no fault.
     fn outermost_of(&self, counts: impl Fn(&Step) -> bool) -> Option<[&'a Step; 2]> {
-        // A nested handler may be one that a finished section has started, and expects.
-        let is_conflict = |step: &&Step| {
-            self.conflict_with(step)
-                .is_some_and(|other| step.interrupts_enabled || other.context == self.entry.context)
-        };
+        let is_conflict = |step: &&Step| self.conflict_with(step).is_some() && !self.is_expected_after(step);
         let [before, after] =
             [&self.before, &self.after].map(|side| side.iter().copied().filter(|step| counts(step)));
         let is_hardware = |step: &&Step| self.is_of_hardware(step);
@@ -131,9 +140,7 @@ impl<'a> Intrusion<'a> {
         let distance =
             first.zip(second).and_then(|(a, b)| Some(a.kind.address()?.abs_diff(b.kind.address()?)));
         match [before, after].map(|mut side| side.rfind(is_conflict)) {
-            [Some(earliest), Some(latest)] => Some([earliest, latest]),
-            // A guarded section does not belong with a register that the handler leaves alone.
-            [None, Some(latest)] => first.filter(|_| latest.interrupts_enabled).map(|first| [first, latest]),
+            [earliest, Some(latest)] => Some([earliest.or(first)?, latest]),
             [Some(earliest), None] => {
                 let is_one_unit = distance.is_some_and(|distance| distance <= ONE_UNIT);
                 Some([earliest, second.filter(|second| second.kind.is_write() || is_one_unit)?])
@@ -141,8 +148,10 @@ impl<'a> Intrusion<'a> {
             // A timer's 16-bit registers share one latch.
             [None, None] => {
                 let (first, second) = first.zip(second).filter(|_| distance == Some(1))?;
-                let uses_latch = self.excursion[1..].iter().any(|step| self.is_of_hardware(step));
-                (uses_latch && second.own_time - first.own_time <= ONE_REGISTER).then_some([first, second])
+                let is_one_register =
+                    second.own_time - first.own_time <= ONE_REGISTER && self.is_of_latch(first);
+                (is_one_register && self.excursion.iter().any(|step| self.is_of_latch(step)))
+                    .then_some([first, second])
             }
         }
     }
@@ -226,7 +235,9 @@ impl<'a> Intrusion<'a> {
             }
         });
         conflicts.sort_by_key(|step| step.cycle);
-        let any = self.excursion.iter().find(|step| step.kind.address().is_some()).unwrap_or(self.entry);
+        let mut accesses = self.excursion.iter().filter(|step| step.kind.address().is_some());
+        let of_latch = accesses.clone().find(|step| self.is_of_latch(last) && self.is_of_latch(step));
+        let any = of_latch.or(accesses.next()).unwrap_or(self.entry);
         let subject = name_of(conflicts.first().unwrap_or(&last)).unwrap_or_default();
         if conflicts.is_empty() {
             conflicts.push(any);

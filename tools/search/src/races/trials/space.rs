@@ -130,6 +130,15 @@ impl Space {
             .then(|| (mover.delayed(timing, by), by))
     }
 
+    /// Makes what a mote's watch crystal does at a tick come about `by` ticks later, if the limits allow.
+    pub fn shift_crystal(&self, timing: &Timing, mote: MoteId, at: Tick, by: i64) -> Option<Timing> {
+        let (mut timing, age) = (timing.clone(), (at - timing.boots[mote]).0.max(1));
+        let change = (1e6 * by as f64 / age as f64).round() as i64;
+        let ppm = i64::from(timing.drifts[mote][1]) - change;
+        timing.drifts[mote][1] = i32::try_from(ppm).ok()?;
+        (change != 0 && ppm.abs() <= self.max_drift && self.nominal.drifts[mote] == [0; 2]).then_some(timing)
+    }
+
     /// The inputs of a mote and the boots of its neighbours, if two of them may meet there.
     pub fn outside_movers(&self, scenario: &ResolvedScenario, timing: &Timing, mote: MoteId) -> Vec<Mover> {
         let inputs = timing.inputs.iter().enumerate().filter(|(_, input)| input.mote == mote);
