@@ -41,7 +41,7 @@ pub use intervention::Intervention;
 pub use mcu::{Mcu, Setup};
 pub use operands::{ArrayBase, Operands};
 pub use peripherals::EepromCells;
-pub use probe::{Flow, Probe, ProbeEvent};
+pub use probe::{Flow, Probe, ProbeEvent, Sample};
 pub use probe_log::{LogEntry, LogKind, ProbeLog, Repetition};
 pub use program::Program;
 pub use run::{Accelerator, RunCounts};

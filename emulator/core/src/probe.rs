@@ -2,7 +2,7 @@
 //! board of each probe event, or hands it a log after each run. It costs nothing when absent, and never
 //! changes a result.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -15,6 +15,8 @@ use crate::{LogKind, PinSet};
 pub struct Probe {
     /// Instructions at these byte addresses. Translated code runs on around them.
     pub instructions: BTreeSet<u32>,
+    /// What is to be read just before some of `instructions`.
+    pub samples: BTreeMap<u32, BTreeSet<Sample>>,
     pub every_instruction: bool,
     /// Calls, returns, sleeps, interrupts and their requests.
     pub flow: bool,
@@ -39,10 +41,22 @@ pub struct Probe {
     pub logged_functions: Option<Arc<[u32]>>,
 }
 
+/// Some bytes of the registers or of SRAM.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Sample {
+    pub address: u16,
+    /// For each of these in turn, the address is replaced by the pointer that lies there, plus this offset.
+    pub through: Vec<u16>,
+    pub size: u16,
+}
+
 impl Probe {
     /// Also watches what `other` does.
     pub fn add(&mut self, other: &Probe) {
         self.instructions.extend(&other.instructions);
+        for (&address, samples) in &other.samples {
+            self.samples.entry(address).or_default().extend(samples.iter().cloned());
+        }
         self.every_instruction |= other.every_instruction;
         self.flow |= other.flow;
         self.handlers |= other.handlers;
@@ -190,5 +204,10 @@ pub enum ProbeEvent {
     /// An enabled interrupt was raised again before it had been served.
     LostInterrupt {
         vector: u8,
+    },
+    /// One byte of a [`Sample`], or of a pointer on the way to it. The instruction's `Executed` follows them all.
+    Sampled {
+        address: u16,
+        value: u8,
     },
 }

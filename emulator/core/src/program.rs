@@ -100,6 +100,10 @@ impl Program {
         self.probe.as_ref()
     }
 
+    pub fn is_sram(&self, address: u16) -> bool {
+        self.chip.is_ram(address)
+    }
+
     /// The instruction at a byte address, as text.
     pub fn disassemble(&self, address: u32) -> String {
         disassemble(self.chip, self.instruction((address / 2) as u16))

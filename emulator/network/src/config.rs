@@ -1,8 +1,10 @@
 //! What a network is built from.
 
+use std::any::Any;
 use std::num::NonZeroUsize;
 use std::ops::Range;
-use std::sync::Arc;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::{Arc, OnceLock};
 
 use avr_emulator_core::{EEPROM_BYTES, EepromCells, FLASH_BYTES, Program, Shared, Translation};
 use bitmote_snapshot::{network as stored, store_enum, store_struct};
@@ -13,7 +15,7 @@ use radio_channel::{
 use crate::board::Board;
 use crate::energy::Currents;
 use crate::error::Error;
-use crate::image::{Image, Memory, Variable};
+use crate::image::{Image, Memory, Reach, Variable};
 use crate::parts::{At45db041, Attached, Part, Sensor, Sensors, Stimuli, Stimulus};
 
 const MAX_DRIFT_PPM: u32 = 50_000;
@@ -118,6 +120,7 @@ struct Prepared {
     program: Program,
     eeprom: EepromCells,
     node_ids: Vec<Variable>,
+    debug_types: OnceLock<Box<dyn Any + Send + Sync + RefUnwindSafe + UnwindSafe>>,
 }
 
 impl Firmware {
@@ -145,7 +148,8 @@ impl Firmware {
         eeprom[..image.eeprom.len()].copy_from_slice(&image.eeprom);
         let program = Program::new(board.chip().description(), &image.flash, image.data_end, translation);
         let node_ids = image.node_ids();
-        Ok(Self(Arc::new(Prepared { image, board, program, eeprom: Shared::new(eeprom), node_ids })))
+        let (eeprom, debug_types) = (Shared::new(eeprom), OnceLock::new());
+        Ok(Self(Arc::new(Prepared { image, board, program, eeprom, node_ids, debug_types })))
     }
 
     pub fn image(&self) -> &Image {
@@ -169,17 +173,17 @@ impl Firmware {
 
     /// The bytes that an assignment to a variable in RAM or EEPROM writes.
     pub(crate) fn write_of(&self, variable: &Variable, value: i128) -> Result<Write, Error> {
-        let (Variable(symbol), bytes) = (variable, variable.bytes_of(value)?);
+        let (Variable(symbol, Reach { kept_bits, through }), bytes) = (variable, variable.bytes_of(value)?);
         let room = match symbol.memory {
             Memory::Ram => self.board().chip().ram(),
             Memory::Eeprom => 0..=EEPROM_BYTES as u16 - 1,
             Memory::Flash => return Err(Error::InFlash(symbol.name.clone())),
         };
-        let fits =
-            |&address: &u16| room.contains(&address) && room.contains(&(address + symbol.size as u16 - 1));
+        let size = if through.is_empty() { symbol.size as u16 } else { 2 };
+        let fits = |&address: &u16| room.contains(&address) && room.contains(&(address + size - 1));
         let address = u16::try_from(symbol.address).ok().filter(fits);
         let address = address.ok_or_else(|| Error::OutsideMemory(symbol.name.clone()))?;
-        Ok(Write { memory: symbol.memory, address, bytes })
+        Ok(Write { memory: symbol.memory, address, bytes, kept_bits: *kept_bits, through: through.clone() })
     }
 
     #[doc(hidden)]
@@ -194,6 +198,16 @@ impl Firmware {
     /// The instruction at a byte address, as text.
     pub fn disassemble(&self, address: u32) -> String {
         self.program().disassemble(address)
+    }
+
+    /// What `read` makes of the image's debug sections. It is called once, since this crate knows no file syntax and
+    /// most runs need no types. Returns `None` if an earlier call gave another type.
+    pub fn debug_types<T>(&self, read: impl FnOnce(&Image) -> T) -> Option<&T>
+    where
+        T: Any + Send + Sync + RefUnwindSafe + UnwindSafe,
+    {
+        let types: &dyn Any = &**self.0.debug_types.get_or_init(|| Box::new(read(self.image())));
+        types.downcast_ref()
     }
 
     /// Whether `self` and `other` are clones of the same firmware.
@@ -213,6 +227,28 @@ pub(crate) struct Write {
     pub memory: Memory,
     pub address: u16,
     pub bytes: Vec<u8>,
+    /// These two are as in [`Reach`].
+    pub kept_bits: u64,
+    pub through: Vec<u16>,
+}
+
+impl Write {
+    /// Where it goes and what it leaves there, given the present bytes of its memory. It is `None` if a pointer on the
+    /// way leads out of them.
+    pub fn resolve(&self, byte_at: impl Fn(u16) -> Option<u8>) -> Option<(u16, Vec<u8>)> {
+        let follow = |at: u16, &offset: &u16| {
+            let pointer = u16::from_le_bytes([byte_at(at)?, byte_at(at.checked_add(1)?)?]);
+            (pointer != 0).then(|| pointer.wrapping_add(offset))
+        };
+        let address = self.through.iter().try_fold(self.address, follow)?;
+        let old = (0..self.bytes.len() as u16).map(|index| byte_at(address.checked_add(index)?));
+        Some((address, merged(&old.collect::<Option<Vec<_>>>()?, &self.bytes, self.kept_bits)))
+    }
+}
+
+fn merged(old: &[u8], new: &[u8], kept_bits: u64) -> Vec<u8> {
+    let kept = kept_bits.to_le_bytes().into_iter().chain(std::iter::repeat(0));
+    old.iter().zip(new).zip(kept).map(|((old, new), kept)| old & kept | new & !kept).collect()
 }
 
 /// What a board's AT45DB041 holds at the start. Clones share it.
@@ -342,12 +378,22 @@ impl MoteConfig {
 
     /// Changes a variable's initial value in this mote's image. A negative value is stored as two's complement.
     pub fn set(&mut self, variable: &Variable, value: i128) -> Result<(), Error> {
-        let (Variable(symbol), bytes) = (variable, &variable.bytes_of(value)?);
+        let (Variable(symbol, reach), bytes) = (variable, variable.bytes_of(value)?);
         let name = || symbol.name.clone();
         let start = match symbol.memory {
             Memory::Ram => symbol.load_address.ok_or_else(|| Error::NoInitialValue(name()))?,
             _ => symbol.address,
         };
+        let old_byte = |address: u32| match symbol.memory {
+            Memory::Eeprom => self.eeprom.get(address as usize).copied(),
+            _ => {
+                let patch = self.flash_patches.iter().rfind(|&&(at, _)| at == address).map(|&(_, byte)| byte);
+                patch.or(self.firmware.image().flash.get(address as usize).copied())
+            }
+        };
+        let old: Vec<_> =
+            (0..symbol.size).map(|index| old_byte(start.saturating_add(index)).unwrap_or(0)).collect();
+        let bytes = &merged(&old, &bytes, reach.kept_bits);
         let fitted = match symbol.memory {
             Memory::Eeprom => self.set_eeprom(start, bytes),
             _ => self.set_flash(start, bytes),
@@ -399,4 +445,4 @@ fn within(memory: &'static str, capacity: usize, address: u32, bytes: &[u8]) -> 
 
 store_enum!(Switch as stored::Switch { Off, On });
 
-store_struct!(Write as stored::Write { memory, address, bytes });
+store_struct!(Write as stored::Write { memory, address, bytes, kept_bits, through });

@@ -1,5 +1,7 @@
 //! A compiled program, whatever file it came from, and its symbols.
 
+use std::path::{Path, PathBuf};
+
 use avr_emulator_core::FLASH_BYTES;
 use bitmote_snapshot::{image as stored, store_enum, store_struct};
 use radio_channel::MoteId;
@@ -32,6 +34,13 @@ pub struct Image {
     /// Stretches of code that the compiler inlined, named for their functions. Inner ones come later.
     #[serde(default)]
     pub inlined: Vec<Symbol>,
+    /// For each source file, the folder that it was compiled in. It is empty or missing if that is not known.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub source_folders: Vec<String>,
+    /// The names and contents of the ELF file's sections that describe types and variables.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub debug_sections: Vec<(String, Vec<u8>)>,
 }
 
 /// Where the code from one flash address up to the next entry's came from.
@@ -81,9 +90,24 @@ impl Symbol {
 
 /// A little-endian integer of one to eight bytes, found by [`Image::variable`].
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Variable(pub(crate) Symbol);
+pub struct Variable(pub(crate) Symbol, pub(crate) Reach);
+
+/// How a write reaches a bit-field, or what a pointer leads to.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Reach {
+    /// The bits of its bytes that belong to other fields.
+    pub kept_bits: u64,
+    /// For each of these in turn, the address is replaced by the pointer that lies there, plus this offset.
+    pub through: Vec<u16>,
+}
 
 impl Variable {
+    /// One to eight bytes to assign to. See [`Reach`] for the rest.
+    #[doc(hidden)]
+    pub fn part(symbol: Symbol, kept_bits: u64, through: Vec<u16>) -> Self {
+        Self(Symbol { size: symbol.size.clamp(1, 8), ..symbol }, Reach { kept_bits, through })
+    }
+
     /// The variable's size in bytes.
     pub fn size(&self) -> u32 {
         self.0.size
@@ -132,7 +156,7 @@ impl Image {
             None if size > 8 => return Err(Error::NotANumber { name: base, size }),
             None => symbol.size = size.max(1),
         }
-        Ok(Variable(symbol))
+        Ok(Variable(symbol, Reach::default()))
     }
 
     /// The variables that are set to a mote's number.
@@ -141,7 +165,9 @@ impl Image {
         NODE_ID_SYMBOLS.iter().filter_map(|name| self.variable(name).ok()).collect()
     }
 
-    fn data_symbol(&self, name: &str) -> Result<&Symbol, Error> {
+    /// Finds a variable of any size, by the same rules of spelling as [`Self::variable`].
+    #[doc(hidden)]
+    pub fn data_symbol(&self, name: &str) -> Result<&Symbol, Error> {
         if self.symbols.is_empty() {
             return Err(Error::NoSymbols(name.into()));
         }
@@ -177,6 +203,22 @@ impl Image {
         Some((self.source_files.get(entry.file as usize)?, entry.line))
     }
 
+    /// The path of a source file, joined to the folder that it was compiled in if that is known.
+    pub fn source_path(&self, file: u32) -> Option<PathBuf> {
+        let folder = self.source_folders.get(file as usize).map_or("", String::as_str);
+        Some(Path::new(folder).join(self.source_files.get(file as usize)?))
+    }
+
+    /// The addresses at which a stretch of a line's code begins, in order.
+    pub fn addresses_of_line(&self, file: u32, line: u32) -> Vec<u32> {
+        let is_it = |entry: &SourceLine| (entry.file, entry.line) == (file, line);
+        let stretches = self.source_lines.chunk_by(|a, b| (a.file, a.line) == (b.file, b.line));
+        let mut addresses: Vec<_> =
+            stretches.map(|all| all[0]).filter(is_it).map(|entry| entry.address).collect();
+        addresses.dedup();
+        addresses
+    }
+
     /// The innermost inlined function that a byte address of flash came from.
     pub fn inlined_at(&self, address: u32) -> Option<&Symbol> {
         self.inlined
@@ -204,7 +246,8 @@ fn plain_name(name: &str) -> String {
 }
 
 store_struct!(Image as stored::Image {
-    chip, flash, eeprom, fuses, data_end, symbols, source_files, source_lines, inlined,
+    chip, flash, eeprom, fuses, data_end, symbols, source_files, source_lines, inlined, source_folders,
+    debug_sections,
 });
 
 store_struct!(Symbol as stored::Symbol { name, memory, address, size, is_code, load_address });

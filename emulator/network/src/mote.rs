@@ -247,6 +247,15 @@ impl Mote {
         });
     }
 
+    /// A byte of SRAM or of the EEPROM.
+    pub fn stored_byte(&self, program: &Program, memory: Memory, address: u16) -> Option<u8> {
+        let is_in_sram = program.is_sram(address);
+        match memory {
+            Memory::Eeprom => self.mcu.eeprom().get(usize::from(address)).copied(),
+            _ => self.mcu.ram().get(usize::from(address)).copied().filter(|_| is_in_sram),
+        }
+    }
+
     /// What the I/O registers would read.
     pub fn io_registers(&self, program: &Program, channel_view: &ChannelView) -> Vec<u8> {
         let (sent, events, read_set) = (&mut Waveform::default(), &mut Vec::new(), &mut ReadSet::default());

@@ -3,7 +3,7 @@
 
 pub use avr_emulator_core::{
     ArrayBase, Chip, FaultKind, Flow, Intervention, LogEntry, LogKind, Operands, Pin, PinSet, Probe,
-    ProbeEvent, Program, Repetition,
+    ProbeEvent, Program, Repetition, Sample,
 };
 pub use bitmote_snapshot::network::StoredNetwork;
 pub use radio_channel::{Key, LinkTracker, MoteIds};

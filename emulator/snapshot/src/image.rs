@@ -15,6 +15,10 @@ pub struct Image {
     pub source_lines: Vec<SourceLine>,
     #[serde(default)]
     pub inlined: Vec<Symbol>,
+    #[serde(default)]
+    pub source_folders: Vec<String>,
+    #[serde(default)]
+    pub debug_sections: Vec<(String, ByteBuf)>,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]

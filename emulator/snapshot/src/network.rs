@@ -101,6 +101,10 @@ pub struct Write {
     pub memory: Memory,
     pub address: u16,
     pub bytes: Vec<u8>,
+    #[serde(default)]
+    pub kept_bits: u64,
+    #[serde(default)]
+    pub through: Vec<u16>,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]

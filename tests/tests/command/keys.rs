@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::dir;
 
 /// Values for each key of the schema that is written. `#` stands for a random number from 1 to 3.
-const EXAMPLES: [(&str, &[&str]); 57] = [
+const EXAMPLES: [(&str, &[&str]); 61] = [
     ("images", &["builtin:count-to-radio"]),
     ("motes", &["4"]),
     ("board", &["mica2", " MICAz ", "auto"]),
@@ -64,6 +64,10 @@ const EXAMPLES: [(&str, &[&str]); 57] = [
     ("check", &["reset", "torn-access,lost-update"]),
     ("until", &["any:count == #"]),
     ("until_uart", &["ready: #", "#:#:x", "any:#:y"]),
+    ("print", &["route.hops", "#:table.#", "all:a::b"]),
+    ("log", &["main.c:#=a=b: {count} {{", "#:C:/a.c:#="]),
+    ("message", &["0x#=reading"]),
+    ("bookmark", &["#:#ms=reads {a}: b=c"]),
     ("engine", &["reference"]),
 ];
 

@@ -12,6 +12,7 @@ pub mod links;
 pub mod positions;
 pub mod recording;
 pub mod serial;
+pub mod sources;
 mod supervisor;
 mod table;
 pub mod text;

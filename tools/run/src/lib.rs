@@ -6,6 +6,7 @@ pub mod assertions;
 pub mod checks;
 pub mod counters;
 pub mod energy;
+mod failures;
 pub mod observe;
 pub mod record;
 pub mod replay;
@@ -13,5 +14,6 @@ mod report;
 mod runner;
 pub mod snapshot;
 
+pub use failures::RunFailure;
 pub use report::{MoteReport, RunReport};
 pub use runner::{Checkpoint, RunOutcome, Runner};

@@ -10,6 +10,7 @@ use bitmote_emulator::tooling::{ChipState, Probe, Snapshot};
 use bitmote_emulator::{Error, MoteId, MoteView, Network, Outcome, Progress, Tick};
 use bitmote_formats::text::describe_trouble;
 use bitmote_formats::{Failure, Supervisor};
+use bitmote_scenario::value::Bookmark;
 use bitmote_scenario::{Options, PerMote, ResolvedScenario, Scenario, Timing};
 
 use crate::RunReport;
@@ -326,6 +327,10 @@ impl Runner {
 
     pub fn assertions(&self) -> &Assertions {
         &self.assertions
+    }
+
+    pub fn bookmarks(&self) -> &[Bookmark] {
+        &self.assertions.bookmarks
     }
 
     pub fn checker(&self) -> &Checker {

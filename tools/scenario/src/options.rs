@@ -11,9 +11,9 @@ use bitmote_formats::{Failure, values};
 use crate::key::{Absorb, keys};
 use crate::topology::{Layout, Model, Move, Waypoints};
 use crate::value::{
-    Assignment, Axis, Battery, Channel, Check, Drift, Expectation, Flip, Fuses, Grid, IdPlace, Mark,
-    MoteFile, MoteValue, PinName, TimedLevel, TimedLink, TimedSensor, TimedValue, UartPattern, UartText,
-    Verbatim,
+    Assignment, Axis, Battery, Bookmark, Channel, Check, Drift, Expectation, Flip, Fuses, Grid, IdPlace,
+    LogPoint, Mark, MessageLayout, MoteFile, MoteSymbol, MoteValue, PinName, TimedLevel, TimedLink,
+    TimedSensor, TimedValue, UartPattern, UartText, Verbatim,
 };
 use crate::{Key, Located, Motes, Section};
 
@@ -207,6 +207,18 @@ keys! {
 
     /// End the run once a mote has sent this text on its UART
     until_uart "until_uart" Network "[ID:]TEXT": Vec<UartPattern> { is_taken_on_resume: true }
+
+    /// Show a variable's value when the run ends
+    print "print" Network "[ID:]SYMBOL": Vec<MoteSymbol> { is_in_group: true, is_taken_on_resume: true }
+
+    /// Print a text whenever a mote passes a source line, with each {SYMBOL} filled in. It takes no virtual time
+    log "log" Network "[ID:]FILE:LINE=TEXT": Vec<LogPoint> { is_in_group: true, is_taken_on_resume: true }
+
+    /// Show the payload of this type of Active Message by the fields of a struct of the image
+    message "message" Network "TYPE=STRUCT": Vec<MessageLayout> { is_taken_on_resume: true }
+
+    /// A moment that GDB and the viewer can go to. A race's replay has one for each blamed access
+    bookmark "bookmark" Network "ID:TIME=TEXT": Vec<Bookmark> { is_taken_on_resume: true }
 
     /// fast or reference; both give the same result [default: fast]
     engine "engine" Network "NAME": Option<Engine> { is_taken_on_resume: true, is_written: false }

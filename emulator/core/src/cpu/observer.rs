@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::{Instruction, Interpreter, Op, Registers};
 use crate::chip::{IO_START, SPL};
-use crate::{Cycle, Flow, LogEntry, LogKind, Probe, ProbeEvent};
+use crate::{Cycle, Flow, LogEntry, LogKind, Probe, ProbeEvent, Sample};
 
 struct Accesses {
     /// The data addresses read and written.
@@ -13,10 +13,14 @@ struct Accesses {
     is_of_stack: bool,
 }
 
+fn pointer_in(registers: &Registers, low: u8) -> u16 {
+    u16::from_le_bytes([0, 1].map(|half| registers.general[usize::from(low + half)]))
+}
+
 impl Accesses {
     fn of(instruction: Instruction, registers: &Registers) -> Self {
         let Instruction { op, d, r, k, .. } = instruction;
-        let pointer = || u16::from_le_bytes([0, 1].map(|half| registers.general[usize::from(r + half)]));
+        let pointer = || pointer_in(registers, r);
         let address = match op {
             Op::Lds | Op::Sts | Op::In | Op::Out => k,
             Op::Ldd | Op::Std => pointer().wrapping_add(k),
@@ -54,6 +58,9 @@ impl Interpreter<'_> {
             let (pc, start) = (registers.pc, registers.cycles);
             let instruction = self.program.instruction(pc);
             let accesses = Accesses::of(instruction, registers);
+            for sample in probe.samples.get(&(u32::from(pc) * 2)).into_iter().flatten() {
+                self.report_sample(sample);
+            }
             let has_jumped = self.interpret_one();
 
             let flow = match instruction.op {
@@ -106,16 +113,37 @@ impl Interpreter<'_> {
     /// Reports the access under way, which is not to SRAM, if it is through a bad pointer. A sound one may lead to an
     /// I/O register. Translated code leaves all such accesses to the interpreter.
     pub(super) fn observe_pointer(&mut self, address: u16, is_write: bool) {
-        let Registers { pc, cycles, general, .. } = self.cpu.registers;
+        let Registers { pc, cycles, .. } = self.cpu.registers;
         if self.program.accesses_through_pointer(u32::from(pc) * 2) {
-            let r = self.program.instruction(pc).r;
-            let pointer = u16::from_le_bytes([0, 1].map(|half| general[usize::from(r + half)]));
+            let pointer = pointer_in(&self.cpu.registers, self.program.instruction(pc).r);
             if pointer == 0 || address < IO_START || address > self.program.chip.ram_end {
                 let probe_event =
                     ProbeEvent::BadPointer { pointer, address, is_write, instruction: u32::from(pc) * 2 };
                 self.bus.context.emit_probe_event(cycles..cycles, probe_event);
             }
         }
+    }
+
+    /// A sample ends at the first byte that is neither a general register, the stack pointer nor SRAM.
+    fn report_sample(&mut self, sample: &Sample) -> Option<()> {
+        let mut report = |address: u16| {
+            let registers = &self.cpu.registers;
+            let value = match address {
+                ..IO_START => registers.general[usize::from(address)],
+                _ if address.wrapping_sub(SPL) < 2 => registers.sp.to_le_bytes()[usize::from(address - SPL)],
+                _ if self.program.is_sram(address) => self.cpu.data[usize::from(address)],
+                _ => return None,
+            };
+            let now = registers.cycles;
+            self.bus.context.emit_probe_event(now..now, ProbeEvent::Sampled { address, value });
+            Some(value)
+        };
+        let mut address = sample.address;
+        for &offset in &sample.through {
+            address =
+                u16::from_le_bytes([report(address)?, report(address.wrapping_add(1))?]).wrapping_add(offset);
+        }
+        (0..sample.size).try_for_each(|index| report(address.wrapping_add(index)).map(drop))
     }
 
     fn report_accesses(&mut self, probe: &Probe, accesses: Accesses, pc: u16, start: Cycle) {

@@ -1,6 +1,8 @@
 //! Changes to the future of a running network. If the past is the same under the new plan, the rest of the
 //! run is that of a network built with the new plan from the start.
 
+use std::collections::BTreeMap;
+
 use radio_channel::{Link, LinkChange, MoteId, Tick, Ticks};
 
 use super::{MoteView, Network};
@@ -78,12 +80,15 @@ impl<'a> MoteView<'a> {
 
     pub fn peek(&self, memory: Memory, address: u32) -> Option<u8> {
         let now = self.network.now();
-        let writes = self.network.actions.writes_in(&(now..now + Ticks(1))).iter().rev();
-        let mut own = writes.filter(|(_, id, write)| *id == self.index && write.memory == memory);
-        own.find_map(|(.., write)| {
-            write.bytes.get(address.checked_sub(write.address.into())? as usize).copied()
-        })
-        .or_else(|| self.byte(memory, address))
+        let writes = self.network.actions.writes_in(&(now..now + Ticks(1))).iter();
+        let own = writes.filter(|(_, id, write)| *id == self.index && write.memory == memory);
+        let mut written = BTreeMap::new();
+        for (.., write) in own {
+            let stored = |at: u16| self.mote().stored_byte(self.firmware().program(), memory, at);
+            let resolved = write.resolve(|at| written.get(&u32::from(at)).copied().or_else(|| stored(at)));
+            written.extend(resolved.into_iter().flat_map(|(start, bytes)| (u32::from(start)..).zip(bytes)));
+        }
+        written.get(&address).copied().or_else(|| self.byte(memory, address))
     }
 
     /// When the last byte that is to reach the UART will have done so.

@@ -148,7 +148,7 @@ impl<'a> MoteView<'a> {
 
     /// A variable's value, as an unsigned number.
     pub fn read(&self, variable: &Variable) -> Result<u64, Error> {
-        let Variable(symbol) = variable;
+        let Variable(symbol, _) = variable;
         let byte = |address| self.byte(symbol.memory, address);
         (0..symbol.size)
             .rev()

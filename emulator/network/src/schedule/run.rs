@@ -63,8 +63,12 @@ impl<'a> ActionSchedule<'a> {
                 match *action {
                     ScheduledAction::Switch(Switch::Off) => mote.power_off(program, context, next),
                     ScheduledAction::Switch(Switch::On) => mote.power_on(program, context, next),
-                    ScheduledAction::Write(Write { memory, address, bytes }, program) => {
-                        mote.write(program, context, *memory, *address, bytes);
+                    ScheduledAction::Write(write, program) => {
+                        if let Some((address, bytes)) =
+                            write.resolve(|at| mote.stored_byte(program, write.memory, at))
+                        {
+                            mote.write(program, context, write.memory, address, &bytes);
+                        }
                     }
                 }
             }

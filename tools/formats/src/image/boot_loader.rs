@@ -28,6 +28,8 @@ pub fn add_boot_loader(program: &mut Image, loader: &Image) -> Result<(), String
         |line: &SourceLine| SourceLine::new(line.address, line.file.saturating_add(files), line.line);
     program.source_lines.extend(loader.source_lines.iter().map(renumbered));
     program.source_lines.sort_by_key(|line| line.address);
+    program.source_folders.resize(files as usize, String::new());
+    program.source_folders.extend_from_slice(&loader.source_folders);
     program.source_files.extend_from_slice(&loader.source_files);
     program.inlined.extend_from_slice(&loader.inlined);
     program.symbols.extend(loader.symbols.iter().filter(|symbol| symbol.is_code).cloned());

@@ -9,6 +9,23 @@ use object::{Object, ObjectSection};
 
 use super::MAX_NAME_BYTES;
 
+/// What the readers of types need.
+const TYPE_SECTIONS: [&str; 14] = [
+    ".debug_frame",
+    ".stab",
+    ".stabstr",
+    ".debug_info",
+    ".debug_abbrev",
+    ".debug_str",
+    ".debug_loc",
+    ".debug_ranges",
+    ".debug_line_str",
+    ".debug_str_offsets",
+    ".debug_addr",
+    ".debug_loclists",
+    ".debug_rnglists",
+    ".debug_line",
+];
 const STAB_BYTES: usize = 12;
 const N_UNIT: u8 = 0x00;
 const N_FUN: u8 = 0x24;
@@ -19,7 +36,9 @@ const N_SOL: u8 = 0x84;
 #[derive(Default)]
 struct Table {
     files: Vec<String>,
-    file_numbers: HashMap<String, u32>,
+    folders: Vec<String>,
+    /// By the folder and the name.
+    file_numbers: HashMap<(String, String), u32>,
     lines: Vec<SourceLine>,
 }
 
@@ -39,6 +58,8 @@ pub(super) fn add_to(image: &mut Image, elf: &[u8]) {
         tracing::debug!("the DWARF information is damaged: {error}");
     }
     table.move_into(image);
+    let described = TYPE_SECTIONS.iter().map(|&name| (name.into(), section(name).to_vec()));
+    image.debug_sections = described.filter(|(_, bytes)| !bytes.is_empty()).collect();
 }
 
 #[cfg(feature = "fuzzing")]
@@ -57,12 +78,15 @@ impl Table {
     fn move_into(mut self, image: &mut Image) {
         // Where one piece of code ends and the next begins, the beginning counts.
         self.lines.sort_by_key(|entry| (entry.address, entry.line != 0));
-        (image.source_files, image.source_lines) = (self.files, self.lines);
+        (image.source_files, image.source_folders, image.source_lines) =
+            (self.files, self.folders, self.lines);
     }
 
-    fn file_number(&mut self, name: &str) -> u32 {
-        *self.file_numbers.entry(name.into()).or_insert_with(|| {
+    fn file_number(&mut self, folder: &str, name: &str) -> u32 {
+        let folder = if name.starts_with('/') { "" } else { folder };
+        *self.file_numbers.entry((folder.into(), name.into())).or_insert_with(|| {
             self.files.push(name.into());
+            self.folders.push(folder.into());
             self.files.len() as u32 - 1
         })
     }
@@ -70,6 +94,7 @@ impl Table {
     /// Within a function, a line's address is an offset from the function's.
     fn read_stabs(&mut self, stabs: &[u8], strings: &[u8]) {
         let (mut unit_strings, mut next_unit_strings, mut file, mut function) = (0usize, 0usize, 0, 0u32);
+        let mut folder = String::new();
         for &[n0, n1, n2, n3, kind, _, d0, d1, v0, v1, v2, v3] in stabs.as_chunks::<STAB_BYTES>().0 {
             let (name_offset, value) =
                 (u32::from_le_bytes([n0, n1, n2, n3]), u32::from_le_bytes([v0, v1, v2, v3]));
@@ -84,9 +109,13 @@ impl Table {
                     (unit_strings, next_unit_strings) =
                         (next_unit_strings, next_unit_strings.saturating_add(value as usize))
                 }
-                N_SO if name().is_empty() => self.lines.push(SourceLine::new(value, file, 0)),
-                N_SO => (file, function) = (self.file_number(&name()), 0),
-                N_SOL => file = self.file_number(&name()),
+                N_SO if name().is_empty() => {
+                    self.lines.push(SourceLine::new(value, file, 0));
+                    folder.clear();
+                }
+                N_SO if name().ends_with('/') => folder = name().into(),
+                N_SO => (file, function) = (self.file_number(&folder, &name()), 0),
+                N_SOL => file = self.file_number(&folder, &name()),
                 N_FUN if name().is_empty() => {
                     self.lines.push(SourceLine::new(
                         std::mem::take(&mut function).wrapping_add(value),
@@ -117,6 +146,7 @@ impl Table {
         while let Some(header) = units.next()? {
             let unit = dwarf.unit(header)?;
             let Some(program) = unit.line_program.clone() else { continue };
+            let folder = unit.comp_dir.map(name_of).unwrap_or_default();
             let (mut rows, mut sequence_start, mut numbers) = (program.rows(), None, HashMap::new());
             while let Some((header, row)) = rows.next_row()? {
                 let is_discarded = *sequence_start.get_or_insert(row.address()) == 0 && has_vectors;
@@ -130,7 +160,7 @@ impl Table {
                         if let Some(folder) = entry.directory(header).filter(|_| has_folder) {
                             path = format!("{}/{path}", name_of(dwarf.attr_string(&unit, folder)?));
                         }
-                        *numbers.entry(row.file_index()).or_insert(self.file_number(&path))
+                        *numbers.entry(row.file_index()).or_insert(self.file_number(&folder, &path))
                     }
                 };
                 let line = row.line().filter(|_| !row.end_sequence()).map_or(0, |line| line.get() as u32);

@@ -10,7 +10,8 @@ use std::sync::Arc;
 use bitmote_emulator::Network;
 use bitmote_formats::Failure;
 use bitmote_scenario::Options;
-use bitmote_scenario::value::Check;
+use bitmote_scenario::motes::index_of;
+use bitmote_scenario::value::{Bookmark, Check};
 pub use expectations::{Expectations, Unmet, variables_named};
 pub use marks::{Marks, PlacedMark, Sign};
 pub use metrics::Metric;
@@ -24,6 +25,7 @@ pub struct Assertions {
     pub marks: Arc<Marks>,
     pub metrics: Arc<[Metric]>,
     pub stops: Stops,
+    pub bookmarks: Arc<[Bookmark]>,
 }
 
 impl Assertions {
@@ -36,6 +38,9 @@ impl Assertions {
     pub fn with_checks(options: &Options, network: &Network, checks: Vec<Check>) -> Result<Self, Failure> {
         let invariants = Expectations::resolve(&options.invariant, network)?;
         invariants.check_watchable()?;
+        for mark in &options.bookmark {
+            index_of(network.ids(), mark.mote).map_err(|cause| mark.fail(cause))?;
+        }
         Ok(Self {
             marks: Marks::resolve(options, network, checks.contains(&Check::Abort))?.into(),
             expectations: Expectations::resolve(&options.expect, network)?,
@@ -47,6 +52,7 @@ impl Assertions {
                 .map(|text| Metric::new(text, network))
                 .collect::<Result<_, _>>()?,
             stops: Stops::new(options, network)?,
+            bookmarks: options.bookmark.iter().map(|mark| mark.value.clone()).collect(),
         })
     }
 

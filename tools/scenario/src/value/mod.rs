@@ -1,5 +1,6 @@
 //! The types of the keys' values, and their text forms.
 
+mod annotations;
 mod assignment;
 pub mod axis;
 mod check;
@@ -15,6 +16,7 @@ use std::fmt::Debug;
 use std::ops::Deref;
 use std::path::PathBuf;
 
+pub use annotations::{Bookmark, LogPoint, MessageLayout, MoteSymbol};
 pub use assignment::{Assignment, Battery, Channel, Drift, MoteValue, TimedSensor, TimedValue, UartPattern};
 pub use axis::Axis;
 pub use check::Check;
