@@ -9,6 +9,7 @@ pub mod files;
 pub mod formula;
 pub mod image;
 pub mod links;
+pub mod messages;
 pub mod positions;
 pub mod recording;
 pub mod serial;
@@ -16,6 +17,7 @@ pub mod sources;
 mod supervisor;
 mod table;
 pub mod text;
+pub mod typed;
 pub mod values;
 
 pub use failure::Failure;

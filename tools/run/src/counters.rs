@@ -2,6 +2,7 @@
 
 use bitmote_emulator::tooling::{Fate, FrameKind, Judgement};
 use bitmote_emulator::{Event, EventKind};
+use bitmote_formats::typed::{Encoding, Scalar};
 use bitmote_scenario::PerMote;
 
 #[derive(Clone, Copy, Default)]
@@ -28,7 +29,7 @@ pub enum Counter {
 }
 
 impl Counter {
-    pub const BYTES: u32 = u64::BITS / 8;
+    pub const SCALAR: Scalar = Scalar::new(8, Encoding::Unsigned);
 
     pub fn named(name: &str) -> Option<Self> {
         match name {

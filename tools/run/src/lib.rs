@@ -7,6 +7,8 @@ pub mod checks;
 pub mod counters;
 pub mod energy;
 mod failures;
+mod followed;
+pub mod log;
 pub mod observe;
 pub mod record;
 pub mod replay;

@@ -49,7 +49,3 @@ pub fn judgement(event: &Event) -> Option<&Judgement> {
 pub fn ends_all_handlers(event: &Event) -> bool {
     matches!(event.kind, EventKind::WatchdogReset | EventKind::PowerOff { .. } | EventKind::PowerOn)
 }
-
-pub(crate) fn with_byte(value: u64, index: u16, byte: u8) -> u64 {
-    value & !(0xFF << (8 * index)) | u64::from(byte) << (8 * index)
-}

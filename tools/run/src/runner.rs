@@ -255,6 +255,9 @@ impl Runner {
     pub fn set_probe(&mut self, id: MoteId, extra: &Probe) {
         let mut probe = self.judge.checker.probe(id);
         probe.add(extra);
+        if let Some(mote) = self.network.mote(id) {
+            self.assertions.log_points.add_to_probe(&mut probe, id, mote.firmware());
+        }
         self.network.set_probe(id, probe);
     }
 

@@ -42,6 +42,8 @@ pub struct Key<O: 'static> {
     pub(crate) replaces: bool,
     /// Whether a written scenario has it.
     pub(crate) is_written: bool,
+    /// Whether its values name variables.
+    pub(crate) has_symbols: bool,
     /// Whether a `[[group]]` may give it for its motes.
     pub(crate) is_in_group: bool,
     /// Makes a value of the key from a `[[timeline]]` entry's value and time.
@@ -264,6 +266,7 @@ macro_rules! keys {
                     is_comma_list: false,
                     replaces: false,
                     is_written: !matches!(Section::$section, Section::Sweep),
+                    has_symbols: false,
                     is_in_group: false,
                     in_timeline: None,
                     check: None,

@@ -1,9 +1,11 @@
 //! Choosing motes by id, and keeping a value for each.
 
 use std::ops::{Index, IndexMut, Range};
+use std::sync::Arc;
 
 use bitmote_emulator::tooling::MoteIds;
-use bitmote_emulator::{Error, Firmware, MoteId, MoteView, Network, Variable};
+use bitmote_emulator::{Firmware, MoteId, MoteView, Network};
+use bitmote_formats::typed::{Place, PlaceError};
 
 /// The motes that a value is for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -52,16 +54,14 @@ pub fn no_such_mote(ids: &MoteIds, id: MoteId) -> String {
 /// The variable on each of `motes` whose image has it. At least one image must.
 pub fn find_variable<'a>(
     motes: impl IntoIterator<Item = (MoteId, &'a Firmware)>,
-    name: &str,
-) -> Result<Vec<(MoteId, Variable)>, Error> {
+    path: &str,
+) -> Result<Vec<(MoteId, Arc<Place>)>, String> {
     let (motes, mut found, mut absence) = (Vec::from_iter(motes), Vec::new(), None);
     for group in motes.chunk_by(|a, b| a.1.is(b.1)) {
-        match group[0].1.image().variable(name) {
-            Ok(variable) => found.extend(group.iter().map(|&(id, _)| (id, variable.clone()))),
-            Err(error @ (Error::UnknownVariable { .. } | Error::NoSymbols(_))) => {
-                absence = absence.or(Some(error))
-            }
-            Err(error) => return Err(error),
+        match Place::find(group[0].1, path).map(Arc::new) {
+            Ok(place) => found.extend(group.iter().map(|&(id, _)| (id, place.clone()))),
+            Err(PlaceError::Absent(cause)) => absence = absence.or(Some(cause)),
+            Err(error) => return Err(error.to_string()),
         }
     }
     absence.filter(|_| found.is_empty()).map_or(Ok(found), Err)

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use bitmote_emulator::{Board, Engine, MoteId, Ticks};
 use bitmote_formats::text::{closest, excerpt};
+use bitmote_formats::typed::Literal;
 use bitmote_formats::{Failure, values};
 
 use crate::key::{Absorb, keys};
@@ -33,7 +34,7 @@ keys! {
     first_id "first_id" Network "N": Option<MoteId> {}
 
     /// Where else a mote's number goes: a symbol, eeprom:ADDRESS:TYPE or flash:ADDRESS:TYPE, with u8, u16le or u16be
-    id_at "id_at" Network "PLACE": Vec<IdPlace> {}
+    id_at "id_at" Network "PLACE": Vec<IdPlace> { has_symbols: true }
 
     /// The fuse bytes, in hex [default: the image's, or else the board's]
     fuses "fuses" Network "LOW,HIGH[,EXTENDED]": Option<Fuses> {}
@@ -164,7 +165,7 @@ keys! {
     sensor_step "sensor_step" Network "TIME": Option<Ticks> { check: Some(is_period) }
 
     /// A number to report, as in 'load=sum(packets_sent) / seconds'
-    metric "metric" Network "NAME=FORMULA": Vec<String> { is_taken_on_resume: true }
+    metric "metric" Network "NAME=FORMULA": Vec<String> { has_symbols: true, is_taken_on_resume: true }
 
     /// What an ADC channel from 1 to 7 reads, from the start or from a time: 0 to 1023, or random
     sensor "sensor" Network "[ID:]CHANNEL=VALUE[@TIME]": Vec<Assignment<Channel, TimedSensor>> {
@@ -173,21 +174,23 @@ keys! {
     }
 
     /// Change a variable's initial value in the image
-    set "set" Network "[ID:]SYMBOL=VALUE": Vec<Assignment<String, i128>> {
+    set "set" Network "[ID:]SYMBOL=VALUE": Vec<Assignment<String, Literal>> {
+        has_symbols: true,
         is_in_group: true,
         rules_out: drop_initial_values,
     }
 
     /// Assign to a variable in RAM or EEPROM at a time in the run
     write "write" Network "[ID:]SYMBOL=VALUE@TIME": Vec<Assignment<String, TimedValue>> {
+        has_symbols: true,
         in_timeline: Some(time_after),
     }
 
     /// Must hold when the run ends. ID may be all or any; OP is one of == != < <= > >=
-    expect "expect" Network "ID:SYMBOL OP VALUE": Vec<Expectation> { is_taken_on_resume: true }
+    expect "expect" Network "ID:SYMBOL OP VALUE": Vec<Expectation> { has_symbols: true, is_taken_on_resume: true }
 
     /// Like --expect, but must hold after every assignment to the variable
-    invariant "invariant" Network "ID:SYMBOL OP VALUE": Vec<Expectation> { is_taken_on_resume: true }
+    invariant "invariant" Network "ID:SYMBOL OP VALUE": Vec<Expectation> { has_symbols: true, is_taken_on_resume: true }
 
     /// Fail the run if this goes wrong in it; bitmote races checks them all
     check "check" Network "NAME,...": Vec<Check> {
@@ -203,13 +206,13 @@ keys! {
     reach "reach" Network "[ID:]PLACE[@TIME]": Vec<Mark> { is_taken_on_resume: true }
 
     /// End the run once this holds
-    until "until" Network "ID:SYMBOL OP VALUE": Vec<Expectation> { is_taken_on_resume: true }
+    until "until" Network "ID:SYMBOL OP VALUE": Vec<Expectation> { has_symbols: true, is_taken_on_resume: true }
 
     /// End the run once a mote has sent this text on its UART
     until_uart "until_uart" Network "[ID:]TEXT": Vec<UartPattern> { is_taken_on_resume: true }
 
     /// Show a variable's value when the run ends
-    print "print" Network "[ID:]SYMBOL": Vec<MoteSymbol> { is_in_group: true, is_taken_on_resume: true }
+    print "print" Network "[ID:]SYMBOL": Vec<MoteSymbol> { has_symbols: true, is_in_group: true, is_taken_on_resume: true }
 
     /// Print a text whenever a mote passes a source line, with each {SYMBOL} filled in. It takes no virtual time
     log "log" Network "[ID:]FILE:LINE=TEXT": Vec<LogPoint> { is_in_group: true, is_taken_on_resume: true }
@@ -227,7 +230,7 @@ keys! {
     threads "threads" Network "N": Option<NonZeroUsize> { is_taken_on_resume: true, is_written: false }
 
     /// A variable, an option or a parameter, and its values: 1,2,5 or FIRST..LAST[:STEP]
-    vary "vary" Sweep "[ID:]NAME=VALUES": Vec<Verbatim<Axis>> { rules_out: replace_axes }
+    vary "vary" Sweep "[ID:]NAME=VALUES": Vec<Verbatim<Axis>> { has_symbols: true, rules_out: replace_axes }
 
     /// Runs of each point, with the seed counting up [default: 1, or 10 for an exhaustive search]
     runs "runs" Sweep "N": Option<u32> { check: Some(|text| values::positive(text).map(drop)) }
@@ -236,22 +239,22 @@ keys! {
     new_layout "new_layout" Sweep "BOOL": Option<bool> {}
 
     /// A column of the results, besides the metrics: a variable, or a formula as in --metric
-    measure "measure" Sweep "ID:SYMBOL": Vec<String> {}
+    measure "measure" Sweep "ID:SYMBOL": Vec<String> { has_symbols: true }
 
     /// Also measure this often during each run
     every "every" Sweep "TIME": Option<Ticks> { check: Some(is_period) }
 
     /// What to make least: a formula of metrics and varied values
-    cost "cost" Sweep "FORMULA": Option<String> {}
+    cost "cost" Sweep "FORMULA": Option<String> { has_symbols: true }
 
     /// A further column, worked out from the others
-    derive "derive" Sweep "NAME=FORMULA": Vec<String> {}
+    derive "derive" Sweep "NAME=FORMULA": Vec<String> { has_symbols: true }
 
     /// In --derive, base_COLUMN is the column of the same run at this value
-    baseline "baseline" Sweep "NAME=VALUE": Option<String> {}
+    baseline "baseline" Sweep "NAME=VALUE": Option<String> { has_symbols: true }
 
     /// Columns to draw in one plot [default: each alone]
-    plot "plot" Sweep "COLUMN,...": Vec<String> {}
+    plot "plot" Sweep "COLUMN,...": Vec<String> { has_symbols: true }
 }
 
 fn is_period(text: &str) -> Result<(), String> {

@@ -7,6 +7,7 @@ mod snapshot;
 use bitmote_emulator::{Board, Firmware, MoteConfig, Network, Settings, Tick};
 use bitmote_formats::formula::{Formula, split_terms};
 use bitmote_formats::text::{access_site, code_location};
+use bitmote_formats::typed::{Encoding, Number, Place, Scalar};
 use bitmote_formats::{Failure, Supervisor};
 use bitmote_run::Runner;
 use bitmote_scenario::value::{Expectation, Value};
@@ -55,6 +56,15 @@ fn image(bytes: &[u8]) {
     let mut network = Network::new(Settings::default(), vec![mote]).expect("one mote is a network");
     network.run_collecting(Tick(200));
     variables.iter().for_each(|variable| _ = network.mote(0).map(|mote| mote.read(variable)));
+    for symbol in image.symbols.iter().filter(|symbol| !symbol.is_code).take(32) {
+        let place = Place::find_at(&firmware, &symbol.name, symbol.address)
+            .unwrap_or_else(|_| Place::of_symbol(&firmware, symbol));
+        let _ = (
+            place.type_name(),
+            place.initialiser(&(-1).into()),
+            network.mote(0).map(|mote| place.read(&mote).to_string()),
+        );
+    }
 }
 
 /// The first byte says how many entries there are, and their strings follow them.
@@ -74,7 +84,9 @@ fn expression(bytes: &[u8]) {
     if let Ok(formula) = Formula::new(&plain, &names.iter().map(String::as_str).collect::<Vec<_>>()) {
         formula.value(&vec![1.5; names.len()]);
     }
-    let _ = Expectation::parse(&text).map(|expectation| expectation.breach(u64::MAX, 8));
+    let _ = Expectation::parse(&text).map(|expectation| {
+        expectation.breach(u64::MAX, Scalar::new(8, Encoding::Signed), Number::Integer(0))
+    });
 }
 
 fn control(bytes: &[u8]) {

@@ -5,6 +5,8 @@ use std::io::{self, Write};
 
 use bitmote_emulator::MoteId;
 use bitmote_formats::text::hex;
+use bitmote_formats::typed::Datum;
+use bitmote_run::log::LogLine;
 use bitmote_run::{RunOutcome, Runner, energy};
 use serde::Serialize;
 
@@ -21,11 +23,20 @@ struct RunResult<'a> {
     metrics: BTreeMap<&'a str, f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     stats: Option<serde_json::Value>,
-    motes: Vec<MoteResult>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    log: Option<Vec<LoggedText<'a>>>,
+    motes: Vec<MoteResult<'a>>,
 }
 
 #[derive(Serialize)]
-struct MoteResult {
+struct LoggedText<'a> {
+    tick: u64,
+    mote: MoteId,
+    text: &'a str,
+}
+
+#[derive(Serialize)]
+struct MoteResult<'a> {
     id: MoteId,
     cycles: u64,
     instructions: u64,
@@ -38,6 +49,8 @@ struct MoteResult {
     fates: BTreeMap<&'static str, u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     energy: Option<serde_json::Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    variables: Option<BTreeMap<&'a str, Datum>>,
 }
 
 pub(super) fn write_result(
@@ -45,8 +58,17 @@ pub(super) fn write_result(
     runner: &Runner,
     outcome: RunOutcome,
     options: PrintOptions,
+    logged: &[LogLine],
 ) -> io::Result<()> {
     let network = runner.network();
+    let mut variables = BTreeMap::<MoteId, BTreeMap<_, _>>::new();
+    for printed in runner.assertions().printed.iter() {
+        printed.values(network).for_each(|(id, value)| {
+            drop(variables.entry(id).or_default().insert(printed.path.as_str(), value))
+        });
+    }
+    let logged =
+        logged.iter().map(|line| LoggedText { tick: line.tick.0, mote: line.mote, text: &line.text });
     let motes = network.motes().zip(runner.counters().iter()).map(|(mote, (id, totals))| MoteResult {
         id,
         cycles: mote.cycles(),
@@ -59,6 +81,7 @@ pub(super) fn write_result(
         frames_sent: totals.frames,
         fates: totals.named_fates(),
         energy: options.energy.then(|| energy::as_json(&mote)),
+        variables: variables.remove(&id),
     });
     let result = RunResult {
         ticks: network.now().0,
@@ -67,6 +90,7 @@ pub(super) fn write_result(
         lifetime: energy::first_death(network).map(|(tick, _)| tick.0),
         metrics: runner.metrics(),
         stats: options.stats.then(|| stats::as_json(&network.work())),
+        log: (!runner.assertions().log_points.is_empty()).then(|| logged.collect()),
         motes: motes.collect(),
     };
     serde_json::to_writer(&mut *out, &result)?;

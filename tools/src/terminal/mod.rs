@@ -1,7 +1,6 @@
 //! All that the command prints.
 
 mod energy;
-mod events;
 mod json;
 mod printer;
 mod progress;

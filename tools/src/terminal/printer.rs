@@ -8,11 +8,11 @@ use std::time::Instant;
 use bitmote_emulator::{Event, EventKind, Firmware, Network, Tick};
 use bitmote_formats::Failure;
 use bitmote_formats::text::describe_trouble;
+use bitmote_run::log::{Log, LogLine};
 use bitmote_run::observe::Observer;
 use bitmote_run::{RunOutcome, Runner};
 use bitmote_scenario::PerMote;
 
-use super::events::EventPrinter;
 use super::progress::ProgressBar;
 use super::{finish_printing, json, summary, tell};
 use crate::status::{CUT_SHORT, DONE, FIRMWARE_FAILED};
@@ -41,7 +41,9 @@ pub(crate) struct Printer {
     options: PrintOptions,
     /// Whether the run is of no more use once nobody reads its output.
     is_only_printed: bool,
-    events: Option<EventPrinter>,
+    log: Option<Log>,
+    /// The lines of log points, which JSON holds until the end.
+    logged: Vec<LogLine>,
     bar: ProgressBar,
     /// When and where the run began, if its speed is worth telling.
     started: Option<(Instant, Tick)>,
@@ -57,18 +59,33 @@ impl Printer {
         let (network, is_straight) = (runner.network(), matches!(mode, OutputMode::Straight { .. }));
         let shares_stdout = mode == OutputMode::Driven { shares_stdout: true };
         let out: Box<dyn Write> = if shares_stdout { Box::new(io::stderr()) } else { Box::new(io::stdout()) };
+        let log = || Log::new(network, runner.assertions());
+        let log = match options.json || options.quiet || shares_stdout {
+            true => (!runner.assertions().log_points.is_empty()).then(|| log().of_points()),
+            false => Some(log()),
+        };
         Self {
             out: BufWriter::with_capacity(1 << 16, out),
             printed: Ok(()),
             options,
             is_only_printed: mode == OutputMode::Straight { writes_files: false }
                 && runner.assertions().is_empty(),
-            events: (!options.json && !options.quiet && !shares_stdout).then(|| EventPrinter::new(network)),
+            log,
+            logged: Vec::new(),
             bar: ProgressBar::new(runner.end(), is_straight),
             started: is_straight.then(|| (Instant::now(), network.now())),
             firmware: PerMote::of(network, |mote| mote.firmware().clone()),
             warnings: HashSet::new(),
         }
+    }
+
+    fn print(&mut self, lines: Vec<LogLine>) {
+        if self.options.json {
+            return self.logged.extend(lines);
+        }
+        let print =
+            || lines.iter().try_for_each(|line| writeln!(self.out, "{line}")).and_then(|()| self.out.flush());
+        self.printed = self.bar.suspend(print);
     }
 }
 
@@ -85,10 +102,11 @@ impl Observer for Printer {
                 });
             }
         }
-        if let Some(printer) = self.events.as_mut().filter(|_| self.printed.is_ok()) {
-            printer.take(events, now);
-            if self.bar.is_due() && printer.has_lines() {
-                self.printed = self.bar.suspend(|| printer.print_settled(&mut self.out));
+        if let Some(log) = self.log.as_mut().filter(|_| self.printed.is_ok()) {
+            log.take(events, now);
+            if self.bar.is_due() && log.has_lines() {
+                let lines = log.settled_lines();
+                self.print(lines);
             }
         }
         self.bar.show(now);
@@ -101,20 +119,22 @@ impl Observer for Printer {
 
     fn pause(&mut self) {
         self.bar.clear();
-        if let Some(printer) = self.events.as_mut().filter(|_| self.printed.is_ok()) {
-            self.printed = printer.print_all(&mut self.out);
+        if let Some(lines) = self.log.as_mut().filter(|_| self.printed.is_ok()).map(Log::all_lines) {
+            self.print(lines);
+            self.bar.clear();
         }
     }
 
     fn rewind(&mut self, network: &Network) {
-        self.events.iter_mut().for_each(|printer| *printer = EventPrinter::new(network));
+        self.log.iter_mut().for_each(|log| log.restart(network));
+        self.logged.retain(|line| line.tick < network.now());
     }
 
     fn finish(mut self: Box<Self>, runner: &Runner, outcome: RunOutcome) -> Result<u8, Failure> {
         let elapsed = self.started.map(|(instant, tick)| (instant.elapsed(), tick));
         self.pause();
         let printed = self.printed.and_then(|()| match self.options.json {
-            true => json::write_result(&mut self.out, runner, outcome, self.options),
+            true => json::write_result(&mut self.out, runner, outcome, self.options, &self.logged),
             false => summary::write(&mut self.out, runner, outcome, elapsed, self.options),
         });
         finish_printing(printed.and_then(|()| self.out.flush()))?;
@@ -126,6 +146,22 @@ impl Observer for Printer {
             tell("interrupted", format_args!("stopped at {now}; the output is whole up to there"));
             return Ok(CUT_SHORT);
         }
+        let untyped = runner.assertions().printed.iter().filter(|printed| printed.lacks_type());
+        untyped.for_each(|printed| {
+            tell(
+                "warning",
+                format_args!(
+                    "the image has no type for `{}`, so it is shown unsigned or as bytes; build it with -g",
+                    printed.path
+                ),
+            )
+        });
+        runner
+            .assertions()
+            .expectations
+            .doubts(runner.network())
+            .iter()
+            .for_each(|doubt| tell("warning", doubt));
         let problems = runner.problems();
         problems.iter().for_each(|problem| tell("error", problem));
         Ok(if problems.is_empty() { DONE } else { FIRMWARE_FAILED })

@@ -51,6 +51,11 @@ pub(super) fn write(
     for (name, value) in runner.metrics() {
         writeln!(out, "{}: {}", printable(name), value as f32)?;
     }
+    for printed in runner.assertions().printed.iter() {
+        for (id, value) in printed.values(network) {
+            writeln!(out, "{}", printable(&format!("mote {id}: {} = {value}", printed.path)))?;
+        }
+    }
 
     let ending = match outcome {
         RunOutcome::Stopped => ", until a condition to stop was met,",

@@ -7,6 +7,7 @@ mod inlined;
 mod memories;
 mod records;
 mod source_lines;
+pub(crate) mod stabs;
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -17,6 +18,7 @@ pub use boot_loader::add_boot_loader;
 pub use contents::load_contents;
 pub use memories::{EEPROM_BYTES, FLASH_BYTES, RAM, is_unused_memory, locate};
 
+pub(crate) use source_lines::name_of;
 #[cfg(feature = "fuzzing")]
 pub use source_lines::of_stabs;
 

@@ -8,6 +8,7 @@ use gimli::{Dwarf, EndianSlice, LittleEndian};
 use object::{Object, ObjectSection};
 
 use super::MAX_NAME_BYTES;
+use super::stabs::{self, N_FUN, N_SLINE, N_SO, N_SOL, Stab};
 
 /// What the readers of types need.
 const TYPE_SECTIONS: [&str; 14] = [
@@ -26,12 +27,6 @@ const TYPE_SECTIONS: [&str; 14] = [
     ".debug_rnglists",
     ".debug_line",
 ];
-const STAB_BYTES: usize = 12;
-const N_UNIT: u8 = 0x00;
-const N_FUN: u8 = 0x24;
-const N_SLINE: u8 = 0x44;
-const N_SO: u8 = 0x64;
-const N_SOL: u8 = 0x84;
 
 #[derive(Default)]
 struct Table {
@@ -70,7 +65,7 @@ pub fn of_stabs(stabs: &[u8], strings: &[u8]) -> Image {
     image
 }
 
-pub(super) fn name_of(text: EndianSlice<LittleEndian>) -> String {
+pub(crate) fn name_of(text: EndianSlice<LittleEndian>) -> String {
     String::from_utf8_lossy(&text[..text.len().min(MAX_NAME_BYTES)]).into()
 }
 
@@ -93,22 +88,10 @@ impl Table {
 
     /// Within a function, a line's address is an offset from the function's.
     fn read_stabs(&mut self, stabs: &[u8], strings: &[u8]) {
-        let (mut unit_strings, mut next_unit_strings, mut file, mut function) = (0usize, 0usize, 0, 0u32);
-        let mut folder = String::new();
-        for &[n0, n1, n2, n3, kind, _, d0, d1, v0, v1, v2, v3] in stabs.as_chunks::<STAB_BYTES>().0 {
-            let (name_offset, value) =
-                (u32::from_le_bytes([n0, n1, n2, n3]), u32::from_le_bytes([v0, v1, v2, v3]));
-            let name = || {
-                let rest =
-                    strings.get(unit_strings.saturating_add(name_offset as usize)..).unwrap_or_default();
-                let rest = &rest[..rest.len().min(MAX_NAME_BYTES)];
-                String::from_utf8_lossy(rest.split(|&byte| byte == 0).next().unwrap_or_default())
-            };
+        let (mut file, mut function, mut folder) = (0, 0u32, String::new());
+        for stab @ Stab { kind, description, value, .. } in stabs::entries(stabs, strings) {
+            let name = || stab.text(MAX_NAME_BYTES);
             match kind {
-                N_UNIT => {
-                    (unit_strings, next_unit_strings) =
-                        (next_unit_strings, next_unit_strings.saturating_add(value as usize))
-                }
                 N_SO if name().is_empty() => {
                     self.lines.push(SourceLine::new(value, file, 0));
                     folder.clear();
@@ -125,11 +108,7 @@ impl Table {
                 }
                 N_FUN => function = value,
                 N_SLINE => {
-                    self.lines.push(SourceLine::new(
-                        function.wrapping_add(value),
-                        file,
-                        u16::from_le_bytes([d0, d1]).into(),
-                    ));
+                    self.lines.push(SourceLine::new(function.wrapping_add(value), file, description.into()));
                 }
                 _ => {}
             }

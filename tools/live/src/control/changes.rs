@@ -42,7 +42,7 @@ pub(super) fn action_of(
         Command::Write { mote, variable, value, at } => {
             let at = when(mote, at, network.now())?;
             let value = value.as_i128().ok_or_else(|| Failure::new("a value is a whole number"))?;
-            Ok((at, Some(Action::Write { mote, at, variable, value })))
+            Ok((at, Some(Action::Write { mote, at, variable, value: value.into() })))
         }
         Command::SetLink { from, to, .. } if from == to => Err(Failure::new("a mote has no link to itself")),
         Command::SetLink { bit_error_rate: Some(rate), .. } if !(0.0..=1.0).contains(&rate) => {

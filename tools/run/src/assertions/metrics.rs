@@ -1,7 +1,10 @@
 //! Named numbers, computed from variables, events and energy when a run ends.
 
-use bitmote_emulator::{Load, MoteId, MoteView, Network, Variable};
+use std::sync::Arc;
+
+use bitmote_emulator::{Load, MoteId, MoteView, Network};
 use bitmote_formats::formula::{self, Formula, split_terms};
+use bitmote_formats::typed::{Number, Place};
 use bitmote_formats::{Failure, values};
 use bitmote_scenario::Located;
 use bitmote_scenario::motes::index_of;
@@ -26,7 +29,7 @@ const OF_A_MOTE: [(&str, Reading); 2] = [
 enum Quantity {
     Counted(Counter),
     Measured(Reading),
-    Stored(Variable),
+    Stored(Arc<Place>),
 }
 
 enum Term {
@@ -98,7 +101,7 @@ impl Metric {
             (Some(_), Quantity::Counted(counter)) => counter.of(&counters[*id]) as f64,
             (Some(mote), Quantity::Measured(reading)) => reading(&mote),
             (Some(mote), Quantity::Stored(variable)) => {
-                mote.read(variable).map_or(f64::NAN, |value| value as f64)
+                variable.number(&mote).map_or(f64::NAN, Number::to_f64)
             }
             (None, _) => f64::NAN,
         };

@@ -1,8 +1,10 @@
 //! What a run must live up to, what is measured of it, and what ends it early.
 
 mod expectations;
+mod log_points;
 mod marks;
 mod metrics;
+mod shown;
 mod stops;
 
 use std::sync::Arc;
@@ -12,9 +14,11 @@ use bitmote_formats::Failure;
 use bitmote_scenario::Options;
 use bitmote_scenario::motes::index_of;
 use bitmote_scenario::value::{Bookmark, Check};
-pub use expectations::{Expectations, Unmet, variables_named};
+pub use expectations::{Expectations, Operand, Unmet, variables_named};
+pub use log_points::{LogPoints, PlacedLog};
 pub use marks::{Marks, PlacedMark, Sign};
 pub use metrics::Metric;
+pub use shown::{Decoders, Printed};
 pub use stops::Stops;
 
 #[derive(Clone)]
@@ -25,16 +29,21 @@ pub struct Assertions {
     pub marks: Arc<Marks>,
     pub metrics: Arc<[Metric]>,
     pub stops: Stops,
+    pub printed: Arc<[Printed]>,
+    pub log_points: Arc<LogPoints>,
+    pub decoders: Arc<Decoders>,
     pub bookmarks: Arc<[Bookmark]>,
 }
 
 impl Assertions {
     /// Finds the variables that the options name in the network's images.
     pub fn resolve(options: &Options, network: &Network) -> Result<Self, Failure> {
-        Self::with_checks(options, network, options.check.iter().map(|check| check.value).collect())
+        let checks = options.check.iter().map(|check| check.value).collect();
+        let log_points = LogPoints::resolve(&options.log, network)?.into();
+        Ok(Self { log_points, ..Self::with_checks(options, network, checks)? })
     }
 
-    /// The same, with other checks than the options name.
+    /// The same, with other checks than the options name, and no log points.
     pub fn with_checks(options: &Options, network: &Network, checks: Vec<Check>) -> Result<Self, Failure> {
         let invariants = Expectations::resolve(&options.invariant, network)?;
         invariants.check_watchable()?;
@@ -52,6 +61,13 @@ impl Assertions {
                 .map(|text| Metric::new(text, network))
                 .collect::<Result<_, _>>()?,
             stops: Stops::new(options, network)?,
+            printed: options
+                .print
+                .iter()
+                .map(|print| Printed::resolve(print, network))
+                .collect::<Result<_, _>>()?,
+            log_points: Arc::default(),
+            decoders: Decoders::resolve(&options.message, network)?.into(),
             bookmarks: options.bookmark.iter().map(|mark| mark.value.clone()).collect(),
         })
     }

@@ -66,7 +66,8 @@ impl Stops {
                 .mote(id)
                 .is_some_and(|mote| mote.boot_time() + STEP <= network.now() || mote.boot_time() == OFF)
         };
-        let may_ask = !self.conditions.is_empty() && self.conditions.each().all(|(_, id, _)| has_started(id));
+        let may_ask = !self.conditions.is_empty()
+            && self.conditions.each().all(|(_, operand)| has_started(operand.mote));
         self.has_matched || may_ask && self.conditions.unmet(network, counters).len() < self.conditions.len()
     }
 }

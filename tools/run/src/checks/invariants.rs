@@ -1,25 +1,24 @@
 //! Conditions that must hold after every assignment to their variable, or every rise of their counter.
 
-use std::ops::Range;
-
 use bitmote_emulator::tooling::{Probe, ProbeEvent};
-use bitmote_emulator::{Event, MoteId, Network, Tick, Ticks, Variable};
+use bitmote_emulator::{Event, MoteId, Network, Tick, Ticks};
+use bitmote_formats::typed::Number;
 use bitmote_scenario::Located;
 use bitmote_scenario::value::Expectation;
 
 use super::{Check, Symptom};
-use crate::assertions::Expectations;
+use crate::assertions::{Expectations, Operand};
 use crate::counters::{Counter, RunCounters};
-use crate::observe::{ONE_ASSIGNMENT, probe_event, with_byte};
+use crate::followed::Followed;
+use crate::observe::{ONE_ASSIGNMENT, probe_event};
 
 #[derive(Clone)]
 struct Guarded {
     condition: Expectation,
-    mote: MoteId,
-    addresses: Range<u16>,
-    value: u64,
+    operand: Operand,
+    variable: Followed,
     /// The last write of an assignment that may not be whole yet, and the bytes written so far.
-    open: Option<(Tick, u32, u8)>,
+    open: Option<(Tick, u32, u32)>,
 }
 
 #[derive(Clone)]
@@ -27,6 +26,7 @@ struct Counted {
     condition: Expectation,
     mote: MoteId,
     counter: Counter,
+    bound: Number,
     count: u64,
 }
 
@@ -38,21 +38,17 @@ pub(super) struct Invariants {
 
 impl Invariants {
     pub fn new(network: &Network, conditions: &Expectations) -> Self {
-        let guard = |(condition, mote, variable): (&Located<Expectation>, MoteId, &Variable)| {
-            let (start, value) = (variable.symbol().address as u16, network.mote(mote)?.read(variable).ok()?);
+        let guard = |(condition, operand): (&Located<Expectation>, &Operand)| {
+            let variable = Followed::new(&operand.place, &network.mote(operand.mote)?).ok()?;
             Some(Guarded {
                 condition: condition.value.clone(),
-                mote,
-                addresses: start..start + variable.size() as u16,
-                value,
+                operand: operand.clone(),
+                variable,
                 open: None,
             })
         };
-        let count = |(condition, mote, counter): (&Located<Expectation>, MoteId, Counter)| Counted {
-            condition: condition.value.clone(),
-            mote,
-            counter,
-            count: 0,
+        let count = |(condition, mote, counter, bound): (&Located<Expectation>, MoteId, Counter, Number)| {
+            Counted { condition: condition.value.clone(), mote, counter, bound, count: 0 }
         };
         Self {
             variables: conditions.each().filter_map(guard).collect(),
@@ -67,8 +63,8 @@ impl Invariants {
     }
 
     pub fn probe(&self, id: MoteId) -> Probe {
-        let own = self.variables.iter().filter(|guarded| guarded.mote == id);
-        Probe { writes: own.map(|guarded| guarded.addresses.clone()).collect(), ..Probe::default() }
+        let own = self.variables.iter().filter(|guarded| guarded.operand.mote == id);
+        Probe { writes: own.map(|guarded| guarded.variable.addresses.clone()).collect(), ..Probe::default() }
     }
 
     pub fn take(&mut self, event: &Event, found: &mut Vec<Symptom>) {
@@ -79,7 +75,8 @@ impl Invariants {
                 .filter(|counted| (counted.mote, counted.counter) == (event.mote, counter))
             {
                 counted.count += 1;
-                let is_broken = counted.condition.breach(counted.count, Counter::BYTES).is_some();
+                let is_broken =
+                    counted.condition.breach(counted.count, Counter::SCALAR, counted.bound).is_some();
                 found.extend(
                     is_broken.then(|| Symptom::sudden(Check::Invariant, event, broken(&counted.condition))),
                 );
@@ -91,18 +88,18 @@ impl Invariants {
             return;
         };
         self.pass_time(event.tick, found);
-        for guarded in self
-            .variables
-            .iter_mut()
-            .filter(|guarded| guarded.mote == event.mote && guarded.addresses.contains(&address))
-        {
-            let byte = address - guarded.addresses.start;
-            if guarded.open.is_some_and(|(.., written)| written >> byte & 1 != 0) {
-                found.extend(guarded.close());
+        let is_touched = |guarded: &&mut Guarded| {
+            guarded.operand.mote == event.mote && guarded.variable.addresses.contains(&address)
+        };
+        for guarded in self.variables.iter_mut().filter(is_touched) {
+            if let Some(bit) = guarded.variable.bit_of(address) {
+                if guarded.open.is_some_and(|(.., written)| written & bit != 0) {
+                    found.extend(guarded.close());
+                }
+                guarded.open =
+                    Some((event.tick, instruction, guarded.open.map_or(0, |(.., written)| written) | bit));
             }
-            guarded.value = with_byte(guarded.value, byte, value);
-            guarded.open =
-                Some((event.tick, instruction, guarded.open.map_or(0, |(.., written)| written) | 1 << byte));
+            guarded.variable.write(address, value);
         }
     }
 
@@ -110,7 +107,7 @@ impl Invariants {
     pub fn pass_time(&mut self, now: Tick, found: &mut Vec<Symptom>) {
         for guarded in &mut self.variables {
             let Some((tick, _, written)) = guarded.open else { continue };
-            let is_whole = written.count_ones() as usize == guarded.addresses.len();
+            let is_whole = !written & guarded.variable.all_bits() == 0;
             if tick + if is_whole { Ticks(0) } else { Ticks(100 * ONE_ASSIGNMENT.0) } < now {
                 found.extend(guarded.close());
             }
@@ -121,13 +118,10 @@ impl Invariants {
 impl Guarded {
     fn close(&mut self) -> Option<Symptom> {
         let (tick, instruction, _) = self.open.take()?;
-        let value = self.condition.breach(self.value, self.addresses.len() as u32)?;
+        let value = self.operand.breach(&self.condition, self.variable.raw()?)?;
         let what = format!("sets {} to {value}", self.condition.symbol);
-        Some(Symptom::at_tick(Check::Invariant, self.mote, tick, broken(&self.condition)).at(
-            instruction,
-            tick,
-            &what,
-        ))
+        let symptom = Symptom::at_tick(Check::Invariant, self.operand.mote, tick, broken(&self.condition));
+        Some(symptom.at(instruction, tick, &what))
     }
 }
 

@@ -72,6 +72,7 @@ impl Recording {
         let is_chosen = |mote: &MoteView| options.only.is_empty() || options.only.contains(&mote.id());
         let motes: &[MoteView] = &network.motes().filter(is_chosen).collect::<Vec<_>>();
         let (watched, now) = (&Watched::find(&options.watch, network)?, network.now());
+        watched.warnings().into_iter().for_each(|warning| supervisor.warn(warning));
 
         fn boxed(recorder: impl Recorder + 'static) -> Box<dyn Recorder> {
             Box::new(recorder)

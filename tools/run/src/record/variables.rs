@@ -1,11 +1,10 @@
 //! Watched variables, followed byte by byte, and `--csv`.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::io;
-use std::ops::Range;
 
 use bitmote_emulator::tooling::{Probe, ProbeEvent};
-use bitmote_emulator::{Event, Memory, MoteId, Network, TICKS_PER_SECOND, Tick};
+use bitmote_emulator::{Event, MoteId, Network, TICKS_PER_SECOND, Tick};
 use bitmote_formats::files::Writer;
 use bitmote_formats::text::spreadsheet_cell;
 use bitmote_formats::{Failure, values};
@@ -13,42 +12,34 @@ use bitmote_scenario::Motes;
 
 use super::Recorder;
 use crate::assertions::variables_named;
-use crate::observe::{ONE_ASSIGNMENT, probe_event, with_byte};
+use crate::followed::Followed;
+use crate::observe::{ONE_ASSIGNMENT, probe_event};
 
 #[derive(Clone)]
-pub(super) struct Variable {
-    pub name: String,
-    pub addresses: Range<u16>,
-    pub value: u64,
-}
-
-#[derive(Clone)]
-pub(super) struct Watched(pub BTreeMap<MoteId, Vec<Variable>>);
+pub(super) struct Watched(pub BTreeMap<MoteId, Vec<Followed>>);
 
 impl Watched {
     pub fn find(names: &[String], network: &Network) -> Result<Self, Failure> {
         let fail = |cause: String| Failure::at("--watch", cause);
-        let mut watched = BTreeMap::<_, Vec<Variable>>::new();
+        let mut watched = BTreeMap::<_, Vec<Followed>>::new();
         for text in names {
             let (id, name) = values::for_mote(text).map_err(fail)?;
             let ids = Motes::from(id).ids(network.ids()).map_err(fail)?;
-            for (id, variable) in variables_named(network, ids, name).map_err(fail)? {
-                if variable.symbol().memory != Memory::Ram {
-                    return Err(fail(format!("`{name}` is not in RAM")));
-                }
-                let value = network.mote(id).and_then(|mote| mote.read(&variable).ok()).unwrap_or_default();
-                let start = variable.symbol().address as u16;
+            for (id, place) in variables_named(network, ids, name).map_err(fail)? {
                 let variables = watched.entry(id).or_default();
-                if variables.iter().all(|known| known.name != name) {
-                    variables.push(Variable {
-                        name: name.into(),
-                        addresses: start..start + variable.size() as u16,
-                        value,
-                    });
+                if let Some(mote) =
+                    network.mote(id).filter(|_| variables.iter().all(|known| known.place.path() != name))
+                {
+                    variables.push(Followed::new(&place, &mote).map_err(fail)?);
                 }
             }
         }
         Ok(Self(watched))
+    }
+
+    /// What the user should hear of how the paths were understood.
+    pub fn warnings(&self) -> BTreeSet<&str> {
+        self.0.values().flatten().filter_map(|variable| variable.place.warning()).collect()
     }
 
     pub fn probe(&self, id: MoteId) -> Probe {
@@ -56,19 +47,18 @@ impl Watched {
         Probe { writes: writes.collect(), ..Probe::default() }
     }
 
-    /// Applies a write. For each variable that it touches: its index, the byte's index, and its value.
-    pub fn apply(&mut self, event: &Event) -> Vec<(usize, u16, u64)> {
+    /// Applies a write. For each variable that it touches: its index, the byte's bit, and its raw value.
+    pub fn apply(&mut self, event: &Event) -> Vec<(usize, u32, Option<u64>)> {
         let Some((ProbeEvent::Access { address, is_write: true, value, .. }, _)) = probe_event(event) else {
             return Vec::new();
         };
         let variables = self.0.get_mut(&event.mote).into_iter().flatten().enumerate();
-        let touched = variables.filter(|(_, variable)| variable.addresses.contains(&address));
-        let write = |(index, variable): (usize, &mut Variable)| {
-            let byte = address - variable.addresses.start;
-            variable.value = with_byte(variable.value, byte, value);
-            (index, byte, variable.value)
+        let write = |(index, variable): (usize, &mut Followed)| {
+            let bit = variable.bit_of(address);
+            variable.write(address, value);
+            Some((index, bit?, variable.raw()))
         };
-        touched.map(write).collect()
+        variables.filter(|(_, variable)| variable.addresses.contains(&address)).filter_map(write).collect()
     }
 }
 
@@ -76,15 +66,15 @@ struct Assignment {
     tick: Tick,
     mote: MoteId,
     variable: usize,
-    bytes_written: u8,
-    value: u64,
+    bytes_written: u32,
+    raw: Option<u64>,
 }
 
 pub(super) struct ChangeLog {
     out: csv::Writer<Writer>,
     watched: Watched,
-    /// The values in the file so far.
-    logged: Watched,
+    /// The last value in the file, by mote and variable.
+    logged: BTreeMap<(MoteId, usize), String>,
     /// Assignments whose other bytes may still come, in order of their latest write.
     open: VecDeque<Assignment>,
 }
@@ -93,30 +83,39 @@ impl ChangeLog {
     pub fn new(out: Writer, watched: Watched, now: Tick) -> io::Result<Self> {
         let mut out = csv::Writer::from_writer(out);
         out.write_record(["tick", "seconds", "mote", "variable", "value"])?;
-        for (&mote, variables) in &watched.0 {
-            variables.iter().try_for_each(|variable| write_row(&mut out, now, mote, variable))?;
-        }
-        Ok(Self { out, logged: watched.clone(), watched, open: VecDeque::new() })
+        let of_mote = |(&mote, variables): (&MoteId, &Vec<Followed>)| {
+            Vec::from_iter(variables.iter().enumerate().map(|(variable, own)| Assignment {
+                tick: now,
+                mote,
+                variable,
+                bytes_written: 0,
+                raw: own.raw(),
+            }))
+        };
+        let first: Vec<_> = watched.0.iter().flat_map(of_mote).collect();
+        let mut log = Self { out, logged: BTreeMap::new(), watched, open: VecDeque::new() };
+        first.iter().try_for_each(|assignment| log.write_row(assignment))?;
+        Ok(log)
     }
 
     fn close_before(&mut self, now: Tick) -> io::Result<()> {
         while let Some(closed) = self.open.pop_front_if(|assignment| assignment.tick + ONE_ASSIGNMENT < now) {
-            let Some(variables) = self.logged.0.get_mut(&closed.mote) else { continue };
-            if std::mem::replace(&mut variables[closed.variable].value, closed.value) != closed.value {
-                write_row(&mut self.out, closed.tick, closed.mote, &variables[closed.variable])?;
-            }
+            self.write_row(&closed)?;
         }
         Ok(())
     }
-}
 
-fn write_row(out: &mut csv::Writer<Writer>, tick: Tick, mote: MoteId, variable: &Variable) -> io::Result<()> {
-    let seconds = format!(
-        "{}.{:08}",
-        tick.0 / TICKS_PER_SECOND,
-        tick.0 % TICKS_PER_SECOND * (100_000_000 / TICKS_PER_SECOND)
-    );
-    Ok(out.serialize((tick.0, seconds, mote, spreadsheet_cell(&variable.name), variable.value))?)
+    /// Only a change is written. A variable behind a null pointer has an empty value.
+    fn write_row(&mut self, &Assignment { tick, mote, variable, raw, .. }: &Assignment) -> io::Result<()> {
+        let Followed { place, scalar, .. } = &self.watched.0[&mote][variable];
+        let value = raw.map(|raw| scalar.number(raw).to_string()).unwrap_or_default();
+        if self.logged.insert((mote, variable), value.clone()).as_ref() == Some(&value) {
+            return Ok(());
+        }
+        let fraction = tick.0 % TICKS_PER_SECOND * (100_000_000 / TICKS_PER_SECOND);
+        let seconds = format!("{}.{fraction:08}", tick.0 / TICKS_PER_SECOND);
+        Ok(self.out.serialize((tick.0, seconds, mote, spreadsheet_cell(place.path()), value))?)
+    }
 }
 
 impl Recorder for ChangeLog {
@@ -126,19 +125,19 @@ impl Recorder for ChangeLog {
 
     fn take(&mut self, event: &Event) -> io::Result<()> {
         self.close_before(event.tick)?;
-        for (variable, byte, value) in self.watched.apply(event) {
+        for (variable, bit, raw) in self.watched.apply(event) {
             let latest =
                 self.open.iter().rposition(|open| (open.mote, open.variable) == (event.mote, variable));
-            let continued = latest.filter(|&index| self.open[index].bytes_written >> byte & 1 == 0);
+            let continued = latest.filter(|&index| self.open[index].bytes_written & bit == 0);
             let earlier_bytes =
                 continued.and_then(|index| self.open.remove(index)).map_or(0, |open| open.bytes_written);
-            let bytes_written = earlier_bytes | 1 << byte;
+            let bytes_written = earlier_bytes | bit;
             self.open.push_back(Assignment {
                 tick: event.tick,
                 mote: event.mote,
                 variable,
                 bytes_written,
-                value,
+                raw,
             });
         }
         Ok(())

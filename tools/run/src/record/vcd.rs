@@ -6,7 +6,8 @@ use std::io::{self, Write};
 use bitmote_emulator::tooling::{Flow, Observation, Pin, PinSet, Probe, ProbeEvent, RadioMode};
 use bitmote_emulator::{Event, MoteId, MoteView, TICKS_PER_SECOND, Tick};
 use bitmote_formats::files::Writer;
-use vcd::TimescaleUnit;
+use bitmote_formats::typed::{Encoding, Scalar};
+use vcd::{TimescaleUnit, VarType};
 
 use super::Recorder;
 use super::variables::Watched;
@@ -19,8 +20,21 @@ const LEGEND: &str =
 #[derive(Clone, Copy, PartialEq)]
 enum Level {
     Number(u64),
+    Real(f64),
     Floating,
     Unknown,
+}
+
+impl Level {
+    fn of(scalar: Scalar, raw: Option<u64>) -> Self {
+        match raw {
+            _ if scalar.encoding == Encoding::Float => {
+                Self::Real(raw.map_or(f64::NAN, |raw| scalar.number(raw).to_f64()))
+            }
+            Some(raw) => Self::Number(scalar.unsigned(raw)),
+            None => Self::Unknown,
+        }
+    }
 }
 
 struct Signal {
@@ -58,7 +72,12 @@ pub(super) struct Waveforms {
 impl Dump {
     fn declare(&mut self, name: &str, width: u32, level: Level) -> io::Result<Signal> {
         let name = name.replace(|character: char| !character.is_ascii_alphanumeric(), "_");
-        Ok(Signal { suffix: format!("{}\n", self.out.add_wire(width, &name)?).into(), width, level })
+        let kind = if matches!(level, Level::Real(_)) { VarType::Real } else { VarType::Wire };
+        Ok(Signal {
+            suffix: format!("{}\n", self.out.add_var(kind, width, &name, None)?).into(),
+            width,
+            level,
+        })
     }
 
     fn move_to(&mut self, tick: Tick) -> io::Result<()> {
@@ -86,10 +105,12 @@ impl Dump {
         let bit = |index: u32| match signal.level {
             Level::Number(number) => b'0' + (number >> index & 1) as u8,
             Level::Floating => b'z',
-            Level::Unknown => b'x',
+            Level::Unknown | Level::Real(_) => b'x',
         };
         let out = self.out.writer();
-        if signal.width == 1 {
+        if let Level::Real(value) = signal.level {
+            write!(out, "r{value} ")?;
+        } else if signal.width == 1 {
             out.write_all(&[bit(0)])?;
         } else {
             let mut value = [b' '; 2 + u64::BITS as usize];
@@ -132,11 +153,8 @@ impl Waveforms {
                 motes.insert(id, dump.declare_mote(mote)?);
             }
             for variable in watched.0.get(&id).into_iter().flatten() {
-                let signal = dump.declare(
-                    &variable.name,
-                    8 * variable.addresses.len() as u32,
-                    Level::Number(variable.value),
-                )?;
+                let (scalar, name) = (variable.scalar, variable.place.path());
+                let signal = dump.declare(name, scalar.width, Level::of(scalar, variable.raw()))?;
                 variables.entry(id).or_default().push(signal);
             }
             dump.out.upscope()?;
@@ -163,8 +181,9 @@ impl Recorder for Waveforms {
 
     fn take(&mut self, event: &Event) -> io::Result<()> {
         let mut change = |signal: &mut Signal, level| self.dump.change(event.tick, signal, level);
-        for (index, _, value) in self.watched.apply(event) {
-            change(&mut self.variables.entry(event.mote).or_default()[index], Level::Number(value))?;
+        for (index, _, raw) in self.watched.apply(event) {
+            let level = Level::of(self.watched.0[&event.mote][index].scalar, raw);
+            change(&mut self.variables.entry(event.mote).or_default()[index], level)?;
         }
         let Some(mote) = self.motes.get_mut(&event.mote) else { return Ok(()) };
         if ends_all_handlers(event) {

@@ -4,6 +4,7 @@
 use std::collections::HashMap;
 
 use bitmote_emulator::{MoteId, Tick};
+use bitmote_formats::typed::Literal;
 use bitmote_scenario::resolve::Input;
 use bitmote_scenario::topology::Move;
 use bitmote_scenario::value::{Assignment, MoteValue, TimedLink, TimedValue};
@@ -12,7 +13,7 @@ use bitmote_scenario::{Located, Motes, Options};
 pub enum Action {
     Input(Input),
     Power { mote: MoteId, at: Tick, is_on: bool },
-    Write { mote: MoteId, at: Tick, variable: String, value: i128 },
+    Write { mote: MoteId, at: Tick, variable: String, value: Literal },
     Link(TimedLink),
     Move(Move),
 }
@@ -30,8 +31,8 @@ pub(super) fn add_all<'a>(actions: impl Iterator<Item = &'a Action>, options: &m
                 options.power_off.push(Located::call("power_off", switch));
                 options.power_on.extend(is_on.then(|| Located::call("power_on", switch)));
             }
-            Action::Write { mote, at, ref variable, value } => {
-                let to = TimedValue { number: value, at: at - Tick(0) };
+            Action::Write { mote, at, ref variable, ref value } => {
+                let to = TimedValue { value: value.clone(), at: at - Tick(0) };
                 let write = Assignment { motes: Motes::One(mote), target: variable.clone(), to };
                 options.write.push(Located::call("write", write));
             }

@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use bitmote_emulator::{LinkChange, MoteConfig, MoteId, Network, Point, Tick, Ticks};
+use bitmote_emulator::{Firmware, LinkChange, MoteConfig, MoteId, Network, Point, Tick, Ticks, Variable};
 use bitmote_formats::Failure;
+use bitmote_formats::typed::{Literal, Place};
 use bitmote_scenario::resolve::Input;
 use bitmote_scenario::topology::{Amendment, ModelLinks, Move};
 use bitmote_scenario::value::MoteValue;
@@ -74,10 +75,8 @@ impl ActionLog {
             Action::Input(input) => input.check(self.scenario.firmware(input.mote)).map_err(Failure::new),
             Action::Write { mote, at, variable, value } => {
                 let firmware = self.scenario.firmware(*mote);
-                let variable = firmware.image().variable(variable);
-                variable
-                    .and_then(|variable| MoteConfig::new(firmware).write_at(*at, &variable, *value))
-                    .map_err(Failure::new)
+                let (variable, raw) = assignment(firmware, variable, value)?;
+                MoteConfig::new(firmware).write_at(*at, &variable, raw).map_err(Failure::new)
             }
             Action::Move(_) if !self.can_move() => Err(Failure::new(
                 "motes can be moved only with --grid, --layout or --positions, and no --links",
@@ -114,11 +113,9 @@ impl ActionLog {
                 network.add_input(input.mote, input.at, &input.stimulus).map_err(Failure::new)?
             }
             Action::Power { mote, at, is_on } => network.add_switch(mote, at, is_on),
-            Action::Write { mote, at, ref variable, value } => {
-                let variable = self.scenario.firmware(mote).image().variable(variable);
-                variable
-                    .and_then(|variable| network.add_write(mote, at, &variable, value))
-                    .map_err(Failure::new)?;
+            Action::Write { mote, at, ref variable, ref value } => {
+                let (variable, raw) = assignment(self.scenario.firmware(mote), variable, value)?;
+                network.add_write(mote, at, &variable, raw).map_err(Failure::new)?;
             }
             Action::Link(link) => {
                 network.amend_links(&[], &[link.change()]).map_err(Failure::new)?;
@@ -237,4 +234,8 @@ fn note_action(action: &Action, input_bytes: &mut usize, off: &mut BTreeSet<Mote
         Action::Power { mote, .. } => _ = off.insert(mote),
         _ => {}
     }
+}
+
+fn assignment(firmware: &Firmware, path: &str, value: &Literal) -> Result<(Variable, i128), Failure> {
+    Place::find(firmware, path).map_err(Failure::new)?.assignment(value).map_err(Failure::new)
 }

@@ -5,12 +5,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use bitmote_formats::Failure;
+use bitmote_formats::typed::with_element_indices;
 use serde::Deserialize;
 use toml::de::{DeString, DeTable, DeValue, ValueDeserializer};
 use toml::{Spanned, Value};
 
 use super::parameters::{self, Parameters};
-use crate::{Key, Options, Origin};
+use crate::{KEYS, Key, Options, Origin};
 
 /// A key and its values. Offsets are in bytes from the start of the file.
 pub(super) struct Entry {
@@ -38,12 +39,13 @@ pub(super) struct Reader {
     line_ends: Vec<usize>,
     /// These are filled into the texts that are read.
     pub parameters: Parameters,
+    pub version: i64,
 }
 
 impl Reader {
     pub fn new(path: &Path, text: &str) -> Self {
         let line_ends = text.match_indices('\n').map(|(offset, _)| offset).collect();
-        Self { file: path.display().to_string().into(), line_ends, parameters: Parameters::new() }
+        Self { file: path.display().to_string().into(), line_ends, parameters: Parameters::new(), version: 1 }
     }
 
     fn line(&self, offset: usize) -> usize {
@@ -105,12 +107,21 @@ impl Reader {
             text.map(|text| (offset, text)).map_err(|cause| self.fail(offset, cause))
         };
         let named = |(name, item)| read(item).map(|(offset, text)| (offset, format!("{name}={text}")));
-        let values = match value.get_ref() {
+        let values: Vec<_> = match value.get_ref() {
             DeValue::Array(items) => items.iter().map(read).collect::<Result<_, _>>()?,
             DeValue::Table(items) => items.iter().map(named).collect::<Result<_, _>>()?,
             _ => vec![read(value)?],
         };
-        Ok(Entry { key, offset, values })
+        let has_symbols = KEYS.iter().any(|known| known.name == key && known.has_symbols);
+        let values = values
+            .into_iter()
+            .map(|(offset, text)| (offset, if has_symbols { self.respell(&text) } else { text }));
+        Ok(Entry { key, offset, values: values.collect() })
+    }
+
+    /// Spells the paths in a value as flags and version 1 do, so that values from anywhere can be joined.
+    pub fn respell(&self, text: &str) -> String {
+        if self.version >= 2 { with_element_indices(text) } else { text.into() }
     }
 
     /// The key that an entry names, among those that `is_wanted`. `others` are further names to suggest.

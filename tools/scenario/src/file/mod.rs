@@ -19,7 +19,9 @@ pub use write::write;
 
 use crate::{Options, Section, demos};
 
+/// What is written. Version 2 differs only in taking `name[N]` for element N, which version 1 spells `name.N`.
 const VERSION: i64 = 1;
+const LATEST_VERSION: i64 = 2;
 const MAX_FILE_MEGABYTES: u64 = 64;
 const MAX_BASES: usize = 16;
 
@@ -57,7 +59,7 @@ impl Document {
         let text = decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n").replace('\u{1A}', "");
         let mut reader = Reader::new(path, &text);
         let mut top = reader.parse(&text)?;
-        check_version(&reader, &mut top)?;
+        reader.version = read_version(&reader, &mut top)?;
 
         let mut parameters = Parameters::new();
         for entry in reader.entries(&reader.table(&top, "parameters")?)? {
@@ -94,14 +96,16 @@ impl Document {
     }
 }
 
-fn check_version(reader: &Reader, top: &mut DeTable) -> Result<(), Failure> {
+fn read_version(reader: &Reader, top: &mut DeTable) -> Result<i64, Failure> {
     let Some((key, value)) = top.remove_entry("version") else {
         return Err(reader.fail(0, format_args!("a scenario begins with `version = {VERSION}`")));
     };
     let cause = match reader.plain_value(&value)? {
-        toml::Value::Integer(VERSION) => return Ok(()),
+        toml::Value::Integer(version @ VERSION..=LATEST_VERSION) => return Ok(version),
         toml::Value::String(_) => "the version is a number, without quotes".into(),
-        other => format!("this is format version {other}; this bitmote reads version {VERSION}"),
+        other => format!(
+            "this is format version {other}; this bitmote reads versions {VERSION} and {LATEST_VERSION}"
+        ),
     };
     Err(reader.fail(key.span().start, cause))
 }

@@ -2,8 +2,8 @@
 
 use serde_json::{Map, Value, json};
 
-use super::VERSION;
 use super::tables::GROUP_KEYS;
+use super::{LATEST_VERSION, VERSION};
 use crate::{KEYS, Key, Options, Section};
 
 fn plain() -> Value {
@@ -33,7 +33,7 @@ fn tables(own: &[&str], is_wanted: impl Fn(&Key<Options>) -> bool) -> Value {
 pub fn schema() -> Value {
     let sweep = properties(|key| key.section == Section::Sweep);
     let others = [
-        ("version", json!({"const": VERSION})),
+        ("version", json!({"enum": [VERSION, LATEST_VERSION]})),
         ("group", tables(&GROUP_KEYS, |key| key.is_in_group)),
         ("timeline", tables(&["at"], |key| key.in_timeline.is_some())),
         ("base", json!({"type": "string", "description": "A scenario that this one adds to, or demo:NAME"})),

@@ -109,7 +109,7 @@ pub(super) fn read_timeline(reader: &Reader, table: &Table, options: &mut Option
 
 pub(super) fn read_metrics(reader: &Reader, table: &DeTable, options: &mut Options) -> Result<(), Failure> {
     for entry in reader.entries(table)? {
-        let value = format!("{}={}", entry.key, entry.joined(" "));
+        let value = format!("{}={}", entry.key, reader.respell(&entry.joined(" ")));
         options.metric.push(Located { value, origin: reader.origin("metric", entry.offset) });
     }
     Ok(())

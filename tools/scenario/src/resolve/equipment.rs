@@ -1,8 +1,10 @@
 //! Gives each mote what the options say of it, apart from its timing.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use bitmote_emulator::{Error, MoteConfig, MoteId, Tick, Variable};
+use bitmote_formats::typed::Place;
 use bitmote_formats::{Failure, Supervisor};
 
 use super::sensing;
@@ -23,16 +25,20 @@ pub(super) fn equip(
         })?;
     }
     for set in for_all_first(&options.set, |set| set.motes) {
-        assign(motes, set, |mote, variable| mote.set(variable, set.to))?;
+        assign(motes, set, |place| place.initialiser(&set.to), MoteConfig::set)?;
     }
     for battery in for_all_first(&options.battery, |battery| battery.motes) {
         for_each(motes, battery.motes, &battery.origin, |_, mote| mote.set_battery(battery.milliamp_hours))?;
     }
     plan_switches(motes, options)?;
     for write in &options.write {
-        assign(motes, write, |mote, variable| {
-            mote.write_at(Tick(0) + write.to.at, variable, write.to.number)
-        })?;
+        let at = Tick(0) + write.to.at;
+        assign(
+            motes,
+            write,
+            |place| place.assignment(&write.to.value),
+            |mote, variable, raw| mote.write_at(at, variable, raw),
+        )?;
     }
     sensing::connect(motes, options, topology, supervisor)
 }
@@ -57,19 +63,24 @@ pub(super) fn for_each(
     ids.try_for_each(|id| change(id, &mut motes[id])).map_err(|error| origin.fail(error))
 }
 
-/// Applies `change` to those of an assignment's motes that have its variable.
+/// Applies `change` to those of an assignment's motes that have its variable. `encode` says what to write where.
 fn assign<V>(
     motes: &mut PerMote<MoteConfig>,
     assignment: &Located<Assignment<String, V>>,
-    change: impl Fn(&mut MoteConfig, &Variable) -> Result<(), Error>,
+    encode: impl Fn(&Place) -> Result<(Variable, i128), String>,
+    change: impl Fn(&mut MoteConfig, &Variable, i128) -> Result<(), Error>,
 ) -> Result<(), Failure> {
-    let ids = assignment.motes.ids(motes.ids()).map_err(|cause| assignment.fail(cause))?;
-    let variables = find_variable(ids.map(|id| (id, motes[id].firmware())), &assignment.target);
-    variables
-        .and_then(|variables| {
-            variables.iter().try_for_each(|(id, variable)| change(&mut motes[*id], variable))
-        })
-        .map_err(|error| assignment.fail(error))
+    let fail = |cause| assignment.fail(cause);
+    let ids = assignment.motes.ids(motes.ids()).map_err(fail)?;
+    let places = find_variable(ids.map(|id| (id, motes[id].firmware())), &assignment.target).map_err(fail)?;
+    for alike in places.chunk_by(|a, b| Arc::ptr_eq(&a.1, &b.1)) {
+        let (variable, raw) = encode(&alike[0].1).map_err(fail)?;
+        alike
+            .iter()
+            .try_for_each(|(id, _)| change(&mut motes[*id], &variable, raw))
+            .map_err(|error| assignment.fail(error))?;
+    }
+    Ok(())
 }
 
 fn plan_switches(motes: &mut PerMote<MoteConfig>, options: &Options) -> Result<(), Failure> {

@@ -43,11 +43,11 @@ pub(super) fn fill(motes: &mut PerMote<MoteConfig>, options: &Options) -> Result
 fn place_ids(motes: &mut PerMote<MoteConfig>, place: &IdPlace) -> Result<(), String> {
     match *place {
         IdPlace::Symbol(ref name) => {
-            let variables = find_variable(motes.iter().map(|(id, mote)| (id, mote.firmware())), name);
-            let set = variables.and_then(|found| {
-                found.iter().try_for_each(|(id, variable)| motes[*id].set(variable, (*id).into()))
-            });
-            set.map_err(|error| error.to_string())
+            let places = find_variable(motes.iter().map(|(id, mote)| (id, mote.firmware())), name)?;
+            places.iter().try_for_each(|(id, place)| {
+                let (variable, raw) = place.initialiser(&i128::from(*id).into())?;
+                motes[*id].set(&variable, raw).map_err(|error| error.to_string())
+            })
         }
         IdPlace::Address(memory, address, layout) => motes.iter_mut().try_for_each(|(id, mote)| {
             let bytes =

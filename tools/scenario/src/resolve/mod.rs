@@ -8,6 +8,7 @@ mod limits;
 mod memories;
 mod numbering;
 mod sensing;
+mod spelling;
 mod timing;
 
 use std::path::{Path, PathBuf};
@@ -49,6 +50,7 @@ impl ResolvedScenario {
         limits::check(&options, topology.ids.len())?;
         let firmware = firmware::load(&options, cache, supervisor)?;
         memories::warn_of_shared_ids(&options, &firmware, &counts, supervisor);
+        spelling::warn_of_paths(&options, &firmware, supervisor);
         let mut settings = Settings::default();
         settings.seed = topology.seed();
         topology.connect(&options, &mut settings)?;

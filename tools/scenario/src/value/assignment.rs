@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use bitmote_emulator::{MoteId, Sensor, Ticks};
 use bitmote_formats::text::excerpt;
+use bitmote_formats::typed::Literal;
 use bitmote_formats::values;
 
 use super::Value;
@@ -149,21 +150,21 @@ impl Value for TimedSensor {
 }
 
 /// `VALUE@TIME`.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct TimedValue {
-    pub number: i128,
+    pub value: Literal,
     pub at: Ticks,
 }
 
 impl Value for TimedValue {
     fn parse(text: &str) -> Result<Self, String> {
-        let (number, at) =
+        let (value, at) =
             text.rsplit_once('@').ok_or("expected [ID:]SYMBOL=VALUE@TIME, as in 1:period=250@10s")?;
-        Ok(Self { number: values::integer(number)?, at: values::time(at)? })
+        Ok(Self { value: value.parse()?, at: values::time(at)? })
     }
 
     fn write(&self) -> String {
-        format!("{}@{}", self.number, self.at.write())
+        format!("{}@{}", self.value, self.at.write())
     }
 }
 

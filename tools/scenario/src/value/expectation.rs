@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 
 use bitmote_emulator::MoteId;
+use bitmote_formats::typed::{Literal, Number, Scalar};
 use bitmote_formats::values;
 
 use super::Value;
@@ -49,7 +50,7 @@ pub struct Expectation {
     pub subject: Subject,
     pub symbol: String,
     accepted: &'static [Ordering],
-    bound: i128,
+    pub bound: Literal,
 }
 
 impl Value for Expectation {
@@ -72,32 +73,29 @@ impl Value for Expectation {
             }
             id => Subject::Mote(values::mote_id(id)?),
         };
-        let split = OPERATORS
-            .iter()
-            .find_map(|&(operator, accepted)| Some((condition.split_once(operator)?, accepted)));
+        // The `>` of `->` is part of a path.
+        let starts = condition
+            .char_indices()
+            .map(|(at, _)| condition.split_at(at))
+            .filter(|(symbol, _)| !symbol.ends_with('-'));
+        let split = starts.into_iter().find_map(|(symbol, rest)| {
+            OPERATORS
+                .iter()
+                .find_map(|&(operator, accepted)| Some(((symbol, rest.strip_prefix(operator)?), accepted)))
+        });
         let ((symbol, value), accepted) =
             split.filter(|((symbol, _), _)| !symbol.trim().is_empty()).ok_or(malformed)?;
-        Ok(Self {
-            text: text.into(),
-            subject,
-            symbol: symbol.trim().into(),
-            accepted,
-            bound: values::integer(value)?,
-        })
+        Ok(Self { text: text.into(), subject, symbol: symbol.trim().into(), accepted, bound: value.parse()? })
     }
 }
 
 impl Expectation {
-    /// The variable's value, if that breaks this condition.
-    pub fn breach(&self, unsigned: u64, size: u32) -> Option<i128> {
-        Some(self.interpret(unsigned, size)).filter(|value| !self.accepted.contains(&value.cmp(&self.bound)))
-    }
-
-    /// Symbols carry no types. A variable is taken as signed if it is compared with a negative
-    /// value, or asked to be below zero.
-    fn interpret(&self, unsigned: u64, size: u32) -> i128 {
-        let is_signed = self.bound < 0 || self.bound == 0 && self.accepted == [Ordering::Less];
-        let unused_bits = 128 - 8 * size;
-        if is_signed { i128::from(unsigned) << unused_bits >> unused_bits } else { unsigned.into() }
+    /// A variable's value, if that breaks this condition. `bound` is what the condition's own stands for there.
+    pub fn breach(&self, raw: u64, scalar: Scalar, bound: Number) -> Option<Number> {
+        let [value, bound] = scalar.compared(raw, bound, self.accepted == [Ordering::Less]);
+        // NaN is in no order with anything, but differs from everything.
+        let is_unequal = self.accepted == [Ordering::Less, Ordering::Greater];
+        let holds = value.partial_cmp(&bound).map_or(is_unequal, |order| self.accepted.contains(&order));
+        (!holds).then_some(value)
     }
 }

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use bitmote_emulator::{Board, Engine, Ticks};
 use bitmote_formats::image::is_builtin;
 use bitmote_formats::text::hex;
+use bitmote_formats::typed::Literal;
 use bitmote_formats::values;
 
 use super::Value;
@@ -28,9 +29,9 @@ macro_rules! counts {
 
 counts!(u32, u64, usize, NonZeroUsize);
 
-impl Value for i128 {
+impl Value for Literal {
     fn parse(text: &str) -> Result<Self, String> {
-        values::integer(text)
+        text.parse()
     }
 
     fn write(&self) -> String {

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use bitmote_emulator::Tick;
 use bitmote_formats::Failure;
+use bitmote_formats::typed::{Number, Place};
 use bitmote_run::{RunOutcome, Runner};
 use bitmote_scenario::ResolvedScenario;
 use serde::{Deserialize, Serialize};
@@ -76,7 +77,10 @@ fn measure(plan: &Plan, runner: &Runner) -> Vec<String> {
     let value = |Measure { name, variable, .. }: &Measure| match variable {
         Some((id, symbol)) => {
             let mote = runner.network().mote(*id)?;
-            mote.read(&mote.firmware().image().variable(symbol).ok()?).ok().map(|value| value.to_string())
+            Place::find(mote.firmware(), symbol).ok()?.number(&mote).map(|number| match number {
+                Number::Integer(value) => value.to_string(),
+                Number::Float(value) => format_number(value),
+            })
         }
         None => metrics.get(name.as_str()).copied().map(format_number),
     };
