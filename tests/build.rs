@@ -6,6 +6,7 @@ fn main() {
         ("BITMOTE_AVRORA_IMAGES", "has_avrora_images"),
         ("BITMOTE_LINK_FILES", "has_link_files"),
         ("BITMOTE_FIELD", "has_field_images"),
+        ("BITMOTE_TYPED_IMAGES", "has_typed_images"),
     ] {
         println!("cargo::rerun-if-env-changed={variable}");
         println!("cargo::rustc-check-cfg=cfg({flag})");

@@ -17,6 +17,7 @@ mod limits;
 mod links;
 mod loading;
 mod manual;
+mod messages;
 mod models;
 mod options;
 mod output;
@@ -28,6 +29,7 @@ mod snapshots;
 mod source_lines;
 mod speed;
 mod stops;
+mod typed;
 
 use bitmote_tests::test_dir::TestDir;
 

@@ -1,6 +1,7 @@
 //! `bitmote debug`, driven by real avr-gdb, mostly on two motes in the middle of a packet.
 
 mod editing;
+mod failures;
 mod fast_boards;
 mod forwards;
 mod monitor;

@@ -56,7 +56,7 @@ fn image(bytes: &[u8]) {
     let mut network = Network::new(Settings::default(), vec![mote]).expect("one mote is a network");
     network.run_collecting(Tick(200));
     variables.iter().for_each(|variable| _ = network.mote(0).map(|mote| mote.read(variable)));
-    for symbol in image.symbols.iter().filter(|symbol| !symbol.is_code).take(32) {
+    for symbol in image.symbols.iter().filter(|symbol| !symbol.is_code).take(64) {
         let place = Place::find_at(&firmware, &symbol.name, symbol.address)
             .unwrap_or_else(|_| Place::of_symbol(&firmware, symbol));
         let _ = (

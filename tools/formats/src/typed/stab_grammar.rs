@@ -188,6 +188,14 @@ impl<'a, 'b> Parser<'a, 'b> {
         while !self.eat(";") {
             values.push((self.name()?.into(), self.number_before(",")? as i64));
         }
+        // GCC writes `bool` as an enum.
+        if values == [("False".to_string(), 0), ("True".to_string(), 1)] {
+            return Some(Type::Base {
+                name: String::new(),
+                size: size.unwrap_or(1),
+                encoding: Encoding::Boolean,
+            });
+        }
         Some(Type::Enum { name: String::new(), size: size.unwrap_or(2), values })
     }
 

@@ -26,6 +26,13 @@ struct Function {
     blocks: Vec<(u32, Vec<Local>)>,
 }
 
+impl Function {
+    /// Not every compiler marks a function's end, so the start of the next may stand for it.
+    fn end(self, address: u32, types: &mut Types) {
+        close(self.parameters, self.start..address, 0, types);
+    }
+}
+
 fn close(locals: Vec<Local>, scope: Range<u32>, depth: usize, types: &mut Types) {
     types.locals.extend(locals.into_iter().map(|local| Local { scope: vec![scope.clone()], depth, ..local }));
 }
@@ -45,13 +52,12 @@ pub(super) fn read(table: &[u8], strings: &[u8], types: &mut Types) {
         }
         let at = function.start.wrapping_add(stab.value);
         match stab.kind {
-            N_SO if !text.is_empty() => numbering.begin_unit(),
+            N_SO if text.is_empty() => std::mem::take(&mut function).end(stab.value, types),
+            N_SO => numbering.begin_unit(),
             // The linker keeps a header's entries only for the first file that includes it.
             N_BINCL => drop(headers.insert((text, stab.value), numbering.include(None))),
             N_EXCL => drop(numbering.include(headers.get(&(text, stab.value)).copied())),
-            N_FUN if text.is_empty() => {
-                close(std::mem::take(&mut function.parameters), function.start..at, 0, types)
-            }
+            N_FUN if text.is_empty() => std::mem::take(&mut function).end(at, types),
             N_LBRAC => function.blocks.push((at, std::mem::take(&mut function.pending))),
             N_RBRAC => {
                 let (start, locals) = function.blocks.pop().unwrap_or_default();
@@ -65,7 +71,11 @@ pub(super) fn read(table: &[u8], strings: &[u8], types: &mut Types) {
                 let fixed = locate(stab.value.into());
                 fixed.filter(|_| "SV".contains(descriptor)).into_iter().for_each(|at| types.place(at, kind));
                 match descriptor {
-                    'F' | 'f' => function = Function { start: stab.value, ..Function::default() },
+                    'F' | 'f' => std::mem::replace(
+                        &mut function,
+                        Function { start: stab.value, ..Function::default() },
+                    )
+                    .end(stab.value, types),
                     'G' => drop(types.by_name.insert(name.into(), kind)),
                     't' | 'T' => give_name(types, kind, name, descriptor == 'T'),
                     'V' => function.pending.push(local(

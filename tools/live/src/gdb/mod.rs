@@ -16,13 +16,15 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use bitmote_emulator::MoteId;
+use bitmote_emulator::{MoteId, Tick};
 use bitmote_formats::Failure;
+use bitmote_run::checks::Check;
 use bitmote_run::observe::Observer;
 use bitmote_run::record::RecordOptions;
 use bitmote_run::replay::{Checkpoints, ReplayableRun};
 use bitmote_run::{RunOutcome, Runner};
 use bitmote_scenario::motes::index_of;
+use bitmote_scenario::resolve::OFF;
 use crossbeam::channel::{Receiver, bounded};
 use port::Message;
 use session::{GdbSession, SessionState};
@@ -39,7 +41,7 @@ const QUEUED_MESSAGES: usize = 64;
 pub struct DebugOptions {
     /// One port for each mote, or the first of a run of ports. 0 takes any free port.
     pub ports: Vec<u16>,
-    /// The motes to debug. If there are none, it is the network's first mote.
+    /// The motes to debug. If there are none, it is the first bookmark's mote, or else the first that is on.
     pub motes: Vec<MoteId>,
 }
 
@@ -64,7 +66,14 @@ pub fn debug(
     observer: Box<dyn Observer>,
 ) -> Result<u8, Failure> {
     let (network, supervisor) = (runner.network(), runner.supervisor().clone());
-    let motes = if options.motes.is_empty() { vec![network.ids().id_at(0)] } else { options.motes.clone() };
+    let first_on = network.motes().find(|mote| mote.boot_time() != OFF).map(|mote| mote.id());
+    let usual = runner
+        .bookmarks()
+        .first()
+        .map(|bookmark| bookmark.mote)
+        .or(first_on)
+        .unwrap_or(network.ids().id_at(0));
+    let motes = if options.motes.is_empty() { vec![usual] } else { options.motes.clone() };
     for &id in &motes {
         index_of(network.ids(), id).map_err(|cause| Failure::at("--mote", cause))?;
     }
@@ -97,6 +106,7 @@ fn serve(
     replay: &RefCell<ReplayableRun>,
     messages: &Receiver<(usize, Message)>,
 ) -> RunOutcome {
+    let mut told = Told { until: Tick(0), left_at: replay.borrow().now() };
     loop {
         let may_move = |sessions: &[GdbSession]| !sessions.iter().any(GdbSession::holds_network);
         let first = if may_move(sessions) { None } else { messages.recv_timeout(WAIT).ok() };
@@ -117,21 +127,53 @@ fn serve(
         if is_killed || replay.borrow().runner().supervisor().is_cancelled() || replay.borrow().has_failed() {
             return RunOutcome::Interrupted;
         } else if may_move(sessions)
-            && let Some(outcome) = take_turn(sessions, replay)
+            && let Some(outcome) = take_turn(sessions, replay, &mut told)
         {
             return outcome;
         }
     }
 }
 
+/// Which failures are no news.
+struct Told {
+    until: Tick,
+    /// Where the last turn left the network. If GDB has moved it since, only what comes after that is news.
+    left_at: Tick,
+}
+
+/// Goes back to the first failure that is news, and stops every running GDB there. Returns whether it has.
+fn stop_at_failure(sessions: &mut [GdbSession], replay: &RefCell<ReplayableRun>, told: &mut Told) -> bool {
+    let mut failures = replay.borrow().runner().failures();
+    failures.retain(|failure| failure.tick > told.until && failure.check != Check::Fault.name());
+    let is_watched = sessions.iter().any(|session| session.state() == SessionState::Running);
+    let first = failures.first().map(|failure| failure.tick);
+    if let Some(tick) = first {
+        told.until = tick;
+        failures.retain(|failure| failure.tick == tick);
+    }
+    if let Some(tick) = first.filter(|_| is_watched) {
+        replay.borrow_mut().seek(tick);
+        sessions.iter_mut().for_each(|session| session.report_failures(&failures));
+    }
+    told.left_at = replay.borrow().now();
+    first.is_some() && is_watched
+}
+
 /// Moves the network a short way, backwards if any GDB wants that. Returns an outcome if the run is over.
-fn take_turn(sessions: &mut [GdbSession], replay: &RefCell<ReplayableRun>) -> Option<RunOutcome> {
+fn take_turn(
+    sessions: &mut [GdbSession],
+    replay: &RefCell<ReplayableRun>,
+    told: &mut Told,
+) -> Option<RunOutcome> {
     if let Some(session) = sessions.iter_mut().find(|session| session.is_reversing()) {
         session.search_backwards();
         return None;
     }
-    let ending = replay.borrow().ending();
-    if let Some(outcome) = ending {
+    let (now, ending) = (replay.borrow().now(), replay.borrow().ending());
+    told.until = if now == told.left_at { told.until } else { now };
+    if ending.is_some() && stop_at_failure(sessions, replay, told) {
+        return None;
+    } else if let Some(outcome) = ending {
         // A fault is a stop like any other, once. Going on from it ends the run.
         let is_told = outcome == RunOutcome::Fault
             && sessions.iter_mut().filter_map(GdbSession::report_fault).count() > 0;
@@ -143,8 +185,8 @@ fn take_turn(sessions: &mut [GdbSession], replay: &RefCell<ReplayableRun>) -> Op
         .filter_map(|(index, session)| Some((index, session.search()?)))
         .collect();
     let stops = stops::search_forwards(&mut replay.borrow_mut(), &mut searches);
-    for (index, stop) in stops {
-        sessions[index].report(stop);
+    if !stop_at_failure(sessions, replay, told) {
+        stops.into_iter().for_each(|(index, stop)| sessions[index].report(stop));
     }
     None
 }

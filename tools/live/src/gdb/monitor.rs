@@ -8,6 +8,7 @@ use bitmote_emulator::tooling::{AirFormat, Edit, RadioMode};
 use bitmote_emulator::{Memory, MoteView, Tick, Ticks};
 use bitmote_formats::image::RAM;
 use bitmote_formats::text::{code_location, excerpt, vector_name};
+use bitmote_formats::typed::Place;
 use bitmote_formats::values;
 use gdbstub::target::ext::breakpoints::WatchKind;
 
@@ -17,6 +18,8 @@ use super::target::MoteTarget;
 const HELP: &str = "\
 time                        the network's time, and this mote's cycles
 goto [+|-]TIME              go to a time, forwards or back; a bare number is in ticks
+bookmarks                   list the scenario's bookmarks, such as a race's blamed accesses
+bookmark N                  go to one; reverse-continue stops at them too
 motes                       where every mote is
 io [REGISTER...]            I/O registers with their named bits; all that are not zero by default
 radio                       the radio, and what each neighbour is sending
@@ -42,6 +45,25 @@ pub(super) fn execute(target: &mut MoteTarget, command: &str) -> Result<String, 
             let goal = instant(target, time)?;
             target.go_to(goal);
             Ok(format!("{}\n{STALE_CACHE}", describe_time(target)))
+        }
+        ["bookmarks"] => {
+            let texts = Vec::from_iter(target.bookmarks().into_iter().filter_map(bookmark_text));
+            Ok(if texts.is_empty() { "the scenario has no bookmarks".into() } else { texts.join("\n") })
+        }
+        ["bookmark", number] => {
+            let found = number
+                .parse()
+                .ok()
+                .and_then(|number: usize| target.bookmarks().into_iter().nth(number.checked_sub(1)?));
+            let stop = found.ok_or_else(|| {
+                format!("there is no bookmark {}; see `monitor bookmarks`", excerpt(number))
+            })?;
+            target.go_to(stop.tick);
+            let thread = target.thread_of(stop.mote);
+            Ok(format!(
+                "{}\nIts mote is thread {thread}. {STALE_CACHE}",
+                bookmark_text(stop).unwrap_or_default()
+            ))
         }
         ["motes"] => Ok(lines(target.replay.borrow().network().motes().map(|mote| describe_mote(&mote)))),
         ["io", ref names @ ..] => describe_registers(&target.replay.borrow().mote(target.focus), names),
@@ -73,6 +95,10 @@ pub(super) fn execute(target: &mut MoteTarget, command: &str) -> Result<String, 
         }
         _ => Err(format!("cannot understand {}; see `monitor help`", excerpt(command))),
     }
+}
+
+fn bookmark_text(stop: Stop) -> Option<String> {
+    if let Cause::Bookmark(text) = stop.cause { Some(text) } else { None }
 }
 
 fn lines(lines: impl Iterator<Item = String>) -> String {
@@ -167,20 +193,18 @@ fn describe_radio(mote: &MoteView, now: Tick) -> String {
 
 /// A variable of any size, an I/O register, or one data address with or without GDB's offset.
 fn data_range(mote: &MoteView, place: &str) -> Result<Range<u16>, String> {
-    let (image, chip) = (mote.firmware().image(), mote.firmware().board().description());
+    let chip = mote.firmware().board().description();
     let register = chip.register_names().find(|(_, name)| *name == place).map(|(address, _)| address);
     let number = values::integer(place).ok().and_then(|number| u16::try_from(number % i128::from(RAM)).ok());
     if let Some(address) = register.or(number) {
         return Ok(address..address.saturating_add(1));
     }
-    let symbol = match image.symbols.iter().find(|symbol| symbol.name == place) {
-        Some(symbol) => symbol.clone(),
-        None => image.variable(place).map_err(|error| error.to_string())?.symbol().clone(),
-    };
-    let start = Some(symbol.address as u16)
-        .filter(|_| symbol.memory == Memory::Ram)
-        .ok_or(format!("`{place}` is not in RAM"))?;
-    Ok(start..start.saturating_add(symbol.size.max(1) as u16))
+    let found = Place::find(mote.firmware(), place).map_err(|error| error.to_string())?;
+    match found.extent(|memory, address| mote.peek(memory, address)) {
+        Ok((Memory::Ram, extent)) => Ok(extent.start as u16..extent.end.min(0xFFFF) as u16),
+        Ok(_) => Err(format!("`{place}` is not in RAM")),
+        Err(cause) => Err(format!("`{place}` cannot be reached: {cause}")),
+    }
 }
 
 /// Searches backwards, and then returns to the present.

@@ -10,6 +10,7 @@ use bitmote_emulator::MoteId;
 use bitmote_emulator::tooling::FaultKind;
 use bitmote_formats::image::RAM;
 use bitmote_formats::text::{describe_packet, excerpt, hex, printable, vector_name};
+use bitmote_run::RunFailure;
 use bitmote_run::replay::ReplayableRun;
 use gdbstub::common::Signal;
 use gdbstub::stub::state_machine::GdbStubStateMachine as Machine;
@@ -248,6 +249,10 @@ impl GdbSession {
                 if is_sent { "sent" } else { "received" },
                 describe_packet(firmware.board(), &bytes)
             )),
+            Cause::Bookmark(text) => {
+                self.say(&text);
+                None
+            }
             Cause::Time => Some("has reached the time asked for".into()),
         };
         if let Some(news) = news {
@@ -273,6 +278,23 @@ impl GdbSession {
         };
         self.stop_with_signal(mote, signal);
         Some(())
+    }
+
+    /// Stops a GDB that is running, on the mote that has failed if that is one of its threads.
+    pub fn report_failures(&mut self, failures: &[RunFailure]) {
+        let Some(first) = failures.first().filter(|_| self.state == SessionState::Running) else { return };
+        for RunFailure { tick, mote, check, text, .. } in failures {
+            self.say(&format!("At {tick} (tick {}), mote {mote} fails ({check}): {text}", tick.0));
+        }
+        let siblings = self.target.siblings();
+        let own = failures.iter().map(|failure| failure.mote).find(|mote| siblings.contains(mote));
+        if own.is_none() {
+            self.say(&format!("Mote {0} runs another image; debug it with --mote {0}.", first.mote));
+        }
+        if let count @ 1.. = self.target.bookmarks().len() {
+            self.say(&format!("`reverse-continue` goes back to each of the {count} bookmark(s); `monitor bookmarks` lists them."));
+        }
+        self.stop_with_signal(own.unwrap_or(self.target.focus), Signal::SIGTRAP);
     }
 
     pub fn report_exit(&mut self, status: u8) {

@@ -20,6 +20,8 @@ pub(super) struct Goals {
     pub packets_sent: bool,
     pub packets_received: bool,
     pub times: BTreeSet<Tick>,
+    /// The scenario's bookmarks, as stops. A step passes them.
+    pub bookmarks: Vec<Stop>,
     /// If this is false, a step lets a handler run, and ends where the handler returns.
     pub steps_into_interrupts: bool,
 }
@@ -32,6 +34,7 @@ pub(super) enum Cause {
     Interrupt(u8),
     Packet { is_sent: bool, bytes: Vec<u8> },
     Time,
+    Bookmark(String),
     StartOfHistory,
 }
 
@@ -208,13 +211,23 @@ impl Search {
         step.or_else(|| self.goal_met(event))
     }
 
+    fn timed_stops(&self) -> impl Iterator<Item = Stop> {
+        let at = |&tick: &Tick| Stop { tick, is_late: false, mote: self.focus, cause: Cause::Time };
+        self.goals
+            .times
+            .iter()
+            .map(at)
+            .chain(self.goals.bookmarks.iter().filter(|_| !self.is_stepping).cloned())
+    }
+
     /// Searches one stride further back. The replay then stands at the stop, or where the search has come to.
     pub fn go_back(&mut self, replay: &mut ReplayableRun) -> Option<Stop> {
         let beginning = replay.start().max(replay.mote(self.focus).boot_time()).min(self.origin.tick);
-        let time = self.goals.times.range(beginning..self.origin.tick).next_back().copied();
-        let (floor, end) = (time.unwrap_or(beginning), self.searched_from.unwrap_or(self.origin.tick));
-        let cause = if time.is_some() { Cause::Time } else { Cause::StartOfHistory };
-        let mut stop = Some(Stop { tick: floor, is_late: false, mote: self.focus, cause });
+        let start = Stop { tick: beginning, is_late: false, mote: self.focus, cause: Cause::StartOfHistory };
+        let timed = self.timed_stops().filter(|stop| (beginning..self.origin.tick).contains(&stop.tick));
+        let last = timed.max_by_key(|stop| stop.tick).unwrap_or(start);
+        let (floor, end) = (last.tick, self.searched_from.unwrap_or(self.origin.tick));
+        let mut stop = Some(last);
         if end > floor {
             let mut probes = Probes::new();
             self.add_probes(&mut probes);
@@ -238,18 +251,9 @@ pub(super) fn search_forwards(
 ) -> Vec<(usize, Stop)> {
     let (mut probes, now) = (Probes::new(), replay.now());
     searches.iter().for_each(|(_, search)| search.add_probes(&mut probes));
-    let next_time = |search: &Search| search.goals.times.range(now + Ticks(1)..).next().copied();
-    let mut stops: Vec<_> = searches
-        .iter()
-        .map(|(_, search)| {
-            next_time(search).map(|tick| Stop {
-                tick,
-                is_late: false,
-                mote: search.focus,
-                cause: Cause::Time,
-            })
-        })
-        .collect();
+    let next_timed =
+        |search: &Search| search.timed_stops().filter(|stop| stop.tick > now).min_by_key(|stop| stop.tick);
+    let mut stops: Vec<_> = searches.iter().map(|(_, search)| next_timed(search)).collect();
     let limit = stops.iter().flatten().map(|stop| stop.tick).min().unwrap_or(Tick::NEVER);
     let before: Vec<_> = searches.iter().map(|(_, search)| (search.has_stepped, search.depth)).collect();
     let mut seen = Vec::new();

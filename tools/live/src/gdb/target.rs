@@ -10,6 +10,7 @@ use bitmote_emulator::{Image, Memory, MoteId, Tick};
 use bitmote_formats::image::locate;
 use bitmote_formats::text::printable;
 use bitmote_run::replay::ReplayableRun;
+use bitmote_scenario::value::Bookmark;
 use gdbstub::common::{Signal, Tid};
 use gdbstub::target::ext::base::BaseOps;
 use gdbstub::target::ext::base::multithread::*;
@@ -47,6 +48,8 @@ pub(super) struct MoteTarget {
     /// A stop that the resumption under way has met without running.
     pub missed: Option<Stop>,
     has_programmed_flash: bool,
+    /// The first run forwards goes straight to the failure. Bookmarks are stops once GDB has gone back.
+    heeds_bookmarks: bool,
     /// The images that the bytes now being programmed may be from.
     images_on_disk: Vec<Image>,
 }
@@ -67,6 +70,7 @@ impl MoteTarget {
             before_step_over: None,
             missed: None,
             has_programmed_flash: false,
+            heeds_bookmarks: false,
             images_on_disk: Vec::new(),
         };
         target
@@ -80,6 +84,28 @@ impl MoteTarget {
         let replay = self.replay.borrow();
         let own = replay.mote(self.threads[0]).firmware();
         replay.network().motes().filter(|mote| mote.firmware().is(own)).map(|mote| mote.id()).collect()
+    }
+
+    /// A stop for each bookmark, on its mote if that is one of the threads.
+    pub fn bookmarks(&self) -> Vec<Stop> {
+        let replay = self.replay.borrow();
+        let stop = |(bookmark, number): (&Bookmark, usize)| {
+            let (tick, is_own) = (
+                Tick(0) + bookmark.at,
+                replay.mote(bookmark.mote).firmware().is(replay.mote(self.focus).firmware()),
+            );
+            let text = format!(
+                "Bookmark {number}, at {tick} (tick {}) on mote {}: {}",
+                tick.0, bookmark.mote, bookmark.text
+            );
+            Stop {
+                tick,
+                is_late: false,
+                mote: if is_own { bookmark.mote } else { self.focus },
+                cause: Cause::Bookmark(text),
+            }
+        };
+        replay.runner().bookmarks().iter().zip(1..).map(stop).collect()
     }
 
     /// A mote's thread, which is listed from now on.
@@ -120,6 +146,9 @@ impl MoteTarget {
         if self.resumes_only_some {
             goals.motes.clone_from(&self.resumed);
         }
+        if self.heeds_bookmarks {
+            goals.bookmarks = self.bookmarks();
+        }
         self.has_programmed_flash = false;
         Search::new(goals, self.origin(), self.focus, is_stepping)
     }
@@ -157,7 +186,7 @@ impl MoteTarget {
     }
 
     fn reverse(&mut self, is_stepping: bool) -> Result<(), Infallible> {
-        (self.resumes_only_some, self.before_step_over) = (false, None);
+        (self.resumes_only_some, self.before_step_over, self.heeds_bookmarks) = (false, None, true);
         self.search = Some(self.new_search(is_stepping).backwards());
         Ok(())
     }

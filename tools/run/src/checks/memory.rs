@@ -334,7 +334,7 @@ impl MemoryOracle {
         let subject = self.variables.name_of(accesses[0].0.address);
         let span = accesses[0].0.tick..accesses[2].0.tick + Ticks(1);
         let blamed = |&(access, what): &(Access, &str)| BlamedAccess {
-            what: format!("{what} {subject}"),
+            what: format!("{what} {}", self.variables.path_of(access.address)),
             instruction: access.instruction,
             tick: access.tick,
         };

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bitmote_emulator::{Firmware, Memory};
+use bitmote_formats::typed::{Encoding, Number, Scalar, path_to};
 
 const IO_START: u16 = 0x20;
 /// RAMPZ, XDIV, the stack pointer and SREG, which belong to the CPU and not to a peripheral.
@@ -86,6 +87,30 @@ impl Variables {
 
     pub fn is_changed_by_reads(&self, address: u16) -> bool {
         self.changed_by_reads.contains(&address)
+    }
+
+    /// The same as [`Self::name_of`], but down to the field or element, as `routes[2].cost`.
+    pub fn path_of(&self, address: u16) -> String {
+        path_to(&self.firmware, address).map_or_else(|| self.name_of(address), |(path, ..)| path)
+    }
+
+    /// The path of the number that holds a byte, and its value. Without a type, that is the whole variable if it is
+    /// short, or else the byte.
+    pub fn value_at(&self, address: u16, byte_at: impl Fn(u16) -> u8) -> (String, Number) {
+        let (extent, name) = (self.extent_of(address), self.name_of(address));
+        let (path, start, scalar) = match path_to(&self.firmware, address) {
+            Some((path, start, Some(scalar))) => (path, start, scalar),
+            _ if extent.len() <= 4 => {
+                (name, extent.start, Scalar::new(extent.len().max(1) as u32, Encoding::Unknown))
+            }
+            _ => (
+                format!("byte {} of {name}", address - extent.start),
+                address,
+                Scalar::new(1, Encoding::Unknown),
+            ),
+        };
+        let bytes = (0..scalar.size as u16).map(|index| byte_at(start.wrapping_add(index)));
+        (path, scalar.number(bytes.rev().fold(0, |raw, byte| raw << 8 | u64::from(byte))))
     }
 
     pub fn name_of(&self, address: u16) -> String {

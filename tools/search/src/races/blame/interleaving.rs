@@ -243,13 +243,21 @@ fn prove_wait(
         instruction: closing.address,
         tick: closing.tick,
     };
-    let accesses = vec![access(trace, read, &format!("does not expect {name} to be waiting, and "))];
-    let blame = Blame {
-        subject: trace.variables.name_of(read.kind.address()?),
-        accesses: [holds].into_iter().chain(accesses).collect(),
+    // A read that tells nothing of the interrupt is a bystander, and the wait alone is to blame.
+    let is_telling = trace.variables.flags().contains(&(read.kind.address()?, vector))
+        || sources.iter().any(|source| source.kind == read.kind);
+    let blame = match is_telling {
+        true => Blame {
+            subject: trace.variables.name_of(read.kind.address()?),
+            accesses: vec![
+                holds,
+                access(trace, read, &format!("does not expect {name} to be waiting, and ")),
+            ],
+        },
+        false => Blame { subject: "interrupts held off".into(), accesses: vec![holds] },
     };
-    is_proved
-        .then(|| Culprit::exact(trace.mote, blame, format!("with {name} served just before, the run passes")))
+    let evidence = format!("with {name} served just before, the run passes");
+    is_proved.then_some(Culprit { mote: trace.mote, blame, evidence, is_exact: is_telling })
 }
 
 /// Proves that the run fails because of the handler that is entered at `cycle`.

@@ -154,7 +154,7 @@ fn harmful_write(
         if is_cured(run, symptom)? {
             let mut names: Vec<_> = writes
                 .iter()
-                .filter_map(|(write, _)| Some(trace.variables.name_of(write.kind.address()?)))
+                .filter_map(|(write, _)| Some(trace.variables.path_of(write.kind.address()?)))
                 .collect();
             names.sort();
             names.dedup();

@@ -82,7 +82,7 @@ pub(crate) fn of_pointer(runner: TrialRunner, case: &Case, sources: &[Step]) -> 
         .iter()
         .rev()
         .find_map(|step| Some((step, step.kind.address().filter(|at| variables.statics.contains(at))?)))?;
-    let (extent, subject) = (variables.extent_of(address), variables.name_of(address));
+    let (extent, subject) = (variables.extent_of(address), variables.path_of(address));
     let bytes = if extent.len() <= 4 { extent } else { address..(address + 2).min(extent.end) };
     let longer =
         Timing { end: case.timing.end + (runner.scenario.timing.end - Tick(0)), ..case.timing.clone() };
@@ -150,7 +150,7 @@ pub(crate) fn left_wrong(runner: TrialRunner, case: &Case, passing: &Timing) -> 
         experiment.fails_after_edit(from, &[edit], &case.symptom) == Some(false)
     })?;
     let (subject, accesses) = (
-        variables.name_of(bytes[0]),
+        variables.path_of(bytes[0]),
         accesses(runner, &case.timing, mote, bytes[0]..bytes[0] + bytes.len() as u16, from)?,
     );
     let write =

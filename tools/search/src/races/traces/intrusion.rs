@@ -267,7 +267,7 @@ pub(crate) fn access(trace: &AccessTrace, step: &Step, manner: &str) -> BlamedAc
     let what = step
         .kind
         .address()
-        .map_or("runs".into(), |address| format!("{verb} {}", trace.variables.name_of(address)));
+        .map_or("runs".into(), |address| format!("{verb} {}", trace.variables.path_of(address)));
     BlamedAccess { what: format!("{manner}{what}"), instruction: step.instruction, tick: step.tick }
 }
 

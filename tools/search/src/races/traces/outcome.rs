@@ -142,13 +142,10 @@ impl Outcome {
         let (stream, index, mote) = match aspect {
             Aspect::Output { stream, index, mote } => (stream, index, mote),
             Aspect::Byte(address) => {
-                let (extent, name) = (variables.extent_of(address), variables.name_of(address));
-                let is_number = extent.len() <= 4;
-                let name = if is_number { name } else { format!("{name}[{}]", address - extent.start) };
-                let bytes = if is_number { extent } else { address..address + 1 };
-                let [own, other] = [self, sound].map(|outcome| {
-                    let bytes = bytes.clone().rev().filter_map(|at| outcome.memory.get(usize::from(at)));
-                    bytes.fold(0u32, |value, looks| value << 8 | u32::from(looks[0]))
+                let [(name, own), (_, other)] = [self, sound].map(|outcome| {
+                    variables.value_at(address, |at| {
+                        outcome.memory.get(usize::from(at)).map_or(0, |looks| looks[0])
+                    })
                 });
                 return (format!("{name} is left at {own}, not {other}"), None);
             }
