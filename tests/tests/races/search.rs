@@ -78,7 +78,8 @@ fn the_output_folder_stands_alone() {
 
     let (page, junit) = (dir.read("moved/report.html"), dir.read("moved/junit.xml"));
     assert!(["Failing run", "Nearest passing run", "a&lt;b&gt;.elf"].iter().all(|part| page.contains(part)));
-    assert!(!["<b>", "src=", "href=", "url("].iter().any(|part| page.contains(part)));
+    assert!(!["<b>", "src=", "url("].iter().any(|part| page.contains(part)));
+    assert_eq!(page.matches("href=").count(), page.matches("href=\"#").count());
     assert!(junit.contains("failures=\"1\"") && junit.contains("total_ml"));
 }
 

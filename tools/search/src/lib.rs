@@ -3,5 +3,6 @@
 //! This crate serves `bitmote`, which exports the stable part of it. The rest may change in any release.
 
 pub mod batch;
+mod page;
 pub mod races;
 pub mod sweep;

@@ -16,6 +16,7 @@ pub(crate) trait Selection {
 pub(crate) enum OfNetwork {}
 pub(crate) enum OfSweep {}
 pub(crate) enum OfLinks {}
+pub(crate) enum OfMessages {}
 
 impl Selection for OfNetwork {
     fn takes(key: &Key<Options>) -> bool {
@@ -32,6 +33,12 @@ impl Selection for OfSweep {
 impl Selection for OfLinks {
     fn takes(key: &Key<Options>) -> bool {
         key.section == Section::Links || ["first_id", "seed"].contains(&key.name)
+    }
+}
+
+impl Selection for OfMessages {
+    fn takes(key: &Key<Options>) -> bool {
+        ["message", "board"].contains(&key.name)
     }
 }
 

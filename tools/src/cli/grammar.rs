@@ -9,7 +9,7 @@ use super::arguments::{
     ClusterArguments, DebugArguments, LinksCommand, LiveArguments, OptimizeArguments, OutputArguments,
     RaceArguments, ScenarioArguments, Source, SweepArguments, ViewArguments,
 };
-use super::flags::OfNetwork;
+use super::flags::{OfMessages, OfNetwork};
 
 /// A cycle-exact, bit-level emulator of wireless sensor networks
 #[derive(Parser)]
@@ -114,6 +114,9 @@ pub(super) enum Command {
   bitmote sweep study.toml --out study --slurm='--partition=short --time=30'"
     )]
     Sweep {
+        /// Write the source lines and functions that any mote ran in any run, for lcov and genhtml
+        #[arg(long, value_name = "FILE")]
+        coverage: Option<PathBuf>,
         #[command(flatten)]
         sweep: SweepArguments,
         #[command(flatten)]
@@ -138,6 +141,21 @@ pub(super) enum Command {
     /// Print a script that gives avr-gdb backtraces out of any interrupt handler
     #[command(after_help = "Example:\n  bitmote gdb-script > bitmote.gdb\n  avr-gdb -x bitmote.gdb app.elf")]
     GdbScript,
+    /// Print or install a Wireshark dissector for TinyOS's messages in captures
+    #[command(after_help = "Examples:
+  bitmote wireshark --install
+  bitmote wireshark RadioCountToLeds.elf --message 6=radio_count_msg --install
+  bitmote wireshark > bitmote.lua && tshark -X lua_script:bitmote.lua -r air.pcapng")]
+    Wireshark {
+        /// The images that define the structs of --message; or one scenario file (.toml)
+        #[arg(value_name = "IMAGE")]
+        images: Vec<PathBuf>,
+        /// Write it to Wireshark's personal folder of plugins
+        #[arg(long)]
+        install: bool,
+        #[command(flatten)]
+        messages: ScenarioArguments<OfMessages>,
+    },
     /// Run a built-in scenario, with the options of run
     #[command(args_override_self = true, after_help = list_demos())]
     Demo {

@@ -18,7 +18,7 @@ use clap::{CommandFactory, Parser};
 use flags::OfNetwork;
 use grammar::{Cli, Command};
 
-use crate::commands::{init, inspect, project, run, search};
+use crate::commands::{init, inspect, project, run, search, wireshark};
 use crate::status::{BAD_INPUT, DONE};
 use crate::terminal::{self, finish_printing, print_line, tell};
 
@@ -56,8 +56,8 @@ fn execute(command: Command, supervisor: &Supervisor) -> Result<u8, Failure> {
             process::cancel_on_ctrl_c(supervisor);
             search::races(&scenario, &search.into(), &cluster.into_options()?, json, supervisor)
         }
-        Command::Sweep { sweep, cluster } => {
-            let (options, scenario) = (sweep.options(), sweep.scenario.open(&sweep.images)?);
+        Command::Sweep { coverage, sweep, cluster } => {
+            let (options, scenario) = (sweep.options(coverage), sweep.scenario.open(&sweep.images)?);
             process::cancel_on_ctrl_c(supervisor);
             search::sweep(&scenario, &options, &cluster.into_options()?, sweep.json, supervisor)
         }
@@ -89,6 +89,13 @@ fn execute(command: Command, supervisor: &Supervisor) -> Result<u8, Failure> {
         Command::Init { file } => init::init(&file).map(|()| DONE),
         Command::Schema => print_line(format_args!("{:#}", file::schema())).map(|()| DONE),
         Command::GdbScript => print_line(format_args!("python\n{}end", gdb::UNWINDER)).map(|()| DONE),
+        Command::Wireshark { images, install, messages } => {
+            if images.is_empty() && !messages.flags.0.message.is_empty() {
+                return Err(Failure::at("--message", "also give the image that defines the struct"));
+            }
+            let scenario = (!images.is_empty()).then(|| messages.open(&images)?.resolve(supervisor));
+            wireshark::dissector(scenario.transpose()?.as_ref(), install).map(|()| DONE)
+        }
         Command::Inspect { image } => inspect::inspect(&image).map(|()| DONE),
     }
 }

@@ -6,3 +6,4 @@ pub(crate) mod links;
 pub(crate) mod project;
 pub(crate) mod run;
 pub(crate) mod search;
+pub(crate) mod wireshark;

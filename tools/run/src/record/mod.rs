@@ -1,9 +1,11 @@
 //! Files that record a run. Each recorder asks for a probe and is shown every event in order.
 
 mod call_stack;
+pub mod coverage;
 pub mod events;
 mod memories;
 mod pcap;
+mod pcapng;
 mod profile;
 mod trace;
 mod variables;
@@ -18,6 +20,7 @@ use bitmote_emulator::{Event, MoteId, MoteView, Tick};
 use bitmote_formats::Failure;
 use bitmote_formats::files::{Outputs, PendingFile, Writer, make_folder};
 use bitmote_scenario::motes::index_of;
+use coverage::LineRecorder;
 use variables::Watched;
 
 use crate::{Runner, snapshot};
@@ -29,6 +32,7 @@ pub struct RecordOptions {
     pub save_memories: Option<PathBuf>,
     pub events: Option<PathBuf>,
     pub pcap: Option<PathBuf>,
+    pub pcapng: Option<PathBuf>,
     pub vcd: Option<PathBuf>,
     pub csv: Option<PathBuf>,
     pub watch: Vec<String>,
@@ -36,6 +40,7 @@ pub struct RecordOptions {
     pub call_trace: Option<PathBuf>,
     pub profile: Option<PathBuf>,
     pub folded: Option<PathBuf>,
+    pub coverage: Option<PathBuf>,
     pub only: Vec<MoteId>,
 }
 
@@ -73,20 +78,32 @@ impl Recording {
         let motes: &[MoteView] = &network.motes().filter(is_chosen).collect::<Vec<_>>();
         let (watched, now) = (&Watched::find(&options.watch, network)?, network.now());
         watched.warnings().into_iter().for_each(|warning| supervisor.warn(warning));
+        let images =
+            options.coverage.as_ref().map(|_| LineRecorder::images(motes, supervisor)).transpose()?;
+        let lines = |out| {
+            LineRecorder::new(out, images.clone().unwrap_or_default(), motes, &runner.inputs, supervisor)
+        };
+        let is_pcapng =
+            |path: &PathBuf| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("pcapng"));
 
         fn boxed(recorder: impl Recorder + 'static) -> Box<dyn Recorder> {
             Box::new(recorder)
         }
         type Maker<'a> = &'a dyn Fn(Writer) -> io::Result<Box<dyn Recorder>>;
-        let kinds: [(&Option<PathBuf>, Maker); 8] = [
+        let kinds: [(&Option<PathBuf>, Maker); 10] = [
             (&options.events, &|out| Ok(boxed(events::EventLog(out)))),
-            (&options.pcap, &|out| pcap::Capture::new(out, network, supervisor).map(boxed)),
+            (&options.pcap, &|out| match options.pcap.as_ref().is_some_and(is_pcapng) {
+                true => pcapng::Capture::new(out, network).map(boxed),
+                false => pcap::Capture::new(out, network, supervisor).map(boxed),
+            }),
+            (&options.pcapng, &|out| pcapng::Capture::new(out, network).map(boxed)),
             (&options.vcd, &|out| vcd::Waveforms::new(out, motes, watched.clone(), now).map(boxed)),
             (&options.csv, &|out| variables::ChangeLog::new(out, watched.clone(), now).map(boxed)),
             (&options.trace, &|out| Ok(boxed(trace::Trace::new(out, motes, trace::Detail::Instructions)))),
             (&options.call_trace, &|out| Ok(boxed(trace::Trace::new(out, motes, trace::Detail::Calls)))),
             (&options.profile, &|out| Ok(boxed(profile::Profile::new(out, motes, profile::Form::Report)))),
             (&options.folded, &|out| Ok(boxed(profile::Profile::new(out, motes, profile::Form::Folded)))),
+            (&options.coverage, &|out| Ok(boxed(lines(out)))),
         ];
         let mut recorders = Vec::new();
         for (path, make) in kinds {

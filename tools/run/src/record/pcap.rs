@@ -25,7 +25,9 @@ impl Capture {
         let is_standard = |mote: MoteView| mote.firmware().board().air_format() == AirFormat::Ieee802154;
         let has_standard = network.motes().any(is_standard);
         if has_standard && !network.motes().all(is_standard) {
-            supervisor.warn("--pcap: a capture holds one kind of packet, so only the micaz motes' are in it");
+            supervisor.warn(
+                "--pcap: a capture holds one kind of packet, so only the micaz motes' are in it; --pcapng holds all",
+            );
         }
         let datalink = if has_standard { DataLink::IEEE802_15_4 } else { DataLink::USER0 };
         let header = PcapHeader { datalink, endianness: Endianness::Little, ..PcapHeader::default() };

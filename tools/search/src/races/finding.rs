@@ -2,13 +2,14 @@
 
 use bitmote_emulator::tooling::Key;
 use bitmote_emulator::{MoteId, Tick, Ticks};
-use bitmote_run::checks::Check;
+use bitmote_run::checks::{BlamedAccess, Check};
 use bitmote_scenario::Timing;
 
 use crate::races::blame::case::{Case, Window};
 use crate::races::blame::culprit::Culprit;
 use crate::races::blame::explain::{THOROUGH, explain};
 use crate::races::search::causes::{Cause, Causes};
+use crate::races::sites::{self, Site};
 use crate::races::traces::access_trace::AccessTrace;
 use crate::races::trials::neighbourhood::{MOST_SMALL, completed, is_recorded};
 use crate::races::trials::space::{Space, latest_input};
@@ -24,6 +25,10 @@ const WHOLE_TRIES: u64 = 8;
 pub(super) struct Finding {
     pub case: Case,
     pub culprit: Option<Culprit>,
+    /// The timing in which the culprit was found.
+    blamed_in: Timing,
+    /// The accesses that the summary names, in order of time.
+    pub sites: Vec<Site>,
     /// `None` if the time ran out first.
     pub window: Option<Window>,
     /// The nearest run that passes.
@@ -40,8 +45,12 @@ pub(super) struct Finding {
     pub summary: String,
 }
 
-/// The gravest first.
-pub(super) fn findings(runner: TrialRunner, space: &Space, causes: &Causes) -> Vec<Finding> {
+/// The gravest first. `last_runner` has a little more time, for what every replay needs.
+pub(super) fn findings(
+    [runner, last_runner]: [TrialRunner; 2],
+    space: &Space,
+    causes: &Causes,
+) -> Vec<Finding> {
     let mut findings: Vec<Finding> = Vec::new();
     let position_of = |findings: &[Finding], culprit: &Option<Culprit>, case: &Case| {
         findings.iter().position(|known| match (&known.culprit, culprit) {
@@ -80,7 +89,11 @@ pub(super) fn findings(runner: TrialRunner, space: &Space, causes: &Causes) -> V
             }
         }
     }
-    findings.iter_mut().for_each(|finding| finding.summary = finding.summarise(runner));
+    for finding in &mut findings {
+        finding.summary = finding.summarise(runner);
+        finding.locate_sites(last_runner);
+    }
+    findings.iter_mut().for_each(|finding| _ = finding.record_traces(last_runner));
     findings.sort_by_key(|finding| {
         (
             finding.case.symptom.check,
@@ -96,6 +109,8 @@ impl Finding {
         Self {
             case: cause.case.clone(),
             culprit: cause.culprit.clone(),
+            blamed_in: cause.case.timing.clone(),
+            sites: Vec::new(),
             window: None,
             passing: None,
             traces: Vec::new(),
@@ -141,21 +156,51 @@ impl Finding {
                 end: passing.end.min(self.case.timing.end + LEAST_REACH),
                 ..passing
             });
-            self.culprit = explain(runner, &self.case, passing.as_ref(), THOROUGH).or(self.culprit.take());
+            if let Some(culprit) = explain(runner, &self.case, passing.as_ref(), THOROUGH) {
+                (self.culprit, self.blamed_in) = (Some(culprit), self.case.timing.clone());
+            }
         }
-        self.try_on_whole(runner, space)?;
+        self.try_on_whole(runner, space)
+    }
 
-        let Case { timing: failing, symptom, .. } = &self.case;
-        let accesses =
-            self.culprit.iter().flat_map(|culprit| &culprit.blame.accesses).map(|access| access.tick);
+    fn locate_sites(&mut self, runner: TrialRunner) {
+        let Case { timing, symptom, .. } = &self.case;
+        if let Some(Culprit { mote, blame, .. }) = &self.culprit {
+            let is_in_replay = Timing { end: timing.end, ..self.blamed_in.clone() } == *timing;
+            let site = |access: &BlamedAccess| {
+                let tick = timing.boots[*mote] + (access.tick - self.blamed_in.boots[*mote]);
+                Site { mote: *mote, access: BlamedAccess { tick, ..access.clone() }, is_in_replay }
+            };
+            self.sites.extend(blame.accesses.iter().map(site));
+        }
+        if !symptom.check.is_clash() || self.culprit.is_none() {
+            let accesses = symptom.blame.iter().flat_map(|blame| blame.accesses.clone());
+            self.sites.extend(accesses.map(|access| Site { mote: symptom.mote, access, is_in_replay: true }));
+        }
+        if sites::locate(runner, &mut self.case, &mut self.sites).is_none() {
+            self.sites
+                .iter_mut()
+                .for_each(|site| site.is_in_replay &= site.access.tick < self.case.timing.end);
+        }
+        self.sites.sort_by_key(|site| site.access.tick);
+    }
+
+    fn record_traces(&mut self, runner: TrialRunner) -> Option<()> {
+        let Case { timing: failing, symptom, assertions, .. } = &self.case;
+        let (runner, mote) = (
+            runner.asserting(assertions),
+            self.culprit.as_ref().map_or(symptom.mote, |culprit| culprit.mote),
+        );
+        let own = self.sites.iter().filter(|site| site.mote == mote && site.is_in_replay);
+        let accesses = own.map(|site| site.access.tick);
         let (first, last) =
             accesses.clone().min().zip(accesses.max()).unwrap_or((symptom.span.start, symptom.span.end));
-        let mote = self.culprit.as_ref().map_or(symptom.mote, |culprit| culprit.mote);
         for timing in [failing].into_iter().chain(&self.passing) {
             let in_this_run = |tick: Tick| timing.boots[mote] + (tick - failing.boots[mote]);
             let span = in_this_run(first) - AROUND_ACCESSES
                 ..in_this_run(last.min(first + LONGEST_TIMELINE)) + AROUND_ACCESSES;
-            self.traces.push(AccessTrace::excerpt(runner, timing, mote, span)?);
+            let timing = Timing { end: span.end, ..timing.clone() };
+            self.traces.push(AccessTrace::excerpt(runner, &timing, mote, span)?);
         }
         Some(())
     }

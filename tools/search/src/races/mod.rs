@@ -1,16 +1,18 @@
 //! Searches the timings that can happen for runs that go wrong, and explains them.
 //!
-//! Each of `trials`, `traces`, `blame`, `search`, `finding` and `report` uses only those before it.
+//! Each of `trials`, `traces`, `blame`, `search`, `sites`, `finding` and `report` uses only those before it.
 
 mod blame;
 mod finding;
 mod options;
 mod report;
 mod search;
+mod sites;
 mod traces;
 mod trials;
 
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -19,6 +21,7 @@ use bitmote_formats::{Failure, Supervisor};
 use bitmote_run::Runner;
 use bitmote_run::assertions::Assertions;
 use bitmote_run::checks::Check;
+use bitmote_run::record::coverage::CoverageFile;
 use bitmote_scenario::{ResolvedScenario, Scenario};
 pub use options::RaceOptions;
 use report::{Folder, Report};
@@ -27,6 +30,7 @@ use search::Search;
 use search::shards::Shards;
 use trials::behaviour;
 use trials::boots::Boots;
+use trials::lines::Lines;
 use trials::space::Space;
 use trials::trial::TrialRunner;
 
@@ -34,11 +38,12 @@ use crate::batch::ClusterOptions;
 
 const DEFAULT_BUDGET: Duration = Duration::from_secs(20);
 /// The shares of the budget after which each ends: the first look at the firmware, the search with findings and
-/// without, and the analysis.
+/// without, the analysis, and the finding of the blamed accesses in the replays.
 const FIRST_LOOK_SHARE: f64 = 0.1;
 const FRUITFUL_SHARE: f64 = 0.65;
 const SEARCH_SHARE: f64 = 0.85;
 const ANALYSIS_SHARE: f64 = 0.96;
+const LOCATING_SHARE: f64 = 0.99;
 
 /// Runs a scenario under many timings, on all cores, and explains the runs that go wrong. It writes a replay
 /// of each race and a report to a folder.
@@ -76,6 +81,7 @@ pub fn find_races_on_cluster(
             assertions: &assertions,
             supervisor,
             boots,
+            lines: None,
             threads: 1,
             deadline: deadline(began, FIRST_LOOK_SHARE),
         };
@@ -83,12 +89,18 @@ pub fn find_races_on_cluster(
     }
     let space = Space::new(&scenario, options)?;
     let folder = Folder::create(options.out.clone().unwrap_or("races".into()), &scenario)?;
+    let lines = options.coverage.as_ref().map(|_| Lines::new(&scenario));
+    let create = |(path, lines): (&PathBuf, &Lines)| {
+        CoverageFile::create(path, &lines.coverage(), &scenario.inputs, supervisor)
+    };
+    let lines = lines.as_ref();
+    let coverage_file = options.coverage.as_ref().zip(lines).map(create).transpose()?;
     let mut shards = Shards::new(&folder.path, folder.fingerprint(), options, cluster.shard);
     if cluster.submits() {
         cluster.run_array(&folder.path, &mut shards, supervisor)?;
         began = Instant::now();
     }
-    if let count @ 1.. = if cluster.shard.is_none() { shards.gather() } else { 0 } {
+    if let count @ 1.. = if cluster.shard.is_none() { shards.gather(lines) } else { 0 } {
         supervisor.inform("shards", format_args!("taking the verdicts of {count} trials from them"));
     }
 
@@ -97,11 +109,16 @@ pub fn find_races_on_cluster(
         assertions: &assertions,
         supervisor,
         boots,
+        lines: None,
         threads: threads.map_or(1, NonZeroUsize::get),
         deadline: deadline(began, share),
     };
+    if let Some(lines) = lines {
+        let runner = Runner::for_trial(&scenario, &scenario.timing, &assertions, supervisor)?;
+        lines.take_first_run(runner, || runner_until(FRUITFUL_SHARE).has_time());
+    }
     let search = Search::run(
-        runner_until(SEARCH_SHARE),
+        TrialRunner { lines, ..runner_until(SEARCH_SHARE) },
         &space,
         &shards,
         options,
@@ -109,14 +126,15 @@ pub fn find_races_on_cluster(
     );
     if let Some(shard) = cluster.shard {
         if !supervisor.is_cancelled() {
-            let count = shards.store(shard)?;
+            let count = shards.store(shard, lines)?;
             let news =
                 format!("{count} trials are stored; the command without --shard gathers them and reports");
             supervisor.inform("shard", news);
         }
         return Ok(None);
     }
-    let findings = finding::findings(runner_until(ANALYSIS_SHARE), &space, &search.causes);
+    let runners = [ANALYSIS_SHARE, LOCATING_SHARE].map(runner_until);
+    let findings = finding::findings(runners, &space, &search.causes);
     let is_silenced =
         |finding: &finding::Finding| options.ignore.iter().any(|text| finding.summary.contains(text));
     let (silenced, findings): (Vec<_>, Vec<_>) = findings.into_iter().partition(is_silenced);
@@ -124,6 +142,7 @@ pub fn find_races_on_cluster(
         let cause = "the time ran out before one run had ended; give more, or a shorter --for";
         return Err(Failure::at("--budget", cause));
     }
+    coverage_file.zip(lines).map(|(file, lines)| file.finish(&lines.coverage())).transpose()?;
     Report::new(&scenario, &space, options, &search, findings, silenced.len(), folder).publish().map(Some)
 }
 

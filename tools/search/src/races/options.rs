@@ -16,6 +16,8 @@ pub struct RaceOptions {
     pub trials: Option<u64>,
     /// The folder for replays and reports, `races` by default.
     pub out: Option<PathBuf>,
+    /// A file for the source lines that any trial ran, in lcov's format.
+    pub coverage: Option<PathBuf>,
     /// Each crystal may be off by this many ppm, 40 by default.
     pub max_drift: Option<u32>,
     /// The radio delay varies over these ticks. The default is 4 to 48, unless the scenario sets the delay,

@@ -4,6 +4,7 @@ use bitmote_formats::Failure;
 
 use super::folder::{Folder, Records};
 use super::plan::Plan;
+use super::trial::Record;
 use super::workers::Workers;
 use crate::batch::{ClusterOptions, Shard, Work};
 
@@ -37,7 +38,8 @@ impl<'a> Batch<'a> {
 
     /// The runs that are not yet made, each with its index among the jobs.
     fn lacking(&self, records: &Records) -> impl Iterator<Item = (usize, (usize, u32))> {
-        self.jobs.iter().copied().enumerate().filter(|(_, job)| !records.contains_key(job))
+        let will_do = |record: &Record| record.code.is_some() || self.plan.coverage.is_none();
+        self.jobs.iter().copied().enumerate().filter(move |(_, job)| !records.get(job).is_some_and(will_do))
     }
 
     /// Makes the runs that the folder lacks, or this shard's. Returns `None` if some are then still missing.

@@ -17,6 +17,9 @@ const TICK_FONT: (&str, u32) = ("sans-serif", 13);
 /// Okabe and Ito's, which the colour-blind can tell apart.
 const COLOURS: [(u8, u8, u8); 7] =
     [(0, 114, 178), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 159, 0), (86, 180, 233), (0, 0, 0)];
+/// The best point's mark, and the numbers on a map's light cells. The report keeps these on its dark ground.
+const BEST: RGBColor = RGBColor(255, 84, 112);
+const DARK_INK: RGBColor = RGBColor(13, 18, 25);
 /// A line with more points has no marks, and a map with more columns no numbers.
 const MOST_MARKS: usize = 40;
 const MOST_NUMBERED: usize = 14;
@@ -25,6 +28,8 @@ pub(super) struct Line {
     pub name: String,
     /// x, y and the margin of y.
     pub points: Vec<[f64; 3]>,
+    /// The one of them that is marked as the best.
+    pub best: Option<[f64; 3]>,
 }
 
 pub(super) struct Scale {
@@ -113,12 +118,25 @@ pub(super) fn lines(title: &str, across: &Scale, lines: &[Line]) -> String {
                 legend.draw(&Text::new(printable(&line.name), (x + 24, y), TICK_FONT))?;
             }
         }
+        for [x, y, _] in lines.iter().filter_map(|line| line.best) {
+            let ink = FONT.into_font().style(FontStyle::Bold).color(&BEST);
+            let label = Text::new("best", (0, -13), ink.pos(Pos::new(HPos::Center, VPos::Bottom)));
+            let ring = Circle::new((0, 0), 9, BEST.stroke_width(3));
+            chart.plotting_area().draw(&(EmptyElement::at((x, y)) + ring + label))?;
+        }
         Ok(())
     })
 }
 
 /// `values` go column by column. Colours follow their logarithms if they span more than a factor of 50.
-pub(super) fn heat_map(title: &str, across: &Scale, up: &Scale, values: &[f64]) -> String {
+/// `best` is the index of one to frame.
+pub(super) fn heat_map(
+    title: &str,
+    across: &Scale,
+    up: &Scale,
+    values: &[f64],
+    best: Option<usize>,
+) -> String {
     let range = extent(values.iter().copied());
     let is_wide = range.start > 0.0 && range.end > 50.0 * range.start;
     let level = |value: f64| if is_wide { libm::log(value) } else { value };
@@ -127,6 +145,8 @@ pub(super) fn heat_map(title: &str, across: &Scale, up: &Scale, values: &[f64]) 
             .clamp(0.0, 1.0)
     };
     let title = format!("{title}: {} (dark) to {} (light)", short(range.start, 4), short(range.end, 4));
+    let title = if best.is_some() { format!("{title}; the best is framed") } else { title };
+    let place = |index: usize| ((index / up.labels.len()) as f64, (index % up.labels.len()) as f64);
     svg(SIZE.1, |area| {
         let mut chart = frame(area, &title).build_cartesian_2d(across.cells(), up.cells())?;
         let (x_label, y_label) = (|x: &f64| across.label(*x), |y: &f64| up.label(*y));
@@ -142,17 +162,22 @@ pub(super) fn heat_map(title: &str, across: &Scale, up: &Scale, values: &[f64]) 
             .y_label_formatter(&y_label)
             .draw()?;
         for (index, &value) in values.iter().enumerate().filter(|(_, value)| value.is_finite()) {
-            let (x, y) = ((index / up.labels.len()) as f64, (index % up.labels.len()) as f64);
+            let (x, y) = place(index);
             let (cells, colour) = (chart.plotting_area(), ViridisRGB::get_color(share(value)));
             cells.draw(&Rectangle::new([(x - 0.5, y - 0.5), (x + 0.5, y + 0.5)], colour.filled()))?;
             if across.labels.len() <= MOST_NUMBERED && up.labels.len() <= 2 * MOST_NUMBERED {
-                let ink = TICK_FONT.into_font().color(if share(value) < 0.6 { &WHITE } else { &BLACK });
+                let ink = TICK_FONT.into_font().color(if share(value) < 0.6 { &WHITE } else { &DARK_INK });
                 cells.draw(&Text::new(
                     short(value, 3),
                     (x, y),
                     ink.pos(Pos::new(HPos::Center, VPos::Center)),
                 ))?;
             }
+        }
+        if let Some((x, y)) = best.map(place) {
+            let corners = [(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-0.5, -0.5)];
+            let outline = corners.map(|(across, up)| (x + across, y + up));
+            chart.plotting_area().draw(&PathElement::new(outline, BEST.stroke_width(4)))?;
         }
         Ok(())
     })

@@ -4,6 +4,7 @@
 //! lines. A line begins with a checksum of its record and the plan, so a torn or foreign one is passed over.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -98,7 +99,12 @@ impl Folder {
                         .lines()
                         .filter_map(|line| self.parse(line))
                         .collect::<Vec<_>>();
-                    records.extend(found.into_iter().map(|record| ((record.point, record.run), record)));
+                    for record in found {
+                        match records.entry((record.point, record.run)) {
+                            Entry::Vacant(place) => drop(place.insert(record)),
+                            Entry::Occupied(known) => known.into_mut().add_code_of(record),
+                        }
+                    }
                 }
             }
             Ok(())

@@ -12,10 +12,10 @@ use super::batch::{Batch, jobs};
 use super::columns::{Columns, number};
 use super::folder::{Folder, Records};
 use super::plan::Plan;
-use super::report::{Conclusion, SweepReport, publish};
-use super::results::{Results, short, with_margin};
+use super::report::{SweepReport, publish};
+use super::results::{Conclusion, Results, short, with_margin};
 use super::trial::{Record, Verdict};
-use super::walk::{ExitRule, Surface, Walk};
+use super::walk::{ExitRule, Surface, Walk, level};
 use super::workers::Workers;
 use crate::batch::{ClusterOptions, Work};
 
@@ -39,7 +39,7 @@ pub fn optimize(
     cluster: &ClusterOptions,
     supervisor: &Supervisor,
 ) -> Result<Option<(SweepReport, bool)>, Failure> {
-    let plan = Plan::new(scenario, supervisor)?;
+    let plan = Plan::new(scenario, false, supervisor)?;
     let columns = Columns::new(&plan)?;
     let column = columns
         .cost
@@ -88,7 +88,7 @@ pub fn optimize(
         let (workers, mut journal, mut records) =
             (Workers::new(&plan, &folder), folder.journal(), folder.records()?);
         let (order, is_over) = walker.walk(&mut surface, &mut records, |job| {
-            let record = if supervisor.is_cancelled() { None } else { workers.run(job, true)? };
+            let record = if supervisor.is_cancelled() { None } else { workers.run(job, true, None)? };
             record.iter().try_for_each(|record| journal.add(record)).map(|()| record)
         })?;
         if !is_over {
@@ -163,41 +163,60 @@ fn start(plan: &Plan, options: &OptimizeOptions) -> Result<usize, Failure> {
 fn conclude(results: &Results, surface: &Surface, rule: ExitRule, options: &OptimizeOptions) -> Conclusion {
     let Some(best) = surface.best() else {
         let lines = vec!["There is no best point: at each, a run failed or had no cost.".into()];
-        return Conclusion { lines, json: json!({"best": null}) };
+        return Conclusion { lines, json: json!({"best": null}), ..Conclusion::default() };
     };
-    let (cost, confidence, rivals) =
-        (&surface.costs[best], surface.confidence(best), surface.rivals(best, rule.phi));
+    let (cost, confidence) = (&surface.costs[best], surface.confidence(best, rule.phi));
+    let (rivals, ties) = (surface.rivals(best, rule.phi), surface.ties(best));
     let (ending, reason) = match (surface.is_settled(rule), rivals.is_empty()) {
         _ if options.exhaustive => ("exhaustive", "every point was run"),
-        (true, true) => ("distinct", "the best point stands clear of all others tried"),
+        (true, true) if ties.is_empty() => ("distinct", "the best point stands clear of all others tried"),
+        (true, true) => {
+            ("distinct", "the best point stands clear of all others tried that are not equal to it")
+        }
         (true, false) => ("precision", "the best point and its rivals are known to the precision asked for"),
         (false, _) => ("iterations", "the limit of --iterations was reached"),
     };
-    let mut lines = vec![
-        format!(
+    let list = |label: &str, points: &[usize]| {
+        let named: Vec<_> =
+            points.iter().take(MOST_RIVALS_NAMED).map(|&point| results.plan.label(point, 0)).collect();
+        let more = if named.len() < points.len() { "; and more" } else { "" };
+        (!points.is_empty()).then(|| format!("{label}: {}{more}.", named.join("; ")))
+    };
+    let lines = [
+        Some(format!(
             "Best: {}, at a cost of {} over {} run(s).",
             results.plan.label(best, 0),
             with_margin(cost),
             cost.count
-        ),
-        match confidence.is_nan() {
-            true => "Confidence: unknown, for want of runs.".into(),
-            false => format!("Confidence: {}% that no point tried is better.", short(100.0 * confidence, 2)),
-        },
-        format!("The search ended because {reason}."),
+        )),
+        Some(describe_confidence(confidence, (!rivals.is_empty()).then(|| level(rule.phi)))),
+        Some(format!("The search ended because {reason}.")),
+        list("Not told apart from it", &rivals),
+        list("Equal to it in every run", &ties),
     ];
-    let named: Vec<_> =
-        rivals.iter().take(MOST_RIVALS_NAMED).map(|&point| results.plan.label(point, 0)).collect();
-    let more = if named.len() < rivals.len() { "; and more" } else { "" };
-    lines
-        .extend((!rivals.is_empty()).then(|| format!("Not told apart from it: {}{more}.", named.join("; "))));
+    let values = |points: &[usize]| Vec::from_iter(points.iter().map(|&point| results.values_json(point)));
     let json = json!({
         "best": results.values_json(best),
         "cost": cost.mean(),
         "ci95": cost.margin(),
         "confidence": confidence,
-        "rivals": Vec::from_iter(rivals.iter().map(|&point| results.values_json(point))),
+        "rivals": values(&rivals),
+        "ties": values(&ties),
         "ending": ending,
     });
-    Conclusion { lines, json }
+    Conclusion { lines: lines.into_iter().flatten().collect(), json, best: Some(best), rivals, ties }
+}
+
+/// `needed` is the confidence that would tell the best from its rivals, if it has any. No figure is rounded up to it.
+fn describe_confidence(confidence: f64, needed: Option<f64>) -> String {
+    if confidence.is_nan() {
+        return "Confidence: unknown, for want of runs.".into();
+    }
+    let percent = (100.0 * confidence + 1e-9).floor().min(99.0);
+    let figure = if needed.is_none() && confidence > 0.99 { "over 99".into() } else { percent.to_string() };
+    let lack = needed.map(|needed| {
+        let needed = short((1e6 * needed).floor().min(999_999.0) / 1e4, if needed < 0.999 { 3 } else { 6 });
+        format!(" That is too little: it takes {needed}% to tell two points apart.")
+    });
+    format!("Confidence: {figure}% that no point tried is better.{}", lack.unwrap_or_default())
 }

@@ -1,6 +1,7 @@
 //! What a sweep is to run: the checked options of every point, and what is measured of each.
 
 use std::collections::BTreeSet;
+use std::path::PathBuf;
 
 use bitmote_emulator::{MoteId, Settings, Ticks};
 use bitmote_formats::formula::split_terms;
@@ -8,6 +9,7 @@ use bitmote_formats::image::load_image;
 use bitmote_formats::{Failure, Supervisor, values};
 use bitmote_run::Runner;
 use bitmote_run::assertions::variables_named;
+use bitmote_run::record::coverage::Coverage;
 use bitmote_scenario::file::Parameters;
 use bitmote_scenario::resolve::FirmwareCache;
 use bitmote_scenario::value::Axis;
@@ -44,6 +46,10 @@ pub(super) struct Plan {
     /// Each point's options. They name the copies of the inputs.
     points: Vec<Options>,
     pub inputs: Inputs,
+    /// The files that the points were read from.
+    pub files: Vec<PathBuf>,
+    /// The images of all points, if their coverage is wanted.
+    pub coverage: Option<Coverage>,
     pub measures: Vec<Measure>,
     pub title: String,
     pub firmware: FirmwareCache,
@@ -51,7 +57,7 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub fn new(scenario: &Scenario, supervisor: &Supervisor) -> Result<Self, Failure> {
+    pub fn new(scenario: &Scenario, wants_coverage: bool, supervisor: &Supervisor) -> Result<Self, Failure> {
         let options = scenario.options();
         let axes: Vec<_> = options.vary.iter().map(|axis| Axis::clone(axis)).collect();
         let grid = Grid { sides: axes.iter().map(|axis| axis.values.len()).collect() };
@@ -71,6 +77,8 @@ impl Plan {
             grid,
             points: Vec::new(),
             inputs: Inputs::default(),
+            files: Vec::new(),
+            coverage: wants_coverage.then(Coverage::default),
             title: scenario.title(),
             firmware: FirmwareCache::default(),
             supervisor: supervisor.clone(),
@@ -79,6 +87,12 @@ impl Plan {
             let resolved = plan.vary(scenario, &targets, point).and_then(|options| plan.complete(options));
             let resolved = resolved.map_err(|failure| plan.failure_at(point, failure))?;
             plan.points.push(plan.inputs.take(&resolved)?);
+            let new_files: Vec<_> =
+                resolved.inputs.iter().filter(|file| !plan.files.contains(file)).collect();
+            plan.files.extend(new_files.into_iter().cloned());
+            if let Some(coverage) = &mut plan.coverage {
+                resolved.topology.ids.iter().for_each(|id| coverage.add_image(resolved.firmware(id)));
+            }
         }
         Ok(plan)
     }

@@ -5,27 +5,19 @@ use std::fmt;
 use std::path::PathBuf;
 
 use bitmote_formats::Failure;
-use bitmote_formats::text::{escape_markup, printable};
+use bitmote_formats::text::printable;
 use bitmote_scenario::file;
 use serde_json::{Value, json};
 
 use super::folder::{Folder, REPORT, RESULTS, SCENARIOS, SUMMARY};
-use super::plots::{self, Plot};
-use super::results::{Point, Results, Table, csv};
+use super::results::{Conclusion, Point, Results, Table, csv};
 use super::statistics::Sample;
 use super::trial::Verdict;
+use super::{html, plots};
 
 const JSON_VERSION: u32 = 1;
-const STYLE: &str = include_str!("report.css");
 const MOST_REPLAYS: usize = 20;
 const MOST_ROWS_PRINTED: usize = 200;
-
-/// What a search has to add: in sentences, and as the keys of an object.
-#[derive(Default)]
-pub(super) struct Conclusion {
-    pub lines: Vec<String>,
-    pub json: Value,
-}
 
 /// What a sweep found. It displays as the table that `bitmote sweep` prints.
 #[derive(Clone, Debug)]
@@ -98,9 +90,9 @@ pub(super) fn publish(
     if results.plan.every.is_some() {
         folder.write("series.csv", &csv(&results.series()))?;
     }
-    let (plots, overview) = (plots::all(results), results.overview());
-    plots.iter().try_for_each(|(name, svg)| folder.write(&format!("plots/{name}.svg"), svg))?;
-    folder.write(REPORT, &page(results, &conclusion.lines, &plots, &overview))?;
+    let (plots, overview) = (plots::all(results, conclusion.best), results.overview());
+    plots.iter().try_for_each(|plot| folder.write(&format!("plots/{}.svg", plot.name), &plot.svg))?;
+    folder.write(REPORT, &html::page(results, &conclusion, &plots, &overview))?;
 
     let failed: Vec<_> = results
         .rows
@@ -143,24 +135,4 @@ fn aligned(table: &Table) -> Vec<String> {
     };
     let more = (shown.len() < table.len()).then(|| format!("and {} more points", table.len() - shown.len()));
     shown.iter().map(line).chain(more).collect()
-}
-
-fn page(results: &Results, conclusion: &[String], plots: &[Plot], overview: &Table) -> String {
-    let wrap = |tag: &str, texts: &[String]| -> String {
-        texts.iter().map(|text| format!("<{tag}>{}</{tag}>", escape_markup(text))).collect()
-    };
-    let rows: String = overview[1..].iter().map(|row| format!("<tr>{}</tr>\n", wrap("td", row))).collect();
-    format!(
-        "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
-         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-         <title>{title}</title>\n<style>\n{STYLE}</style>\n<h1>{title}</h1>\n{}\n\
-         <p>{} runs: <a href=\"{RESULTS}\">{RESULTS}</a>, <a href=\"{SUMMARY}\">{SUMMARY}</a>. \
-         Points are means; bars and ± give their 95% confidence intervals.</p>\n\
-         <div class=\"plots\">\n{}</div>\n<table>\n<tr>{}</tr>\n{rows}</table>\n</html>\n",
-        wrap("p", conclusion),
-        results.rows.len(),
-        plots.iter().map(|(_, svg)| svg.as_str()).collect::<String>(),
-        wrap("th", &overview[0]),
-        title = escape_markup(&results.plan.title),
-    )
 }

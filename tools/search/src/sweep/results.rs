@@ -13,6 +13,17 @@ use super::trial::{Record, Verdict, format_number};
 /// The first row is the header.
 pub(super) type Table = Vec<Vec<String>>;
 
+/// What a search has to add: in sentences, and as the keys of an object.
+#[derive(Default)]
+pub(super) struct Conclusion {
+    pub lines: Vec<String>,
+    pub json: Value,
+    pub best: Option<usize>,
+    /// The points that are not told apart from the best, and those that equal it without noise, in order.
+    pub rivals: Vec<usize>,
+    pub ties: Vec<usize>,
+}
+
 #[derive(Clone)]
 pub(super) struct Point {
     pub runs: u32,

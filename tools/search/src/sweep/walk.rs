@@ -72,6 +72,14 @@ impl Surface {
         self.candidates().filter(|&point| point != best).filter(is_rival).collect()
     }
 
+    /// The points without noise whose cost is the best's. Equation 5 passes over them, as no run would part them.
+    pub fn ties(&self, best: usize) -> Vec<usize> {
+        let is_tied = |&point: &usize| {
+            self.mean(point) == self.mean(best) && self.error(point, best) + self.error(best, best) == 0.0
+        };
+        self.candidates().filter(|&point| point != best).filter(is_tied).collect()
+    }
+
     /// Equation 6.
     pub fn is_settled(&self, ExitRule { phi, precision }: ExitRule) -> bool {
         let Some(best) = self.best() else { return false };
@@ -83,8 +91,19 @@ impl Surface {
             && (rivals.is_empty() || is_precise)
     }
 
-    /// The chance that no point tried truly has a lower cost than `best`, if errors are normal and independent.
-    pub fn confidence(&self, best: usize) -> f64 {
+    /// The chance that no point tried truly has a lower cost than `best`, if errors are normal.
+    ///
+    /// Equation 5 adds two points' errors, which is safe even if they go together, as runs of one seed may. A rival
+    /// is judged in that way here too, so the confidence is below [`level`] as long as there is one.
+    pub fn confidence(&self, best: usize, phi: f64) -> f64 {
+        let against = |rival: usize| {
+            level((self.mean(rival) - self.mean(best)) / (self.error(rival, best) + self.error(best, best)))
+        };
+        let least = |least: f64, chance: f64| if chance < least { chance } else { least };
+        self.rivals(best, phi).into_iter().map(against).fold(self.chance_if_independent(best), least)
+    }
+
+    fn chance_if_independent(&self, best: usize) -> f64 {
         const SLICES: i32 = 200;
         let (mean, error) = (self.mean(best), self.error(best, best));
         let others: Vec<_> = self.candidates().filter(|&point| point != best).collect();
@@ -102,6 +121,11 @@ impl Surface {
             .fold((0.0, 0.0), |(whole, part), (weight, chance)| (whole + weight, part + weight * chance));
         part / whole
     }
+}
+
+/// The confidence that goes with a gap of so many standard errors.
+pub(super) fn level(errors: f64) -> f64 {
+    libm::erfc(-errors / std::f64::consts::SQRT_2) / 2.0
 }
 
 pub(super) struct Walk {
@@ -213,6 +237,22 @@ mod tests {
     }
 
     #[test]
+    fn the_confidence_is_below_the_level_exactly_while_the_one_other_point_is_a_rival() {
+        let mut rivals = 0;
+        for gap in (0..60).map(|step| f64::from(step) * 0.013) {
+            let mut surface = Surface::new(Grid { sides: vec![2] });
+            for noise in (0..16).map(|run| f64::from(run % 2)) {
+                surface.add(0, noise);
+                surface.add(1, noise + gap);
+            }
+            let has_rival = !surface.rivals(0, 2.0).is_empty();
+            assert_eq!(surface.confidence(0, 2.0) < level(2.0), has_rival, "{gap}");
+            rivals += u32::from(has_rival);
+        }
+        assert!((1..60).contains(&rivals));
+    }
+
+    #[test]
     fn equal_points_settle_only_by_precision_and_share_the_confidence() {
         let mut surface = Surface::new(Grid { sides: vec![3] });
         for (point, cost) in (0..100).flat_map(|run| [0, 1].map(|point| (point, f64::from(run % 2)))) {
@@ -220,7 +260,7 @@ mod tests {
         }
         surface.add(2, f64::NAN);
         assert_eq!((surface.best(), surface.rivals(0, 2.0)), (Some(0), vec![1]));
-        assert!((surface.confidence(0) - 0.5).abs() < 1e-3);
+        assert!((surface.confidence(0, 2.0) - 0.5).abs() < 1e-3);
         assert_eq!(
             [0.0, 0.05, 0.051].map(|precision| surface.is_settled(ExitRule { phi: 2.0, precision })),
             [false, false, true]

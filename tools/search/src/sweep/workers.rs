@@ -2,9 +2,10 @@
 
 use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc;
+use std::sync::{Mutex, PoisonError, mpsc};
 
 use bitmote_formats::{Failure, Supervisor};
+use bitmote_run::record::coverage::Coverage;
 use bitmote_scenario::{Located, ResolvedScenario};
 
 use super::folder::{Folder, SCENARIOS};
@@ -22,7 +23,12 @@ impl<'a> Workers<'a> {
     }
 
     /// Returns `None` if it was cancelled. A run that is not alone takes one core.
-    pub fn run(&self, (point, run): (usize, u32), is_alone: bool) -> Result<Option<Record>, Failure> {
+    pub fn run(
+        &self,
+        (point, run): (usize, u32),
+        is_alone: bool,
+        known: Option<&Coverage>,
+    ) -> Result<Option<Record>, Failure> {
         let mut options = self.plan.options_of(point, run);
         options.visit_files(|file| *file = self.folder.path.join(SCENARIOS).join(&*file));
         if !is_alone {
@@ -30,7 +36,7 @@ impl<'a> Workers<'a> {
         }
         // Planning has given the warnings about these files already.
         let scenario = ResolvedScenario::new(options, &self.plan.firmware, &Supervisor::default());
-        let record = scenario.and_then(|scenario| trial::run(self.plan, &scenario, point, run));
+        let record = scenario.and_then(|scenario| trial::run(self.plan, &scenario, point, run, known));
         record.map_err(|failure| self.plan.failure_at(point, failure.noting(format_args!("in run {run}"))))
     }
 
@@ -45,14 +51,19 @@ impl<'a> Workers<'a> {
             .or(std::thread::available_parallelism().ok());
         let workers = cores.map_or(1, NonZeroUsize::get).min(jobs.len());
         let (next, (sender, receiver)) = (AtomicUsize::new(0), mpsc::channel());
+        let coverage = Mutex::new(self.plan.coverage.clone());
+        let coverage = || coverage.lock().unwrap_or_else(PoisonError::into_inner);
         std::thread::scope(|scope| {
             for sender in vec![sender; workers] {
                 let next = &next;
                 scope.spawn(move || {
-                    while let Some(&job) = jobs.get(next.fetch_add(1, Ordering::Relaxed))
+                    // What is known is read before a job is taken, so it all comes from earlier jobs.
+                    while let known = { coverage().clone() }
+                        && let Some(&job) = jobs.get(next.fetch_add(1, Ordering::Relaxed))
                         && !self.plan.supervisor.is_cancelled()
-                        && sender.send(self.run(job, workers == 1)).is_ok()
-                    {}
+                        && sender.send(self.run(job, workers == 1, known.as_ref())).is_ok()
+                    {
+                    }
                 });
             }
             let (mut journal, mut result) = (self.folder.journal(), Ok(()));
@@ -60,7 +71,11 @@ impl<'a> Workers<'a> {
             self.plan.supervisor.progress(done, total);
             for (done, finished) in (done + 1..).zip(receiver) {
                 match finished {
-                    Ok(record) => record.iter().try_for_each(|record| journal.add(record))?,
+                    Ok(None) => {}
+                    Ok(Some(record)) => {
+                        journal.add(&record)?;
+                        coverage().iter_mut().zip(&record.code).for_each(|(known, code)| known.add(code));
+                    }
                     Err(failure) => result = result.and(Err(failure)),
                 }
                 self.plan.supervisor.progress(done, total);

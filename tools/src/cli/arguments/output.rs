@@ -49,9 +49,13 @@ struct RecordArguments {
     #[arg(long, value_name = "FILE")]
     events: Option<PathBuf>,
 
-    /// Every packet sent, as a capture for Wireshark
+    /// Every packet sent, as a capture for Wireshark. A name that ends in .pcapng gives --pcapng
     #[arg(long, value_name = "FILE")]
     pcap: Option<PathBuf>,
+
+    /// Every frame of every radio, with its sender, as a capture for Wireshark
+    #[arg(long, value_name = "FILE")]
+    pcapng: Option<PathBuf>,
 
     /// Waveforms: pins, radio mode, air level, running interrupt and watched variables
     #[arg(long, value_name = "FILE", group = "watchers")]
@@ -81,11 +85,15 @@ struct RecordArguments {
     #[arg(long, value_name = "FILE")]
     folded: Option<PathBuf>,
 
+    /// The source lines and functions that any mote ran, for lcov and genhtml
+    #[arg(long, value_name = "FILE")]
+    coverage: Option<PathBuf>,
+
     /// Each mote's EEPROM and external flash at the end, as ID.eeprom and ID.flash
     #[arg(long, value_name = "DIR")]
     save_memories: Option<PathBuf>,
 
-    /// Limit waveforms, traces, profiles and memories to these motes [default: all]
+    /// Limit waveforms, traces, profiles, coverage and memories to these motes [default: all]
     #[arg(long, value_name = "ID,...", value_delimiter = ',')]
     only: Vec<MoteId>,
 }
@@ -95,6 +103,7 @@ impl From<OutputArguments> for Output {
         let RecordArguments {
             events,
             pcap,
+            pcapng,
             vcd,
             csv,
             watch,
@@ -102,6 +111,7 @@ impl From<OutputArguments> for Output {
             call_trace,
             profile,
             folded,
+            coverage,
             save_memories,
             only,
         } = record;
@@ -112,6 +122,7 @@ impl From<OutputArguments> for Output {
                 save_memories,
                 events,
                 pcap,
+                pcapng,
                 vcd,
                 csv,
                 watch,
@@ -119,6 +130,7 @@ impl From<OutputArguments> for Output {
                 call_trace,
                 profile,
                 folded,
+                coverage,
                 only,
             },
         }

@@ -32,9 +32,9 @@ pub(in crate::cli) struct SweepArguments {
 }
 
 impl SweepArguments {
-    pub fn options(&self) -> SweepOptions {
+    pub fn options(&self, coverage: Option<PathBuf>) -> SweepOptions {
         let mut options = SweepOptions::default();
-        options.out.clone_from(&self.out);
+        (options.out, options.coverage) = (self.out.clone(), coverage);
         options
     }
 }
@@ -85,6 +85,10 @@ pub(in crate::cli) struct RaceArguments {
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
 
+    /// Write the source lines and functions that any mote ran in any trial, for lcov and genhtml
+    #[arg(long, value_name = "FILE")]
+    coverage: Option<PathBuf>,
+
     /// Each crystal may be off by this much [default: 40]
     #[arg(long, value_name = "PPM", value_parser = clap::value_parser!(u32).range(..=i64::from(RaceOptions::MAX_DRIFT_PPM)))]
     max_drift: Option<u32>,
@@ -127,6 +131,7 @@ impl From<RaceArguments> for RaceOptions {
             budget: options.budget,
             trials: options.trials,
             out: options.out,
+            coverage: options.coverage,
             max_drift: options.max_drift,
             delay_range: options.delay_range,
             input_jitter: options.input_jitter,

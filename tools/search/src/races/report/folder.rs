@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use bitmote_formats::Failure;
 use bitmote_formats::files::{Outputs, make_folder};
 use bitmote_run::checks::Check;
-use bitmote_scenario::value::Mark;
+use bitmote_run::record::coverage::source_folders;
+use bitmote_scenario::value::{Bookmark, Mark};
 use bitmote_scenario::{Located, Options, ResolvedScenario, Timing, file};
 
 use crate::batch::Inputs;
@@ -31,6 +32,11 @@ impl Folder {
         Outputs::new(&self.inputs).write(&self.path.join(name), |out| out.write_all(bytes))
     }
 
+    /// Where the sources of moved images are looked for.
+    pub fn source_folders(&self) -> Vec<PathBuf> {
+        source_folders(&self.inputs)
+    }
+
     pub fn write_copies(&self) -> Result<(), Failure> {
         self.copies.write_copies(&self.path)
     }
@@ -41,7 +47,13 @@ impl Folder {
 
     /// A scenario that fails if any of `checks` goes wrong, or at `mark`. Expectations are of the whole run, so a
     /// run cut short for another reason leaves them out.
-    pub fn scenario(&self, timing: &Timing, checks: &[Check], mark: Option<&Mark>) -> String {
+    pub fn scenario(
+        &self,
+        timing: &Timing,
+        checks: &[Check],
+        mark: Option<&Mark>,
+        bookmarks: &[Bookmark],
+    ) -> String {
         let mut options = self.options.clone();
         timing.write_into(&mut options);
         options.expect.retain(|_| checks.first() == Some(&Check::Expectation));
@@ -52,6 +64,8 @@ impl Folder {
         marks.extend(mark.map(|mark| Located::call(key, mark.clone())));
         let optional = checks.iter().filter(|check| check.is_optional());
         options.check = optional.map(|&check| Located::call("check", check)).collect();
+        options.bookmark =
+            bookmarks.iter().map(|bookmark| Located::call("bookmark", bookmark.clone())).collect();
         file::write(&options)
     }
 }

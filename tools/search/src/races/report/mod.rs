@@ -1,19 +1,23 @@
 //! What a search found and covered: as text, JSON, replays, HTML and JUnit XML.
 
+mod alignment;
 mod covered;
+mod excerpts;
 mod facts;
 mod folder;
 mod html;
 mod junit;
+mod timelines;
 
 use std::fmt;
 use std::path::PathBuf;
 
-use bitmote_emulator::MoteId;
+use bitmote_emulator::{MoteId, Tick};
 use bitmote_formats::Failure;
-use bitmote_formats::text::printable;
+use bitmote_formats::text::{access_site, printable};
 use bitmote_run::checks::{Check, Symptom};
 use bitmote_scenario::ResolvedScenario;
+use bitmote_scenario::value::Bookmark;
 use covered::ImageReport;
 pub(super) use folder::Folder;
 use serde_json::json;
@@ -21,6 +25,7 @@ use serde_json::json;
 use super::RaceOptions;
 use super::finding::Finding;
 use super::search::Search;
+use super::sites::Site;
 use crate::races::trials::space::Space;
 
 const JSON_VERSION: u32 = 1;
@@ -80,6 +85,22 @@ struct Entry {
     facts: Vec<(&'static str, String)>,
     /// Names and texts of the failing scenario, and of the passing one if there is any.
     scenarios: Vec<(String, String)>,
+    bookmarks: Vec<Bookmark>,
+}
+
+/// The ways to look at a replay: a label, and a subcommand.
+const COMMANDS: [(&str, &str); 3] = [("Replay", "run"), ("View", "view"), ("Debug", "debug")];
+
+impl Entry {
+    /// Each of [`COMMANDS`] for the replay at a path, as a shell takes it.
+    fn commands(&self, path: &str) -> impl Iterator<Item = (&'static str, String)> {
+        let path = shlex::try_quote(path).map_or(path.into(), String::from);
+        let mote = self.bookmarks.first().map_or(self.finding.case.symptom.mote, |bookmark| bookmark.mote);
+        COMMANDS.into_iter().map(move |(label, command)| {
+            let option = if command == "debug" { format!(" --mote {mote}") } else { String::new() };
+            (label, format!("bitmote {command} {path}{option}"))
+        })
+    }
 }
 
 pub(super) struct Report<'a> {
@@ -112,13 +133,22 @@ impl<'a> Report<'a> {
             let also =
                 finding.also.iter().map(|(check, _)| *check).filter(|&check| check != Check::LostInterrupt);
             let checks: Vec<_> = [finding.case.symptom.check].into_iter().chain(also).collect();
-            let failing = folder.scenario(&finding.case.timing, &checks, mark);
+            let bookmark = |Site { mote, access, .. }: &Site| {
+                let place = access_site(scenario.firmware(*mote).image(), access.instruction);
+                Bookmark {
+                    mote: *mote,
+                    at: access.tick - Tick(0),
+                    text: printable(&format!("{}: {place}", access.what)),
+                }
+            };
+            let bookmarks: Vec<_> =
+                finding.sites.iter().filter(|site| site.is_in_replay).map(bookmark).collect();
+            let failing = folder.scenario(&finding.case.timing, &checks, mark, &bookmarks);
             // A replay is named by its content, so that no search overwrites another's.
             let name = format!("race-{:08x}", xxhash_rust::xxh3::xxh3_64(failing.as_bytes()) as u32);
-            let passing = finding
-                .passing
-                .iter()
-                .map(|timing| (format!("{name}-passing.toml"), folder.scenario(timing, &checks[..1], mark)));
+            let passing = finding.passing.iter().map(|timing| {
+                (format!("{name}-passing.toml"), folder.scenario(timing, &checks[..1], mark, &[]))
+            });
             let scenarios = [(format!("{name}.toml"), failing)].into_iter().chain(passing).collect();
             let chance = finding.chance(space);
             Entry {
@@ -126,6 +156,7 @@ impl<'a> Report<'a> {
                 finding,
                 chance,
                 scenarios,
+                bookmarks,
             }
         };
         let images = ImageReport::all(scenario, search);
@@ -207,10 +238,9 @@ impl<'a> Report<'a> {
         let mut lines = vec![format!("{}.", self.headline())];
         for (number, race) in (1..).zip(&self.races) {
             lines.extend([String::new(), format!("{number}. {}", race.finding.summary)]);
-            let replay = ("Replay", format!("bitmote run {}", self.path_of(&race.scenarios[0].0).display()));
-            lines.extend(
-                race.facts.iter().chain([&replay]).map(|(label, fact)| format!("   {label:<9} {fact}")),
-            );
+            let replay = self.path_of(&race.scenarios[0].0).display().to_string();
+            let facts = race.facts.iter().cloned().chain(race.commands(&replay));
+            lines.extend(facts.map(|(label, fact)| format!("   {label:<9} {fact}")));
         }
         lines.push(String::new());
         lines.extend(self.notes.iter().map(|(_, summary)| format!("Note: {summary}")));
@@ -221,10 +251,12 @@ impl<'a> Report<'a> {
 
     fn json(&self) -> serde_json::Value {
         let path = |name: &str| self.path_of(name).display().to_string();
-        let race = |Entry { finding, chance, scenarios, .. }: &Entry| {
+        let race = |Entry { finding, chance, scenarios, bookmarks, .. }: &Entry| {
             let window = finding.failing_times().map(|(other, first, last)| {
                 json!({"mote": finding.case.mote, "after_mote": other, "first": first, "last": last, "ticks": last - first + 1, "is_of_input": finding.case.input.is_some()})
             });
+            let bookmark =
+                |Bookmark { mote, at, text }: &Bookmark| json!({"mote": mote, "tick": at.0, "text": text});
             json!({
                 "summary": finding.summary,
                 "replay": path(&scenarios[0].0),
@@ -237,6 +269,7 @@ impl<'a> Report<'a> {
                 "chance": chance,
                 "trial": finding.trial,
                 "evidence": finding.culprit.as_ref().map(|culprit| &culprit.evidence),
+                "bookmarks": Vec::from_iter(bookmarks.iter().map(bookmark)),
             })
         };
         let note = |(symptom, summary): &(Symptom, String)| json!({"summary": summary, "check": symptom.check.name(), "mote": symptom.mote});

@@ -51,6 +51,7 @@ fn probe(
     baseline: Option<&Baseline>,
 ) -> Option<Probed> {
     let mut run = runner.begin_from(timing, baseline, aim.at - AROUND_AIM)?;
+    run.count_lines();
     let assertions = runner.assertions;
     let has_marks = assertions.marks.all().any(|mark| mark.check == Check::NoProgress);
     if assertions.expectations.is_empty() && assertions.invariants.is_empty() && !has_marks {

@@ -102,10 +102,10 @@ impl Activity {
         since: Tick,
         end: Tick,
     ) -> Option<Vec<Work>> {
-        run.runner.stop_watching_memory();
+        run.stop_watching();
         for &id in self.code.keys() {
             let statics = Variables::of(run.runner.network().mote(id)?.firmware()).statics;
-            run.runner.set_probe(id, &Probe { logged_accesses: statics, ..Probe::default() });
+            run.set_probe(id, &Probe { logged_accesses: statics, ..Probe::default() });
         }
         run.runner.waive_stops();
         run.runner.set_end(end);
@@ -159,13 +159,14 @@ impl Examination<'_> {
         let (longer, end) = (repeated(self.timing, self.intact, 2), self.timing.end);
         let (mut run, mut activity) =
             (runner.begin_from(&longer, baseline, self.from.min(end))?, Activity::new(runner, self.motes));
+        run.count_lines();
         run.runner.set_end(end);
         run.run_to(self.from, |_| {})?;
         run.watch(self.aimed.as_ref().map_or(self.motes, std::slice::from_ref));
         run.run_to(if self.aimed.is_some() { self.from + AFTER_AIM } else { end }, |event| {
             activity.take(event)
         })?;
-        run.runner.stop_watching_memory();
+        run.stop_watching();
         let verdict = run.finish()?;
         let missing = match run.runner.ending() {
             Some(RunOutcome::TimeUp | RunOutcome::AllHalted) => {

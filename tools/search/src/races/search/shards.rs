@@ -13,12 +13,14 @@ use bitmote_emulator::{MoteId, Tick};
 use bitmote_formats::Failure;
 use bitmote_formats::files::{Outputs, make_folder};
 use bitmote_run::checks::{Check, Symptom};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::coverage::Sightings;
 use crate::batch::{Shard, Work};
 use crate::races::RaceOptions;
+use crate::races::trials::lines::Lines;
 use crate::races::trials::trial::Verdict;
 
 /// The version is part of the files' names, so a search ignores the files of other versions.
@@ -81,18 +83,22 @@ pub(crate) struct Shards {
     prefix: String,
     /// The share to run, if this process is a shard.
     pub own: Option<Shard>,
+    /// Whether a shard's verdicts count only with the lines that its trials ran, which have a file of their own.
+    needs_lines: bool,
     verdicts: Mutex<Verdicts>,
 }
 
 impl Shards {
     pub fn new(out: &Path, fingerprint: u64, options: &RaceOptions, own: Option<Shard>) -> Self {
-        let options = RaceOptions { out: None, ignore: Vec::new(), ..options.clone() };
+        let needs_lines = options.coverage.is_some();
+        let options = RaceOptions { out: None, coverage: None, ignore: Vec::new(), ..options.clone() };
         let search =
             xxh3_64_with_seed(format!("{} {options:?}", env!("CARGO_PKG_VERSION")).as_bytes(), fingerprint);
         Self {
             folder: out.join("shards"),
             prefix: format!("v{VERSION}-{search:016x}-"),
             own,
+            needs_lines,
             verdicts: Mutex::default(),
         }
     }
@@ -102,21 +108,28 @@ impl Shards {
     }
 
     /// Takes in what shards have stored, and tells how many trials that is. The rest will be run here.
-    pub fn gather(&mut self) -> usize {
+    pub fn gather(&mut self, lines: Option<&Lines>) -> usize {
         let files = self.folder.read_dir().into_iter().flatten().flatten();
         let files = files.filter(|file| file.file_name().to_string_lossy().starts_with(&self.prefix));
-        let stored = files
-            .filter_map(|file| serde_json::from_slice::<Verdicts>(&std::fs::read(file.path()).ok()?).ok());
+        let stored = files.filter_map(|file| {
+            if let Some(lines) = lines {
+                lines.add(&read(&lines_beside(&file.path()))?);
+            }
+            read::<Verdicts>(&file.path())
+        });
         let verdicts: Verdicts = stored.flatten().collect();
         let count = verdicts.len();
         self.verdicts = verdicts.into();
         count
     }
 
-    pub fn store(&self, shard: Shard) -> Result<usize, Failure> {
+    pub fn store(&self, shard: Shard, lines: Option<&Lines>) -> Result<usize, Failure> {
         let verdicts = self.verdicts.lock().unwrap_or_else(PoisonError::into_inner);
         make_folder(&self.folder)?;
-        Outputs::new(&[]).write(&self.path(shard), |out| out.write_all(&serde_json::to_vec(&*verdicts)?))?;
+        if let Some(lines) = lines {
+            write(&lines_beside(&self.path(shard)), &lines.coverage().code_run())?;
+        }
+        write(&self.path(shard), &*verdicts)?;
         Ok(verdicts.len())
     }
 
@@ -144,8 +157,21 @@ impl Shards {
     }
 }
 
+fn lines_beside(verdicts: &Path) -> PathBuf {
+    verdicts.with_file_name(format!("lines-{}", verdicts.file_name().unwrap_or_default().display()))
+}
+
+fn read<T: DeserializeOwned>(path: &Path) -> Option<T> {
+    serde_json::from_slice(&std::fs::read(path).ok()?).ok()
+}
+
+fn write(path: &Path, value: &impl Serialize) -> Result<(), Failure> {
+    Outputs::new(&[]).write(path, |out| out.write_all(&serde_json::to_vec(value)?))
+}
+
 impl Work for Shards {
     fn missing(&mut self, count: usize) -> Result<Vec<usize>, Failure> {
-        Ok((0..count).map(|index| usize::from(!self.path(Shard { index, count }).exists())).collect())
+        let is_stored = |path: PathBuf| path.exists() && (!self.needs_lines || lines_beside(&path).exists());
+        Ok((0..count).map(|index| usize::from(!is_stored(self.path(Shard { index, count })))).collect())
     }
 }

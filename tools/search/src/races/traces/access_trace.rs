@@ -170,11 +170,11 @@ impl AccessTrace {
             writes,
             ..Probe::default()
         };
-        run.runner.watch_memory(mote, &probe);
+        run.watch_with(mote, &probe);
         while run.now() < end && run.runner.ending().is_none() && recorder.trace.steps.len() < steps {
             run.run_to(end.min(run.now() + Ticks::from_millis(20)), |event| recorder.take(event))?;
         }
-        run.runner.stop_watching_memory();
+        run.stop_watching();
         Some(recorder.trace)
     }
 
@@ -271,6 +271,8 @@ impl Recorder {
                 };
                 self.note(step(self, from, AccessKind::Enter(vector)));
             }
+            // Another probe asked for it.
+            ProbeEvent::Executed { flow: Flow::Plain, .. } if self.detail == Detail::Accesses => {}
             ProbeEvent::Executed { flow, address, sp, interrupts_enabled, .. } => {
                 if self.detail == Detail::Instructions {
                     let (cycles, serial) = (cycles.clone(), self.current.serial);

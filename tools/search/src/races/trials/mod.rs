@@ -3,6 +3,7 @@
 pub mod behaviour;
 pub mod boots;
 pub mod damage;
+pub mod lines;
 pub mod neighbourhood;
 pub mod space;
 pub mod trial;

@@ -11,10 +11,12 @@ use bitmote_emulator::{Event, EventKind, MoteId, Tick, Ticks};
 use bitmote_formats::Supervisor;
 use bitmote_run::assertions::Assertions;
 use bitmote_run::checks::{Check, LEAST_FRAME_BYTES, Symptom};
+use bitmote_run::record::coverage::Watcher;
 use bitmote_run::{Checkpoint, RunOutcome, Runner};
 use bitmote_scenario::{ResolvedScenario, Timing};
 
 use super::boots::{Boots, Starts, Stop};
+use super::lines::Lines;
 
 /// A symptom may move by this much more than the timing did.
 pub(crate) const SLACK: Ticks = Ticks(8000);
@@ -31,6 +33,8 @@ pub(crate) struct TrialRunner<'a> {
     pub assertions: &'a Arc<Assertions>,
     pub supervisor: &'a Supervisor,
     pub boots: &'a Boots,
+    /// Where the lines that trials run are gathered, if they are.
+    pub lines: Option<&'a Lines>,
     pub threads: usize,
     pub deadline: Option<Instant>,
 }
@@ -76,6 +80,7 @@ pub(crate) struct TrialRun<'a> {
     packets: Vec<(MoteId, Vec<u8>)>,
     stops: Vec<Stop>,
     starts: Starts,
+    watcher: Option<Watcher>,
 }
 
 impl<'a> TrialRunner<'a> {
@@ -114,6 +119,7 @@ impl<'a> TrialRunner<'a> {
             packets: Vec::new(),
             stops: self.boots.stops(timing),
             starts: Starts::new(),
+            watcher: None,
         })
     }
 
@@ -140,17 +146,19 @@ impl<'a> TrialRunner<'a> {
             baseline,
             if watch.motes.is_empty() { Tick::NEVER } else { watch.span.start },
         )?;
+        run.count_lines();
         if !watch.motes.is_empty() {
             run.run_to(watch.span.start, |_| {})?;
             run.watch(&watch.motes);
             run.run_to(watch.span.end, |_| {})?;
-            run.runner.stop_watching_memory();
+            run.stop_watching();
         }
         run.finish()
     }
 
     pub fn baseline(self, timing: &Timing) -> Option<(Baseline, Verdict)> {
         let (mut run, mut checkpoints) = (self.begin(timing)?, Vec::new());
+        run.count_lines();
         let count = MAX_CHECKPOINTS.min((CHECKPOINT_BYTES / run.runner.checkpoint_bytes()) as u64);
         for index in 1..count {
             run.run_to(Tick(timing.end.0 / count * index), |_| {})?;
@@ -190,8 +198,34 @@ impl TrialRun<'_> {
             || self.runner.network().mote(mote).is_some_and(|view| view.radio().0 != RadioMode::Sleep)
     }
 
+    /// The lines that it runs count as covered. That is not for a run with an intervention, which no chip would make.
+    pub fn count_lines(&mut self) {
+        self.watcher = self.owner.lines.map(|lines| lines.watcher(&self.runner));
+        self.watcher.iter().for_each(|watcher| watcher.attach(&mut self.runner));
+    }
+
+    fn with_lines(&self, id: MoteId, extra: &Probe) -> Probe {
+        let mut probe = extra.clone();
+        self.watcher.iter().filter_map(|watcher| watcher.probe(id)).for_each(|lines| probe.add(lines));
+        probe
+    }
+
+    pub fn set_probe(&mut self, id: MoteId, extra: &Probe) {
+        self.runner.set_probe(id, &self.with_lines(id, extra));
+    }
+
     pub fn watch(&mut self, motes: &[MoteId]) {
-        motes.iter().for_each(|&id| self.runner.watch_memory(id, &Probe::default()));
+        motes.iter().for_each(|&id| self.watch_with(id, &Probe::default()));
+    }
+
+    /// Checks a mote's accesses to its variables from now on. Its events also show what `extra` sees.
+    pub fn watch_with(&mut self, id: MoteId, extra: &Probe) {
+        self.runner.watch_memory(id, &self.with_lines(id, extra));
+    }
+
+    pub fn stop_watching(&mut self) {
+        self.runner.stop_watching_memory();
+        self.watcher.iter().for_each(|watcher| watcher.attach(&mut self.runner));
     }
 
     pub fn run_to(&mut self, tick: Tick, mut take: impl FnMut(&Event)) -> Option<()> {
@@ -208,7 +242,7 @@ impl TrialRun<'_> {
     }
 
     fn advance(&mut self, tick: Tick, mut take: impl FnMut(&Event)) -> Option<()> {
-        let Self { owner, runner, verdict, frames, packets, .. } = self;
+        let Self { owner, runner, verdict, frames, packets, watcher, .. } = self;
         let outcome = runner.run_until(tick, |progress| {
             for event in progress.events {
                 match event.kind {
@@ -222,10 +256,12 @@ impl TrialRun<'_> {
                     EventKind::Observed(Observation::Sending(Some(true))) => verdict.has_frames = true,
                     _ => {}
                 }
+                watcher.iter_mut().for_each(|watcher| watcher.take(event));
                 take(event);
             }
             if owner.has_time() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         });
+        owner.lines.iter().zip(watcher).for_each(|(lines, watcher)| lines.add(&watcher.take_news()));
         (outcome != RunOutcome::Interrupted).then_some(())
     }
 
