@@ -1,4 +1,4 @@
-//! Lists the library's sources, for `bitmote new` to write out.
+//! Lists the library's sources, for `bitmote new` to write out, and the programs' for the viewer to show.
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -12,8 +12,13 @@ fn files_in(path: &Path) -> std::io::Result<Vec<PathBuf>> {
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
+    write_list("library.rs", &["Makefile", "boards", "lib", "protocols"])?;
+    write_list("programs.rs", &["apps", "gallery"])
+}
+
+fn write_list(name: &str, roots: &[&str]) -> Result<(), Box<dyn std::error::Error>> {
     let mut files = Vec::new();
-    for root in ["Makefile", "boards", "lib", "protocols"] {
+    for root in roots {
         println!("cargo::rerun-if-changed={root}");
         files.extend(files_in(Path::new(root))?);
     }
@@ -23,5 +28,5 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for file in files {
         write!(list, "({file:?}, include_str!(concat!(env!(\"CARGO_MANIFEST_DIR\"), '/', {file:?}))),")?;
     }
-    Ok(std::fs::write(Path::new(&std::env::var("OUT_DIR")?).join("library.rs"), list + "]")?)
+    Ok(std::fs::write(Path::new(&std::env::var("OUT_DIR")?).join(name), list + "]")?)
 }

@@ -56,3 +56,7 @@ pub const SERIAL_GALLERY: &[(&str, &[u8])] = twins![
 /// The path and text of each source file of the library, and of its Makefile.
 #[doc(hidden)]
 pub const LIBRARY: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/library.rs"));
+
+/// The same for the programs that the images are built from.
+#[doc(hidden)]
+pub const PROGRAMS: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/programs.rs"));

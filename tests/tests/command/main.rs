@@ -3,6 +3,7 @@
 mod boards;
 mod changing;
 mod control;
+mod control_debugging;
 mod energy;
 mod frames;
 mod fuzzed;

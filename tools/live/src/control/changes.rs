@@ -10,7 +10,7 @@ use bitmote_scenario::topology::Move;
 use bitmote_scenario::value::TimedLink;
 
 use super::commands::mote_of;
-use super::protocol::{Command, Hex, Time};
+use super::protocol::{Command, Hex, Time, Written};
 
 /// Returns the tick at which a command takes effect, and its action, unless all is already as it asks.
 pub(super) fn action_of(
@@ -39,10 +39,9 @@ pub(super) fn action_of(
             let is_idle = on && at == network.now() && mote_of(network, mote)?.is_on();
             Ok((at, (!is_idle).then_some(Action::Power { mote, at, is_on: on })))
         }
-        Command::Write { mote, variable, value, at } => {
+        Command::Write { mote, variable, value: Written(value), at } => {
             let at = when(mote, at, network.now())?;
-            let value = value.as_i128().ok_or_else(|| Failure::new("a value is a whole number"))?;
-            Ok((at, Some(Action::Write { mote, at, variable, value: value.into() })))
+            Ok((at, Some(Action::Write { mote, at, variable, value })))
         }
         Command::SetLink { from, to, .. } if from == to => Err(Failure::new("a mote has no link to itself")),
         Command::SetLink { bit_error_rate: Some(rate), .. } if !(0.0..=1.0).contains(&rate) => {

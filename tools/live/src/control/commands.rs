@@ -1,18 +1,20 @@
 //! Carrying out a request.
 
-use bitmote_emulator::{MoteId, MoteView, Network, Tick};
+use bitmote_emulator::{MoteId, MoteView, Network, Tick, Ticks};
 use bitmote_formats::Failure;
 use bitmote_run::RunOutcome;
+use bitmote_run::replay::Action;
 use bitmote_scenario::motes::no_such_mote;
 use serde_json::{Value, json};
 
 use super::client::{ClientId, Ticket};
+use super::excursion::excursion;
 use super::goal::Goal;
 use super::journal::Selection;
 use super::protocol::{Command, Filter, Time, VERSION};
-use super::queries::Form;
 use super::session::Session;
-use super::{changes, queries, trace};
+use super::variables::Form;
+use super::{changes, debug, history, queries, trace, variables};
 
 pub(super) fn mote_of(network: &Network, id: MoteId) -> Result<MoteView<'_>, Failure> {
     network.mote(id).ok_or_else(|| Failure::new(no_such_mote(network.ids(), id)))
@@ -28,10 +30,11 @@ impl Session {
         let goal = match command {
             Command::Run(run) => {
                 check_motes(network, run.event.iter().flat_map(|filter| filter.motes.iter().flatten()))
-                    .and_then(|()| Goal::new(*run, network))
+                    .and_then(|()| Goal::run(*run, &self.replay, self.last_hit))
             }
-            Command::Step { mote } => {
-                check_motes(network, &mote).map(|()| (Goal::step(mote, network.now()), true))
+            Command::RunBack(run) => Goal::run_back(&run, &self.replay, self.last_hit),
+            Command::Step(step) => {
+                check_motes(network, &step.mote).and_then(|()| Goal::step(&step, &self.replay, self.last_hit))
             }
             command => {
                 let result = self.carry_out(client, command);
@@ -39,11 +42,11 @@ impl Session {
             }
         };
         match goal {
-            Ok((mut goal, true)) => {
+            Ok(mut goal) if goal.waits => {
                 goal.waiter = Some(ticket);
                 self.start(goal);
             }
-            Ok((goal, false)) => {
+            Ok(goal) => {
                 self.start(goal);
                 ticket.answer(self.replay.now(), Ok(Value::Null));
             }
@@ -70,7 +73,7 @@ impl Session {
                 Value::Null
             }
             Command::Pause {} => {
-                self.stop("paused", None);
+                self.stop("paused".into());
                 Value::Null
             }
             Command::Pace { times: Some(times) } if times <= 0.0 => {
@@ -94,24 +97,32 @@ impl Session {
                 let uart = self.journal.uart(mote, now);
                 queries::details(&mote_of(network, mote)?, &uart)
             }
-            Command::Variables { mote } => queries::variables(&mote_of(network, mote)?),
-            Command::Read { mote, variable, signed, hex } => {
-                let form = if hex {
-                    Form::Hex
-                } else if signed {
-                    Form::Signed
-                } else {
-                    Form::Unsigned
-                };
-                queries::read(network, mote, &variable, form)?
+            Command::Variables { mote } => variables::list(&mote_of(network, mote)?),
+            Command::Read { mote, variable, signed, hex, typed, scoped } => {
+                let asked = [(hex, Form::Hex), (signed, Form::Signed), (typed, Form::Typed)];
+                let form = asked.into_iter().find_map(|(is_asked, form)| is_asked.then_some(form));
+                variables::read(network, mote, &variable, form.unwrap_or(Form::Unsigned), scoped)?
+            }
+            Command::Members { mote, variable, scoped } => {
+                variables::members(&mote_of(network, mote)?, variable.as_deref(), scoped)?
+            }
+            Command::InScope { mote, names } => variables::in_scope(&mote_of(network, mote)?, &names),
+            Command::History { mote, variable, from, to, resolution } => {
+                let span = from.map_or(Tick(0), Time::tick)..to.map_or(now, Time::tick);
+                let resolution = resolution.map_or(Ticks(1), |Time(ticks)| ticks);
+                history::history(&mut self.replay, (mote, &variable), span, resolution, &self.write_ticks)?
             }
             Command::Links { mote } => queries::links(network, mote)?,
             Command::Positions {} => json!(self.actions.places(now)?),
-            Command::Packets { from, to, motes, limit, all } => {
+            Command::Packets { from, to, motes, limit, all, in_range: takes_any_fate } => {
                 check_motes(network, motes.iter().flatten())?;
                 let span = from.map_or(Tick(0), Time::tick)..to.map_or(now, Time::tick);
                 let (motes, has_bare_answers) = (motes.map(FromIterator::from_iter), all == Some(true));
-                self.journal.frames(network, Selection { span, motes, limit, has_bare_answers })
+                self.journal.frames(
+                    network,
+                    &self.logbook,
+                    Selection { span, motes, limit, has_bare_answers, takes_any_fate },
+                )
             }
             Command::Activity { from, to, buckets, motes } => {
                 check_motes(network, &motes)?;
@@ -121,7 +132,23 @@ impl Session {
                 check_motes(network, &motes)?;
                 trace::trace(&mut self.replay, from.tick()..to.tick(), &motes, bits)?
             }
-            Command::Digest {} => network.digest().into(),
+            Command::Log(query) => {
+                check_motes(network, query.motes.iter().flatten())?;
+                // When the last mote halts, the lines of that very tick belong to the run.
+                let end = if network.ending().is_some() { self.replay.furthest() } else { now };
+                self.logbook.lines(&query, end)?
+            }
+            Command::Failures {} => self.failures.list(network),
+            Command::Bookmarks {} => queries::bookmarks(self.replay.runner()),
+            Command::Metrics {} => json!(self.replay.runner().metrics()),
+            Command::Totals {} => queries::totals(self.replay.runner()),
+            Command::Stack { mote } => debug::frames(&mote_of(network, mote)?),
+            Command::Sources { mote } => debug::files(&mote_of(network, mote)?),
+            Command::Source { mote, file } => {
+                debug::text(&mote_of(network, mote)?, &file, &self.replay.runner().inputs)?
+            }
+            Command::Digest {} if self.replay.nudged.is_empty() => network.digest().into(),
+            Command::Digest {} => excursion(&mut self.replay, |replay| replay.network().digest()).into(),
             Command::Scenario {} => self.actions.to_toml(network, None).into(),
             change => {
                 if let Some(outcome) = self.replay.ending() {
@@ -131,8 +158,15 @@ impl Session {
                     )));
                 }
                 let (at, action) = changes::action_of(change, network, &self.actions.scenario().options)?;
+                let mut answer = json!({"at": at.0});
+                if let Some(Action::Write { mote, variable, .. }) = &action
+                    && let Some(warning) =
+                        variables::find(&mote_of(network, *mote)?, variable, false)?.warning()
+                {
+                    answer["warning"] = warning.into();
+                }
                 action.map(|action| self.amend(action)).transpose()?;
-                json!({"at": at.0})
+                answer
             }
         })
     }
@@ -141,10 +175,8 @@ impl Session {
         if goal > self.replay.furthest() {
             return Err(Failure::new("the run has not been that far; use `run`"));
         }
-        self.stop("paused", None);
-        self.replay.seek(goal);
-        self.restart_clock();
-        self.tell_all(&json!({"notice": "rewound", "tick": self.replay.now().0}));
+        self.stop("paused".into());
+        self.go_back_to(goal);
         Ok(Value::Null)
     }
 
@@ -156,6 +188,8 @@ impl Session {
             "furthest": self.replay.furthest().0,
             "ending": self.replay.ending().map(RunOutcome::name),
             "faults": self.replay.runner().faults(),
+            "failures": self.failures.count(),
+            "branch": self.branch,
             "layout": self.actions.layout_stamp(self.replay.now()),
         })
     }

@@ -6,8 +6,11 @@ use std::ops::Range;
 use bitmote_emulator::tooling::{AirFormat, Fate, FrameKind, JudgedFrame, Judgement};
 use bitmote_emulator::{Event, EventKind, MoteId, Network, Tick, Ticks};
 use bitmote_formats::Failure;
+use bitmote_formats::messages::{Decoded, MessageDecoder};
 use bitmote_formats::text::hex;
 use serde_json::{Map, Value, json};
+
+use super::logbook::Logbook;
 
 const MAX_FRAME_MEMORY: usize = 64 << 20;
 const UART_TAIL: usize = 2048;
@@ -39,15 +42,17 @@ impl Frame {
         self.judged.fates.iter().filter(move |at| at.fate == fate).map(|at| at.mote)
     }
 
-    fn concerns(&self, motes: &BTreeSet<MoteId>) -> bool {
-        motes.contains(&self.mote) || self.motes_where(Fate::Received).any(|id| motes.contains(&id))
+    fn concerns(&self, motes: &BTreeSet<MoteId>, takes_any_fate: bool) -> bool {
+        let mut reached = self.judged.fates.iter().filter(|at| takes_any_fate || at.fate == Fate::Received);
+        motes.contains(&self.mote) || reached.any(|at| motes.contains(&at.mote))
     }
 
-    fn describe(&self, network: &Network) -> Value {
+    fn describe(&self, network: &Network, decoder: &MessageDecoder) -> Value {
         let JudgedFrame { start, kind, ref bytes, ref fates, .. } = self.judged;
         let format = network.mote(self.mote).map(|mote| mote.firmware().board().air_format());
         let is_decoded = kind != FrameKind::Unknown && !self.is_bare_answer;
         let message = format.filter(|_| is_decoded).and_then(|format| format.parse(bytes));
+        let decoded = decoder.on_air(bytes).filter(|_| kind == FrameKind::Packet);
         let collisions = fates.iter().filter(|at| at.fate == Fate::Collided);
         let mut described = json!({
             "mote": self.mote,
@@ -58,12 +63,20 @@ impl Frame {
             "destination": message.and_then(|message| message.destination),
             "type": message.and_then(|message| message.kind),
             "data": message.map(|message| hex(message.data, "")),
+            "message": decoded.as_ref().map(describe_message),
             "collided_with": Map::from_iter(collisions.map(|at| (at.mote.to_string(), json!(at.rivals)))),
             "acknowledged": self.acknowledged.is_some(),
         });
         Fate::ALL.into_iter().for_each(|fate| described[fate.name()] = self.motes_where(fate).collect());
         described
     }
+}
+
+fn describe_message(decoded: &Decoded) -> Value {
+    let mut described = json!(decoded);
+    (described["payload"], described["text"]) =
+        (hex(&decoded.payload, "").into(), decoded.to_string().into());
+    described
 }
 
 #[derive(Default)]
@@ -84,6 +97,8 @@ pub(super) struct Selection {
     pub motes: Option<BTreeSet<MoteId>>,
     pub limit: Option<usize>,
     pub has_bare_answers: bool,
+    /// Whether a frame concerns every mote in its range, or only those that received it.
+    pub takes_any_fate: bool,
 }
 
 impl Journal {
@@ -171,17 +186,22 @@ impl Journal {
     }
 
     /// The latest of a selection, oldest first.
-    pub fn frames(&self, network: &Network, selection: Selection) -> Value {
-        let Selection { span, motes, limit, has_bare_answers } = selection;
+    pub fn frames(&self, network: &Network, logbook: &Logbook, selection: Selection) -> Value {
+        let Selection { span, motes, limit, has_bare_answers, takes_any_fate } = selection;
         let latest = self.during(span, has_bare_answers).rev();
-        let wanted = latest.filter(|frame| motes.as_ref().is_none_or(|motes| frame.concerns(motes)));
+        let wanted =
+            latest.filter(|frame| motes.as_ref().is_none_or(|motes| frame.concerns(motes, takes_any_fate)));
         let mut fates = 0;
         let chosen = wanted.take(limit.unwrap_or(DEFAULT_LIMIT).min(MAX_LIMIT)).take_while(|frame| {
             let has_room = fates < MAX_FATES;
             fates += frame.judged.fates.len();
             has_room
         });
-        Vec::from_iter(chosen).into_iter().rev().map(|frame| frame.describe(network)).collect()
+        Vec::from_iter(chosen)
+            .into_iter()
+            .rev()
+            .map(|frame| frame.describe(network, logbook.decoder(frame.mote)))
+            .collect()
     }
 
     /// How many frames ended in each equal part of `span`: of all motes, and sent and received by each of some.

@@ -4,12 +4,17 @@
 mod changes;
 mod client;
 mod commands;
+mod debug;
+mod excursion;
+mod failures;
 #[cfg(feature = "fuzzing")]
 mod fuzzing;
 mod goal;
 mod guard;
+mod history;
 mod http;
 mod journal;
+mod logbook;
 mod options;
 mod pace;
 mod protocol;
@@ -17,6 +22,7 @@ mod queries;
 mod server;
 mod session;
 mod trace;
+mod variables;
 
 use std::io::{BufReader, Read, Write};
 

@@ -2,6 +2,7 @@
 
 use bitmote_emulator::{Event, EventKind, MoteId, Network, Tick, Ticks};
 use bitmote_formats::text::{closest, excerpt};
+use bitmote_formats::typed::Literal;
 use bitmote_formats::values;
 use bitmote_run::record::events;
 use serde::Deserialize;
@@ -26,10 +27,9 @@ pub(super) enum Command {
         patient: bool,
     },
     Run(Box<Run>),
+    RunBack(RunBack),
     Pause {},
-    Step {
-        mote: Option<MoteId>,
-    },
+    Step(Step),
     Pace {
         times: Option<f64>,
     },
@@ -54,6 +54,27 @@ pub(super) enum Command {
         signed: bool,
         #[serde(default)]
         hex: bool,
+        #[serde(default)]
+        typed: bool,
+        #[serde(default)]
+        scoped: bool,
+    },
+    Members {
+        mote: MoteId,
+        variable: Option<String>,
+        #[serde(default)]
+        scoped: bool,
+    },
+    InScope {
+        mote: MoteId,
+        names: Vec<String>,
+    },
+    History {
+        mote: MoteId,
+        variable: String,
+        from: Option<Time>,
+        to: Option<Time>,
+        resolution: Option<Time>,
     },
     Links {
         mote: Option<MoteId>,
@@ -65,6 +86,8 @@ pub(super) enum Command {
         motes: Option<Vec<MoteId>>,
         limit: Option<usize>,
         all: Option<bool>,
+        #[serde(default)]
+        in_range: bool,
     },
     Activity {
         from: Time,
@@ -80,13 +103,28 @@ pub(super) enum Command {
         #[serde(default)]
         bits: bool,
     },
+    Log(Box<LogQuery>),
+    Failures {},
+    Bookmarks {},
+    Metrics {},
+    Totals {},
+    Stack {
+        mote: MoteId,
+    },
+    Sources {
+        mote: MoteId,
+    },
+    Source {
+        mote: MoteId,
+        file: String,
+    },
     Digest {},
     Scenario {},
 
     Write {
         mote: MoteId,
         variable: String,
-        value: serde_json::Number,
+        value: Written,
         at: Option<Time>,
     },
     SetLink {
@@ -135,7 +173,86 @@ pub(super) struct Run {
     pub event: Option<Filter>,
     pub condition: Option<String>,
     pub uart: Option<String>,
+    #[serde(default)]
+    pub breakpoints: Vec<Breakpoint>,
+    #[serde(default)]
+    pub failures: bool,
+    /// Whether it leaves the pace aside.
+    #[serde(default)]
+    pub hurry: bool,
     pub wait: Option<bool>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct RunBack {
+    pub breakpoints: Vec<Breakpoint>,
+    pub failures: bool,
+    pub wait: Option<bool>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Step {
+    pub mote: Option<MoteId>,
+    pub by: Option<StepSize>,
+    pub back: bool,
+    pub breakpoints: Vec<Breakpoint>,
+    pub failures: bool,
+    pub wait: Option<bool>,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum StepSize {
+    Instruction,
+    /// To another line, wherever it is: in a call or a handler too.
+    Line,
+    /// To another line of this function or of its callers.
+    Over,
+    /// To the caller.
+    Out,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Breakpoint {
+    pub file: String,
+    pub line: u32,
+    /// Without these it applies to all.
+    pub motes: Option<Vec<MoteId>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct LogQuery {
+    pub from: Option<Time>,
+    pub to: Option<Time>,
+    pub motes: Option<Vec<MoteId>>,
+    pub kinds: Option<Vec<String>>,
+    /// Texts that a line must all have, and must all lack, in either case.
+    pub with: Vec<String>,
+    pub without: Vec<String>,
+    pub limit: Option<usize>,
+    /// Whether the limit keeps the first lines, and not the last.
+    pub earliest: bool,
+}
+
+/// A number, or text as `--write` takes it.
+#[derive(Deserialize)]
+#[serde(try_from = "Value")]
+pub(super) struct Written(pub Literal);
+
+impl TryFrom<Value> for Written {
+    type Error = String;
+
+    fn try_from(value: Value) -> Result<Self, String> {
+        match value {
+            Value::Number(number) => number.to_string().parse().map(Self),
+            Value::String(text) => text.parse().map(Self),
+            _ => Err("a value is a number, or text such as an enumerator's name".into()),
+        }
+    }
 }
 
 /// A number of ticks, or text such as `250ms`.

@@ -1,9 +1,9 @@
 //! The loop of a live run. Commands are taken between strides, so each has a definite tick.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use bitmote_emulator::{Event, Tick, Ticks};
+use bitmote_emulator::{Tick, Ticks};
 use bitmote_formats::Failure;
 use bitmote_run::RunOutcome;
 use bitmote_run::record::events;
@@ -14,8 +14,11 @@ use serde_json::{Value, json};
 
 use super::LiveOptions;
 use super::client::{Client, ClientId, Inbound};
-use super::goal::Goal;
+use super::debug::Hit;
+use super::failures::{self, Failures};
+use super::goal::{Goal, Stop};
 use super::journal::Journal;
+use super::logbook::Logbook;
 use super::pace::Pace;
 use crate::serial::Ports;
 
@@ -36,6 +39,14 @@ pub(super) struct Session {
     /// `None` while paused.
     pub goal: Option<Goal>,
     pub journal: Journal,
+    pub logbook: Logbook,
+    pub failures: Failures,
+    /// The last stop at a breakpoint or at the end of a step.
+    pub last_hit: Option<Hit>,
+    /// How often a change has replaced a future that had been run.
+    pub branch: u64,
+    /// The ticks at which the scenario or a client writes to a variable.
+    pub write_ticks: BTreeSet<Tick>,
     pub clients: BTreeMap<ClientId, Client>,
     /// This is set when it is time to end the run for good.
     pub outcome: Option<RunOutcome>,
@@ -51,8 +62,13 @@ impl Session {
     pub fn new(replay: ReplayableRun, actions: ActionLog, ports: Ports, options: &LiveOptions) -> Self {
         Self {
             pace: Pace::new(options.pace, replay.now()),
-            goal: (!options.paused).then(Goal::endless),
+            goal: (!options.paused).then(|| Goal::endless(replay.now(), options.site.is_some())),
             journal: Journal::default(),
+            logbook: Logbook::new(replay.runner()),
+            failures: Failures::default(),
+            last_hit: None,
+            branch: 0,
+            write_ticks: actions.scenario().options.write.iter().map(|write| Tick(0) + write.to.at).collect(),
             clients: BTreeMap::new(),
             outcome: None,
             stays: options.site.is_some() || options.paused,
@@ -83,7 +99,7 @@ impl Session {
             let is_unwanted = !self.stays && self.clients.is_empty() && self.goal.is_none();
             let over = self.outcome.or(is_cut_short.then_some(RunOutcome::Interrupted));
             if let Some(outcome) = over.or(self.ended.filter(|_| is_unwanted)) {
-                self.stop("quit", None);
+                self.stop("quit".into());
                 self.let_clients_read();
                 return Ok(self.ended.unwrap_or(outcome));
             } else if !is_held && Instant::now() >= self.next_beat {
@@ -114,7 +130,7 @@ impl Session {
     }
 
     pub fn start(&mut self, goal: Goal) {
-        self.stop("replaced", None);
+        self.stop("replaced".into());
         if goal.is_step() {
             self.replay.start_slowly();
         }
@@ -128,70 +144,149 @@ impl Session {
         self.pace.restart(self.replay.now());
     }
 
-    pub fn stop(&mut self, reason: &str, event: Option<&Event>) {
+    pub fn go_back_to(&mut self, tick: Tick) {
+        self.replay.seek(tick);
+        self.last_hit = None;
+        self.restart_clock();
+        self.tell_rewound();
+    }
+
+    fn tell_rewound(&mut self) {
+        self.tell_all(&json!({"notice": "rewound", "tick": self.replay.now().0}));
+    }
+
+    pub fn stop(&mut self, Stop { reason, event, hit, failure }: Stop) {
         let Some(goal) = self.goal.take() else { return };
-        let (now, event) = (self.replay.now(), event.and_then(events::line));
+        if goal.search.is_back() {
+            self.tell_rewound();
+        }
+        self.last_hit = hit.or(self.last_hit);
+        hit.filter(|hit| hit.is_late).into_iter().for_each(|hit| self.replay.nudge(hit.mote));
         self.replay.pause();
-        self.tell_all(&json!({"notice": "stopped", "tick": now.0, "reason": reason, "event": event}));
+        let mote = failure.as_ref().map(|failure| failure.mote).or(hit.map(|hit| hit.mote));
+        let (now, mut answer) =
+            (self.replay.now(), json!({"reason": reason, "event": event.and_then(events::line)}));
+        if let Some(mote) = mote {
+            answer["mote"] = mote.into();
+        }
+        if let Some(failure) = failure {
+            answer["failure"] = failures::describe(&failure, self.replay.network());
+        }
+        let mut notice = answer.clone();
+        (notice["notice"], notice["tick"]) = ("stopped".into(), now.0.into());
+        self.tell_all(&notice);
         if let Some(ticket) = goal.waiter {
-            ticket.answer(
-                now,
-                Ok(json!({"reason": reason, "event": event, "faults": self.replay.runner().faults()})),
-            );
+            answer["faults"] = self.replay.runner().faults().into();
+            ticket.answer(now, Ok(answer));
         }
     }
 
     pub fn amend(&mut self, action: Action) -> Result<(), Failure> {
         self.actions.check(&action)?;
-        self.journal.forget_from(self.replay.now());
-        self.replay.amend(|network| self.actions.add(action, network))
+        if self.goal.as_ref().is_some_and(|goal| goal.search.is_back()) {
+            self.stop("paused".into());
+        }
+        let (now, nudged) = (self.replay.now(), self.replay.nudged.clone());
+        if !nudged.is_empty() {
+            // A change acts at the beginning of a tick.
+            self.replay.seek(now);
+        }
+        if let Action::Write { at, .. } = action {
+            self.write_ticks.insert(at);
+        }
+        if now < self.replay.furthest() {
+            self.branch += 1;
+            self.logbook.forget_future(self.replay.network());
+        }
+        self.journal.forget_from(now);
+        self.failures.forget_after(now);
+        let outcome = self.replay.amend(|network| self.actions.add(action, network));
+        nudged.into_iter().for_each(|id| self.replay.nudge(id));
+        outcome
     }
 
     /// Takes one stride, if the run is going.
     pub fn advance(&mut self) -> Result<(), Failure> {
-        if self.goal.is_some() && self.replay.now() == self.replay.furthest() {
-            self.feed_uarts()?;
+        match &self.goal {
+            None => {}
+            Some(goal) if goal.search.is_back() => self.stride_back(),
+            Some(_) => {
+                if self.replay.now() == self.replay.furthest() {
+                    self.feed_uarts()?;
+                }
+                self.stride_forwards();
+            }
         }
-        let (now, furthest) = (self.replay.now(), self.replay.furthest());
-        let Some(goal) = &mut self.goal else { return Ok(()) };
-        let allowed = if goal.is_step() { Tick::NEVER } else { self.pace.allowance(now) };
-        let look = goal.stops.next_look(now);
-        let serial = if self.ports.is_empty() { Tick::NEVER } else { now + SERIAL_STRIDE };
+        Ok(())
+    }
+
+    fn stride_forwards(&mut self) {
+        let (from, furthest) = (self.replay.now(), self.replay.furthest());
+        let Some(goal) = &mut self.goal else { return };
+        let pace = self.pace.allowance(from);
+        let allowed = if goal.is_paced() { pace } else { Tick::NEVER };
+        let look = goal.stops.next_look(from);
+        let serial = if self.ports.is_empty() { Tick::NEVER } else { from + SERIAL_STRIDE };
         let limit = [goal.until, allowed, look, serial].into_iter().fold(Tick::NEVER, Tick::min);
         let (mut events, began) = (Vec::new(), Instant::now());
         self.replay.stride(limit, &goal.probes(), |event| {
             events.push(event.clone());
-            goal.stop_for(event)
+            goal.take(event)
         });
         let now = self.replay.now();
         self.next_beat = if now >= allowed { began + BEAT } else { began };
         events.retain(|event| event.tick < now || self.replay.ending() == Some(RunOutcome::AllHalted));
         goal.stops.take(&events);
-        let cause = events.iter().find(|event| goal.stop_for(event).is_some());
+        let event = events.iter().find(|event| goal.is_met_by(event));
+        let (hit, found) = goal.search.found.filter(|(hit, _)| hit.tick <= now).unzip();
         let is_met = now == look && goal.stops.is_met(self.replay.network(), self.replay.runner().counters());
-        let reason = match cause {
+        let reason = found.or(match event {
             Some(_) if goal.is_step() => Some("step"),
             Some(_) => Some("event"),
             None if is_met => Some("condition"),
             None => (now >= goal.until).then_some("time"),
-        };
+        });
 
         let news = &events[events.partition_point(|event| event.tick < furthest)..];
         self.ports.take(news, now);
+        let mut failure = None;
         if self.keeps_journal {
             self.journal.take(news, self.replay.network());
+            self.logbook.take(news, now);
+            failure = self.failures.take(self.replay.runner(), goal.began).filter(|_| goal.heeds_failures);
         }
         self.clients.values_mut().for_each(|client| client.tell_events(&events));
+        if let Some(tick) = failure.as_ref().map(|failure| failure.tick).filter(|&tick| tick < now) {
+            self.go_back_to(tick);
+            return self.stop(Stop { failure, .."failure".into() });
+        }
         self.ended = self.replay.ending();
         if self.ended == Some(RunOutcome::Stopped) {
             // The scenario's own conditions stop a live run once. A client may then let it go on.
             self.replay.waive_stops();
         }
-        let ending = self.ended.map(RunOutcome::name);
-        if let Some(reason) = ending.filter(|_| self.ended == Some(RunOutcome::Fault)).or(reason).or(ending) {
-            self.stop(reason, cause);
+        let reason = match self.ended {
+            Some(RunOutcome::Fault) => Some(RunOutcome::Fault.name()),
+            None if failure.is_some() => Some("failure"),
+            ending => reason.or(ending.map(RunOutcome::name)),
+        };
+        if let Some(reason) = reason {
+            self.stop(Stop { reason, event, hit, failure });
         }
-        Ok(())
+    }
+
+    fn stride_back(&mut self) {
+        let Some(goal) = &mut self.goal else { return };
+        let failure = self.failures.last_before(goal.began).filter(|_| goal.heeds_failures).cloned();
+        if goal.search.go_back(&mut self.replay, failure.as_ref().map_or(Tick(0), |failure| failure.tick)) {
+            let stop = match (goal.search.found, failure.filter(|failure| failure.tick == self.replay.now()))
+            {
+                (Some((hit, reason)), _) => Stop { hit: Some(hit), ..reason.into() },
+                (None, None) => "start".into(),
+                (None, failure) => Stop { failure, .."failure".into() },
+            };
+            self.stop(stop);
+        }
     }
 
     fn feed_uarts(&mut self) -> Result<(), Failure> {

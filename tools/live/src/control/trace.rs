@@ -12,6 +12,7 @@ use bitmote_run::replay::ReplayableRun;
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::excursion::excursion;
 use super::queries::RADIO_MODES;
 
 const MAX_MOTES: usize = 32;
@@ -73,9 +74,11 @@ pub(super) fn trace(
             "a trace has at most {MAX_MOTES} motes and 5 s, or 250 ms with bits"
         )));
     }
-    let back = if replay.network().ending().is_some() { replay.furthest() } else { replay.now() };
+    Ok(excursion(replay, |replay| record(replay, span, motes, has_bits)))
+}
+
+fn record(replay: &mut ReplayableRun, span: Range<Tick>, motes: &[MoteId], has_bits: bool) -> Value {
     let end = span.end.min(replay.furthest());
-    replay.remember();
     replay.seek(span.start.min(end));
     let (start, mut traced) = (replay.now(), BTreeMap::new());
     for &id in motes {
@@ -92,8 +95,5 @@ pub(super) fn trace(
             None
         });
     }
-    replay.seek(back);
-    Ok(
-        json!({"from": start.0, "to": end.0, "motes": motes.iter().map(|id| &traced[id].1).collect::<Vec<_>>()}),
-    )
+    json!({"from": start.0, "to": end.0, "motes": motes.iter().map(|id| &traced[id].1).collect::<Vec<_>>()})
 }

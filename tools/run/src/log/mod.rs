@@ -67,6 +67,7 @@ impl fmt::Display for LogLine {
 }
 
 /// Turns a run's events into lines. The probes that log points need are always on in a [`crate::Runner`].
+#[derive(Clone)]
 pub struct Log {
     images: PerMote<Arc<(Firmware, MessageDecoder)>>,
     points: Arc<LogPoints>,

@@ -15,7 +15,7 @@ const LONGEST_FRAME: usize = 2 * 260;
 
 pub(super) type Lines = Vec<(Tick, LineKind, String)>;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct UartLines {
     /// The tick of the latest byte.
     last: Tick,

@@ -1,0 +1,12 @@
+//! Debugging by source line: breakpoints, steps in both directions, call stacks and source text.
+
+mod built_in;
+mod search;
+mod source;
+mod stack;
+mod step;
+mod unwind;
+
+pub(super) use search::{Hit, Search};
+pub(super) use source::{files, text};
+pub(super) use stack::frames;
