@@ -3,63 +3,12 @@
 import json
 import os
 import re
-import shutil
 import subprocess
-import time
-from pathlib import Path
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from pages import inked, until
+from playwright.sync_api import expect
 
 GRID = ["builtin:count-to-radio", "--grid", "3x3", "--range", "1", "--boot-spread", "200ms"]
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = os.environ.get("BITMOTE_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
-
-
-@pytest.fixture
-def view(browser, serve, request):
-    page = browser.new_page(viewport={"width": 1400, "height": 900})
-    troubles = []
-    page.on("pageerror", lambda error: troubles.append(error))
-    page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
-
-    def open_page(*arguments):
-        server = serve("view", *arguments)
-        page.on("request", lambda asked: asked.url.startswith(server.url) or troubles.append(asked.url))
-        page.goto(server.url)
-        expect(page.get_by_label("Airtime")).to_be_visible()
-        return page, server.network
-
-    yield open_page
-    if folder := os.environ.get("BITMOTE_SCREENSHOTS"):
-        page.screenshot(path=Path(folder, f"{request.node.name}.png"))
-    expect(page.locator("#message")).to_be_hidden(timeout=1000)
-    page.close()
-    assert troubles == []
-
-
-def until(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def inked(page, canvas, colour):
-    """How many of a canvas's pixels have this colour."""
-    return page.locator(canvas).evaluate(
-        """(canvas, [r, g, b]) => {
-            const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-            return data.filter((_, at) => at % 4 == 0 && data[at] == r && data[at + 1] == g && data[at + 2] == b).length;
-        }""",
-        list(bytes.fromhex(colour)),
-    )
 
 
 def test_start_pause_drag_switch_off_rewind_and_save(view, tmp_path):

@@ -8,20 +8,41 @@
 
 from ._connection import Error
 from ._network import Mote, Network
+from ._pictures import Change, History
 from ._process import connect, start
-from ._values import TICKS_PER_SECOND, Event, Leds, Link, Packet, Stop, Time
+from ._searches import Race, RaceSearch, Sweep, optimize, races, sweep
+from ._tables import Metrics, Table
+from ._time import TICKS_PER_SECOND, TicksWarning, Time
+from ._values import Bookmark, Event, Failure, Leds, Link, LogLine, Packet, StackFrame, Stop
+from ._variables import Integer
 
 __all__ = [
     "TICKS_PER_SECOND",
+    "Bookmark",
+    "Change",
     "Error",
     "Event",
+    "Failure",
+    "History",
+    "Integer",
     "Leds",
     "Link",
+    "LogLine",
+    "Metrics",
     "Mote",
     "Network",
     "Packet",
+    "Race",
+    "RaceSearch",
+    "StackFrame",
     "Stop",
+    "Sweep",
+    "Table",
+    "TicksWarning",
     "Time",
     "connect",
+    "optimize",
+    "races",
     "start",
+    "sweep",
 ]

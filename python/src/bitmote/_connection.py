@@ -1,9 +1,15 @@
 """The control protocol, as JSON lines on TCP."""
 
 import json
+import signal
 import socket
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
 from typing import Any
+
+_RUNNING_COMMANDS = ("run", "run_back", "step")
 
 
 class Error(Exception):
@@ -24,9 +30,33 @@ class Connection:
         request = json.dumps({**fields, "command": command, "id": self._last_id}, allow_nan=False)
         try:
             self._socket.sendall(request.encode() + b"\n")
-            return self._await_reply()
+            with self._deferring_interrupt(pauses=command in _RUNNING_COMMANDS):
+                return self._await_reply()
         except OSError as error:
             raise Error(f"the connection to bitmote is lost: {error}") from error
+
+    @contextmanager
+    def _deferring_interrupt(self, pauses: bool) -> Iterator[None]:
+        """Holds the first Ctrl-C back until the reply has been read, so that no message is cut in two."""
+        usual = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or not callable(usual):
+            yield
+            return
+        held: list[FrameType | None] = []
+
+        def hold(_: int, frame: FrameType | None) -> None:
+            signal.signal(signal.SIGINT, usual)
+            held.append(frame)
+            if pauses:
+                self._socket.sendall(b'{"command": "pause", "id": 0}\n')
+
+        signal.signal(signal.SIGINT, hold)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, usual)
+            if held:
+                usual(signal.SIGINT, held[0])
 
     def _await_reply(self) -> Any:
         for line in self._lines:

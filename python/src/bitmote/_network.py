@@ -1,14 +1,22 @@
 """A running network, and its motes."""
 
+import math
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 from ._connection import Connection, Error
-from ._values import Event, Leds, Link, Packet, Stop, Time
+from ._pictures import Change, History, draw_map
+from ._tables import Metrics, Table
+from ._time import Tick, Time, checked
+from ._values import Bookmark, Event, Failure, Leds, Link, LogLine, Packet, StackFrame, Stop
+from ._variables import number_of, whole_number
+from ._warnings import warn
 
 PROTOCOL_VERSION = 1
+_MOST_DRAWN_LINKS = 20_000
 
 
 class Network:
@@ -19,7 +27,7 @@ class Network:
     ) -> None:
         self._connection = Connection(host, port, self._take_notice)
         self._on_close = on_close
-        self.events: list[Event] = []
+        self.events: Table[Event] = Table()
         """Those that have been subscribed to, up to the present."""
         try:
             hello = self.request("hello", version=PROTOCOL_VERSION, token=token)
@@ -66,7 +74,10 @@ class Network:
 
     def request(self, command: str, **fields: Any) -> Any:
         """Any command of the control protocol."""
-        return self._connection.request(command, fields)
+        result = self._connection.request(command, fields)
+        if isinstance(result, dict) and command in ("read", "write") and result.get("warning"):
+            warn(result["warning"])
+        return result
 
     def _take_notice(self, notice: dict[str, Any]) -> None:
         if notice["notice"] == "events":
@@ -81,7 +92,7 @@ class Network:
     @property
     def tick(self) -> int:
         self.request("status")
-        return self._connection.tick
+        return Tick(self._connection.tick)
 
     def run(
         self,
@@ -92,25 +103,35 @@ class Network:
         motes: Iterable[int] | None = None,
         condition: str | None = None,
         uart: str | None = None,
+        line: str | Iterable[str] = (),
+        failures: bool = True,
     ) -> Stop:
         """Runs to the first of: a time, an event of these motes, a condition such as "0:count >= 3",
-        UART text such as "0:ready", and the end. A fault raises `Error`."""
+        UART text such as "0:ready", a source line such as "0:main.c:12", a failure, and the end.
+        A fault raises `Error`. Ctrl-C pauses the run before it raises `KeyboardInterrupt`."""
         wanted = None if event is None else {"events": [event], "motes": _listed(motes)}
-        goal = {"for": duration, "until": until, "event": wanted, "condition": condition, "uart": uart}
-        return self._stopped(self.request("run", wait=True, **goal))
+        times = {"for": checked(duration), "until": checked(until)}
+        goal = {"event": wanted, "condition": condition, "uart": uart, "breakpoints": _breakpoints(line)}
+        return self._stopped(self.request("run", wait=True, failures=failures, **times, **goal))
 
-    def step(self, mote: int | None = None) -> Stop:
-        """Runs one instruction of a mote, or else one tick."""
-        return self._stopped(self.request("step", mote=mote))
+    def run_back(self, *, line: str | Iterable[str] = (), failures: bool = True) -> Stop:
+        """Goes back to the last time that a source line was reached, to the last failure, or to the start."""
+        return self._stopped(self.request("run_back", breakpoints=_breakpoints(line), failures=failures))
+
+    def step(self, mote: int | None = None, *, by: str | None = None, back: bool = False) -> Stop:
+        """Runs one instruction of a mote, or else one tick. A mote can also step `by` "line", "over" or "out"."""
+        return self._stopped(self.request("step", mote=mote, by=by, back=back))
 
     def _stopped(self, result: dict[str, Any]) -> Stop:
         if result["faults"]:
             raise Error("\n".join(result["faults"]))
-        return Stop(self._connection.tick, result["reason"], result["event"] and Event.from_json(result["event"]))
+        event = result["event"] and Event.from_json(result["event"])
+        failure = Failure.from_json(result["failure"]) if "failure" in result else None
+        return Stop(Tick(self._connection.tick), result["reason"], event, result.get("mote"), failure)
 
     def resume(self) -> None:
-        """Lets the network run, and returns at once."""
-        self.request("run", wait=False)
+        """Lets the network run until it is paused or fails, and returns at once."""
+        self.request("run", wait=False, failures=True)
 
     def pause(self) -> None:
         self.request("pause")
@@ -119,16 +140,59 @@ class Network:
         self.request("pace", times=times_real_time)
 
     def rewind(self, to: Time | None = None, *, by: Time | None = None) -> None:
-        self.request("rewind", to=to, by=by)
+        self.request("rewind", to=checked(to), by=checked(by))
 
-    def read(self, variable: str, *, signed: bool = False) -> list[int | None]:
-        """Every mote's value, in order of id, or None where it lacks the variable."""
-        values = self.request("read", variable=variable, signed=signed)
-        return [None if value is None else _number(variable, value) for value in values]
+    def go_to(self, moment: Bookmark | Failure | LogLine | Event) -> "Mote":
+        """Goes back or on to the tick of a bookmark, a failure, a line of the log or an event. Returns its mote."""
+        self.pause()
+        if moment.tick <= self.tick:
+            self.request("rewind", to=moment.tick)
+        else:
+            self.request("run", until=moment.tick, hurry=True)
+        return self[moment.mote]
 
-    def links(self, sender: int | None = None) -> list[Link]:
+    def failures(self) -> Table[Failure]:
+        """Those that the run has met, in order of time. They stay listed after a rewind."""
+        return Table(map(Failure.from_json, self.request("failures")))
+
+    def bookmarks(self) -> Table[Bookmark]:
+        return Table(Bookmark(Tick(mark["tick"]), mark["mote"], mark["text"]) for mark in self.request("bookmarks"))
+
+    def metrics(self) -> Metrics:
+        """The scenario's metrics, as they are now."""
+        return Metrics({name: math.nan if value is None else value for name, value in self.request("metrics").items()})
+
+    def totals(self) -> Table[dict[str, Any]]:
+        """For each mote, its packets, its energy, and how many frames met each fate there."""
+        rows = ((row, row.pop("fates")) for row in self.request("totals"))
+        return Table({"mote": row["mote"], **row, **fates} for row, fates in rows)
+
+    def log(
+        self,
+        since: Time = 0,
+        *,
+        motes: Iterable[int] | None = None,
+        kinds: str | Iterable[str] | None = None,
+        text: str | None = None,
+        limit: int = 20_000,
+    ) -> Table[LogLine]:
+        """The latest lines of all motes up to the present, oldest first. `text` is what they must hold."""
+        wanted = {"from": checked(since), "motes": _listed(motes), "with": [] if text is None else [text]}
+        lines = self.request("log", **wanted, kinds=None if kinds is None else _texts(kinds), limit=limit)
+        return Table(LogLine(Tick(line["tick"]), line["mote"], line["kind"], line["text"]) for line in lines)
+
+    def read(self, variable: str, *, signed: bool | None = None) -> list[Any]:
+        """Every mote's number as `Mote.read` gives it, in order of id, or None where it lacks the variable."""
+        values = self.request("read", variable=variable, signed=bool(signed))
+        plain = [None if value is None else whole_number(variable, value) for value in values]
+        if signed is not None:
+            return plain
+        typed = (value and number_of(value) for value in self.request("read", variable=variable, typed=True))
+        return [value if number is None else number for number, value in zip(typed, plain, strict=True)]
+
+    def links(self, sender: int | None = None) -> Table[Link]:
         links = self.request("links", mote=sender)
-        return [Link(link["from"], link["to"], link["bit_error_rate"], link["gain_db"]) for link in links]
+        return Table(Link(link["from"], link["to"], link["bit_error_rate"], link["gain_db"]) for link in links)
 
     def set_link(self, sender: int, receiver: int, bit_error_rate: float | None, *, at: Time | None = None) -> int:
         """One direction. None removes the link."""
@@ -136,16 +200,16 @@ class Network:
 
     def change(self, command: str, **fields: Any) -> int:
         """Any command that changes the run."""
-        return int(self.request(command, **fields)["at"])
+        checked(fields.get("at"))
+        return Tick(self.request(command, **fields)["at"])
 
-    def packets(self, since: Time = 0, *, limit: int = 20_000) -> list[Packet]:
+    def packets(self, since: Time = 0, *, limit: int = 20_000) -> Table[Packet]:
         """The latest frames, oldest first, without the acknowledgements of MICA and MICA2."""
-        return [Packet.from_json(packet) for packet in self.request("packets", **{"from": since}, limit=limit)]
+        return Table(map(Packet.from_json, self.request("packets", **{"from": checked(since)}, limit=limit)))
 
-    def frames(self, since: Time = 0, *, limit: int = 20_000) -> list[Packet]:
+    def frames(self, since: Time = 0, *, limit: int = 20_000) -> Table[Packet]:
         """The latest transmissions of every kind, oldest first."""
-        frames = self.request("packets", **{"from": since}, limit=limit, all=True)
-        return [Packet.from_json(frame) for frame in frames]
+        return Table(map(Packet.from_json, self.request("packets", **{"from": checked(since)}, limit=limit, all=True)))
 
     def digest(self) -> str:
         return str(self.request("digest"))
@@ -153,6 +217,18 @@ class Network:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a scenario that replays the run up to now."""
         Path(path).write_text(self.request("scenario"), encoding="utf-8")
+
+    def _repr_html_(self) -> str:
+        positions, picture = self.request("positions"), ""
+        if positions:
+            try:
+                links = [link for link in self.request("links") if link["delivery"] >= 0.5]
+            except Error:
+                # There are too many to be listed, and so to be drawn.
+                links = []
+            pairs = [(link["from"], link["to"]) for link in links if len(links) <= _MOST_DRAWN_LINKS]
+            picture = draw_map(dict(zip(self._indices, positions, strict=True)), pairs)
+        return picture + "".join(table._repr_html_() for table in (self.failures(), self.totals()) if table)
 
 
 class Mote:
@@ -165,10 +241,10 @@ class Mote:
     def __repr__(self) -> str:
         return f"<mote {self.id}>"
 
-    def __getitem__(self, variable: str) -> int:
+    def __getitem__(self, variable: str) -> Any:
         return self.read(variable)
 
-    def __setitem__(self, variable: str, value: int) -> None:
+    def __setitem__(self, variable: str, value: float | str) -> None:
         self.write(variable, value)
 
     def _ask(self, command: str, **fields: Any) -> Any:
@@ -177,15 +253,48 @@ class Mote:
     def _change(self, command: str, **fields: Any) -> int:
         return self._network.change(command, mote=self.id, **fields)
 
-    def read(self, variable: str, *, signed: bool = False) -> int:
-        return _number(variable, self._ask("read", variable=variable, signed=signed))
+    def read(self, variable: str, *, signed: bool | None = None) -> Any:
+        """The number at a C path such as "routes[2].cost", by its type. With `signed`, its bytes as an integer."""
+        if signed is None and (number := number_of(self._ask("read", variable=variable, typed=True))) is not None:
+            return number
+        if (value := self._ask("read", variable=variable, signed=bool(signed))) is None:
+            raise Error(f"`{variable}` cannot be read: {self._ask('read', variable=variable, typed=True)['text']}")
+        return whole_number(variable, value)
+
+    def value(self, variable: str, *, scoped: bool = False) -> Any:
+        """A variable of any type. A structure is a dict, an array a list, and an enumerator its name.
+        With `scoped`, a name is taken as the mote's next instruction sees it, so it may be a local."""
+        return self._ask("read", variable=variable, typed=True, scoped=scoped)["value"]
+
+    def variables(self, variable: str | None = None) -> Table[dict[str, Any]]:
+        """The type and the text of every variable, or of the members of one."""
+        members = self._ask("members", variable=variable)
+        return Table({name: member[name] for name in ("path", "type", "text")} for member in members)
+
+    def history(self, variable: str, since: Time = 0) -> History:
+        """Every value that a number has had up to the present. The past is run again for it."""
+        changes: list[Change] = []
+        reached, end = checked(since), self._network.tick
+        while not changes or reached != end:
+            part = self._ask("history", variable=variable, **{"from": reached}, to=end)
+            for tick, value in part["changes"]:
+                if not changes or changes[-1].value != value:
+                    changes.append(Change(Tick(tick), value))
+            reached = end if part["to"] == reached else part["to"]
+        return History(f"{self.id}:{variable}", changes, end)
+
+    def stack(self) -> Table[StackFrame]:
+        """Its call stack, innermost first."""
+        return Table(map(StackFrame.from_json, self._ask("stack")))
 
     def read_bytes(self, variable: str) -> bytes:
         """An array or a structure, of any size."""
         return bytes.fromhex(self._ask("read", variable=variable, hex=True))
 
-    def write(self, variable: str, value: int, *, at: Time | None = None) -> int:
-        return self._change("write", variable=variable, value=int(value), at=at)
+    def write(self, variable: str, value: float | str, *, at: Time | None = None) -> int:
+        """The value may be negative, fractional, or an enumerator's name."""
+        is_whole = not isinstance(value, str) and math.isfinite(value) and value == int(value) and abs(value) < 2**64
+        return self._change("write", variable=variable, value=int(value) if is_whole else str(value), at=at)
 
     @property
     def is_on(self) -> bool:
@@ -235,7 +344,14 @@ def _listed(motes: Iterable[int] | None) -> list[int] | None:
     return None if motes is None else list(motes)
 
 
-def _number(variable: str, value: object) -> int:
-    if not isinstance(value, int):
-        raise Error(f"`{variable}` is not a number; use read_bytes, or `{variable}[0]`")
-    return value
+def _texts(texts: str | Iterable[str]) -> list[str]:
+    return [texts] if isinstance(texts, str) else list(texts)
+
+
+def _breakpoints(lines: str | Iterable[str]) -> list[dict[str, Any]]:
+    breakpoints = []
+    for text in _texts(lines):
+        if not (found := re.fullmatch(r"(?:(\d+):)?(.+):(\d+)", text)):
+            raise Error(f"`{text}` is not a source line; expected [ID:]FILE:LINE, as in 0:main.c:12")
+        breakpoints.append({"motes": found[1] and [int(found[1])], "file": found[2], "line": int(found[3])})
+    return breakpoints
