@@ -21,22 +21,34 @@ pub fn site(plugin_files: &[PathBuf]) -> Result<Site, Failure> {
     let mut site = Site::new();
     let mut add = |name: &str, media_type, bytes| site.insert(name.into(), Asset { media_type, bytes });
     add("", "text/html", Cow::from(include_str!("assets/index.html").as_bytes()));
-    add("style.css", "text/css", include_str!("assets/style.css").as_bytes().into());
+    for (name, text) in assets!["style.css", "legend.css", "panes.css", "narrow.css"] {
+        add(name, "text/css", text.as_bytes().into());
+    }
     let scripts = assets![
+        "breakpoints.js",
         "client.js",
         "controls.js",
         "dom.js",
         "format.js",
+        "frame-card.js",
+        "frames.js",
         "lanes.js",
+        "listing.js",
+        "log.js",
         "main.js",
-        "map.js",
         "map-drawing.js",
+        "map.js",
+        "marks.js",
         "model.js",
         "mote-panel.js",
         "packet-list.js",
+        "pane.js",
+        "plots.js",
         "plugins.js",
+        "source.js",
         "stops.js",
         "timeline.js",
+        "variable-tree.js",
         "variables.js",
         "plugins/airtime.js"
     ];

@@ -13,7 +13,7 @@ export function startControls(model, stops) {
   const [slider, pace, step] = [field("slider"), find("pace", HTMLSelectElement), find("step", HTMLSelectElement)];
   const play = () => (model.status.running ? model.act("pause") : stops.run());
   const back = () => model.goTo(model.tick - Number(step.value));
-  const forward = () => model.act("run", { for: Number(step.value) });
+  const forward = () => model.act("run", { for: Number(step.value), failures: field("stop-failures").checked });
   Object.entries({ play, back, forward, save: () => save(model) }).forEach(
     ([id, action]) => (part(id).onclick = action),
   );
@@ -45,18 +45,49 @@ export function startControls(model, stops) {
   };
 
   void model.watch(0, () => {
-    const { running, speed, ending, furthest, faults } = model.status;
+    const { running, furthest } = model.status;
     setText(part("play"), running ? "Pause" : "Run");
     setText(part("clock"), seconds(model.tick));
     slider.ariaValueText = seconds(model.tick);
     if (!isSeeking) slider.value = String(furthest && (SLIDER_STEPS * model.tick) / furthest);
-    const doing = running ? (speed === null ? "running" : `running at ${Number(speed.toPrecision(2))}×`) : "paused";
-    setText(part("state"), ending ? `ended: ${ending.replace("_", " ")}` : doing);
+    setText(part("state"), describeState(model));
+    part("state").classList.toggle("bad", !running && hasFailed(model));
     const times = String(model.status.pace ?? "");
     if (![...pace.options].some((option) => option.value === times)) pace.add(new Option(`${times}×`, times));
     if (document.activeElement !== pace) pace.value = times;
-    if (faults.length > 0) model.complain(faults[0]);
   });
+}
+
+/** @param {Model} model */
+const hasFailed = ({ status, marksHere }) =>
+  status.ending ? status.failures > 0 : marksHere.some((mark) => mark.check);
+
+/** @param {Model} model
+ * @returns {string} */
+function describeState({ status: { running, speed, ending, failures }, marksHere }) {
+  if (running) return speed === null ? "running" : `running at ${Number(speed.toPrecision(2))}×`;
+  const failure = marksHere.find((mark) => mark.check);
+  if (failure) return `failed: ${failure.check}`;
+  if (!ending) return "paused";
+  return `ended: ${failures > 0 ? `${failures} failed` : ending.replace("_", " ")}`;
+}
+
+/** Leaves the page as it was, to be read and no more.
+ * @param {Model} model */
+export function disableControls(model) {
+  model.complain("bitmote has ended. The page shows what it last knew.", true);
+  model.isDead = true;
+  document.body.classList.add("is-dead");
+  const disable = () => {
+    for (const control of document.querySelectorAll("input, select, button:not([role=tab])")) {
+      control.setAttribute("disabled", "");
+    }
+    for (const canvas of document.querySelectorAll("canvas")) canvas.inert = true;
+    setText(part("state"), "disconnected");
+  };
+  disable();
+  // An answer that came just before the end may yet add rows.
+  new MutationObserver(disable).observe(document.body, { childList: true, subtree: true });
 }
 
 /** @param {Model} model */
@@ -90,11 +121,17 @@ export class Tabs {
     this.#show(0);
   }
 
+  /** @param {HTMLElement} panel */
+  open(panel) {
+    this.#show(this.#tabs.findIndex(([, known]) => known === panel));
+  }
+
   /** @param {number} shown
    * @returns {HTMLButtonElement} */
   #show(shown) {
     this.#tabs.forEach(([button, panel], index) => {
       button.ariaSelected = String(index === shown);
+      button.tabIndex = index === shown ? 0 : -1;
       panel.hidden = index !== shown;
     });
     this.#model.touch();

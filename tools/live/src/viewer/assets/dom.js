@@ -1,5 +1,7 @@
 // Elements and canvases. Text only ever enters the page as text nodes.
 
+import { splitName } from "./format.js";
+
 /** @template {HTMLElement} T
  * @param {string} id
  * @param {new () => T} kind
@@ -27,6 +29,15 @@ export function make(tag, properties, ...children) {
   return element;
 }
 
+/** A symbol's name. Where it does not fit, it loses its beginning.
+ * @param {string} name
+ * @returns {HTMLElement} */
+export function makeName(name) {
+  const [head, tail] = splitName(name);
+  const text = make("bdi", { dir: "ltr" }, make("span", { className: "faint" }, head), tail);
+  return make("span", { className: "name", title: name }, text);
+}
+
 /** Leaves an unchanged text alone, and with it any selection.
  * @param {Node} node
  * @param {string} text */
@@ -51,6 +62,11 @@ export const colours = Object.fromEntries(
     "collision",
     "listening",
     "interrupt",
+    "lost",
+    "idle",
+    "transmitting",
+    "traffic",
+    "bookmark",
   ].map((name) => [name, style.getPropertyValue(`--${name}`).trim()]),
 );
 

@@ -39,3 +39,15 @@ export function uartText(hex) {
   if ((text.match(strange)?.length ?? 0) > text.length / 4) return spaced(hex);
   return text.replace(strange, (character) => `\\x${character.codePointAt(0)?.toString(16).padStart(2, "0")}`);
 }
+
+/** @param {string} path
+ * @returns {string} */
+export const baseName = (path) => path.split(/[/\\]/).at(-1) ?? path;
+
+/** Parts a nesC name into its components and interfaces, and its own end.
+ * @param {string} name
+ * @returns {[string, string]} */
+export function splitName(name) {
+  const [, head, tail] = /^(.*[^_](?:__|\$))?(.*)$/s.exec(name) ?? [];
+  return [head ?? "", tail];
+}

@@ -2,7 +2,9 @@
 
 import { colours } from "./dom.js";
 import { SECOND, seconds, spaced } from "./format.js";
+import { fateAt, fateName, rolesIn } from "./frames.js";
 
+/** @typedef {import("./model.js").Model} Model */
 /** @template T @typedef {[number, T][]} Changes */
 /** @typedef {{radio: Changes<string>, sending: Changes<?boolean>, air: Changes<boolean>,
  *   interrupt: Changes<?string>}} Signals */
@@ -11,11 +13,13 @@ import { SECOND, seconds, spaced } from "./format.js";
 /** @typedef {{from: number, span: number, width: number, height: number, now: number, furthest: number}} Frame */
 /** The top and the height of a row. @typedef {[number, number]} Row */
 
-export const GUTTER = 104;
+export const GUTTER = 120;
 const AXIS = 20;
 const TRAFFIC = 20;
+const LANES_TOP = AXIS + TRAFFIC + 4;
+const TALLEST_LANE = 90;
 /** @type {Record<string, string>} */
-const MODES = { receive: colours.listening, transmit: "#6b4c14", idle: colours.raised };
+const MODES = { receive: colours.listening, transmit: colours.transmitting, idle: colours.idle };
 
 class Pen {
   /** @param {CanvasRenderingContext2D} context
@@ -52,6 +56,32 @@ class Pen {
     Object.assign(this.context, { fillStyle }).fillRect(left, top, Math.max(width, thinnest), height);
     const label = width > 12 && height >= 10 && labels.find((text) => this.context.measureText(text).width + 6 < width);
     if (label) this.text(label, left + 3, top + height / 2 + 0.5, colours.ground);
+  }
+
+  /** @param {number[]} ticks
+   * @param {Row} row */
+  outline([start, end], [top, height]) {
+    const [left, right] = [this.x(start), this.x(end)];
+    if (right === left) return;
+    Object.assign(this.context, { strokeStyle: colours.text, lineWidth: 2 }).strokeRect(
+      left,
+      top,
+      right - left,
+      height,
+    );
+  }
+
+  /** A flag that hangs from the axis.
+   * @param {import("./model.js").Mark} mark */
+  flag({ tick, check }) {
+    const [x, { from, span, height }, fillStyle] = [
+      this.x(tick),
+      this.frame,
+      check ? colours.collision : colours.bookmark,
+    ];
+    if (tick < from || tick > from + span) return;
+    Object.assign(this.context, { fillStyle }).fillRect(x, AXIS, 1, height);
+    this.context.fill(new Path2D(`M${x - 5} ${AXIS}h11l-5.5 9z`));
   }
 
   /** @template T
@@ -109,8 +139,8 @@ class Pen {
  * @param {Data} data
  * @param {number} lane
  * @param {Row} row
- * @param {number} bitTicks */
-function drawLane(pen, { motes, packets, activity, signals }, lane, [top, height], bitTicks) {
+ * @param {Model} model */
+function drawLane(pen, { motes, packets, activity, signals }, lane, [top, height], model) {
   const [id, own, counts] = [motes[lane], signals.at(lane), activity?.motes.at(lane)];
   const hasBits = own !== undefined && own.air.length > 0;
   const [band, wave, handlers] = [0, 1, 2].map(
@@ -120,19 +150,33 @@ function drawLane(pen, { motes, packets, activity, signals }, lane, [top, height
   const main = hasBits ? band : [top, height - 3];
   /** @type {Row} */
   const inner = hasBits ? band : [top + height * 0.25, height * 0.5 - 3];
-  pen.text(`mote ${id}`, 14, top + height / 2, lane === 0 ? colours.accent : colours.text);
+  const [role, chosen, bitTicks] = [
+    model.frame && rolesIn(model.frame).get(id),
+    model.frame?.packet,
+    model.imageOf(id).bit_ticks,
+  ];
+  pen.text(`mote ${id}`, 14, top + height / 2 - (role ? 8 : 0), id === model.selected ? colours.accent : colours.text);
+  if (role) pen.text(role, 14, top + height / 2 + 5, role === "interferer" ? colours.collision : colours.faint);
   pen.stretches(own?.radio ?? [], (ticks, mode) => MODES[mode] && pen.bar(ticks, main, MODES[mode]));
   if (activity && counts) {
     pen.histogram(activity, counts.sent, [top, height / 2 - 2], colours.sending);
     pen.histogram(activity, counts.received, [top + height / 2, height / 2 - 3], colours.received);
   }
-  for (const { mote, start, end, bytes, received, collided } of packets) {
-    const names = [`from ${mote}: ${spaced(bytes)}`, `from ${mote}`, String(mote)];
-    if (mote === id) pen.bar([start, end], inner, colours.sending, [`sends ${spaced(bytes)}`, "sends"]);
-    else if (received.includes(id)) pen.bar([start, end], inner, colours.received, names);
-    else if (collided.includes(id))
-      pen.bar([start, end], inner, colours.collision, [`collision, from ${mote}`, String(mote)]);
+  // A mote's own frames cover the chosen one, which covers the others that it hears.
+  /** @param {import("./model.js").Packet} packet */
+  const layer = ({ mote, end }) => (mote === id ? 2 : Number(mote === chosen?.mote && end === chosen.end));
+  for (const packet of packets.toSorted((a, b) => layer(a) - layer(b))) {
+    const [{ mote, start, end, bytes, message }, fate] = [packet, fateAt(packet, id)];
+    const [from, content] = [`from ${mote}`, message?.text ?? spaced(bytes)];
+    if (mote === id) pen.bar([start, end], inner, colours.sending, [`sends ${content}`, "sends"]);
+    else if (fate === "received")
+      pen.bar([start, end], inner, colours.received, [`${from}: ${content}`, from, `${mote}`]);
+    else if (fate !== "out_of_range") {
+      const colour = fate === "collided" ? colours.collision : colours.lost;
+      pen.bar([start, end], inner, colour, [`${from}: ${fateName(fate)}`, fateName(fate), `${mote}`]);
+    }
   }
+  if (chosen && role && role !== "interferer") pen.outline([chosen.start, chosen.end], inner);
   if (!hasBits) return;
   ["radio", "bits", "IRQ"].forEach((name, index) =>
     pen.text(name, GUTTER - 34, top + ((index + 0.45) * height) / 3, colours.faint),
@@ -156,21 +200,31 @@ function drawLane(pen, { motes, packets, activity, signals }, lane, [top, height
   pen.stretches(own.interrupt, (ticks, name) => name && pen.bar(ticks, handlers, colours.interrupt, [name]));
 }
 
+/** @param {number} height of the canvas
+ * @param {number} lanes */
+const laneHeight = (height, lanes) => Math.min(TALLEST_LANE, (height - LANES_TOP) / lanes);
+
+/** @param {number} y
+ * @param {number} height
+ * @param {number} lanes */
+export const laneAt = (y, height, lanes) => Math.floor((y - LANES_TOP) / laneHeight(height, lanes));
+
 /** @param {CanvasRenderingContext2D} context
  * @param {Frame} frame
  * @param {Data} data
- * @param {(id: number) => number} bitTicksOf */
-export function drawTimeline(context, frame, data, bitTicksOf) {
-  const [pen, top] = [new Pen(context, frame), AXIS + TRAFFIC + 4];
+ * @param {Model} model */
+export function drawTimeline(context, frame, data, model) {
+  const [pen, top] = [new Pen(context, frame), LANES_TOP];
   Object.assign(context, { fillStyle: colours.ground }).fillRect(GUTTER, AXIS, frame.width, frame.height);
   pen.axis();
   pen.text("all packets", 14, AXIS + TRAFFIC / 2, colours.faint);
-  if (data.activity) pen.histogram(data.activity, data.activity.all, [AXIS + 3, TRAFFIC - 3], "#5b6d86");
-  const height = Math.min(90, (frame.height - top) / data.motes.length);
+  if (data.activity) pen.histogram(data.activity, data.activity.all, [AXIS + 3, TRAFFIC - 3], colours.traffic);
+  const height = laneHeight(frame.height, data.motes.length);
   data.motes.forEach((id, lane) => {
     Object.assign(context, { fillStyle: colours.line }).fillRect(0, Math.round(top + lane * height), frame.width, 1);
-    drawLane(pen, data, lane, [top + lane * height + 4, height - 4], bitTicksOf(id));
+    drawLane(pen, data, lane, [top + lane * height + 4, height - 4], model);
   });
+  model.marks.forEach((mark) => pen.flag(mark));
   if (frame.now >= frame.from)
     Object.assign(context, { fillStyle: colours.text }).fillRect(pen.x(frame.now), 0, 1.5, frame.height);
 }

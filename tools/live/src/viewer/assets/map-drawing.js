@@ -1,6 +1,7 @@
 // What the map shows. Shapes of one colour share a path, which keeps a thousand motes smooth.
 
 import { colours } from "./dom.js";
+import { fateAt, rolesIn } from "./frames.js";
 
 /** @typedef {import("./model.js").Model} Model */
 /** @typedef {import("./map.js").Scene} Scene */
@@ -13,7 +14,7 @@ const QUALITIES = ["#a5604a38", "#a5604a90", "#a08c4690", "#6f9a5c90", "#3f8f7a9
 const FAINTEST = 0.02;
 const CROWD = 4000;
 /** The radius from which a mote shows its three LEDs and its number. */
-const DETAILED = 11;
+const DETAILED = 9;
 
 /** @param {Path2D} path
  * @param {number[]} from
@@ -58,7 +59,7 @@ export function drawLinks(context, { ids, points, radius }, links) {
     line(paths[Math.min(paths.length - 1, Math.floor(delivery * paths.length))], points[from], points[to], 0.5);
   }
   const isThin = shown.length > CROWD || radius < DETAILED;
-  context.globalAlpha = shown.length > 10 * ids.length ? 0.55 : 1;
+  context.globalAlpha = shown.length > 40 * ids.length ? 0.25 : shown.length > 10 * ids.length ? 0.55 : 1;
   paths.forEach((path, index) => stroke(context, path, QUALITIES[index], isThin ? 1 : 1.4));
 }
 
@@ -136,8 +137,8 @@ export function drawMotes(context, { ids, points, radius }, { states, selected }
   }
   /** @type {[Path2D, string, string][]} */
   const bodies = [
-    [live, colours.raised, "#5b6d86"],
-    [dead, colours.ground, colours.line],
+    [live, isDetailed ? colours.raised : "#7589a6", "#7589a6"],
+    [dead, colours.ground, "#66768f"],
     [sending, "#5a4010", colours.sending],
   ];
   for (const [path, inside, rim] of bodies) {
@@ -148,9 +149,60 @@ export function drawMotes(context, { ids, points, radius }, { states, selected }
   lit.forEach((path, led) => fill(context, path, LEDS[led]));
   circle(chosen, points[selected], radius + 5);
   stroke(context, chosen, colours.accent, 2);
-  Object.assign(context, { textAlign: "center", font: `600 ${Math.round(radius * 0.68)}px system-ui, sans-serif` });
+  Object.assign(context, {
+    textAlign: "center",
+    font: `600 ${Math.round(Math.max(9, radius * 0.68))}px system-ui, sans-serif`,
+  });
   for (const [id, [x, y]] of isDetailed ? shown : []) {
-    context.fillStyle = states.on[id] ? colours.text : "#55637a";
-    context.fillText(String(id), x, y - radius * 0.2);
+    context.fillStyle = states.on[id] ? colours.text : "#6b7a92";
+    context.fillText(String(id), x, y - radius * 0.2, 1.7 * radius);
+  }
+}
+
+/** Dashed lines to the mote at which the chosen frame is looked into, from its sender and from any interferer.
+ * @param {Context} context
+ * @param {Scene} scene
+ * @param {?import("./model.js").ChosenFrame} frame */
+export function drawChosenFrame(context, { points }, frame) {
+  if (!frame || frame.at === null) return;
+  const { packet, at } = frame;
+  const [own, others] = [new Path2D(), new Path2D()];
+  line(own, points[packet.mote], points[at]);
+  for (const id of packet.collided_with[at] ?? []) line(others, points[id], points[at]);
+  [own, others].forEach((path) => stroke(context, path, colours.ground, 7));
+  context.setLineDash(fateAt(packet, at) === "received" ? [] : [7, 5]);
+  stroke(context, own, colours.text, 3);
+  stroke(context, others, colours.collision, 3);
+  context.setLineDash([]);
+}
+
+/** Names the motes that matter now, so that they can be found however small they are.
+ * @param {Context} context
+ * @param {Scene} scene
+ * @param {Model} model
+ * @param {number} hovered */
+export function drawTags(context, { points, radius }, { selected, frame, marks, tick }, hovered) {
+  const failed = new Path2D();
+  for (const { mote } of marks.filter((mark) => mark.check && mark.tick <= tick))
+    circle(failed, points[mote], radius + 2);
+  stroke(context, failed, colours.collision, 2);
+  const [roles, isSmall] = [frame ? rolesIn(frame) : new Map(), radius < DETAILED + 3];
+  Object.assign(context, { textAlign: "center", font: "600 11px system-ui, sans-serif" });
+  /** @type {{top: number, left: number, right: number}[]} */
+  const taken = [];
+  for (const id of new Set([...roles.keys(), ...(isSmall ? [selected, hovered] : [])])) {
+    const text = [isSmall && id, roles.get(id)].filter((word) => word || word === 0).join(" ");
+    const [[x, y], width] = [points[id] ?? [], context.measureText(text).width + 10];
+    if (!(x >= 0 && x <= context.canvas.clientWidth)) continue;
+    const left = Math.max(0, Math.min(x - width / 2, context.canvas.clientWidth - width));
+    /** @param {number} top */
+    const isFree = (top) =>
+      top >= 0 && taken.every((tag) => Math.abs(tag.top - top) > 17 || left > tag.right || left + width < tag.left);
+    const tops = [y - radius - 23, y + radius + 7, y - radius - 41, y + radius + 25];
+    const top = tops.find(isFree) ?? tops[1];
+    taken.push({ top, left, right: left + width });
+    context.fillStyle = id === selected ? colours.accent : colours.text;
+    context.fillRect(left, top, width, 16);
+    Object.assign(context, { fillStyle: colours.ground }).fillText(text, left + width / 2, top + 8.5);
   }
 }

@@ -1,14 +1,16 @@
 // The map's view, its layers, and what the pointer and the keys do to it.
 
-import { blank, find, make, onKeys, painter, part } from "./dom.js";
-import { drawLinks, drawMotes, drawPackets, drawTree } from "./map-drawing.js";
+import { blank, field, find, make, onKeys, painter, part } from "./dom.js";
+import { drawChosenFrame, drawLinks, drawMotes, drawPackets, drawTags, drawTree } from "./map-drawing.js";
 
 /** @typedef {import("./model.js").Model} Model */
 /** The motes' ids, each one's place on the canvas by its id, and a mote's radius.
  * @typedef {{ids: number[], points: number[][], radius: number}} Scene */
 /** @typedef {(context: CanvasRenderingContext2D, scene: Scene) => void} Draw */
 
-const MARGIN = 62;
+const MARGIN = 30;
+/** A mote that is searched for is shown with its neighbours at least so many pixels away. */
+const READABLE_SPACING = 48;
 const DRAG_PIXELS = 4;
 
 export class MapView {
@@ -22,6 +24,8 @@ export class MapView {
   #view = { zoom: 1, pan: [0, 0] };
   /** @type {?{id: number, place: number[]}} */
   #carried = null;
+  #hovered = -1;
+  #reveals = 0;
   #model;
 
   /** @param {Model} model */
@@ -32,7 +36,8 @@ export class MapView {
     this.addLayer("Links", (context, scene) => this.#drawLinkPicture(context, scene), true);
     this.addLayer("Packets", (context, scene) => drawPackets(context, scene, model), true);
     this.#canvas.onpointerdown = (event) => this.#press(event);
-    this.#canvas.onpointermove = (event) => (this.#canvas.style.cursor = this.#moteAt(event) < 0 ? "" : "move");
+    this.#canvas.onpointermove = (event) => this.#hover(this.#moteAt(event));
+    this.#canvas.onpointerleave = () => this.#hover(-1);
     this.#canvas.onwheel = (event) => {
       event.preventDefault();
       this.#zoom(Math.exp(-event.deltaY / 500), [event.offsetX, event.offsetY]);
@@ -56,16 +61,57 @@ export class MapView {
       p: power,
       P: power,
     });
-    void model.watch(0, this.redraw);
+    [part("map-closer").onclick, part("map-further").onclick] = [closer, further];
+    part("map-fit").onclick = () => this.#fit();
+    field("map-find").onchange = () => this.#find(field("map-find").value.trim());
+    void model.watch(0, () => {
+      if (this.#reveals !== model.reveals && !this.#isInView(model.selected)) this.#centre(model.selected, 1);
+      this.#reveals = model.reveals;
+      this.redraw();
+    });
+  }
+
+  /** @param {number} id */
+  #hover(id) {
+    this.#canvas.style.cursor = id < 0 ? "" : "move";
+    if (id !== this.#hovered) this.redraw();
+    this.#hovered = id;
+  }
+
+  /** @param {string} text */
+  #find(text) {
+    if (text === "") return;
+    if (!this.#model.ids.includes(Number(text))) return this.#model.complain(`There is no mote ${text}.`);
+    this.#model.select(Number(text), true);
+    const by = READABLE_SPACING / (this.#world.spacing * this.#projection().scale);
+    if (by > 1) this.#centre(Number(text), by);
+  }
+
+  /** @param {number} id */
+  #isInView(id) {
+    const [x, y] = this.#toCanvas(this.#model.positions[id]);
+    return x > 0 && y > 0 && x < this.#canvas.clientWidth && y < this.#canvas.clientHeight;
+  }
+
+  /** @param {number} id
+   * @param {number} by how much to zoom */
+  #centre(id, by) {
+    this.#view = { zoom: this.#view.zoom * by, pan: [0, 0] };
+    const [x, y] = this.#toCanvas(this.#model.positions[id]);
+    this.#view = { ...this.#view, pan: [this.#canvas.clientWidth / 2 - x, this.#canvas.clientHeight / 2 - y] };
+    this.redraw();
   }
 
   /** @param {string} name
    * @param {Draw} draw
    * @param {boolean} isShown
+   * @param {string} [colour] of its marks, for its label
    * @returns {HTMLInputElement} */
-  addLayer(name, draw, isShown) {
+  addLayer(name, draw, isShown, colour) {
     const box = make("input", { type: "checkbox", checked: isShown, onchange: () => this.#model.touch() });
-    part("layers").append(make("label", {}, box, name));
+    const key = make("span", { className: colour ? "key dot" : "" }, name);
+    key.style.setProperty("--colour", colour ?? "");
+    part("layers").append(make("label", {}, box, key));
     this.#layers.push({ box, draw });
     this.redraw();
     return box;
@@ -115,7 +161,7 @@ export class MapView {
     const points = this.#model.byId((id) =>
       this.#toCanvas(id === carried?.id ? carried.place : positions[id], projection),
     );
-    return { ids, points, radius: Math.max(2, Math.min(19, 0.3 * this.#world.spacing * projection.scale)) };
+    return { ids, points, radius: Math.max(3, Math.min(19, 0.32 * this.#world.spacing * projection.scale)) };
   }
 
   #draw() {
@@ -130,7 +176,9 @@ export class MapView {
       context.restore();
     }
     drawTree(context, scene, this.#model.tree?.parents ?? []);
+    drawChosenFrame(context, scene, this.#model.frame);
     drawMotes(context, scene, this.#model);
+    drawTags(context, scene, this.#model, this.#hovered);
   }
 
   /** @type {Draw} */

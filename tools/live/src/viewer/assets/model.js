@@ -2,17 +2,23 @@
 
 import { part, setText } from "./dom.js";
 import { SECOND } from "./format.js";
+import { placeOfInterest } from "./frames.js";
 
-/** @typedef {{from: number, to: number, delivery: number}} Link */
+/** @typedef {{from: number, to: number, delivery: number, bit_error_rate: number}} Link */
 /** @typedef {{name: string, board: string, first: number, count: number, bit_ticks: number}} Image */
 /** @typedef {{mote: number, start: number, end: number, bytes: string, destination: ?number, type: ?number,
  *   kind: string, data: ?string, received: number[], collided: number[], damaged: number[], radio_off: number[],
  *   busy_sending: number[], not_taken: number[], collided_with: Record<string, number[]>,
- *   acknowledged: boolean}} Packet */
+ *   acknowledged: boolean, message: ?{type: ?number, text: string}}} Packet */
+/** A frame, and the mote at which its fate is looked into. @typedef {{packet: Packet, at: ?number}} ChosenFrame */
+/** A failure, which has a check, or else a bookmark.
+ * @typedef {{tick: number, mote: number, text: string, check?: string, file?: ?string, line?: ?number}} Mark */
 
 const FRAME_MS = 33;
 const PAUSED_MS = 120;
 const MESSAGE_MS = 6000;
+/** More motes than this, if they stand nowhere, are drawn in rows and not in a ring. */
+const LARGEST_RING = 30;
 
 /** @param {number} ms
  * @returns {Promise<void>} */
@@ -21,8 +27,18 @@ const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 export class Model {
   tick = 0;
   /** @type {{running: boolean, pace: ?number, speed: ?number, furthest: number,
-   *   ending: ?string, faults: string[], layout: string}} */
-  status = { running: false, pace: null, speed: null, furthest: 0, ending: null, faults: [], layout: "" };
+   *   ending: ?string, faults: string[], failures: number, branch: number, layout: string}} */
+  status = {
+    running: false,
+    pace: null,
+    speed: null,
+    furthest: 0,
+    ending: null,
+    faults: [],
+    failures: 0,
+    branch: 0,
+    layout: "",
+  };
   /** @type {{on: number[], leds: number[], radio: number[]}} */
   states = { on: [], leds: [], radio: [] };
   /** @type {number[][]} */
@@ -36,15 +52,27 @@ export class Model {
   tree = null;
   /** Counts commands, any of which may have changed what was fetched before. */
   commands = 0;
+  /** Counts stops and rewinds, since a mote can move within a tick. */
+  moves = 0;
+  /** Counts the times that the chosen mote was to be brought into view. */
+  reveals = 0;
+  /** The failures, and then the bookmarks. @type {Mark[]} */
+  marks = [];
+  /** @type {?ChosenFrame} */
+  frame = null;
+  isDead = false;
+  #marksOf = "";
   #hasAllLinks = true;
   #layout = "";
   #version = 0;
+  #turns = 0;
+  #shownTurn = 0;
   /** @type {(() => void)[]} */
   #sleepers = [];
   #messageTimer = 0;
 
   /** @param {import("./client.js").Client} client
-   * @param {{motes: number, ids: ?number[], images: Image[], movable: boolean}} network */
+   * @param {{motes: number, ids: ?number[], images: Image[], movable: boolean, log_kinds: string[]}} network */
   constructor(client, network) {
     this.client = client;
     this.network = network;
@@ -92,6 +120,7 @@ export class Model {
   /** @param {unknown} trouble
    * @param {boolean} [stays] */
   complain(trouble, stays = false) {
+    if (this.isDead) return;
     const message = part("message");
     setText(message, trouble instanceof Error ? trouble.message : String(trouble));
     message.hidden = false;
@@ -105,11 +134,27 @@ export class Model {
     return this.network.images.findLast((image) => image.first <= id) ?? this.network.images[0];
   }
 
-  /** @param {number} id */
-  select(id) {
+  /** @param {number} id
+   * @param {boolean} [reveals] whether the map is to bring it into view */
+  select(id, reveals = false) {
     if (!this.ids.includes(id)) return;
     this.selected = id;
+    this.reveals += Number(reveals);
     this.touch();
+  }
+
+  /** Pauses the run to look into a frame.
+   * @param {?Packet} packet
+   * @param {number} [at] */
+  async chooseFrame(packet, at) {
+    if (packet && this.status.running) await this.act("pause");
+    this.frame = packet && { packet, at: at ?? placeOfInterest(packet, this.ids) };
+    this.touch();
+  }
+
+  /** @returns {Mark[]} */
+  get marksHere() {
+    return this.marks.filter((mark) => mark.tick === this.tick);
   }
 
   /** @param {number} tick
@@ -127,6 +172,7 @@ export class Model {
 
   /** Has every watcher look again. */
   touch() {
+    if (this.isDead) return;
     this.#version++;
     this.#sleepers.splice(0).forEach((wake) => wake());
   }
@@ -137,7 +183,7 @@ export class Model {
    * @returns {Promise<never>} */
   async watch(restMs, update) {
     for (let seen = 0; ; await sleep(this.status.running ? restMs : 0)) {
-      if (seen === this.#version) await new Promise((wake) => this.#sleepers.push(() => wake(null)));
+      if (seen === this.#version || this.isDead) await new Promise((wake) => this.#sleepers.push(() => wake(null)));
       seen = this.#version;
       try {
         await update();
@@ -159,6 +205,7 @@ export class Model {
 
   /** @param {boolean} [isForced] */
   async refresh(isForced = true) {
+    const turn = ++this.#turns;
     const [{ tick, result: status }, listed] = await Promise.all([this.client.send("status"), this.ask("states")]);
     const layout = `${status.layout} ${this.#hasAllLinks || this.selected}`;
     const before = JSON.stringify([this.tick, this.status, this.ids.map((id) => this.states.on[id]), this.#layout]);
@@ -167,10 +214,23 @@ export class Model {
     const [packets] = await Promise.all([
       this.ask("packets", span),
       layout !== this.#layout && this.#fetchLayout(layout),
+      this.#fetchMarks(`${status.failures} ${status.branch}`),
     ]);
+    // An answer that was overtaken by a later one must not take the page back.
+    if (turn < this.#shownTurn) return;
+    this.#shownTurn = turn;
+    if (status.branch !== this.status.branch || (status.running && status.furthest > this.status.furthest))
+      this.frame = null;
     const states = { on: this.spread(listed.on), leds: this.spread(listed.leds), radio: this.spread(listed.radio) };
     Object.assign(this, { tick, status, states, packets });
     this.touch();
+  }
+
+  /** @param {string} stamp */
+  async #fetchMarks(stamp) {
+    if (stamp === this.#marksOf) return;
+    this.marks = (await Promise.all([this.ask("failures"), this.ask("bookmarks")])).flat();
+    this.#marksOf = stamp;
   }
 
   /** @param {string} layout */
@@ -183,7 +243,10 @@ export class Model {
     this.links = this.byId(() => /** @type {Link[]} */ ([]));
     for (const link of links) this.links[link.from].push(link);
     if (positions) this.positions = this.spread(positions);
-    else if (this.positions.length === 0) {
+    else if (this.positions.length === 0 && this.ids.length > LARGEST_RING) {
+      const columns = Math.ceil(Math.sqrt(1.5 * this.ids.length));
+      this.positions = this.byId((_, index) => [index % columns, Math.floor(index / columns)]);
+    } else if (this.positions.length === 0) {
       const angle = (2 * Math.PI) / this.ids.length;
       this.positions = this.byId((_, index) => [-Math.cos(index * angle) / angle, -Math.sin(index * angle) / angle]);
     }

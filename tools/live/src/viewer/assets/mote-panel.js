@@ -12,7 +12,7 @@ const RADIO = { sleep: "radio asleep", transmit: "sending", receive: "listening"
 export function startMotePanel(model) {
   const [id, line] = [field("mote-id"), field("uart-line")];
   [id.min, id.max] = [model.ids[0], model.ids.at(-1)].map(String);
-  id.oninput = () => model.select(id.valueAsNumber);
+  id.oninput = () => model.select(id.valueAsNumber, true);
   part("power").onclick = () => model.act("power", { mote: model.selected, on: !model.states.on[model.selected] });
   line.onkeydown = ({ key }) => {
     if (key !== "Enter") return;

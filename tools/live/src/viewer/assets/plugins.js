@@ -9,7 +9,7 @@ import { make } from "./dom.js";
  * @property {() => number} selected
  * @property {(id: number) => void} select
  * @property {(restMs: number, update: () => unknown) => void} watch
- * @property {(name: string, draw: import("./map.js").Draw, isShown?: boolean) =>
+ * @property {(name: string, draw: import("./map.js").Draw, isShown?: boolean, colour?: string) =>
  *   {isShown: () => boolean, redraw: () => void}} addLayer
  * @property {(title: string) => HTMLElement} addPanel */
 
@@ -25,8 +25,8 @@ export async function loadPlugins(model, map, tabs) {
     selected: () => model.selected,
     select: (id) => model.select(id),
     watch: (restMs, update) => void model.watch(restMs, update),
-    addLayer(name, draw, isShown = true) {
-      const box = map.addLayer(name, draw, isShown);
+    addLayer(name, draw, isShown = true, colour = undefined) {
+      const box = map.addLayer(name, draw, isShown, colour);
       return { isShown: () => box.checked, redraw: map.redraw };
     },
     addPanel(title) {

@@ -1,5 +1,6 @@
 // What the run is to pause on.
 
+import { Breakpoints } from "./breakpoints.js";
 import { field, make, part, setText } from "./dom.js";
 import { seconds } from "./format.js";
 
@@ -17,12 +18,28 @@ const EVENTS = [
 export class Stops {
   #boxes = EVENTS.map((value) => make("input", { type: "checkbox", value }));
   #model;
+  #pane;
 
-  /** @param {import("./model.js").Model} model */
-  constructor(model) {
+  /** @param {import("./model.js").Model} model
+   * @param {import("./pane.js").Pane} pane */
+  constructor(model, pane) {
     this.#model = model;
+    this.#pane = pane;
+    this.breakpoints = new Breakpoints(model);
     part("stop-events").append(...this.#boxes.map((box) => make("label", {}, box, ` ${box.value.replace("_", " ")}`)));
-    part("stops").onchange = () => model.status.running && this.run();
+    part("stops").onchange = this.breakpoints.onChange = () => model.status.running && this.run();
+  }
+
+  get #goals() {
+    return { breakpoints: this.breakpoints.all, failures: field("stop-failures").checked, wait: false };
+  }
+
+  /** @param {string} by a size of step, or "run"
+   * @param {boolean} back
+   * @returns {Promise<void>} */
+  go(by, back) {
+    if (by !== "run") return this.#model.act("step", { ...this.#goals, mote: this.#model.selected, by, back });
+    return back ? this.#model.act("run_back", this.#goals) : this.run();
   }
 
   /** @returns {Promise<void>} */
@@ -33,14 +50,21 @@ export class Stops {
     );
     const motes = field("stop-own").checked ? [this.#model.selected] : null;
     const event = events.length > 0 || contains ? { events: events.length > 0 ? events : null, motes, contains } : null;
-    return this.#model.act("run", { event, condition, uart, wait: false });
+    return this.#model.act("run", { ...this.#goals, event, condition, uart });
   }
 
-  /** @param {{notice: string, reason?: string, tick: number, event?: ?{mote: number, event: string}}} notice */
-  take({ notice, reason, tick, event }) {
+  /** @param {{notice: string, reason?: string, tick: number, mote?: number,
+   *   event?: ?{mote: number, event: string}}} notice */
+  take({ notice, reason, tick, mote, event }) {
+    this.#model.moves++;
+    if (reason === "breakpoint" && mote !== undefined) {
+      this.#model.select(mote, true);
+      this.#pane.open("source");
+    }
+    this.#model.touch();
     if (notice !== "stopped" || (reason !== "event" && reason !== "condition")) return;
     const cause = event ? `${event.event.replace("_", " ")} at mote ${event.mote}` : "the condition holds";
     setText(part("stop-cause"), `Paused at ${seconds(tick)}: ${cause}.`);
-    if (event) this.#model.select(event.mote);
+    if (event) this.#model.select(event.mote, true);
   }
 }

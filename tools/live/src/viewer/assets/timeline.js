@@ -2,11 +2,15 @@
 
 import { blank, find, onKeys, painter, part, setText } from "./dom.js";
 import { SECOND, duration } from "./format.js";
-import { GUTTER, drawTimeline } from "./lanes.js";
+import { fateAt, rolesIn } from "./frames.js";
+import { GUTTER, drawTimeline, laneAt } from "./lanes.js";
 
 /** @typedef {import("./model.js").Model} Model */
 
 const LANES = 4;
+/** More frames than this are counted, and not shown each. */
+const MOST_PACKETS = 1500;
+const DRAG_PIXELS = 3;
 const SHORTEST = 40;
 const LONGEST_WITH_PACKETS = 5 * SECOND;
 const LONGEST_WITH_BITS = SECOND / 8;
@@ -21,6 +25,9 @@ export class Timeline {
   /** @type {import("./lanes.js").Data} */
   #data = { motes: [], packets: [], activity: null, signals: [] };
   #fetched = "";
+  #wasRunning = false;
+  /** The chosen frame and the tick that the window was last placed for. */
+  #placedFor = { frame: /** @type {?import("./model.js").ChosenFrame} */ (null), tick: 0 };
   #model;
   #redraw;
 
@@ -53,10 +60,16 @@ export class Timeline {
     void model.watch(100, () => this.#fetch());
   }
 
+  /** Its first and last tick.
+   * @returns {number[]} */
+  get window() {
+    return [Math.floor(this.#from), Math.ceil(this.#from + this.#span)];
+  }
+
   /** Pauses, and shows a packet whole, or a few of its bits.
    * @param {import("./model.js").Packet} packet
    * @param {boolean} showsBits */
-  async showPacket({ mote, start, end }, showsBits) {
+  async #showPacket({ mote, start, end }, showsBits) {
     await this.#model.act("pause");
     const span = showsBits ? 16 * this.#model.imageOf(mote).bit_ticks : 1.5 * (end - start);
     this.#show((start + end - span) / 2, span);
@@ -69,7 +82,7 @@ export class Timeline {
     /** @type {import("./model.js").Packet[]} */
     const packets = await this.#model.ask("packets", { to, motes: [selected], limit: 50 });
     const packet = packets.findLast(({ mote }) => mote === selected) ?? packets.at(-1);
-    if (packet) await this.showPacket(packet, showsBits);
+    if (packet) await this.#showPacket(packet, showsBits);
     else this.#model.complain(`Mote ${selected} has sent and received nothing by then.`);
   }
 
@@ -110,26 +123,61 @@ export class Timeline {
   #press(press) {
     const [from, drag] = [this.#from, new AbortController()];
     this.#canvas.setPointerCapture(press.pointerId);
+    let isDragged = false;
     this.#canvas.addEventListener("lostpointercapture", () => drag.abort(), drag);
+    this.#canvas.addEventListener("pointerup", () => isDragged || this.#chooseFrameAt(press), drag);
     this.#canvas.addEventListener(
       "pointermove",
       (event) => {
         const share = (event.clientX - press.clientX) / (this.#canvas.clientWidth - GUTTER);
-        if (share !== 0) this.#show(from - share * this.#span, this.#span);
+        isDragged ||= Math.abs(event.clientX - press.clientX) > DRAG_PIXELS;
+        if (isDragged) this.#show(from - share * this.#span, this.#span);
       },
       drag,
     );
   }
 
+  /** The window stays as it is, so that a double click still goes to where it points.
+   * @param {PointerEvent} press */
+  async #chooseFrameAt(press) {
+    const { motes, packets } = this.#data;
+    const id = motes[laneAt(press.offsetY, this.#canvas.clientHeight, motes.length)];
+    const [tick, slack] = [this.#from + this.#shareAt(press) * this.#span, (2 * this.#span) / this.#canvas.clientWidth];
+    const here = packets.filter(({ start, end }) => start - slack <= tick && tick <= end + slack);
+    const packet = here.find(({ mote }) => mote === id) ?? here.findLast((one) => fateAt(one, id) !== "out_of_range");
+    if (!packet || press.offsetX < GUTTER) return;
+    this.#start = this.#from;
+    await this.#model.chooseFrame(packet, packet.mote === id ? undefined : id);
+    this.#placedFor = { frame: this.#model.frame, tick: this.#model.tick };
+  }
+
+  /** Moves the window to a frame that has just been chosen, or to a present that has left it or goes on. */
+  #place() {
+    const [{ frame, tick, status }, before, [from, to]] = [this.#model, this.#placedFor, this.window];
+    this.#placedFor = { frame, tick };
+    const isResumed = status.running && !this.#wasRunning;
+    this.#wasRunning = status.running;
+    if (frame && frame !== before.frame) {
+      const { start, end } = frame.packet;
+      [this.#start, this.#span] = [Math.max(0, start - 0.75 * (end - start)), Math.max(SHORTEST, 2.5 * (end - start))];
+    } else if (tick !== before.tick && !status.running && (tick < from || tick > to)) {
+      this.#start = Math.max(0, tick - this.#span / 2);
+    } else if (isResumed && this.#span > LONGEST_WITH_BITS && tick >= from && tick <= to) {
+      this.#start = null;
+    }
+  }
+
   async #fetch() {
+    this.#place();
     const [model, span] = [this.#model, this.#span];
     const { running, furthest } = model.status;
     if (running && this.#start !== null && model.tick > this.#start + span && span <= LONGEST_WITH_BITS) {
       [this.#start, this.#span] = [null, SECOND];
     }
     const best = model.links[model.selected].toSorted((a, b) => b.delivery - a.delivery).map((link) => link.to);
-    const motes = [...new Set([model.selected, ...best])].slice(0, LANES);
-    const [from, to] = [Math.floor(this.#from), Math.ceil(this.#from + span)];
+    const involved = model.frame ? [...rolesIn(model.frame).keys(), model.selected] : null;
+    const motes = [...new Set(involved ?? [model.selected, ...best])].slice(0, involved ? undefined : LANES);
+    const [from, to] = this.window;
     const wanted = JSON.stringify([from, to, motes, running, furthest, model.commands]);
     if (wanted === this.#fetched) return;
     this.#fetched = wanted;
@@ -139,11 +187,13 @@ export class Timeline {
     // A little of the past tells the levels and handlers that the window opens with.
     const lead = Math.max(0, from - (bits ? 2000 : 0));
     const [activity, packets, trace] = await Promise.all([
-      model.ask("activity", { from, to, buckets, motes: isNear ? [] : motes }),
-      isNear ? model.ask("packets", { from, to, motes }) : [],
+      model.ask("activity", { from, to, buckets, motes }),
+      isNear ? model.ask("packets", { from, to, motes, in_range: true, limit: MOST_PACKETS }) : [],
       isTraced ? model.ask("trace", { from: lead, to, motes, bits }) : null,
     ]);
-    this.#data = { motes, packets, activity: { ...activity, from, to }, signals: trace?.motes ?? [] };
+    const showsEach = isNear && packets.length < MOST_PACKETS;
+    const counts = { ...activity, from, to, motes: showsEach ? [] : activity.motes };
+    this.#data = { motes, packets: showsEach ? packets : [], activity: counts, signals: trace?.motes ?? [] };
     this.#redraw();
   }
 
@@ -154,6 +204,6 @@ export class Timeline {
     setText(part("span"), `${duration(this.#span)} of ${detail}`);
     const { tick, status } = this.#model;
     const frame = { from: this.#from, span: this.#span, width, height, now: tick, furthest: status.furthest };
-    drawTimeline(blank(this.#canvas), frame, this.#data, (id) => this.#model.imageOf(id).bit_ticks);
+    drawTimeline(blank(this.#canvas), frame, this.#data, this.#model);
   }
 }

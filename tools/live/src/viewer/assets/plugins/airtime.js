@@ -18,6 +18,7 @@ export default function airtime(viewer) {
       }
     },
     false,
+    "#ff8c3a90",
   );
 
   viewer.watch(1000, async () => {
