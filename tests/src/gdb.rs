@@ -28,7 +28,9 @@ impl<'a> Server<'a> {
             Self { dir, stderr: BufReader::new(child.stderr.take().unwrap()), child, ports: Vec::new() };
         let motes = arguments.split(' ').skip_while(|&word| word != "--mote").nth(1).unwrap_or("0");
         for _ in motes.split(',') {
-            let line = server.next_message();
+            let line = std::iter::repeat_with(|| server.next_message())
+                .find(|line| !line.starts_with("note:"))
+                .unwrap();
             server
                 .ports
                 .push(line.trim().rsplit(':').next().unwrap().parse().unwrap_or_else(|_| panic!("{line}")));

@@ -27,7 +27,7 @@ def convert(value):
     if kind.name == "_Bool":
         return bool(int(value))
     if kind.code == gdb.TYPE_CODE_ARRAY:
-        elements = [convert(value[index]) for index in range(kind.range()[1] + 1)]
+        elements = [convert(value[index]) for index in range(kind.sizeof // max(kind.target().sizeof, 1))]
         is_text = kind.target().strip_typedefs().unqualified().name == "char"
         return "".join(chr(element & 0xFF) for element in elements).rstrip("\0") if is_text else elements
     if kind.code in (gdb.TYPE_CODE_STRUCT, gdb.TYPE_CODE_UNION):

@@ -28,7 +28,7 @@ fn a_mistake_in_a_scenario_is_given_its_line() {
     for (from, to, phrases) in [
         ("seed", "sead", ["net.toml:6", "did you mean `seed`"]),
         ("\"700ms\"", "\"soon\"", ["net.toml:5", "soon"]),
-        ("version = 1", "version = 2", ["net.toml:2", "version 2"]),
+        ("version = 1", "version = 3", ["net.toml:2", "version 3"]),
         ("\"2x2\"", "\"2x2", ["net.toml:7", "string"]),
     ] {
         dir.write("net.toml", SAMPLE.replace(from, to));

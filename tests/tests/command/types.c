@@ -48,5 +48,5 @@ int main(void) {
   action(1, "up");
   __builtin_avr_delay_cycles(4000);
   best = &routes[1]; /* in main */
-  for (;;) asm volatile("" ::: "memory");
+  for (;;) asm volatile("nop" ::: "memory");
 }
