@@ -148,7 +148,7 @@ impl<'a> Timeline<'a> {
     fn cells(&self, index: Option<usize>, is_alike: bool, firmware: &Firmware) -> Markup {
         let Some(index) = index else { return html! { td.tick {} td {} } };
         let (step, badges) = (&self.trace.steps[index], self.badges.get(&index));
-        let name = |address| self.trace.variables.name_of(address);
+        let name = |address| self.trace.variables.path_of(address);
         let what = match step.kind {
             AccessKind::Read(address) => format!("reads {}", name(address)),
             AccessKind::Rewrite(address) | AccessKind::Change(address) => format!("writes {}", name(address)),
