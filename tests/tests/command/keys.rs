@@ -67,7 +67,7 @@ const EXAMPLES: [(&str, &[&str]); 61] = [
     ("print", &["route.hops", "#:table.#", "all:a::b"]),
     ("log", &["main.c:#=a=b: {count} {{", "#:C:/a.c:#="]),
     ("message", &["0x#=reading"]),
-    ("bookmark", &["#:#ms=reads {a}: b=c"]),
+    ("bookmark", &["#:#ms=reads {a}: b=c", "#:#s@0x#a=@"]),
     ("engine", &["reference"]),
 ];
 

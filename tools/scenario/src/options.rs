@@ -221,7 +221,7 @@ keys! {
     message "message" Network "TYPE=STRUCT": Vec<MessageLayout> { is_taken_on_resume: true }
 
     /// A moment that GDB and the viewer can go to. A race's replay has one for each blamed access
-    bookmark "bookmark" Network "ID:TIME=TEXT": Vec<Bookmark> { is_taken_on_resume: true }
+    bookmark "bookmark" Network "ID:TIME[@ADDRESS]=TEXT": Vec<Bookmark> { is_taken_on_resume: true }
 
     /// fast or reference; both give the same result [default: fast]
     engine "engine" Network "NAME": Option<Engine> { is_taken_on_resume: true, is_written: false }

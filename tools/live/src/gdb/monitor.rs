@@ -59,6 +59,7 @@ pub(super) fn execute(target: &mut MoteTarget, command: &str) -> Result<String, 
                 format!("there is no bookmark {}; see `monitor bookmarks`", excerpt(number))
             })?;
             target.go_to(stop.tick);
+            target.replay.borrow_mut().align_with_bookmarks();
             let thread = target.thread_of(stop.mote);
             Ok(format!(
                 "{}\nIts mote is thread {thread}. {STALE_CACHE}",

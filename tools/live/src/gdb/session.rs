@@ -250,6 +250,7 @@ impl GdbSession {
                 describe_packet(firmware.board(), &bytes)
             )),
             Cause::Bookmark(text) => {
+                self.target.replay.borrow_mut().align_with_bookmarks();
                 self.say(&text);
                 None
             }

@@ -146,6 +146,21 @@ impl ReplayableRun {
         }
     }
 
+    /// If a bookmark of this tick names the second of two instructions in it, has its mote stand before that one.
+    pub fn align_with_bookmarks(&mut self) {
+        let here = self.runner.bookmarks().iter().filter(|bookmark| Tick(0) + bookmark.at == self.now());
+        for (id, address) in
+            Vec::from_iter(here.filter_map(|bookmark| Some((bookmark.mote, bookmark.instruction?))))
+        {
+            if self.mote(id).pc() != address && self.nudged.is_empty() {
+                self.nudge(id);
+                if self.mote(id).pc() != address {
+                    self.undo_nudges();
+                }
+            }
+        }
+    }
+
     fn undo_nudges(&mut self) -> BTreeSet<MoteId> {
         self.before_nudge.take().into_iter().for_each(|checkpoint| self.runner.restore(&checkpoint));
         std::mem::take(&mut self.nudged)

@@ -8,11 +8,13 @@ use super::Value;
 use super::assignment::prefix;
 use crate::Motes;
 
-/// `ID:TIME=TEXT`: a moment that a debugger can go to.
+/// `ID:TIME[@ADDRESS]=TEXT`: a moment that a debugger can go to.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Bookmark {
     pub mote: MoteId,
     pub at: Ticks,
+    /// Above 4 MHz two instructions can start in one tick, and this says which is meant.
+    pub instruction: Option<u32>,
     pub text: String,
 }
 
@@ -20,11 +22,21 @@ impl Value for Bookmark {
     fn parse(text: &str) -> Result<Self, String> {
         let parts = text.split_once('=').and_then(|(left, text)| Some((left.split_once(':')?, text)));
         let ((mote, at), text) = parts.ok_or("expected ID:TIME=TEXT, as in '1:2s=the queue is full'")?;
-        Ok(Self { mote: values::mote_id(mote)?, at: values::time(at)?, text: text.into() })
+        let (at, address) = at.split_once('@').map_or((at, None), |(at, address)| (at, Some(address)));
+        let in_flash = |text| {
+            u32::try_from(values::integer(text)?).map_err(|_| format!("{} is no address", excerpt(text)))
+        };
+        Ok(Self {
+            mote: values::mote_id(mote)?,
+            at: values::time(at)?,
+            instruction: address.map(in_flash).transpose()?,
+            text: text.into(),
+        })
     }
 
     fn write(&self) -> String {
-        format!("{}:{}={}", self.mote, self.at.write(), self.text)
+        let address = self.instruction.map(|address| format!("@{address:#06x}")).unwrap_or_default();
+        format!("{}:{}{address}={}", self.mote, self.at.write(), self.text)
     }
 }
 

@@ -12,7 +12,7 @@ mod timelines;
 use std::fmt;
 use std::path::PathBuf;
 
-use bitmote_emulator::{MoteId, Tick};
+use bitmote_emulator::{MoteId, TICKS_PER_SECOND, Tick};
 use bitmote_formats::Failure;
 use bitmote_formats::text::{access_site, printable};
 use bitmote_run::checks::{Check, Symptom};
@@ -138,6 +138,8 @@ impl<'a> Report<'a> {
                 Bookmark {
                     mote: *mote,
                     at: access.tick - Tick(0),
+                    instruction: Some(access.instruction)
+                        .filter(|_| scenario.firmware(*mote).clock_hz() > TICKS_PER_SECOND),
                     text: printable(&format!("{}: {place}", access.what)),
                 }
             };
