@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use crate::dir;
 
 const SOURCE: &str = include_str!("types.c");
-const FORMATS: [&str; 3] = ["-gstabs", "-gdwarf-2", "-gdwarf-4"];
+const FORMATS: [&str; 4] = ["-gstabs", "-gstabs+", "-gdwarf-2", "-gdwarf-4"];
 const RUN: &str = "run app.elf --boot-spread 0s --for 5ms";
 
 fn built(flags: &[&str]) -> TestDir {
@@ -51,7 +51,8 @@ fn compare_with_gdb(dir: &TestDir, network: &str, time: &str) -> usize {
 
 #[test]
 fn every_variable_is_as_gdb_has_it() {
-    for format in FORMATS {
+    // GDB takes a `long long` for four bytes in STABS without GNU's extensions.
+    for format in &FORMATS[1..] {
         assert_eq!(compare_with_gdb(&built(&[format]), "app.elf --boot-spread 0s", "5ms"), 20, "{format}");
     }
 }
@@ -83,6 +84,7 @@ fn paths_lead_to_fields_elements_and_through_pointers() {
         ("either.second", json!(0x12)),
         ("reading", json!({"origin": 0x0102, "level": -2, "offset": -2})),
         ("Radio.state", json!(7)),
+        ("huge", json!(-5_000_000_000i64)),
         ("calls", json!(-8)),
         ("limit", json!(-300)),
         ("stored", json!(-400)),
@@ -202,7 +204,7 @@ fn a_wrong_path_or_value_is_refused_with_its_cause() {
         ("print tabel.1", "did you mean `table`"),
         ("expect 0:routes==1", "as `routes.0`"),
         ("expect 0:mode==SENDNG", "did you mean `SENDING`"),
-        ("set rssi=1.5", "which is of type int16_t"),
+        ("set rssi=1.5", "not a whole number, and `rssi` is of type int16_t"),
         ("set flags.low=8", "3 bit(s)"),
         ("set temperature=1e39", "does not fit"),
         ("set temperature=2,5", "a fraction such as 2.5"),

@@ -101,3 +101,22 @@ fn bookmarks_are_stops_once_gdb_has_gone_back() {
     );
     assert_eq!(ticks(&transcript), [8000, 4000]);
 }
+
+#[test]
+fn a_bookmark_can_name_the_second_instruction_of_a_tick() {
+    let (dir, network) = (dir(), "app.elf --board mica2 --boot-spread 0s --for 1ms");
+    dir.compile(
+        "app.elf",
+        Board::Mica2,
+        "int main(void) { for (;;) asm volatile(\"nop\\n nop\\n nop\\n nop\"); }",
+        &["-g"],
+    );
+    dir.run(&format!("run {network} --trace trace"));
+    let trace = dir.read("trace");
+    let rows = Vec::from_iter(trace.lines().map(|line| Vec::from_iter(line.split_whitespace())).skip(200));
+    let late = &rows.windows(2).find(|pair| pair[0][0] == pair[1][0]).unwrap()[1];
+    let server = Server::start(&dir, &format!("{network} --bookmark 0:{}ticks@{}=here", late[0], late[2]));
+    let transcript =
+        server.gdb("app.elf", &["monitor goto 3000", "reverse-continue", "print/x $pc", "detach"]);
+    assert_eq!(printed(&transcript), [late[2].replace("0x00", "0x")], "{transcript}");
+}

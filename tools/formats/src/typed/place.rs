@@ -471,8 +471,11 @@ impl Place {
             (Number::Integer(value), _) => {
                 Error::ValueOutOfRange { name: name.into(), value, size: scalar.size }.to_string()
             }
+            _ if scalar.encoding == Encoding::Float => {
+                format!("{number} does not fit `{name}`, which is a float")
+            }
             (_, kind) => format!(
-                "{number} does not fit `{name}`, which is of type {}",
+                "{number} is not a whole number, and `{name}` is of type {}",
                 kind.unwrap_or("integer".into())
             ),
         })?;

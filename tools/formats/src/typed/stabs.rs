@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use super::scalar::Encoding;
 use super::stab_grammar::{Numbering, Parser};
 use super::types::{Local, Location, MAX_TYPES, Type, TypeId, Types};
 use crate::image::locate;
@@ -110,6 +111,11 @@ fn local(name: &str, kind: TypeId, location: Option<Location>) -> Local {
 fn give_name(types: &mut Types, kind: TypeId, given: &str, is_tag: bool) {
     match &mut types.all[kind] {
         Type::Struct { name, .. } | Type::Enum { name, .. } if is_tag => *name = given.trim().into(),
+        // Without GNU's extensions, the bounds of these two do not fit their string.
+        base @ Type::Base { .. } if ["long long int", "long long unsigned int"].contains(&given) => {
+            let encoding = if given.contains("unsigned") { Encoding::Unsigned } else { Encoding::Signed };
+            *base = Type::Base { name: given.into(), size: 8, encoding };
+        }
         Type::Base { name, .. } | Type::Alias { name, .. } if !is_tag && name.is_empty() => {
             *name = given.into()
         }

@@ -177,6 +177,7 @@ impl Session {
         }
         self.stop("paused".into());
         self.go_back_to(goal);
+        self.replay.align_with_bookmarks();
         Ok(Value::Null)
     }
 

@@ -257,8 +257,7 @@ impl<'a> Report<'a> {
             let window = finding.failing_times().map(|(other, first, last)| {
                 json!({"mote": finding.case.mote, "after_mote": other, "first": first, "last": last, "ticks": last - first + 1, "is_of_input": finding.case.input.is_some()})
             });
-            let bookmark =
-                |Bookmark { mote, at, text }: &Bookmark| json!({"mote": mote, "tick": at.0, "text": text});
+            let bookmark = |Bookmark { mote, at, text, .. }: &Bookmark| json!({"mote": mote, "tick": at.0, "text": text});
             json!({
                 "summary": finding.summary,
                 "replay": path(&scenarios[0].0),

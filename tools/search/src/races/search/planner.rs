@@ -153,7 +153,7 @@ impl TrialPlanner {
             tries.weight = tries.weight.min(weight);
             // Equals take turns at random, so that no part of the memory always goes first.
             queue.push(Reverse((
-                tries.turn(ways.len()),
+                tries.turn(target, ways.len()),
                 key.with(0).with(queue.len() as u64).below(u64::MAX),
                 target,
             )));
@@ -166,7 +166,7 @@ impl TrialPlanner {
                 Some(directed) => {
                     directed_trials.push(directed);
                     tries.made += 1;
-                    queue.push(Reverse((tries.turn(ways.len()), lot, target)));
+                    queue.push(Reverse((tries.turn(target, ways.len()), lot, target)));
                 }
                 None => tries.out_of_reach += 1,
             }
@@ -191,9 +191,11 @@ impl TrialPlanner {
 }
 
 impl Tries {
-    /// A target that can be met in more ways has its next turn sooner.
-    fn turn(&self, ways: usize) -> u32 {
+    /// A target that can be met in more ways has its next turn sooner. One with a rival must be hit to the tick, and
+    /// has many like it, so the other likeliest have a few turns first.
+    fn turn(&self, target: Target, ways: usize) -> u32 {
         self.weight * (12 + 12 * self.made / (1 + ways.ilog2().min(3)))
+            + if target.rival.is_some() { 11 } else { 0 }
     }
 }
 
