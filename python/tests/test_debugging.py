@@ -49,6 +49,17 @@ def test_variables_have_their_types_and_released_spellings_keep_their_meaning(ty
             mote["total"] = 1.5
 
 
+def test_a_history_follows_a_pointer(compile_c):
+    image = compile_c(
+        """volatile int *volatile at; volatile int one, other;
+        int main(void) { at = &one; one = 300; other = 9; at = &other; other = -10; at = 0; for (;;) {} }""",
+        "-g",
+    )
+    with bitmote.start(image, boot_spread="0s") as network:
+        network.run("1ms")
+        assert [change.value for change in network[0].history("*at")] == [None, 0, 300, 9, -10, None]
+
+
 def test_a_race_is_a_value_whose_replay_stops_at_the_failure():
     search = bitmote.races("builtin:torn-read", motes=2, trials=200)
     (race,) = search.races
@@ -60,6 +71,15 @@ def test_a_race_is_a_value_whose_replay_stops_at_the_failure():
             assert network.go_to(bookmark).id == race.mote and network.tick == bookmark.tick
     with pytest.raises(bitmote.Error, match=r"missing\.elf"):
         bitmote.races("missing.elf")
+
+
+def test_each_bookmark_leads_to_its_line_though_two_instructions_share_a_tick():
+    inputs = {"duration": "100ms", "boot_spread": "20ms", "uart": ["30ms=01", "42ms=0203040506070809"]}
+    with bitmote.races("builtin:mica2/null-write", **inputs, trials=300).races[0].start() as network:
+        marks = network.bookmarks()
+        assert len(marks) >= 2
+        for mark in marks + marks[::-1]:
+            assert f"(null-write.c:{network.go_to(mark).stack()[0].line})" in mark.text
 
 
 def test_ctrl_c_at_a_terminal_pauses_the_run_and_leaves_it_usable():

@@ -10,6 +10,7 @@ from ._time import TICKS_PER_SECOND
 Row = TypeVar("Row")
 
 _MOST_ROWS = 60
+_LONGEST_UNBROKEN = 70
 _TICK_COLUMNS = ("tick", "start", "end")
 # Notebooks typeset what lies between dollar signs, which nesC's names have, unless it is in one of these classes.
 _AS_WRITTEN = "tex2jax_ignore mathjax_ignore"
@@ -87,8 +88,12 @@ def _text(value: object) -> str:
 
 
 def _table(names: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells) + "</tr>"
+    def cell(tag: str, text: str) -> str:
+        layout = "min-width:30em" if len(text) > _LONGEST_UNBROKEN else "white-space:nowrap"
+        return f'<{tag} style="text-align:left;{layout}">{escape(text)}</{tag}>'
+
+    def line(tag: str, texts: Sequence[str]) -> str:
+        return "<tr>" + "".join(cell(tag, text) for text in texts) + "</tr>"
 
     body = "".join(line("td", row) for row in rows)
     return f'<table class="{_AS_WRITTEN}"><thead>{line("th", names)}</thead><tbody>{body}</tbody></table>'

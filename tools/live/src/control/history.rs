@@ -62,11 +62,16 @@ impl Follower {
         let Some((ProbeEvent::Access { address, is_write: true, value, .. }, _)) = probe_event(event) else {
             return;
         };
-        let is_over = |open: &Assignment| {
-            open.ticks.end + ONE_ASSIGNMENT < event.tick
-                || open.addresses.contains(&address)
-                || open.addresses.len() == 8
+        // Any other write that matters is to one of the two bytes of a pointer on the way.
+        let extent = self.place.extent(|_, at| self.data.get(at as usize).copied());
+        let is_own = |at: u16| extent.as_ref().is_ok_and(|(_, bytes)| bytes.contains(&at.into()));
+        let goes_on = |written: &[u16]| match *written {
+            [first, ..] if is_own(first) => is_own(address) && !written.contains(&address),
+            [first] => first.abs_diff(address) == 1 && !is_own(address),
+            _ => false,
         };
+        let is_over =
+            |open: &Assignment| open.ticks.end + ONE_ASSIGNMENT < event.tick || !goes_on(&open.addresses);
         if self.open.as_ref().is_some_and(is_over) {
             self.close();
         }

@@ -142,7 +142,7 @@ fn parts_of(mote: &MoteView, path: &str, datum: &Datum, is_scoped: bool) -> Vec<
         Datum::Struct(own) => fields(own, "."),
         Datum::Array(elements) => (0..elements.len().min(MAX_MEMBERS)).map(element).collect(),
         Datum::Text(bytes) => (0..bytes.len().min(MAX_MEMBERS)).map(element).collect(),
-        Datum::Pointer { .. } => {
+        Datum::Pointer { address: 1.., .. } => {
             match find(mote, &element(0).1, is_scoped).map(|target| datum_of(mote, &target)) {
                 Ok(Datum::Struct(own)) => fields(&own, "->"),
                 Ok(Datum::Unreadable(_)) | Err(_) => Vec::new(),

@@ -1,5 +1,6 @@
 //! Debugging by source line: breakpoints, steps in both directions, call stacks and source text.
 
+mod bookmarks;
 mod built_in;
 mod search;
 mod source;
@@ -7,6 +8,7 @@ mod stack;
 mod step;
 mod unwind;
 
+pub(super) use bookmarks::stand_at_bookmark;
 pub(super) use search::{Hit, Search};
 pub(super) use source::{files, text};
 pub(super) use stack::frames;
