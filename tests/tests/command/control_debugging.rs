@@ -152,21 +152,21 @@ fn steps_go_into_over_and_out_of_calls_and_retrace_their_way() {
 }
 
 #[test]
-fn a_bookmark_that_names_a_line_stands_at_it_even_in_the_second_cycle_of_a_tick() {
+fn a_bookmark_that_names_an_instruction_stands_at_it_even_in_the_second_cycle_of_a_tick() {
     let dir = dir();
     let (_live, mut control) = start(&dir, "-gdwarf-2", "--board mica2");
     control.ask("run", at("main"));
-    let steps = (0..100).map(|_| (step(&mut control, "instruction", false)["line"].take(), control.tick));
+    let steps = (0..100).map(|_| (step(&mut control, "instruction", false)["address"].take(), control.tick));
     let steps: Vec<_> = steps.collect();
-    let pair = steps.windows(2).find(|pair| pair[0].1 == pair[1].1 && pair[0].0 != pair[1].0).unwrap();
-    for (line, tick) in pair {
-        let options = format!("--board mica2 --bookmark 0:{tick}ticks=here(app.c:{line})");
+    let pair = steps.windows(2).find(|pair| pair[0].1 == pair[1].1).unwrap();
+    for (address, tick) in pair {
+        let options = format!("--board mica2 --bookmark 0:{tick}ticks@{address}=here");
         let (_live, mut control) = start(&dir, "-gdwarf-2", &options);
         control.ask("run", json!({"until": tick}));
-        assert_eq!(&control.ask("stack", json!({"mote": 0}))[0]["line"], line);
+        assert_eq!(&control.ask("stack", json!({"mote": 0}))[0]["address"], address);
         control.run_for("1ms");
         control.ask("rewind", json!({"to": tick}));
-        assert_eq!(&control.ask("stack", json!({"mote": 0}))[0]["line"], line);
+        assert_eq!(&control.ask("stack", json!({"mote": 0}))[0]["address"], address);
     }
 }
 

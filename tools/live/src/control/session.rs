@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 
 use super::LiveOptions;
 use super::client::{Client, ClientId, Inbound};
-use super::debug::{Hit, stand_at_bookmark};
+use super::debug::Hit;
 use super::failures::{self, Failures};
 use super::goal::{Goal, Stop};
 use super::journal::Journal;
@@ -146,7 +146,6 @@ impl Session {
 
     pub fn go_back_to(&mut self, tick: Tick) {
         self.replay.seek(tick);
-        stand_at_bookmark(&mut self.replay);
         self.last_hit = None;
         self.restart_clock();
         self.tell_rewound();
@@ -164,7 +163,7 @@ impl Session {
         self.last_hit = hit.or(self.last_hit);
         hit.filter(|hit| hit.is_late).into_iter().for_each(|hit| self.replay.nudge(hit.mote));
         if reason == "time" {
-            stand_at_bookmark(&mut self.replay);
+            self.replay.align_with_bookmarks();
         }
         self.replay.pause();
         let mote = failure.as_ref().map(|failure| failure.mote).or(hit.map(|hit| hit.mote));

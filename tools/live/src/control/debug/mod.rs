@@ -1,6 +1,5 @@
 //! Debugging by source line: breakpoints, steps in both directions, call stacks and source text.
 
-mod bookmarks;
 mod built_in;
 mod search;
 mod source;
@@ -8,7 +7,6 @@ mod stack;
 mod step;
 mod unwind;
 
-pub(super) use bookmarks::stand_at_bookmark;
 pub(super) use search::{Hit, Search};
 pub(super) use source::{files, text};
 pub(super) use stack::frames;

@@ -186,7 +186,7 @@ export function drawTags(context, { points, radius }, { selected, frame, marks, 
   for (const { mote } of marks.filter((mark) => mark.check && mark.tick <= tick))
     circle(failed, points[mote], radius + 2);
   stroke(context, failed, colours.collision, 2);
-  const [roles, isSmall] = [frame ? rolesIn(frame) : new Map(), radius < DETAILED + 3];
+  const [roles, isSmall] = [frame ? rolesIn(frame) : new Map(), radius < DETAILED];
   Object.assign(context, { textAlign: "center", font: "600 11px system-ui, sans-serif" });
   /** @type {{top: number, left: number, right: number}[]} */
   const taken = [];
