@@ -45,7 +45,7 @@ def test_variables_have_their_types_and_released_spellings_keep_their_meaning(ty
         mote["best"] = 0
         with pytest.raises(bitmote.Error, match="null pointer"):
             mote["best->cost"]
-        with pytest.raises(bitmote.Error, match="does not fit"):
+        with pytest.raises(bitmote.Error, match="not a whole number"):
             mote["total"] = 1.5
 
 
