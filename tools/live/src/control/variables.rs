@@ -1,7 +1,5 @@
 //! Reading variables: as plain numbers, by their types, and member by member.
 
-use std::cell::LazyCell;
-
 use bitmote_emulator::{Memory, MoteId, MoteView, Network, Symbol};
 use bitmote_formats::Failure;
 use bitmote_formats::text::hex;
@@ -40,17 +38,6 @@ pub(super) fn as_json(number: Option<Number>) -> Value {
     json!(number.filter(|number| number.to_f64().is_finite()).map(Datum::Number))
 }
 
-/// A local may lie in the CPU's registers, which are at the bottom of the data space.
-fn datum_of(mote: &MoteView, place: &Place) -> Datum {
-    let sram = u32::from(*mote.firmware().board().chip().ram().start());
-    let data = LazyCell::new(|| mote.data_space());
-    let bytes = place.bytes_from(|memory, address| match memory {
-        Memory::Ram if address < sram => data.get(address as usize).copied(),
-        _ => mote.peek(memory, address),
-    });
-    bytes.map_or_else(Datum::Unreadable, |bytes| place.decode(&bytes))
-}
-
 fn describe(place: &Place, datum: &Datum) -> Value {
     json!({
         "type": place.type_name(),
@@ -66,7 +53,7 @@ fn describe(place: &Place, datum: &Datum) -> Value {
 /// More than eight bytes are always hex.
 fn value_of(mote: &MoteView, place: &Place, form: Form, most: usize) -> Value {
     if form == Form::Typed {
-        let datum = datum_of(mote, place);
+        let datum = place.read(mote);
         let mut described = describe(place, &datum);
         (described["value"], described["warning"]) = (json!(datum), json!(place.warning()));
         return described;
@@ -143,7 +130,7 @@ fn parts_of(mote: &MoteView, path: &str, datum: &Datum, is_scoped: bool) -> Vec<
         Datum::Array(elements) => (0..elements.len().min(MAX_MEMBERS)).map(element).collect(),
         Datum::Text(bytes) => (0..bytes.len().min(MAX_MEMBERS)).map(element).collect(),
         Datum::Pointer { address: 1.., .. } => {
-            match find(mote, &element(0).1, is_scoped).map(|target| datum_of(mote, &target)) {
+            match find(mote, &element(0).1, is_scoped).map(|target| target.read(mote)) {
                 Ok(Datum::Struct(own)) => fields(&own, "->"),
                 Ok(Datum::Unreadable(_)) | Err(_) => Vec::new(),
                 Ok(_) => vec![element(0)],
@@ -154,7 +141,7 @@ fn parts_of(mote: &MoteView, path: &str, datum: &Datum, is_scoped: bool) -> Vec<
 }
 
 fn describe_member(mote: &MoteView, name: &str, place: &Place, is_scoped: bool) -> Value {
-    let (path, datum) = (place.path(), datum_of(mote, place));
+    let (path, datum) = (place.path(), place.read(mote));
     let is_local = is_scoped && !find(mote, path, false).is_ok_and(|global| global.start() == place.start());
     let mut described = describe(place, &datum);
     if let Some((start, _)) =
@@ -176,7 +163,7 @@ pub(super) fn members(mote: &MoteView, path: Option<&str>, is_scoped: bool) -> R
             .map(|place| describe_member(mote, place.path(), place, false))
             .collect());
     };
-    let parts = parts_of(mote, path, &datum_of(mote, &find(mote, path, is_scoped)?), is_scoped);
+    let parts = parts_of(mote, path, &find(mote, path, is_scoped)?.read(mote), is_scoped);
     let describe = |(name, path): &(String, String)| {
         find(mote, path, is_scoped).ok().map(|place| describe_member(mote, name, &place, is_scoped))
     };

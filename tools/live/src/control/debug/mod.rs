@@ -1,6 +1,5 @@
 //! Debugging by source line: breakpoints, steps in both directions, call stacks and source text.
 
-mod built_in;
 mod search;
 mod source;
 mod stack;

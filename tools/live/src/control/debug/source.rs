@@ -9,7 +9,6 @@ use bitmote_formats::{Failure, sources};
 use bitmote_run::replay::Probes;
 use serde_json::{Value, json};
 
-use super::built_in;
 use crate::control::commands::mote_of;
 use crate::control::protocol::Breakpoint;
 
@@ -41,7 +40,7 @@ pub fn text(mote: &MoteView, name: &str, inputs: &[PathBuf]) -> Result<Value, Fa
         )));
     }
     let folders: Vec<_> = inputs.iter().filter_map(|input| input.parent()).map(PathBuf::from).collect();
-    let read = |&file: &u32| built_in::lines(image, file).or_else(|| sources::lines(image, file, &folders));
+    let read = |&file: &u32| sources::lines(image, file, &folders);
     let entries = image.source_lines.iter().filter(|entry| found.contains(&entry.file) && entry.line != 0);
     Ok(json!({
         "path": paths.first().map(|path| path.to_string_lossy()),

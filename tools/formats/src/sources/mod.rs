@@ -1,5 +1,7 @@
 //! The source files that an image's debug information names.
 
+mod built_in;
+
 use std::path::{Component, Path, PathBuf};
 
 use bitmote_emulator::Image;
@@ -26,6 +28,9 @@ pub fn find(image: &Image, file: u32, folders: &[PathBuf]) -> Option<PathBuf> {
 
 /// The lines of a source file, if it can be found and read.
 pub fn lines(image: &Image, file: u32, folders: &[PathBuf]) -> Option<Vec<String>> {
+    if let Some(lines) = built_in::lines(image, file) {
+        return Some(lines);
+    }
     let bytes = read_file(&find(image, file, folders)?, MAX_SOURCE_MEGABYTES).ok()?;
     Some(decode_text(&bytes).replace("\r\n", "\n").split_terminator(['\n', '\r']).map(String::from).collect())
 }
