@@ -18,6 +18,13 @@ fn program(board: Board, name: &str, values: &[(&str, i128)]) -> MoteConfig {
     mote(&firmware(board, name), values)
 }
 
+/// The debug sections also say on which line each declaration stands, which a comment in a header changes.
+fn code_and_lines(name: &str, elf: &[u8]) -> bitmote_emulator::Image {
+    let mut image = bitmote::parse_image(name, elf).unwrap();
+    image.debug_sections.clear();
+    image
+}
+
 #[test]
 fn the_committed_images_match_their_source() {
     let sources = firmware_folder().join("apps").read_dir().unwrap();
@@ -25,7 +32,7 @@ fn the_committed_images_match_their_source() {
     assert_eq!(sources.filter(|entry| is_application(&entry.as_ref().unwrap().path())).count(), IMAGES.len());
     for &(name, committed) in IMAGES {
         let [committed, rebuilt] =
-            [committed, &built_images(Board::Mica)[name]].map(|elf| bitmote::parse_image(name, elf).unwrap());
+            [committed, &built_images(Board::Mica)[name]].map(|elf| code_and_lines(name, elf));
         assert!(committed == rebuilt, "{name} differs from its source; run `make -C firmware`");
     }
 
@@ -47,8 +54,7 @@ fn the_committed_images_match_their_source() {
     let ports = bitmote_firmware::PORTS.iter().map(|image| (folder.path(), image));
     for (folder, &(name, committed)) in faults.chain(ports) {
         let rebuilt = std::fs::read(folder.join(format!("{name}.elf"))).unwrap();
-        let [committed, rebuilt] =
-            [committed, rebuilt.as_slice()].map(|elf| bitmote::parse_image(name, elf).unwrap());
+        let [committed, rebuilt] = [committed, rebuilt.as_slice()].map(|elf| code_and_lines(name, elf));
         assert!(committed == rebuilt, "{name} differs from its source; run `make -C firmware`");
     }
 }

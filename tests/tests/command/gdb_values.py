@@ -24,7 +24,7 @@ def convert(value):
             (data,) = fields_of(value).values()
             return int.from_bytes(bytes(data), "little" if match[1] else "big", signed=not match[2])
         kind = kind.target().unqualified()
-    if kind.name == "_Bool":
+    if kind.code == gdb.TYPE_CODE_BOOL or kind.name == "_Bool":
         return bool(int(value))
     if kind.code == gdb.TYPE_CODE_ARRAY:
         elements = [convert(value[index]) for index in range(kind.sizeof // max(kind.target().sizeof, 1))]

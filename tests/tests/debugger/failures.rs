@@ -116,7 +116,6 @@ fn a_bookmark_can_name_the_second_instruction_of_a_tick() {
     let rows = Vec::from_iter(trace.lines().map(|line| Vec::from_iter(line.split_whitespace())).skip(200));
     let late = &rows.windows(2).find(|pair| pair[0][0] == pair[1][0]).unwrap()[1];
     let server = Server::start(&dir, &format!("{network} --bookmark 0:{}ticks@{}=here", late[0], late[2]));
-    let transcript =
-        server.gdb("app.elf", &["monitor goto 3000", "reverse-continue", "print/x $pc", "detach"]);
-    assert_eq!(printed(&transcript), [late[2].replace("0x00", "0x")], "{transcript}");
+    let transcript = server.gdb("app.elf", &["monitor goto 3000", "reverse-continue", "detach"]);
+    assert_shows(&transcript, &["on mote 0: here", &format!("{} in main", late[2].replace("0x", "0x0000"))]);
 }

@@ -127,9 +127,20 @@ fn like_steps_of_the_two_runs_share_a_row() {
 #[test]
 fn without_its_source_the_page_shows_the_instruction() {
     let dir = dir();
+    dir.write("gone.c", HOSTILE);
+    build(&dir, "gone.c", "app.elf", &["-gdwarf-2"]);
+    std::fs::remove_file(dir.path("gone.c")).unwrap();
+    dir.races("app.elf --for 40ms --uart 25ms=55 --boot-spread 5ms --expect 0:errors==0 --trials 200");
+    let page = dir.read("races/report.html");
+    assert!(page.contains("gone.c was not found") && page.contains("<td>lds "), "{page}");
+}
+
+#[test]
+fn a_built_in_image_brings_its_source() {
+    let dir = dir();
     dir.races("builtin:torn-read --motes 2 --trials 150");
     let page = dir.read("races/report.html");
-    assert!(page.contains("torn-read.c was not found") && page.contains("<td>lds "), "{page}");
+    assert!(page.contains("torn-read.c") && !page.contains("was not found"), "{page}");
 }
 
 #[test]
