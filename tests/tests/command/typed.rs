@@ -28,10 +28,13 @@ fn printed(dir: &TestDir, arguments: &str, paths: &[&str]) -> Value {
     paths.iter().map(|&path| variables[path].clone()).collect()
 }
 
-/// Returns how many variables real avr-gdb knows. Each must be the same at `time`.
-fn compare_with_gdb(dir: &TestDir, network: &str, time: &str) -> usize {
+/// Returns how many variables real avr-gdb knows. Each must be the same at `time`, but for one that GDB misreads.
+fn compare_with_gdb(dir: &TestDir, network: &str, time: &str, misread: &str) -> usize {
     let image = bitmote::load_image(dir.path("app.elf")).unwrap();
-    let variables = image.symbols.iter().filter(|symbol| symbol.memory == Memory::Ram && symbol.size > 0);
+    let variables = image
+        .symbols
+        .iter()
+        .filter(|symbol| symbol.memory == Memory::Ram && symbol.size > 0 && symbol.name != misread);
     dir.write("names", Vec::from_iter(variables.map(|symbol| symbol.name.as_str())).join("\n"));
     dir.write("values.py", include_str!("gdb_values.py"));
     let server = Server::start(dir, &format!("{network} --for 1h"));
@@ -51,9 +54,10 @@ fn compare_with_gdb(dir: &TestDir, network: &str, time: &str) -> usize {
 
 #[test]
 fn every_variable_is_as_gdb_has_it() {
-    // GDB takes a `long long` for four bytes in STABS without GNU's extensions.
-    for format in &FORMATS[1..] {
-        assert_eq!(compare_with_gdb(&built(&[format]), "app.elf --boot-spread 0s", "5ms"), 20, "{format}");
+    // In each kind of STABS, GDB gets the size of one integer type wrong. The test of paths has those two.
+    for (format, misread) in FORMATS.into_iter().zip(["huge", "large", "", ""]) {
+        let count = compare_with_gdb(&built(&[format]), "app.elf --boot-spread 0s", "5ms", misread);
+        assert_eq!(count, 20 - usize::from(!misread.is_empty()), "{format}");
     }
 }
 
@@ -64,7 +68,7 @@ fn every_variable_of_other_peoples_images_is_as_gdb_has_it() {
     for path in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
         let dir = dir();
         dir.write("app.elf", std::fs::read(&path).unwrap());
-        let count = compare_with_gdb(&dir, "app.elf --motes 2", "12s");
+        let count = compare_with_gdb(&dir, "app.elf --motes 2", "12s", "");
         println!("{}: {count} variables", path.display());
         assert!(count > 10);
     }
@@ -85,6 +89,7 @@ fn paths_lead_to_fields_elements_and_through_pointers() {
         ("reading", json!({"origin": 0x0102, "level": -2, "offset": -2})),
         ("Radio.state", json!(7)),
         ("huge", json!(-5_000_000_000i64)),
+        ("large", json!(4_000_000_000u32)),
         ("calls", json!(-8)),
         ("limit", json!(-300)),
         ("stored", json!(-400)),
