@@ -54,7 +54,7 @@ fn compare_with_gdb(dir: &TestDir, network: &str, time: &str, misread: &str) -> 
 
 #[test]
 fn every_variable_is_as_gdb_has_it() {
-    // In each kind of STABS, GDB gets the size of one integer type wrong. The test of paths has those two.
+    // In each kind of STABS, GDB misreads one integer type. The test of paths has those two.
     for (format, misread) in FORMATS.into_iter().zip(["huge", "large", "", ""]) {
         let count = compare_with_gdb(&built(&[format]), "app.elf --boot-spread 0s", "5ms", misread);
         assert_eq!(count, 20 - usize::from(!misread.is_empty()), "{format}");

@@ -8,6 +8,8 @@ use crate::races::trials::trial::TrialRunner;
 
 /// Accesses to one variable within so many bytes of code want one guard.
 const ONE_GAP: u32 = 64;
+/// The evidence for an intrusion that could be put later, but not sooner.
+pub(crate) const PASSES_ONLY_AFTER: &str = "the run passes with the handler just after these";
 
 #[derive(Clone)]
 pub(crate) struct Culprit {

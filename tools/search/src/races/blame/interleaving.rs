@@ -15,7 +15,7 @@ use bitmote_run::checks::{Blame, BlamedAccess};
 use bitmote_scenario::Timing;
 
 use super::case::Case;
-use super::culprit::Culprit;
+use super::culprit::{Culprit, PASSES_ONLY_AFTER};
 use crate::races::traces::access_trace::{AccessKind, AccessTrace, Step};
 use crate::races::traces::experiment::Experiment;
 use crate::races::traces::intrusion::{Intrusion, NEAR, Signature, access, nearest};
@@ -293,7 +293,7 @@ fn prove_intrusion(
     let first = first.map(|farthest| nearest(&intrusion.before, farthest, &mut cures));
     let evidence = match first {
         Some(_) => "the run passes with the handler just before these, and with it just after",
-        None => "the run passes with the handler just after these",
+        None => PASSES_ONLY_AFTER,
     };
     let blame = intrusion.blame(firmware, first.unwrap_or(intrusion.before[0]), last);
     Some(Culprit::exact(trace.mote, blame, evidence.into()))

@@ -10,6 +10,7 @@ use super::causes::{Cause, Trial};
 use super::coverage::Novelty;
 use super::progress::{self, Examination, Examined, Steadiness, Work};
 use super::{Round, Search};
+use crate::races::blame::culprit::PASSES_ONLY_AFTER;
 use crate::races::blame::explain::{BRIEF, explain};
 use crate::races::trials::damage::Damaged;
 use crate::races::trials::trial::{Baseline, Verdict};
@@ -164,7 +165,10 @@ impl Search<'_> {
                 &steady,
             )?);
             let culprit = explain(runner, &case, None, BRIEF);
-            case.symptom.is_harmless &= culprit.is_none();
+            // A line may run only when two streams meet, as a back-off does, and then any delay brings it back.
+            let is_of_line = case.mark.as_ref().is_some_and(|mark| mark.place.starts_with("0x"));
+            case.symptom.is_harmless &=
+                culprit.as_ref().is_none_or(|culprit| is_of_line && culprit.evidence == PASSES_ONLY_AFTER);
             Some(Cause { case, culprit, trial: *number }).filter(|cause| !cause.case.symptom.is_harmless)
         });
         stalls.into_iter().flatten().for_each(|cause| self.causes.add(runner, cause, false));
