@@ -160,6 +160,9 @@ impl<'b> Comparison<'_, 'b> {
         if intrusion.is_expected_after(first) && !last.interrupts_enabled && matches!(late, Aspect::Byte(_)) {
             return None;
         }
+        if [first, last].iter().all(|step| intrusion.only_delays(step)) {
+            return None;
+        }
         let (harm, shows_by) = own.0[0].describe(&after.0[0], late, variables);
         let evidence = match common {
             Some(_) => format!("{harm}; it is right both with the handler just before these and just after"),

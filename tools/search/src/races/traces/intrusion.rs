@@ -124,6 +124,13 @@ impl<'a> Intrusion<'a> {
         self.outermost_of(|step| step.interrupts_enabled).or_else(|| self.outermost_of(is_close))
     }
 
+    /// Whether an access is a read of a register that the handler leaves alone, and so merely comes later.
+    pub fn only_delays(&self, step: &Step) -> bool {
+        matches!(step.kind, AccessKind::Read(_))
+            && self.conflict_with(step).is_none()
+            && !self.is_of_latch(step)
+    }
+
     /// Whether only a nested handler conflicts with a guarded access. The finished section may have started it.
     pub fn is_expected_after(&self, step: &Step) -> bool {
         !step.interrupts_enabled
