@@ -1,9 +1,10 @@
-"""Finding the `bitmote` command, and writing its options."""
+"""Finding the `bitmote` command, and starting it with options."""
 
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+import subprocess
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 from urllib.parse import urlparse
@@ -12,7 +13,28 @@ from urllib.request import url2pathname
 from ._connection import Error
 
 
-def arguments(options: Mapping[str, object]) -> Iterator[str]:
+def launch(
+    fixed: Sequence[str],
+    options: Mapping[str, object],
+    sources: Sequence[str | os.PathLike[str]],
+    *,
+    stdin: int,
+    stdout: int,
+) -> subprocess.Popen[str]:
+    """Starts the command with its standard error in a pipe."""
+    return subprocess.Popen(
+        [_executable(), *fixed, *_arguments(options), "--", *sources],
+        stdin=stdin,
+        stdout=stdout,
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+        errors="replace",
+        # The caller decides what Ctrl-C does, so it must not reach the command.
+        start_new_session=True,
+    )
+
+
+def _arguments(options: Mapping[str, object]) -> Iterator[str]:
     for name, value in options.items():
         flag = "--for" if name == "duration" else "--" + name.replace("_", "-")
         if isinstance(value, Mapping):
@@ -25,7 +47,7 @@ def arguments(options: Mapping[str, object]) -> Iterator[str]:
             yield f"{flag}={value}"
 
 
-def executable() -> str:
+def _executable() -> str:
     """That of $BITMOTE, of the PATH, or of the checkout that this package was installed from."""
     for name in [os.environ["BITMOTE"]] if os.environ.get("BITMOTE") else ["bitmote", *_built_in_checkout()]:
         if found := shutil.which(name):

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 
-from ._command import arguments, executable
+from ._command import launch
 from ._connection import Error
 from ._network import Network
 
@@ -26,16 +26,7 @@ def start(*sources: str | os.PathLike[str], may_fail: bool = False, **options: o
     unless it `may_fail`.
     """
     fixed = ["run", "--control", "0", "--paused", "--quit-with-stdin", "--quiet"]
-    process = subprocess.Popen(
-        [executable(), *fixed, *arguments(options), "--", *sources],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        encoding="utf-8",
-        errors="replace",
-        # Ctrl-C is to pause the run, so it must not reach the emulator.
-        start_new_session=True,
-    )
+    process = launch(fixed, options, sources, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL)
     assert process.stdin and process.stderr
     stdin, stderr = process.stdin, process.stderr
     errors: list[str] = []

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from ._command import arguments, executable
+from ._command import launch
 from ._connection import Error
 from ._network import Network
 from ._pictures import as_image
@@ -125,15 +125,8 @@ def _run(
     command: str, sources: Sequence[str | os.PathLike[str]], folder: Path, options: Mapping[str, object]
 ) -> dict[str, Any]:
     """Status 1 is a result too: a race was found, or a run failed."""
-    with subprocess.Popen(
-        [executable(), command, "--json", f"--out={folder}", *arguments(options), "--", *sources],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        encoding="utf-8",
-        errors="replace",
-        start_new_session=True,
-    ) as process:
+    fixed = [command, "--json", f"--out={folder}"]
+    with launch(fixed, options, sources, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as process:
         try:
             output, messages = process.communicate()
         except KeyboardInterrupt:
