@@ -5,7 +5,7 @@ use serde_bytes::ByteArray;
 
 use crate::Tick;
 use crate::channel::Carrier;
-use crate::radio::{Status, Tuner};
+use crate::radio::{SpiPort, Status, Tuner};
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Cc2420 {
@@ -49,15 +49,7 @@ pub enum State {
     Sending { is_ack: bool, lead: u8 },
 }
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub struct Port {
-    pub is_selected: bool,
-    pub clock: bool,
-    pub bits: u8,
-    pub incoming: u8,
-    pub outgoing: u8,
-    pub access: Access,
-}
+pub type Port = SpiPort<Access>;
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub enum Access {

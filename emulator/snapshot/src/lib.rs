@@ -10,6 +10,7 @@
 //! This crate serves `bitmote-emulator`. Its items are hidden because they are not a stable interface.
 #![doc(hidden)]
 
+pub mod at86rf230;
 pub mod board;
 pub mod cc1000;
 pub mod cc2420;

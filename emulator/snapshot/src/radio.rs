@@ -34,3 +34,13 @@ pub struct Warnings {
     pub spi_instruction: u32,
     pub is_selected_unpowered: bool,
 }
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct SpiPort<A> {
+    pub is_selected: bool,
+    pub clock: bool,
+    pub bits: u8,
+    pub incoming: u8,
+    pub outgoing: u8,
+    pub access: A,
+}

@@ -7,24 +7,31 @@ use super::Message;
 use crate::event::EventKind;
 
 pub(crate) const BIT: Ticks = Ticks(16);
-/// The CC2420's sensitivity.
-const SENSITIVITY_DBM: f32 = -95.0;
+/// Both are from the first page of the datasheet.
+pub(crate) const CC2420_SENSITIVITY_DBM: f32 = -95.0;
+pub(crate) const AT86RF230_SENSITIVITY_DBM: f32 = -101.0;
 
-pub(crate) const BEACON: u8 = 0;
+const BEACON: u8 = 0;
 pub(crate) const ACKNOWLEDGEMENT: u8 = 2;
+const COMMAND: u8 = 3;
 pub(crate) const FIRST_RESERVED_TYPE: u8 = 4;
 pub(crate) const FCS_BYTES: usize = 2;
 pub(crate) const MAX_LENGTH: u8 = 127;
 const FRAME_BYTES: usize = 1 + MAX_LENGTH as usize;
-const START: [u8; 5] = [0, 0, 0, 0, 0xA7];
+/// The preamble and the start-of-frame delimiter.
+pub(crate) const START: [u8; 5] = [0, 0, 0, 0, 0xA7];
+pub(crate) const BROADCAST: u16 = 0xFFFF;
+const FRAME_PENDING: u8 = 0x10;
+const DATA_REQUEST: u8 = 4;
 
-pub(crate) static FCS: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_KERMIT);
+static FCS: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_KERMIT);
 
 /// A PAN, and a short or an extended address in the byte order of the air.
 pub(crate) type Address<'a> = (u16, &'a [u8]);
 
 pub(crate) struct Header<'a> {
     pub kind: u8,
+    pub has_frame_pending: bool,
     pub wants_acknowledgement: bool,
     pub sequence: u8,
     pub destination: Option<Address<'a>>,
@@ -48,6 +55,7 @@ impl<'a> Header<'a> {
         let source = address(high >> 6, destination.filter(|_| low & 0x40 != 0).map(|(pan, _)| pan))?;
         Some(Self {
             kind: low & 7,
+            has_frame_pending: low & FRAME_PENDING != 0,
             wants_acknowledgement: low & 0x20 != 0,
             sequence,
             destination,
@@ -55,6 +63,42 @@ impl<'a> Header<'a> {
             payload: rest,
         })
     }
+
+    /// The standard's third level of filtering, for a frame whose type is not reserved.
+    pub fn passes(&self, filter: &Filter) -> bool {
+        let is_from_own_pan = self.source.is_some_and(|(pan, _)| pan == filter.pan);
+        match (self.kind, self.destination) {
+            (BEACON, _) if !filter.takes_any_beacon && !is_from_own_pan => false,
+            (_, Some((pan, address))) => {
+                let own = [&BROADCAST.to_le_bytes(), filter.short, filter.extended];
+                [filter.pan, BROADCAST].contains(&pan) && own.contains(&address)
+            }
+            (BEACON, None) => true,
+            (_, None) => self.source.is_none() || filter.is_coordinator && is_from_own_pan,
+        }
+    }
+
+    pub fn is_broadcast(&self) -> bool {
+        self.destination.is_some_and(|(_, address)| address == BROADCAST.to_le_bytes())
+    }
+
+    pub fn is_data_request(&self) -> bool {
+        self.kind == COMMAND && self.payload.first() == Some(&DATA_REQUEST)
+    }
+}
+
+/// What a radio knows of itself when it filters frames. Addresses are in the byte order of the air.
+pub(crate) struct Filter<'a> {
+    pub pan: u16,
+    pub short: &'a [u8],
+    pub extended: &'a [u8],
+    pub is_coordinator: bool,
+    pub takes_any_beacon: bool,
+}
+
+/// An acknowledgement from its length byte up to its FCS.
+pub(crate) fn acknowledgement(sequence: u8, has_frame_pending: bool) -> [u8; 4] {
+    [5, ACKNOWLEDGEMENT | (FRAME_PENDING * u8::from(has_frame_pending)), 0, sequence]
 }
 
 /// A length byte and as many of the bytes after it as have come.
@@ -90,9 +134,29 @@ impl Frame {
     pub fn body(&self) -> &[u8] {
         &self.bytes[1..usize::from(self.count.max(1))]
     }
+
+    /// Once the FCS's low byte is in the frame, the running CRC equals its high byte.
+    pub fn next_fcs_byte(&self) -> u8 {
+        FCS.checksum(self.body()) as u8
+    }
+
+    /// Whether it is whole, with a good FCS.
+    pub fn is_good(&self) -> bool {
+        self.missing() == 0 && self.body().len() >= FCS_BYTES && FCS.checksum(self.body()) == 0
+    }
+
+    /// The header of a good frame, whose payload leaves out the FCS.
+    pub fn good_header(&self) -> Option<Header<'_>> {
+        Header::parse(self.body().split_last_chunk::<FCS_BYTES>().filter(|_| self.is_good())?.0)
+    }
+
+    /// Whether it holds no more than its length byte says.
+    pub fn is_valid(&self) -> bool {
+        self.count <= (self.bytes[0] & MAX_LENGTH) + 1
+    }
 }
 
-/// Watches the frames that go on the air, and the bytes that firmware reads from the receive FIFO.
+/// Watches the frames that go on the air, and the bytes that firmware reads from the radio.
 #[derive(Clone, Copy)]
 pub(crate) struct Decoder {
     read: Frame,
@@ -123,15 +187,22 @@ impl Decoder {
         let frame = self.read;
         self.read.clear();
         let (bytes, _) = frame.body().split_last_chunk::<FCS_BYTES>()?;
-        let is_good = if is_checked { byte & 0x80 != 0 } else { FCS.checksum(frame.body()) == 0 };
+        let is_good = if is_checked { byte & 0x80 != 0 } else { frame.is_good() };
         match Header::parse(bytes).filter(|header| header.kind == ACKNOWLEDGEMENT) {
             _ if !is_good => None,
-            Some(ack) => self
-                .awaited_sequence
-                .take_if(|awaited| *awaited == ack.sequence)
-                .map(|_| EventKind::AckReceived),
+            Some(ack) => self.acknowledged(ack.sequence),
             None => Some(EventKind::PacketReceived { bytes: bytes.to_vec() }),
         }
+    }
+
+    /// Takes an acknowledgement that firmware has read, or that the radio has handled itself.
+    pub fn acknowledged(&mut self, sequence: u8) -> Option<EventKind> {
+        self.awaited_sequence.take_if(|awaited| *awaited == sequence).map(|_| EventKind::AckReceived)
+    }
+
+    /// What firmware has read of a frame so far.
+    pub fn so_far(&self) -> &Frame {
+        &self.read
     }
 
     pub fn flush(&mut self) {
@@ -165,7 +236,7 @@ pub(crate) fn passband(kilohertz: u32) -> Passband {
         family: Family::SpreadSpectrum,
         centres: [kilohertz; 2],
         half_width: 500,
-        sensitivity_dbm: SENSITIVITY_DBM,
+        sensitivity_dbm: CC2420_SENSITIVITY_DBM,
     }
 }
 

@@ -32,6 +32,16 @@ pub(crate) enum Misuse {
     Ds2401UnknownCommand,
     Ds2401SearchRom,
     Ad5242CutShort,
+    At86rf230NotAwake,
+    At86rf230CommandInTransition,
+    At86rf230CommandAtPowerOn,
+    At86rf230NoSuchCommand,
+    At86rf230StartWithoutPll,
+    At86rf230Underrun,
+    At86rf230BufferFull,
+    At86rf230MeasurementWithoutReceiver,
+    At86rf230NoSuchChannel,
+    At86rf230NoSuchRegister,
 }
 
 impl Misuse {
@@ -87,6 +97,32 @@ impl Misuse {
             Self::Ds2401SearchRom => "the id chip's Search ROM is not modelled",
             Self::Ad5242CutShort => {
                 "a potentiometer of the sensor board ignored a byte that START or STOP cut short"
+            }
+            Self::At86rf230NotAwake => {
+                "the AT86RF230 ignored SPI, because it is asleep or in reset, or has not yet had 510 us to start"
+            }
+            Self::At86rf230CommandInTransition => {
+                "the AT86RF230 was given a command during a change of state; wait for TRX_STATUS to show the state"
+            }
+            Self::At86rf230CommandAtPowerOn => {
+                "the AT86RF230 ignored a command, because only TRX_OFF and FORCE_TRX_OFF lead out of P_ON"
+            }
+            Self::At86rf230NoSuchCommand => "the AT86RF230 ignored a reserved value of TRX_CMD",
+            Self::At86rf230StartWithoutPll => {
+                "the AT86RF230 sent no frame, because TX_START or SLP_TR starts one only in PLL_ON or TX_ARET_ON"
+            }
+            Self::At86rf230Underrun => {
+                "the AT86RF230 sent a stale byte, because its frame buffer was written slower than the air takes it"
+            }
+            Self::At86rf230BufferFull => {
+                "the AT86RF230 dropped a byte, because its frame buffer holds only 128"
+            }
+            Self::At86rf230MeasurementWithoutReceiver => {
+                "the AT86RF230 ignored a request for CCA or energy detection, because its receiver is off"
+            }
+            Self::At86rf230NoSuchChannel => "PHY_CC_CCA: the AT86RF230's channels are 11 to 26",
+            Self::At86rf230NoSuchRegister => {
+                "the AT86RF230 ignored a write to an address that is reserved, or a register of a later chip"
             }
         }
     }

@@ -2,14 +2,18 @@
 
 mod ad5242;
 mod at45db041;
+#[allow(dead_code)]
+mod at86rf230;
 mod attached;
 mod cc1000;
 mod cc2420;
 mod ds1804;
 mod ds2401;
+mod ieee802154;
 mod mica_radio;
 mod misuse;
 mod sensors;
+mod spi_port;
 mod stimuli;
 mod tr1000;
 mod transceiver;
@@ -17,6 +21,8 @@ mod tuner;
 
 pub(crate) use ad5242::Ad5242Pair;
 pub(crate) use at45db041::At45db041;
+#[allow(unused_imports)]
+pub(crate) use at86rf230::{At86rf230, At86rf230Pins};
 pub(crate) use attached::Attached;
 pub use attached::{Part, Pin, Pins};
 pub(crate) use cc1000::{Cc1000, Cc1000Pins};

@@ -3,7 +3,7 @@
 use bitmote_snapshot::{cc2420 as stored, store_struct};
 
 use super::registers::{BCN_ACCEPT, DEFAULTS, PAN_COORDINATOR, RESERVED_FRAME_MODE, RXFIFO_PROTECTION};
-use crate::packet::ieee802154::{BEACON, FIRST_RESERVED_TYPE, Header, MAX_LENGTH};
+use crate::packet::ieee802154::{FIRST_RESERVED_TYPE, Filter, Header, MAX_LENGTH};
 
 const FIFO_BYTES: u8 = 128;
 const RXFIFO: usize = 0x080;
@@ -13,7 +13,6 @@ const SHORTADR: usize = 0x16A;
 const RAM_BYTES: usize = 0x170;
 /// In the first byte of the frame control field.
 const SECURITY_ENABLED: u8 = 0x08;
-const BROADCAST: [u8; 2] = [0xFF; 2];
 
 #[derive(Clone, Copy)]
 pub(super) struct Memory {
@@ -162,21 +161,16 @@ impl Memory {
 
     /// "Address Recognition".
     pub fn recognises(&self, header: &Header) -> bool {
-        let is_own_pan = |pan: u16| pan.to_le_bytes() == self.ram[PANID..][..2];
-        match (header.kind, header.destination, header.source) {
-            (FIRST_RESERVED_TYPE.., ..) => self.has(RESERVED_FRAME_MODE),
-            (BEACON, _, source)
-                if !self.has(BCN_ACCEPT) && !source.is_some_and(|(pan, _)| is_own_pan(pan)) =>
-            {
-                false
-            }
-            (_, Some((pan, address)), _) => {
-                let own = [&BROADCAST, &self.ram[SHORTADR..][..2], &self.ram[IEEEADR..][..8]];
-                (is_own_pan(pan) || pan.to_le_bytes() == BROADCAST) && own.contains(&address)
-            }
-            (BEACON, ..) | (_, None, None) => true,
-            (_, None, Some((pan, _))) => self.has(PAN_COORDINATOR) && is_own_pan(pan),
+        if header.kind >= FIRST_RESERVED_TYPE {
+            return self.has(RESERVED_FRAME_MODE);
         }
+        header.passes(&Filter {
+            pan: u16::from_le_bytes([self.ram[PANID], self.ram[PANID + 1]]),
+            short: &self.ram[SHORTADR..][..2],
+            extended: &self.ram[IEEEADR..][..8],
+            is_coordinator: self.has(PAN_COORDINATOR),
+            takes_any_beacon: self.has(BCN_ACCEPT),
+        })
     }
 }
 

@@ -23,15 +23,14 @@ use security::{Operation, Task};
 use spi::Port;
 use strength::{Strength, level_of};
 
+use super::ieee802154::SYMBOL;
 use super::transceiver::interpolate;
 use super::tuner::Tuner;
 use super::{Air, Misuse, Transceiver};
 use crate::event::{EventKind, Observation};
-use crate::packet::ieee802154::{BIT, Decoder, Frame, passband};
+use crate::packet::ieee802154::{Decoder, Frame, passband};
 use crate::radio_state::{RadioMode, Status};
 
-const SYMBOL: Ticks = Ticks(4 * BIT.0);
-const BYTE: Ticks = Ticks(8 * BIT.0);
 /// Pages 13 and 12.
 const REGULATOR_START_UP: Ticks = Ticks::from_micros(300);
 const OSCILLATOR_START_UP: Ticks = Ticks::from_millis(1);
@@ -412,7 +411,7 @@ impl Transceiver for Cc2420 {
 
     #[inline]
     fn is_between_spi_bytes(&self) -> bool {
-        self.port.bits == 0 && !self.port.clock
+        self.port.is_between_bytes()
     }
 
     #[inline]

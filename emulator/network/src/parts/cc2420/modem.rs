@@ -1,12 +1,13 @@
 //! The CC2420's frames, byte by byte, on the air: "Buffered transmit mode" and "Buffered receive mode".
 
-use radio_channel::{BitTime, Carrier, Cells, Family, Modulation, Tick, Ticks};
+use radio_channel::{Tick, Ticks};
 
 use super::registers::{ADR_DECODE, AUTOACK, AUTOCRC, PA_LEVEL, PREAMBLE_LENGTH};
 use super::strength::correlation_of;
-use super::{BIT, BYTE, Cc2420, State};
-use crate::packet::ieee802154::{ACKNOWLEDGEMENT, FCS, FCS_BYTES, Header};
+use super::{Cc2420, State};
+use crate::packet::ieee802154::{FCS_BYTES, Header, acknowledgement};
 use crate::parts::Air;
+use crate::parts::ieee802154::{BYTE, carrier, next_byte_of, sample_bits, send_bits};
 use crate::parts::transceiver::interpolate;
 
 /// "Output Power Programming", by PA_LEVEL.
@@ -21,7 +22,6 @@ const POWER_DBM: &[(u8, f32)] = &[
     (27, -1.0),
     (31, 0.0),
 ];
-const FRAME_PENDING: u8 = 0x10;
 const CRC_OK: u8 = 0x80;
 /// Page 34: the receiver's SFD follows the sender's by 2 us, which is this much less than the default delay.
 const HEAD_START: Ticks = Ticks::from_micros(2);
@@ -39,33 +39,15 @@ impl Cc2420 {
     #[inline(never)]
     fn shift_bits(&mut self, end: Tick, air: &mut Air) {
         if let Some(tuner) = &self.tuner {
-            let (first, mut shift) = (self.next_bit, self.shift);
-            let count = (end - first).0.div_ceil(BIT.0);
-            let ticks = (0..count).map(|index| Tick(first.0 + index * BIT.0));
-            air.read(tuner, |levels| {
-                levels.read_each(ticks, first, |level| shift = shift >> 1 | u16::from(level) << 15)
-            });
-            (self.shift, self.next_bit) = (shift, first + Ticks(count * BIT.0));
+            sample_bits(tuner, &mut self.shift, &mut self.next_bit, end, air);
         } else if let Some(carrier) = &mut self.carrier {
-            while self.next_bit < end {
-                let level = self.shift & 1 != 0;
-                if std::mem::replace(&mut carrier.level, level) != level || self.next_bit == carrier.since {
-                    air.context.sent.push(self.next_bit, Some(*carrier));
-                }
-                (self.shift, self.next_bit) = (self.shift >> 1, self.next_bit + BIT);
-            }
+            send_bits(carrier, &mut self.shift, &mut self.next_bit, end, air);
         }
     }
 
     pub(super) fn begin_sending(&mut self, is_ack: bool, at: Tick, air: &mut Air) {
-        let (kilohertz, bit_time) = (self.status.kilohertz, BitTime::of(BIT));
-        self.carrier = Some(Carrier {
-            level: false,
-            cells: Cells::Timed(at),
-            power_dbm: interpolate(POWER_DBM, self.memory.get(PA_LEVEL) as u8),
-            since: at,
-            modulation: Modulation { family: Family::SpreadSpectrum, kilohertz, bit_time },
-        });
+        let power_dbm = interpolate(POWER_DBM, self.memory.get(PA_LEVEL) as u8);
+        self.carrier = Some(carrier(at, self.status.kilohertz, power_dbm));
         self.frame.clear();
         self.state = State::Sending { is_ack, lead: self.memory.get(PREAMBLE_LENGTH) as u8 + 3 };
         self.send_byte(at, air);
@@ -73,8 +55,7 @@ impl Cc2420 {
 
     pub(super) fn send_byte(&mut self, at: Tick, air: &mut Air) {
         let State::Sending { is_ack, lead } = &mut self.state else { return };
-        let ack =
-            [5, ACKNOWLEDGEMENT | (FRAME_PENDING * u8::from(self.has_frame_pending)), 0, self.last_sequence];
+        let ack = acknowledgement(self.last_sequence, self.has_frame_pending);
         let byte = match (*lead, self.frame.missing()) {
             (1.., _) => {
                 *lead -= 1;
@@ -87,8 +68,7 @@ impl Cc2420 {
             }
             (_, missing) => {
                 let byte = if missing <= FCS_BYTES && (*is_ack || self.memory.has(AUTOCRC)) {
-                    // Once the CRC's low byte is in the frame, the running CRC equals its high byte.
-                    Some(FCS.checksum(self.frame.body()) as u8)
+                    Some(self.frame.next_fcs_byte())
                 } else if *is_ack {
                     Some(ack[usize::from(self.frame.count())])
                 } else {
@@ -110,12 +90,8 @@ impl Cc2420 {
     pub(super) fn search(&mut self, at: Tick, air: &Air) {
         let early = if air.context.antenna.channel.has_own_latencies() { HEAD_START } else { Ticks(0) };
         let source = self.tuner.and_then(|tuner| tuner.source);
-        let start = source.map_or(Tick::NEVER, |source| {
-            source.since + Ticks((at - source.since).0.next_multiple_of(BYTE.0))
-        });
         (self.state, self.shift, self.earlier_symbol) = (State::Searching, u16::MAX, 0xF);
-        self.next_bit = start + Ticks((BIT.0 - early.0) / 2);
-        self.due = if source.is_some() { start + BYTE - early } else { Tick::NEVER };
+        (self.next_bit, self.due) = next_byte_of(source, at, early);
     }
 
     /// Looks at a byte that is not stored.
@@ -147,9 +123,7 @@ impl Cc2420 {
         };
         let byte = (self.shift >> 8) as u8;
         self.frame.push(byte);
-        let is_good = self.frame.missing() == 0
-            && self.frame.body().len() >= FCS_BYTES
-            && FCS.checksum(self.frame.body()) == 0;
+        let is_good = self.frame.is_good();
         // "Frame check sequence": with AUTOCRC, the RSSI and the verdict take the FCS's place.
         let stored = match self.frame.missing() {
             _ if !self.memory.has(AUTOCRC) || self.frame.count() == 1 => byte,

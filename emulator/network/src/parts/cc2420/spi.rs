@@ -6,6 +6,7 @@ use radio_channel::Tick;
 
 use super::registers::{AUTOCRC, BATTMON_EN, BATTMON_OK, CCA_THR, CCAMUX, FREQ, RESERVED, RESET_N, SFDMUX};
 use super::{BATTERY_MONITOR_MILLIAMPS, Cc2420, SNOP, State};
+use crate::parts::spi_port::{ByteEdge, SpiPort};
 use crate::parts::{Air, Misuse};
 
 const LAST_STROBE: u8 = 0x0F;
@@ -40,15 +41,7 @@ pub(super) enum Access {
     },
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Port {
-    pub is_selected: bool,
-    pub clock: bool,
-    pub bits: u8,
-    incoming: u8,
-    outgoing: u8,
-    access: Access,
-}
+pub(super) type Port = SpiPort<Access>;
 
 impl Port {
     /// Whether the byte is a SNOP, with which firmware polls the status.
@@ -59,7 +52,7 @@ impl Port {
 }
 
 impl Cc2420 {
-    /// SI is sampled on the rising edge, and SO moves on the falling one. A byte acts as it ends.
+    /// A byte acts as it ends.
     #[inline(always)]
     pub(super) fn drive_port(
         &mut self,
@@ -69,26 +62,16 @@ impl Cc2420 {
         at: Cycle,
         air: &mut Air,
     ) {
-        if !is_selected || !self.port.is_selected {
-            self.port = Port { is_selected, clock, ..Port::default() };
-        } else if std::mem::replace(&mut self.port.clock, clock) == clock {
-        } else if clock {
-            if self.port.bits == 0 {
-                self.port.outgoing = self.next_out(air.clock.tick_of(at));
-            }
-            self.port.incoming = self.port.incoming << 1 | u8::from(data);
-            self.port.bits += 1;
-        } else if self.port.bits == 8 {
-            self.port.bits = 0;
-            self.take_in(self.port.incoming, air.clock.tick_of(at), air);
-        } else {
-            self.port.outgoing <<= 1;
+        match self.port.drive(is_selected, clock, data) {
+            Some(ByteEdge::First) => self.port.outgoing = self.next_out(air.clock.tick_of(at)),
+            Some(ByteEdge::Last(byte)) => self.take_in(byte, air.clock.tick_of(at), air),
+            None => {}
         }
     }
 
     #[inline]
     pub(super) fn serial_output(&self, at: Tick) -> bool {
-        (if self.port.bits == 0 { self.next_out(at) } else { self.port.outgoing }) & 0x80 != 0
+        self.port.output(|| self.next_out(at))
     }
 
     pub(super) fn next_out(&self, at: Tick) -> u8 {

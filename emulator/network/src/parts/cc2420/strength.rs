@@ -3,12 +3,12 @@
 use bitmote_snapshot::{cc2420 as stored, store_struct};
 use radio_channel::{Source, Tick, Ticks};
 
-use super::SYMBOL;
+use crate::packet::ieee802154::CC2420_SENSITIVITY_DBM;
+use crate::parts::ieee802154::{SYMBOL, badness_of, power_of};
 
 const AVERAGED: Ticks = Ticks(8 * SYMBOL.0);
 /// RSSI_VAL is the power in dBm plus this offset.
 const OFFSET_DB: f32 = 45.0;
-const NOISE_FLOOR_DBM: f32 = -98.0;
 /// Page 11: the bottom of the RSSI's range.
 const LOWEST_DBM: f32 = -100.0;
 const INVALID: i8 = -128;
@@ -25,25 +25,14 @@ pub(super) struct Strength {
     pub due: Tick,
 }
 
-/// RSSI_VAL for a source, and for the noise if a trace gives it. Their powers add.
+/// RSSI_VAL for a source, and for the noise if a trace gives it.
 pub(super) fn level_of(source: Option<Source>, noise: Option<f32>) -> i8 {
-    let dbm = match (source, noise) {
-        (_, None) => source.map_or(NOISE_FLOOR_DBM, |source| source.dbm.max(NOISE_FLOOR_DBM)),
-        (None, Some(noise)) => noise,
-        (Some(source), Some(noise)) => {
-            10.0 * libm::log10f(libm::exp10f(source.dbm / 10.0) + libm::exp10f(noise / 10.0))
-        }
-    };
-    (dbm.max(LOWEST_DBM) + OFFSET_DB).round() as i8
+    (power_of(source, noise).max(LOWEST_DBM) + OFFSET_DB).round() as i8
 }
 
-/// The correlation value, from 110 for a strong, clean link down to 50. It falls over the last 15 dB above
-/// the sensitivity, and with the chance of an error in 320 bits.
+/// The correlation value, from 110 for a strong, clean link down to 50.
 pub(super) fn correlation_of(source: Option<Source>) -> u8 {
-    let Some(Source { dbm, bit_error_rate, .. }) = source else { return 50 };
-    let errors = 320.0 * bit_error_rate;
-    let badness = ((-80.0 - dbm) / 15.0).max(errors / (1.0 + errors)).clamp(0.0, 1.0);
-    (110.0 - 60.0 * badness).round() as u8
+    (110.0 - 60.0 * badness_of(source, CC2420_SENSITIVITY_DBM)).round() as u8
 }
 
 impl Strength {
