@@ -13,7 +13,7 @@ impl Mcu {
         match address {
             ..IO_START => registers.general[usize::from(address)] = byte,
             SREG => registers.set_sreg(byte),
-            RAMPZ => registers.rampz = byte & 1,
+            RAMPZ if program.chip.has_rampz() => registers.rampz = byte & 1,
             SPL | SPH => {
                 let mut sp = registers.sp.to_le_bytes();
                 sp[usize::from(address - SPL)] = byte;
@@ -62,7 +62,7 @@ impl Mcu {
         let registers = &mut self.cpu.registers;
         registers.cycles = at.max(self.io.schedule.now);
         self.io = self.io.after_external_reset(program.chip, registers.cycles);
-        registers.reset(self.io.fuses.reset_vector(), program.data_end);
+        registers.reset(self.io.fuses.reset_vector(), program);
         self.free_stack_if_rewritten(program);
     }
 }

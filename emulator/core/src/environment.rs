@@ -18,6 +18,21 @@ impl Pin {
         Self((port as u8 - b'A') * 8 + bit)
     }
 
+    /// A peripheral's output that no pin of the package carries.
+    pub(crate) const UNBONDED: Self = Self::new('H', 0);
+
+    pub const fn set_of(pins: &[Self]) -> PinSet {
+        match pins {
+            [] => 0,
+            [first, rest @ ..] => first.mask() | Self::set_of(rest),
+        }
+    }
+
+    /// The pins of a port that are set in `bits`.
+    pub(crate) const fn of_port(port: char, bits: u8) -> PinSet {
+        bits as PinSet * Self::new(port, 0).mask()
+    }
+
     #[inline]
     pub const fn mask(self) -> PinSet {
         1 << self.0

@@ -32,7 +32,7 @@ impl fmt::Display for FaultKind {
         match self {
             Self::IllegalOpcode(word) => write!(f, "illegal opcode {word:#06x}"),
             Self::MissingInstruction(word) => {
-                let name = crate::cpu::optional_instruction_name(*word).unwrap_or("it");
+                let name = crate::cpu::missing_instruction_name(*word).unwrap_or("it");
                 write!(f, "illegal opcode {word:#06x}: this chip lacks the instruction {name}")
             }
             Self::ErasedFlash(address) => write!(f, "jump into erased flash at {address:#06x}"),

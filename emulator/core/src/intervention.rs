@@ -64,7 +64,8 @@ fn run(machine: &mut Interpreter, all: &[Intervention], until: Cycle) -> RunResu
         }
         let (registers, requests) = (&mut machine.cpu.registers, machine.bus.io.schedule.requests);
         let (now, is_raised) = (registers.cycles.0, |vector: u8| requests >> vector & 1 != 0);
-        let mut taken = matches!(step, Step::Interrupt).then_some(requests.trailing_zeros() as u8);
+        let is_interrupt = matches!(step, Step::Interrupt | Step::Divided { is_interrupt: true });
+        let mut taken = is_interrupt.then_some(requests.trailing_zeros() as u8);
         for intervention in all {
             match *intervention {
                 Intervention::Stall { ref during, .. } if during.contains(&now) => {
@@ -88,6 +89,7 @@ fn run(machine: &mut Interpreter, all: &[Intervention], until: Cycle) -> RunResu
         }
         registers.limit = registers.cycles;
         match taken {
+            _ if matches!(step, Step::Divided { .. }) => machine.step_divided_to(taken),
             Some(vector) => machine.enter_vector(vector),
             None => machine.interpret(|_| true),
         }

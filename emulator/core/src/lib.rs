@@ -1,4 +1,4 @@
-//! Cycle-exact ATmega103 and ATmega128.
+//! Cycle-exact ATmegas.
 //!
 //! An [`Mcu`] is a plain value: cloning it is a snapshot. It runs a shared [`Program`] against a
 //! [`PinEnvironment`], which is everything outside its pins. [`Mcu::run_plain`] is the definition of its
@@ -12,6 +12,7 @@
 mod chip;
 mod comparison;
 mod cpu;
+mod divided;
 mod edit;
 mod environment;
 mod fault;
@@ -32,7 +33,9 @@ mod supply;
 mod time;
 mod translator;
 
-pub use chip::{ATMEGA103, ATMEGA128, Chip, EEPROM_BYTES, FLASH_BYTES, FuseBytes};
+pub use chip::{
+    ATMEGA103, ATMEGA128, ATMEGA328P, ATMEGA1281, ATMEGA1284P, Chip, EEPROM_BYTES, FLASH_BYTES, FuseBytes,
+};
 pub use environment::{
     Analog, BitTimes, Drive, Inputs, Notice, Pin, PinAccess, PinEnvironment, PinSet, SquareWave, Wiring,
 };

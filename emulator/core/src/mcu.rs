@@ -15,7 +15,7 @@ use crate::{Cycle, Fault, FuseBytes, Intervention, PinEnvironment, Program, Rati
 #[derive(Clone, Debug)]
 pub struct Setup {
     pub clock_hz: u64,
-    /// Converts CPU cycles to periods of Timer 0's crystal.
+    /// Converts cycles to periods of the watch crystal. [`Ratio::STOPPED`] stands for a board that has none.
     pub crystal: Ratio,
     pub fuses: FuseBytes,
     pub eeprom: EepromCells,
@@ -26,7 +26,7 @@ pub struct Setup {
 
 #[derive(Clone)]
 pub struct Mcu {
-    pub(crate) cpu: Cpu,
+    pub(crate) cpu: Box<Cpu>,
     pub(crate) io: Peripherals,
     pub(crate) eeprom: EepromCells,
     pub(crate) patches: Shared<Vec<(u32, u8)>>,
@@ -42,7 +42,7 @@ pub struct Mcu {
 impl Mcu {
     /// The chip at power-on, which is cycle 0.
     pub fn new(program: &Program, setup: Setup) -> Self {
-        let fuses = (program.chip.fuses)(setup.fuses, setup.clock_hz);
+        let fuses = (program.chip.fuses)(program.chip, setup.fuses, setup.clock_hz);
         let io = Peripherals::new(program.chip, fuses, setup.clock_hz, setup.crystal);
         Self::at_power_on(program, io, setup.eeprom, Shared::new(setup.patches))
     }
@@ -53,8 +53,8 @@ impl Mcu {
         eeprom: EepromCells,
         patches: Shared<Vec<(u32, u8)>>,
     ) -> Self {
-        let mut cpu = Cpu::new();
-        cpu.registers.reset(io.fuses.reset_vector(), program.data_end);
+        let mut cpu = Cpu::new(usize::from(program.chip.ram_end) + 1);
+        cpu.registers.reset(io.fuses.reset_vector(), program);
         let patched = patches.iter().map(|&(address, _)| address);
         if let (Some(first), Some(last)) = (patched.clone().min(), patched.max()) {
             cpu.registers.patched_start = first;
@@ -75,7 +75,7 @@ impl Mcu {
 
     /// Does the same as assigning a clone, but copies only the memory in use.
     pub fn copy_from(&mut self, source: &Mcu) {
-        self.cpu.copy_from(&source.cpu);
+        Cpu::copy(&mut self.cpu, &source.cpu);
         self.io = source.io;
         self.eeprom.clone_from(&source.eeprom);
         self.patches.clone_from(&source.patches);
@@ -85,9 +85,19 @@ impl Mcu {
         (self.spins, self.rounds) = (source.spins, source.rounds);
     }
 
-    /// Cycles since power-on, asleep or awake. They stop when the CPU halts.
+    /// Cycles of the undivided clock since power-on, asleep or awake. They stop when the CPU halts.
     pub fn cycles(&self) -> Cycle {
         self.cpu.registers.cycles
+    }
+
+    /// How many cycles the CPU has had by `at`, after its clock prescaler.
+    pub fn divided_cycles(&self, at: Cycle) -> u64 {
+        self.io.prescaler.cycles_by(at)
+    }
+
+    /// Whether a restored chip can be of the program's kind.
+    pub fn fits(&self, program: &Program) -> bool {
+        self.cpu.data.len() > program.chip.ram_end.into()
     }
 
     /// Whether the CPU and the peripherals are both within `slack` cycles of `at`.
@@ -128,7 +138,7 @@ impl Mcu {
     pub fn flash_byte(&self, program: &Program, address: u32) -> u8 {
         let patch = self.patches.iter().any(|&(patched, _)| patched == address);
         match self.rewritten_flash().filter(|_| !patch) {
-            Some(flash) => flash.get(address as usize % crate::FLASH_BYTES).copied().unwrap_or(0xFF),
+            Some(flash) => flash.get(address as usize % program.chip.flash_bytes).copied().unwrap_or(0xFF),
             None => program.flash_byte(&self.patches, address),
         }
     }

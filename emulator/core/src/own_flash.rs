@@ -9,8 +9,6 @@ use bitmote_snapshot::{mcu as stored, store_struct};
 use crate::peripherals::FlashCommand;
 use crate::{FLASH_BYTES, Mcu, Program, Shared};
 
-const PAGE_BYTES: usize = 256;
-
 #[derive(Clone, Default)]
 pub(crate) struct OwnFlash {
     /// The words loaded into the page buffer, each with its byte offset.
@@ -47,20 +45,23 @@ impl Mcu {
         if std::mem::take(&mut self.io.spm.has_lost_buffer) {
             own.buffer.clear();
         }
-        let (start, offset) = (address as usize & (FLASH_BYTES - PAGE_BYTES), address as u8 & !1);
+        let page_bytes = shared.chip.spm.page_bytes;
+        let (start, offset) =
+            (address as usize & !(page_bytes - 1), (address as usize % page_bytes) as u8 & !1);
         match command {
             FlashCommand::FillBuffer if own.buffer.iter().any(|&(filled, _)| filled == offset) => {}
             FlashCommand::FillBuffer => {
                 own.buffer.push((offset, [0, 1].map(|r| self.cpu.registers.general[r])))
             }
             FlashCommand::ClearBuffer => own.buffer.clear(),
-            FlashCommand::ErasePage => self.overwrite_flash(shared, start, &[0xFF; PAGE_BYTES]),
+            FlashCommand::ErasePage => self.overwrite_flash(shared, start, &vec![0xFF; page_bytes]),
             FlashCommand::WritePage => {
                 let buffer = std::mem::take(&mut own.buffer);
-                let mut page: [u8; PAGE_BYTES] =
-                    std::array::from_fn(|index| self.flash_byte(shared, (start + index) as u32));
+                let mut page: Vec<u8> = (start..start + page_bytes)
+                    .map(|address| self.flash_byte(shared, address as u32))
+                    .collect();
                 for (offset, word) in buffer {
-                    page[offset.into()..].iter_mut().zip(word).for_each(|(cell, byte)| *cell &= byte);
+                    page.iter_mut().skip(offset.into()).zip(word).for_each(|(cell, byte)| *cell &= byte);
                 }
                 self.overwrite_flash(shared, start, &page);
             }

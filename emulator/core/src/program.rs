@@ -37,9 +37,10 @@ impl Program {
         data_end: Option<u16>,
         translation: Translation,
     ) -> Self {
-        let contents = &contents[..contents.len().min(FLASH_BYTES)];
+        let contents = &contents[..contents.len().min(chip.flash_bytes)];
+        // A smaller flash ignores the high bits of an address, so it appears several times over.
         let mut flash = vec![0xFF; FLASH_BYTES];
-        flash[..contents.len()].copy_from_slice(contents);
+        flash.chunks_mut(chip.flash_bytes).for_each(|copy| copy[..contents.len()].copy_from_slice(contents));
         let word = |pc: u16| u16::from_le_bytes([0, 1].map(|byte| flash[usize::from(pc) * 2 + byte]));
         let instructions: Arc<[_]> = (0..=u16::MAX)
             .take(contents.len().div_ceil(2))

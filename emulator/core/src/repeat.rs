@@ -8,7 +8,7 @@
 //! that the loop takes no notice of may run on beside it: its bytes are worked through after the jump.
 
 use crate::cpu::{Cpu, Interpreter};
-use crate::peripherals::{Activity, MAX_TIMERS, PeripheralId, Peripherals};
+use crate::peripherals::{Activity, MAX_TIMERS, PeripheralId, Peripherals, set_bits};
 use crate::{Cycle, PinSet, Repetition, SLEEP_MODES};
 
 /// A repeat is not looked for when an input changes sooner than this.
@@ -60,7 +60,7 @@ impl Repeat {
         if self.kicks_watchdog {
             bus.io.watchdog.repeat_after(cycles);
         }
-        for index in (0..MAX_TIMERS).filter(|index| self.timers_used >> index & 1 != 0) {
+        for index in set_bits(u32::from(self.timers_used) & !bus.io.schedule.frozen) {
             bus.io.timers[index].repeat_after(cycles);
             bus.timer_bank().reschedule(index);
         }
@@ -90,7 +90,7 @@ pub(crate) struct Detector {
 impl Detector {
     pub fn new() -> Self {
         Self {
-            cpu: Box::new(Cpu::new()),
+            cpu: Cpu::new(0),
             io: None,
             drive_state: None,
             is_anchored: false,
@@ -194,7 +194,7 @@ impl Detector {
         machine.bus.settle(machine.cpu.registers.cycles);
         machine.bus.timer_bank().sync_all(machine.cpu.registers.cycles);
         machine.bus.context.activity = Activity::default();
-        self.cpu.copy_from(machine.cpu);
+        Cpu::copy(&mut self.cpu, machine.cpu);
         (self.io, self.drive_state) = (Some(*machine.bus.io), machine.bus.context.board.drive_state());
         self.logged = machine.bus.context.log.entries.len();
         self.is_anchored = true;
@@ -222,7 +222,9 @@ impl Detector {
         watchdog.repeat_after(if kicks_watchdog { period } else { 0 });
         let mut horizon = if kicks_watchdog { Cycle::NEVER } else { watchdog.expires() };
         let mut is_same = watchdog == io.watchdog;
-        for (index, (timer, before)) in io.timers.iter().zip(&earlier.timers).enumerate() {
+        for (index, (timer, before)) in
+            io.timers.iter().zip(&earlier.timers).enumerate().take(machine.program.chip.timers.len())
+        {
             if activity.timers_used >> index & 1 != 0 {
                 is_same &= timer.repeats(before);
                 continue;

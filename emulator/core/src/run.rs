@@ -49,6 +49,10 @@ pub(crate) type RunResult = Result<Cycle, (FlashCommand, u32)>;
 pub(crate) enum Step {
     Instructions,
     Interrupt,
+    /// One of the two, at a divided clock.
+    Divided {
+        is_interrupt: bool,
+    },
     Done,
 }
 
@@ -71,6 +75,7 @@ impl Mcu {
                         machine.interpret(|_| true);
                     }
                     Step::Interrupt => machine.enter_interrupt(),
+                    Step::Divided { is_interrupt } => machine.step_divided(is_interrupt),
                     Step::Done => return end_run(machine, began, until),
                 }
             }
@@ -180,6 +185,10 @@ impl Mcu {
                         machine.enter_interrupt();
                     }
                 }
+                Step::Divided { is_interrupt } => {
+                    detector.forget(machine.cpu.registers.cycles);
+                    machine.step_divided(is_interrupt);
+                }
                 Step::Done => break next_activity(&machine.bus, until),
             }
         };
@@ -270,7 +279,7 @@ fn wait_for_step(machine: &mut Interpreter, until: Cycle) -> Step {
         match bus.io.power {
             _ if now >= bus.io.watchdog.expires() => {
                 bus.reset_by_watchdog(now);
-                registers.reset(bus.io.fuses.reset_vector(), machine.program.data_end);
+                registers.reset(bus.io.fuses.reset_vector(), machine.program);
                 machine.may_have_changed_settings = true;
                 if bus.context.has_log() {
                     bus.context.log(LogEntry::of_step(LogKind::Reset, now, 0, registers.pc, 0));
@@ -286,20 +295,25 @@ fn wait_for_step(machine: &mut Interpreter, until: Cycle) -> Step {
                 if bus.io.spm.blocks_rww_section() {
                     bus.watch_rww_section(registers);
                 }
-                return if is_pending && !registers.is_holding_interrupts() {
-                    Step::Interrupt
-                } else {
-                    Step::Instructions
+                let is_interrupt = is_pending && !registers.is_holding_interrupts();
+                return match (bus.io.prescaler.division, is_interrupt) {
+                    (0, true) => Step::Interrupt,
+                    (0, false) => Step::Instructions,
+                    _ => Step::Divided { is_interrupt },
                 };
             }
             Power::Asleep { mode: SleepMode::Idle, .. }
                 if bus.io.is_woken(bus.context.chip, SleepMode::Idle) =>
             {
                 bus.io.power = Power::Awake;
-                registers.cycles += bus.context.chip.wake_cycles;
+                registers.cycles += bus.context.chip.wake_cycles << bus.io.prescaler.division;
             }
             Power::Asleep { mode, since } if bus.io.is_woken(bus.context.chip, mode) => {
-                bus.io.power = Power::Waking { mode, since, ready: now + bus.io.start_up_cycles(mode) };
+                bus.io.power = Power::Waking {
+                    mode,
+                    since,
+                    ready: now + bus.io.start_up_cycles(bus.context.chip, mode),
+                };
             }
             Power::Asleep { mode, .. } => {
                 registers.cycles = next_event;
@@ -311,7 +325,7 @@ fn wait_for_step(machine: &mut Interpreter, until: Cycle) -> Step {
             }
             Power::Waking { mode, since, .. } => {
                 bus.wake(mode, since, now);
-                registers.cycles += bus.context.chip.wake_cycles;
+                registers.cycles += bus.context.chip.wake_cycles << bus.io.prescaler.division;
             }
             Power::Resetting { ready } if now < ready => registers.cycles = next_event.min(ready),
             Power::Resetting { .. } => bus.io.power = Power::Awake,

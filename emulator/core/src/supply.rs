@@ -27,6 +27,11 @@ impl Mcu {
         self.io.adc.cycles_enabled(now)
     }
 
+    /// The cycles from power-on to `now` in which the watchdog ran, and those in which the brown-out detector did.
+    pub fn cycles_with_monitors_on(&self, now: Cycle) -> [u64; 2] {
+        [self.io.watchdog.cycles_on(now), self.io.cycles_detecting_brown_out(now)]
+    }
+
     /// Stops the chip where it is, at `at` or once its instruction is done. Returns when.
     pub fn power_off(&mut self, at: Cycle) -> Cycle {
         let at = at.max(self.cycles());

@@ -4,7 +4,7 @@ use std::ops::{Add, AddAssign, Sub};
 
 use bitmote_snapshot::{peripherals as stored, store_newtype, store_struct};
 
-/// An instant, counted in CPU cycles from power-on. The state "at" a cycle includes the clock edge
+/// An instant, counted in cycles of the CPU's undivided clock from power-on. The state "at" a cycle includes the clock edge
 /// that begins it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(transparent)]
@@ -54,6 +54,9 @@ pub struct Ratio {
 }
 
 impl Ratio {
+    /// To a clock whose first edge comes after more than half a year at 16 MHz.
+    pub const STOPPED: Self = Self { numerator: 1, denominator: 1 << 48 };
+
     pub fn new(from_hz: u64, to_hz: u64) -> Self {
         let (mut divisor, mut rest) = (from_hz, to_hz);
         while rest != 0 {

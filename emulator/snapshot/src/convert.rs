@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
 use serde_bytes::{ByteArray, ByteBuf};
 
 /// A stored value that no run can have produced.
@@ -80,6 +81,30 @@ impl<T: Store<S>, S, const N: usize> Store<[S; N]> for [T; N] {
 
     fn restore(stored: [S; N]) -> Result<Self, OutOfRange> {
         Vec::<T>::restore(Vec::from(stored))?.try_into().map_err(|_| OutOfRange)
+    }
+}
+
+/// An array that an older file may hold fewer items of.
+#[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Growing<S>(pub Vec<S>);
+
+impl<S> Growing<S> {
+    /// The items that the file lacks become `absent`.
+    pub fn restore<T: Store<S> + Copy, const N: usize>(self, absent: T) -> Result<[T; N], OutOfRange> {
+        let mut items = Vec::<T>::restore(self.0)?;
+        items.resize(items.len().max(N), absent);
+        items.try_into().map_err(|_| OutOfRange)
+    }
+}
+
+impl<T: Store<S> + Copy + Default, S, const N: usize> Store<Growing<S>> for [T; N] {
+    fn store(&self) -> Growing<S> {
+        Growing(self.iter().map(T::store).collect())
+    }
+
+    fn restore(stored: Growing<S>) -> Result<Self, OutOfRange> {
+        stored.restore(T::default())
     }
 }
 

@@ -25,6 +25,9 @@ pub struct Image {
 pub enum ChipKind {
     Atmega103,
     Atmega128,
+    Atmega328p,
+    Atmega1281,
+    Atmega1284p,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]

@@ -26,7 +26,7 @@ pub mod peripherals;
 pub mod radio;
 pub mod tr1000;
 
-pub use convert::{OutOfRange, Store};
+pub use convert::{Growing, OutOfRange, Store};
 pub use order::Order;
 pub use serde_bytes::ByteArray;
 

@@ -31,13 +31,13 @@ pub struct Registers {
     pub interrupt_limit: Cycle,
     pub patched_start: u32,
     pub patched_length: u32,
-    pub written_pages: [u8; 17],
+    pub written_pages: Vec<u8>,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Cpu {
     pub registers: Registers,
-    pub data: ByteArray<0x1100>,
+    pub data: ByteBuf,
     /// By sleep mode.
     #[serde(default)]
     pub slept: Vec<u64>,

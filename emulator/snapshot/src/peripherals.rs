@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Cycle, PinSet};
+use crate::{Cycle, Growing, PinSet};
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Peripherals {
@@ -11,7 +11,7 @@ pub struct Peripherals {
     pub power: Power,
     pub schedule: Schedule,
     pub pins: Pins,
-    pub timers: [Timer; 4],
+    pub timers: Growing<Timer>,
     pub crystal: Crystal,
     pub spi: Spi,
     pub uarts: [Uart; 2],
@@ -27,8 +27,12 @@ pub struct Peripherals {
     pub reset_status: u8,
     pub special_function: u8,
     pub unmodelled: [u8; 11],
-    pub warned: [u64; 4],
+    pub warned: Growing<u64>,
     pub wake_hold: Option<Cycle>,
+    pub pin_change: Option<PinChange>,
+    pub prescaler: Option<ClockPrescaler>,
+    pub power_reduction: Option<PowerReduction>,
+    pub brown_out: Option<BrownOut>,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -45,6 +49,10 @@ pub struct Fuses {
     pub reset_cycles: u64,
     #[serde(default)]
     pub programmed_locks: u8,
+    #[serde(default)]
+    pub clock_division: u8,
+    #[serde(default)]
+    pub has_brown_out_detector: bool,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -93,14 +101,18 @@ pub enum FaultKind {
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Schedule {
     pub now: Cycle,
-    /// By peripheral, as are the bits of `scheduled` and `frozen`. Format 1 has fewer.
+    /// By peripheral, as are the bits of `scheduled`, `frozen` and `reduced`. Older formats have fewer.
     pub due: Vec<Cycle>,
     pub next_event: Cycle,
     pub scheduled: u32,
-    pub timer_boundaries: [Cycle; 4],
-    pub timer_requests: [u8; 4],
+    pub timer_boundaries: Growing<Cycle>,
+    pub timer_requests: Growing<u8>,
     pub requests: u64,
     pub frozen: u32,
+    #[serde(default)]
+    pub reduced: u32,
+    #[serde(default)]
+    pub triggering_timer: u8,
     pub lazy: LazyEdges,
 }
 
@@ -132,6 +144,8 @@ pub struct Pins {
     pub levels: PinSet,
     #[serde(default)]
     pub plain: PinSet,
+    #[serde(default)]
+    pub disabled_inputs: PinSet,
 }
 
 #[derive(Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -162,6 +176,8 @@ pub struct Timer {
     pub input_delay: u8,
     pub captures: Option<DelayedEdges>,
     pub pin_clocks: Option<DelayedEdges>,
+    #[serde(default)]
+    pub division: u8,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -195,6 +211,8 @@ pub struct Counter {
     pub flags: u8,
     pub is_blocked: bool,
     pub is_compare_disabled: bool,
+    #[serde(default)]
+    pub is_compare_b_disabled: bool,
     pub arrived: u8,
 }
 
@@ -216,16 +234,19 @@ pub enum Top {
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct Crystal {
     pub ratio: Ratio,
-    pub writes: [Option<(u8, Cycle)>; 3],
+    pub writes: Growing<Option<(u8, Cycle)>>,
     pub stale_count: Option<(u8, Cycle)>,
     pub rearmed_at: Cycle,
     pub lost: Option<LostWakeUp>,
+    #[serde(default)]
+    pub takes_external_clock: bool,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub enum LostWakeUp {
     CompareStillBusy,
     SleptAgainTooSoon,
+    CompareBStillBusy,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -244,6 +265,8 @@ pub struct Spi {
     pub output: bool,
     pub bit_began: Cycle,
     pub next_edge: Cycle,
+    #[serde(default)]
+    pub division: u8,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -268,6 +291,8 @@ pub struct Uart {
     pub has_lost_frame: bool,
     #[serde(default)]
     pub clock_began: Cycle,
+    #[serde(default)]
+    pub division: u8,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -292,6 +317,12 @@ pub struct Adc {
     pub held_value: u16,
     #[serde(default)]
     pub earlier_cycles_enabled: u64,
+    #[serde(default)]
+    pub division: u8,
+    #[serde(default)]
+    pub trigger_source: u8,
+    #[serde(default)]
+    pub trigger_level: bool,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -302,6 +333,8 @@ pub struct Eeprom {
     pub is_interrupt_enabled: bool,
     pub unlock: Cycle,
     pub write_ends: Cycle,
+    #[serde(default)]
+    pub mode: u8,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -318,6 +351,8 @@ pub struct Twi {
     pub next_step: Cycle,
     pub pulls_clock: bool,
     pub pulls_data: bool,
+    #[serde(default)]
+    pub division: u8,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -360,4 +395,42 @@ pub struct Watchdog {
     pub unlock: Cycle,
     pub kicked_at: Cycle,
     pub expires: Cycle,
+    #[serde(default)]
+    pub is_enhanced: bool,
+    pub interrupts_at: Option<Cycle>,
+    #[serde(default)]
+    pub started_at: Cycle,
+    #[serde(default)]
+    pub earlier_cycles_on: u64,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct PinChange {
+    pub pins: PinSet,
+    pub control: u8,
+    pub flags: u8,
+    pub arrivals: [Cycle; 4],
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct ClockPrescaler {
+    pub division: u8,
+    pub unlock: Cycle,
+    pub origin: Cycle,
+    pub earlier_cycles: u64,
+    pub executes_at: Cycle,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct PowerReduction {
+    pub registers: [u8; 2],
+    pub since: Cycle,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct BrownOut {
+    pub unlock: Cycle,
+    pub armed: Cycle,
+    pub is_off: bool,
+    pub cycles_off: u64,
 }

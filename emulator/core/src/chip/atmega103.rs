@@ -74,7 +74,7 @@ pub(super) const REGISTERS: &[Row] = &[
 
 pub(super) const TIMER0: TimerSpec = TimerSpec {
     is_wide: false,
-    is_classic: true,
+    design: TimerDesign::Classic,
     clocks: CRYSTAL_TIMER_CLOCKS,
     input_delay: 0,
     clock_pin: None,
@@ -85,7 +85,7 @@ pub(super) const TIMER0: TimerSpec = TimerSpec {
 
 pub(super) const TIMER1: TimerSpec = TimerSpec {
     is_wide: true,
-    is_classic: true,
+    design: TimerDesign::Classic,
     clocks: ORDINARY_TIMER_CLOCKS,
     input_delay: 0,
     clock_pin: Some(P::new('D', 6)),
@@ -96,7 +96,7 @@ pub(super) const TIMER1: TimerSpec = TimerSpec {
 
 pub(super) const TIMER2: TimerSpec = TimerSpec {
     is_wide: false,
-    is_classic: true,
+    design: TimerDesign::Classic,
     clocks: ORDINARY_TIMER_CLOCKS,
     input_delay: 0,
     clock_pin: Some(P::new('D', 7)),
@@ -106,7 +106,7 @@ pub(super) const TIMER2: TimerSpec = TimerSpec {
 };
 
 /// TIFR and TIMSK, from bit 0.
-pub(super) const TIMER_FLAGS: [Option<(u8, u8)>; 8] = [
+pub(super) const TIMER_FLAGS: TimerFlagBank = [
     Some((0, OVERFLOW)),
     Some((0, COMPARE_A)),
     Some((1, OVERFLOW)),
@@ -120,14 +120,32 @@ pub(super) const TIMER_FLAGS: [Option<(u8, u8)>; 8] = [
 pub(super) const UART: UartSpec =
     UartSpec { is_usart: false, receive_pin: P::new('E', 0), transmit_pin: P::new('E', 1), first_vector: 18 };
 
+pub(super) const EXTERNAL_PINS: &[P] = &[
+    P::new('D', 0),
+    P::new('D', 1),
+    P::new('D', 2),
+    P::new('D', 3),
+    P::new('E', 4),
+    P::new('E', 5),
+    P::new('E', 6),
+    P::new('E', 7),
+];
+
 pub(super) const CHIP: Chip = Chip {
     name: "ATmega103",
+    flash_bytes: 128 * 1024,
+    eeprom_bytes: 4096,
     ram_start: 0x0060,
     ram_end: 0x0FFF,
-    has_enhanced_core: false,
+    pin_set: P::new('G', 0).mask() - 1,
+    watch_crystal_pins: None,
+    adc_pins: adc_pins('F', 8),
+    generation: Generation::Atmega103,
+    vectors: super::names::ATMEGA128_VECTORS.split_at(24).0,
     registers: register_map(&[REGISTERS]),
     output_only: 0xFF * P::new('C', 0).mask(),
     timers: &[TIMER0, TIMER1, TIMER2],
+    crystal: CrystalSpec { timer_number: 0, select: 0x08, busy: &[ControlA, CompareLow(0), CountLow] },
     timer_flag_banks: &[TIMER_FLAGS],
     uarts: &[UART],
     spi: SpiSpec {
@@ -137,6 +155,10 @@ pub(super) const CHIP: Chip = Chip {
         miso: P::new('B', 3),
         vector: 17,
     },
+    // No register leads to TWI, the pin changes or SPM on this chip.
+    twi: TwiSpec { clock: P::new('D', 0), data: P::new('D', 1), vector: 33 },
+    pin_change: PinChangeSpec { ports: &[], first_vector: 0 },
+    spm: SpmSpec { page_bytes: 256, largest_boot_bytes: 8192, signature: [0x1E, 0x97, 0x01], vector: 34 },
     // "ADC Conversion Time": sample, result and total are 1, 13 and 15 clocks; 14, 26 and 28 at first.
     adc: AdcSpec {
         first: ConversionTiming { sample: 28, result: 52, total: 56 },
@@ -144,24 +166,16 @@ pub(super) const CHIP: Chip = Chip {
         starts_on_falling_edge: true,
         // Page 73: firmware starts each conversion.
         starts_in_idle: false,
+        bandgap_microvolts: 0,
+        references: [AdcReference::Supply; 4],
+        input: AdcInput::Channel,
         vector: 21,
     },
-    external_interrupt_pins: [
-        P::new('D', 0),
-        P::new('D', 1),
-        P::new('D', 2),
-        P::new('D', 3),
-        P::new('E', 4),
-        P::new('E', 5),
-        P::new('E', 6),
-        P::new('E', 7),
-    ],
-    external_interrupt_mask: 0x0F * P::new('D', 0).mask() + 0xF0 * P::new('E', 0).mask(),
-    senses_any_change: false,
+    external: ExternalSpec::new(EXTERNAL_PINS, 0x0F, 0xFF),
     comparator: ComparatorSpec { positive: P::new('E', 2), negative: P::new('E', 3), vector: 23 },
     eeprom: EepromSpec { write_micros: 4000, vector: 22 },
-    watchdog_hz: WATCHDOG_HZ,
-    watchdog_reset_flag: 0,
+    watchdog: WatchdogSpec { oscillator_hz: WATCHDOG_HZ, reset_flag: 0, vector: None },
+    power_reduction: &[],
     sleep_modes: {
         use SleepMode::*;
         [Some(Idle), None, Some(PowerDown), Some(PowerSave), None, None, None, None]
@@ -177,7 +191,7 @@ pub static ATMEGA103: Chip = CHIP;
 
 /// SUT1:0 are bits 1:0 (page 106), though avr-libc names others. They choose a number of the watchdog's
 /// periods (table 6 on page 26), for a reset and for waking alike (page 34).
-fn fuses(bytes: FuseBytes, clock_hz: u64) -> Fuses {
+fn fuses(_: &Chip, bytes: FuseBytes, clock_hz: u64) -> Fuses {
     let start_up_cycles = match usize::from(bytes[0] & 3) {
         0 => 5,
         setting => Ratio::new(WATCHDOG_HZ, clock_hz).ceil([512, 4096, 16_384][setting - 1]),
@@ -185,6 +199,8 @@ fn fuses(bytes: FuseBytes, clock_hz: u64) -> Fuses {
     Fuses {
         bytes,
         programmed_locks: 0,
+        clock_division: 0,
+        has_brown_out_detector: false,
         reset_cycles: start_up_cycles,
         start_up_cycles,
         boot_start: 0,

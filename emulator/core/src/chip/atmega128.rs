@@ -10,7 +10,7 @@ use crate::{Pin as P, Ratio};
 /// Table 22 on page 54: 16K periods take 17.1 ms, and 64K take 68.5 ms.
 const WATCHDOG_HZ: u64 = 956_500;
 /// Pages 116 and 141 give 2.5 to 3.5 cycles.
-const INPUT_DELAY: u8 = 3;
+pub(super) const INPUT_DELAY: u8 = 3;
 
 const REGISTERS: &[Row] = &[
     (0x26, "ADCSRA", Adc(AdcRegister::Control), 0xFF),
@@ -77,7 +77,7 @@ const REGISTERS: &[Row] = &[
 ];
 
 /// ETIFR and ETIMSK, from bit 0.
-const EXTENDED_TIMER_FLAGS: [Option<(u8, u8)>; 8] = [
+const EXTENDED_TIMER_FLAGS: TimerFlagBank = [
     Some((1, COMPARE_C)),
     Some((3, COMPARE_C)),
     Some((3, OVERFLOW)),
@@ -88,25 +88,30 @@ const EXTENDED_TIMER_FLAGS: [Option<(u8, u8)>; 8] = [
     None,
 ];
 
-pub static ATMEGA128: Chip = Chip {
+pub static ATMEGA128: Chip = CHIP;
+
+pub(super) const CHIP: Chip = Chip {
     name: "ATmega128",
     ram_start: 0x0100,
     ram_end: 0x10FF,
-    has_enhanced_core: true,
+    pin_set: P::new('G', 5).mask() - 1,
+    watch_crystal_pins: Some([P::new('G', 4), P::new('G', 3)]),
+    generation: Generation::Atmega128,
+    vectors: &super::names::ATMEGA128_VECTORS,
     registers: register_map(&[older::REGISTERS, REGISTERS]),
     output_only: 0,
     timers: &[
-        TimerSpec { is_classic: false, input_delay: INPUT_DELAY, ..older::TIMER0 },
+        TimerSpec { design: TimerDesign::Enhanced, input_delay: INPUT_DELAY, ..older::TIMER0 },
         TimerSpec {
-            is_classic: false,
+            design: TimerDesign::Enhanced,
             input_delay: INPUT_DELAY,
             compare_pins: &[P::new('B', 5), P::new('B', 6), P::new('B', 7)],
             vectors: [14, 12, 13, 24, 11],
             ..older::TIMER1
         },
-        TimerSpec { is_classic: false, input_delay: INPUT_DELAY, ..older::TIMER2 },
+        TimerSpec { design: TimerDesign::Enhanced, input_delay: INPUT_DELAY, ..older::TIMER2 },
         TimerSpec {
-            is_classic: false,
+            design: TimerDesign::Enhanced,
             input_delay: INPUT_DELAY,
             clock_pin: Some(P::new('E', 6)),
             capture_pin: Some(P::new('E', 7)),
@@ -132,13 +137,19 @@ pub static ATMEGA128: Chip = Chip {
         starts_on_falling_edge: false,
         // Page 43.
         starts_in_idle: true,
+        bandgap_microvolts: 1_230_000,
+        references: {
+            use AdcReference::*;
+            [Supply, Supply, Reserved, Microvolts(2_560_000)]
+        },
+        input: adc_input,
         vector: 21,
     },
-    senses_any_change: true,
+    spm: SpmSpec { signature: [0x1E, 0x97, 0x02], ..older::CHIP.spm },
+    external: ExternalSpec::new(older::EXTERNAL_PINS, 0x0F, 0x0F),
     // "EEPROM Programming Time": 8,448 periods of the 1 MHz oscillator.
     eeprom: EepromSpec { write_micros: 8448, vector: 22 },
-    watchdog_hz: WATCHDOG_HZ,
-    watchdog_reset_flag: 0x08,
+    watchdog: WatchdogSpec { oscillator_hz: WATCHDOG_HZ, reset_flag: 0x08, vector: None },
     sleep_modes: {
         use SleepMode::*;
         let (deep, standby) = ([Some(PowerDown), Some(PowerSave)], [Some(Standby), Some(ExtendedStandby)]);
@@ -151,13 +162,26 @@ pub static ATMEGA128: Chip = Chip {
     ..older::CHIP
 };
 
+/// "Input Channel and Gain Selections".
+pub(super) fn adc_input(mux: u8) -> AdcInput {
+    let (positive, negative, gain) = match mux {
+        ..8 => return AdcInput::Channel(mux),
+        8..16 => (mux >> 1 & 2 | mux & 1, mux >> 1 & 2, if mux & 2 == 0 { 10 } else { 200 }),
+        16..24 => (mux & 7, 1, 1),
+        24..30 => (mux & 7, 2, 1),
+        30 => return AdcInput::Bandgap,
+        _ => return AdcInput::Microvolts(0),
+    };
+    AdcInput::Difference { positive, negative, gain }
+}
+
 /// Table 13 on page 39.
 fn internal_clock_hz([low, ..]: FuseBytes) -> Option<u64> {
     matches!(low & 0x0F, 1..=4).then(|| 500_000 << (low & 0x0F))
 }
 
 /// Tables 118 to 120 on pages 287 and 288.
-fn fuses(bytes @ [low, high, extended]: FuseBytes, clock_hz: u64) -> Fuses {
+fn fuses(chip: &Chip, bytes @ [low, high, extended]: FuseBytes, clock_hz: u64) -> Fuses {
     // Pages 37 to 40: the start-up times by CKSEL3:0 and SUT1:0.
     let start_up_cycles = match (low & 0x0F, low & 1, low >> 4 & 3) {
         (5..=8, _, 0..=2) => 18,
@@ -171,9 +195,11 @@ fn fuses(bytes @ [low, high, extended]: FuseBytes, clock_hz: u64) -> Fuses {
     Fuses {
         bytes,
         programmed_locks: 0,
+        clock_division: 0,
+        has_brown_out_detector: false,
         reset_cycles: start_up_cycles + Ratio::new(WATCHDOG_HZ, clock_hz).ceil(reset_periods(low)),
         start_up_cycles,
-        boot_start: (4096u16 >> (high >> 1 & 3)).wrapping_neg(),
+        boot_start: chip.boot_start(high >> 1 & 3),
         resets_to_boot: high & 1 == 0,
         watchdog_always_on: extended & 1 == 0,
         has_compatibility_mode: extended & 2 == 0,

@@ -2,55 +2,68 @@
 
 mod atmega103;
 mod atmega128;
+mod atmega1281;
+mod atmega1284p;
+mod atmega328p;
+mod atmega88_family;
 mod names;
 mod register;
+mod units;
 
 pub use atmega103::ATMEGA103;
 pub use atmega128::ATMEGA128;
+pub use atmega328p::ATMEGA328P;
+pub use atmega1281::ATMEGA1281;
+pub use atmega1284p::ATMEGA1284P;
 use bitmote_snapshot::{peripherals as stored, store_enum, store_struct};
 pub(crate) use register::*;
+pub(crate) use units::*;
 
+use crate::peripherals::PeripheralId;
 use crate::{Pin, PinSet};
 
+/// The sizes of the largest flash and EEPROM of any chip.
 pub const FLASH_BYTES: usize = 128 * 1024;
 pub const EEPROM_BYTES: usize = 4096;
 
 /// The low, high and extended fuse bytes. A programmed fuse is 0.
 pub type FuseBytes = [u8; 3];
 
-/// The pins and vectors of TWI and SPM, which only the ATmega128 has.
-pub(crate) const TWI_CLOCK: Pin = Pin::new('D', 0);
-pub(crate) const TWI_DATA: Pin = Pin::new('D', 1);
-pub(crate) const TWI_VECTOR: u8 = 33;
-pub(crate) const SPM_VECTOR: u8 = 34;
-
 #[derive(Debug)]
 pub struct Chip {
     pub name: &'static str,
+    pub flash_bytes: usize,
+    pub eeprom_bytes: usize,
     pub ram_start: u16,
     /// The last byte of SRAM.
     pub ram_end: u16,
-    /// Whether the chip has the multiplier, MOVW, LPM into any register, SPM and BREAK.
-    pub(crate) has_enhanced_core: bool,
-    pub(crate) registers: [RegisterSpec; 256],
+    pub pin_set: PinSet,
+    /// TOSC1 and TOSC2, where they are port pins.
+    pub watch_crystal_pins: Option<[Pin; 2]>,
+    /// The pin of each ADC channel. Some channels have a pin that belongs to no port.
+    pub adc_pins: [Option<Pin>; 8],
+    pub(crate) generation: Generation,
+    pub(crate) vectors: &'static [&'static str],
+    pub(crate) registers: [RegisterSpec; IO_END],
     /// Pins that have no direction register and always drive.
     pub(crate) output_only: PinSet,
+    /// The first is the timer that can run on the watch crystal, whatever its number. The second is Timer 1.
     pub(crate) timers: &'static [TimerSpec],
+    pub(crate) crystal: CrystalSpec,
     /// For each pair of flag and mask registers, the timer and flag behind each bit.
-    pub(crate) timer_flag_banks: &'static [[Option<(u8, u8)>; 8]],
+    pub(crate) timer_flag_banks: &'static [TimerFlagBank],
     pub(crate) uarts: &'static [UartSpec],
     pub(crate) spi: SpiSpec,
+    pub(crate) twi: TwiSpec,
     pub(crate) adc: AdcSpec,
-    pub(crate) external_interrupt_pins: [Pin; 8],
-    pub(crate) external_interrupt_mask: PinSet,
-    /// Whether INTn's sense setting 01 means any change. Otherwise it is reserved.
-    pub(crate) senses_any_change: bool,
+    pub(crate) external: ExternalSpec,
+    pub(crate) pin_change: PinChangeSpec,
     pub(crate) comparator: ComparatorSpec,
     pub(crate) eeprom: EepromSpec,
-    /// The rate of the watchdog's oscillator at 3 V.
-    pub(crate) watchdog_hz: u64,
-    /// The watchdog's bit in the reset status register, if it has one.
-    pub(crate) watchdog_reset_flag: u8,
+    pub(crate) spm: SpmSpec,
+    pub(crate) watchdog: WatchdogSpec,
+    /// For each power reduction register, the peripheral that each bit stops.
+    pub(crate) power_reduction: &'static [[Option<PeripheralId>; 8]],
     /// The sleep mode for each value of SM2:0.
     pub(crate) sleep_modes: [Option<SleepMode>; 8],
     /// Cycles added to the interrupt response after any sleep.
@@ -59,25 +72,85 @@ pub struct Chip {
     /// external one, and Timer 0's.
     pub(crate) power_save_holds: Option<[u64; 2]>,
     /// Reads the fuse bytes, for a clock of the given rate.
-    pub(crate) fuses: fn(FuseBytes, u64) -> Fuses,
+    pub(crate) fuses: fn(&Chip, FuseBytes, u64) -> Fuses,
     /// The rate of the internal oscillator, if the fuses select it.
     pub(crate) internal_clock_hz: fn(FuseBytes) -> Option<u64>,
+}
+
+/// Each is named after its first chip, and has the rules of that chip's datasheet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Generation {
+    Atmega103,
+    /// It adds the multiplier, MOVW, LPM into any register, SPM and BREAK.
+    Atmega128,
+    /// The stack pointer starts at the end of SRAM, and SBI and CBI touch only their own bit.
+    Atmega88,
 }
 
 impl Chip {
     /// The pins that anything but their port may drive, and the comparator's.
     pub(crate) fn peripheral_pins(&self) -> PinSet {
-        let (spi, comparator) = (&self.spi, &self.comparator);
-        let fixed = [spi.select, spi.clock, spi.mosi, spi.miso, comparator.positive, comparator.negative];
-        let timers = self.timers.iter().flat_map(|timer| timer.compare_pins.iter().copied());
+        let (comparator, timers) = (&self.comparator, self.timers.iter());
+        let fixed = [comparator.positive, comparator.negative].into_iter().chain(self.spi_pins());
+        let timers = timers.flat_map(|timer| timer.compare_pins.iter().copied());
         let uarts = self.uarts.iter().flat_map(|uart| [uart.receive_pin, uart.transmit_pin]);
-        let all = fixed.into_iter().chain([TWI_CLOCK, TWI_DATA]).chain(timers).chain(uarts);
+        let all = fixed.chain([self.twi.clock, self.twi.data]).chain(timers).chain(uarts);
         all.fold(self.output_only, |pins, pin| pins | pin.mask())
     }
 
-    /// The CPU's rate with these fuses, on a board whose crystal runs at `crystal_hz`.
+    /// Each pin's port and bit.
+    pub fn pins(&self) -> impl Iterator<Item = (char, u8)> {
+        let all = ('A'..='G').flat_map(|port| (0..8).map(move |bit| (port, bit)));
+        all.filter(|&(port, bit)| self.has_pin(Pin::new(port, bit)))
+    }
+
+    pub fn has_pin(&self, pin: Pin) -> bool {
+        pin.is_in(self.pin_set)
+    }
+
+    /// SS, SCK, MOSI and MISO.
+    pub const fn spi_pins(&self) -> [Pin; 4] {
+        [self.spi.select, self.spi.clock, self.spi.mosi, self.spi.miso]
+    }
+
+    /// RXD and TXD, if the chip has a UART of this number.
+    pub fn uart_pins(&self, number: usize) -> Option<[Pin; 2]> {
+        self.uarts.get(number).map(|uart| [uart.receive_pin, uart.transmit_pin])
+    }
+
+    /// SCL and SDA, if the chip has the two-wire interface.
+    pub fn twi_pins(&self) -> Option<[Pin; 2]> {
+        self.has_enhanced_core().then_some([self.twi.clock, self.twi.data])
+    }
+
+    /// The byte address at which the CPU starts with these fuses.
+    pub fn reset_address(&self, fuses: FuseBytes) -> u32 {
+        2 * u32::from((self.fuses)(self, fuses, 1).reset_vector())
+    }
+
+    /// The rate of the CPU's undivided clock with these fuses, on a board whose crystal runs at `crystal_hz`.
     pub fn clock_hz(&self, fuses: FuseBytes, crystal_hz: u64) -> u64 {
         (self.internal_clock_hz)(fuses).unwrap_or(crystal_hz)
+    }
+
+    #[inline]
+    pub(crate) fn has_enhanced_core(&self) -> bool {
+        self.generation >= Generation::Atmega128
+    }
+
+    /// Whether the chip has RAMPZ and ELPM, which reach beyond 64 KB of flash.
+    pub(crate) fn has_rampz(&self) -> bool {
+        self.flash_bytes > 0x1_0000
+    }
+
+    /// The word address of the boot section, for a value of BOOTSZ1:0.
+    fn boot_start(&self, size: u8) -> u16 {
+        ((self.flash_bytes - (self.spm.largest_boot_bytes >> size)) / 2) as u16
+    }
+
+    /// The byte address at which the section begins that cannot be read while it is written.
+    pub(crate) fn nrww_start(&self) -> u32 {
+        2 * u32::from(self.boot_start(0))
     }
 
     #[inline]
@@ -92,7 +165,17 @@ impl Chip {
 
     #[inline]
     pub(crate) fn register(&self, address: u16) -> &RegisterSpec {
-        &self.registers[usize::from(address as u8)]
+        &self.registers[usize::from(address) % IO_END]
+    }
+
+    /// Whether a write to this I/O register is left to the interpreter. It may halt the CPU, change its clock or
+    /// stop a peripheral, or else it is to a RAMPZ that the chip lacks.
+    pub(crate) fn needs_interpreter_to_write(&self, address: u16) -> bool {
+        use Register::*;
+        match self.register(address).role {
+            Eeprom(EepromRegister::Control) | ClockPrescaler | PowerReduction(_) => true,
+            role => address == RAMPZ && role != Cpu,
+        }
     }
 }
 
@@ -101,6 +184,9 @@ pub(crate) struct Fuses {
     pub bytes: FuseBytes,
     /// One bit for each lock bit that SPM has programmed.
     pub programmed_locks: u8,
+    /// The clock prescaler's setting after a reset.
+    pub clock_division: u8,
+    pub has_brown_out_detector: bool,
     /// Cycles for which the chip stays in reset after the watchdog has expired.
     pub reset_cycles: u64,
     /// Cycles that the oscillator takes to start after power-down or power-save.
@@ -150,75 +236,10 @@ pub(crate) const ORDINARY_TIMER_CLOCKS: [ClockSource; 8] = {
     [Stopped, Divided(0), Divided(3), Divided(6), Divided(8), Divided(10), PinFalling, PinRising]
 };
 
-#[derive(Debug)]
-pub(crate) struct TimerSpec {
-    pub is_wide: bool,
-    /// Whether the timer is of the older design, which has no fast PWM and in which a compare match acts as
-    /// the count arrives.
-    pub is_classic: bool,
-    pub clocks: [ClockSource; 8],
-    /// Cycles from an edge at the clock or capture pin to its effect.
-    pub input_delay: u8,
-    pub clock_pin: Option<Pin>,
-    pub capture_pin: Option<Pin>,
-    pub compare_pins: &'static [Pin],
-    /// The vectors for overflow, compare A, B and C, and capture. One that the timer lacks is 0.
-    pub vectors: [u8; 5],
-}
-
-#[derive(Debug)]
-pub(crate) struct UartSpec {
-    /// A USART has a receive FIFO and a choice of frame formats.
-    pub is_usart: bool,
-    pub receive_pin: Pin,
-    pub transmit_pin: Pin,
-    /// The vector for receive complete. Those for data register empty and transmit complete follow it.
-    pub first_vector: u8,
-}
-
-#[derive(Debug)]
-pub(crate) struct SpiSpec {
-    pub select: Pin,
-    pub clock: Pin,
-    pub mosi: Pin,
-    pub miso: Pin,
-    pub vector: u8,
-}
-
-/// Times from the start of a conversion, in half periods of the ADC clock.
-#[derive(Debug)]
-pub(crate) struct ConversionTiming {
-    pub sample: u64,
-    pub result: u64,
-    pub total: u64,
-}
-
-#[derive(Debug)]
-pub(crate) struct AdcSpec {
-    pub first: ConversionTiming,
-    pub later: ConversionTiming,
-    pub starts_on_falling_edge: bool,
-    /// Whether idle sleep starts a conversion.
-    pub starts_in_idle: bool,
-    pub vector: u8,
-}
-
-#[derive(Debug)]
-pub(crate) struct ComparatorSpec {
-    pub positive: Pin,
-    pub negative: Pin,
-    pub vector: u8,
-}
-
-#[derive(Debug)]
-pub(crate) struct EepromSpec {
-    pub write_micros: u64,
-    pub vector: u8,
-}
-
 store_struct!(Fuses as stored::Fuses {
     start_up_cycles, boot_start, resets_to_boot, watchdog_always_on, has_compatibility_mode,
-    selects_missing_clock, bytes or [0xFF, 0xD9, 0xFF], reset_cycles, programmed_locks,
+    selects_missing_clock, bytes or [0xFF, 0xD9, 0xFF], reset_cycles, programmed_locks, clock_division,
+    has_brown_out_detector,
 });
 
 store_enum!(SleepMode as stored::SleepMode {
@@ -226,4 +247,4 @@ store_enum!(SleepMode as stored::SleepMode {
 });
 
 store_enum!(ClockSource as stored::ClockSource { Stopped, Divided(shift), PinFalling, PinRising }
-    check |source| !matches!(source, ClockSource::Divided(11..)));
+    check |source| !matches!(source, ClockSource::Divided(19..)));

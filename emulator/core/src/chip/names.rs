@@ -1,16 +1,15 @@
 //! The datasheets' names for vectors and for the bits of registers.
 
-use super::{Chip, IO_START};
+use super::{Chip, Generation, IO_START};
 
 #[rustfmt::skip]
-const VECTORS: [&str; 35] = [
+pub(super) const ATMEGA128_VECTORS: [&str; 35] = [
     "RESET", "INT0", "INT1", "INT2", "INT3", "INT4", "INT5", "INT6", "INT7", "TIMER2_COMP", "TIMER2_OVF",
     "TIMER1_CAPT", "TIMER1_COMPA", "TIMER1_COMPB", "TIMER1_OVF", "TIMER0_COMP", "TIMER0_OVF", "SPI_STC",
     "UART_RX", "UART_UDRE", "UART_TX", "ADC", "EE_READY", "ANALOG_COMP", "TIMER1_COMPC", "TIMER3_CAPT",
     "TIMER3_COMPA", "TIMER3_COMPB", "TIMER3_COMPC", "TIMER3_OVF", "UART1_RX", "UART1_UDRE", "UART1_TX", "TWI",
     "SPM_READY",
 ];
-const CLASSIC_VECTORS: usize = 24;
 
 /// The names of each register's bits, from bit 7 down. Where the ATmega103 has another name for a bit, that
 /// name follows a slash.
@@ -50,10 +49,32 @@ const BITS: &[(&str, &str)] = &[
     ("SREG", "I T H S V N Z C"),
 ];
 
+/// The same for the ATmega88's family, where it differs. `n` stands for a timer's number.
+const LATER_BITS: &[(&str, &str)] = &[
+    ("ADCSRA", "ADEN ADSC ADATE ADIF ADIE ADPS2 ADPS1 ADPS0"),
+    ("ADCSRB", "- ACME - - - ADTS2 ADTS1 ADTS0"),
+    ("UCSR0C UCSR1C", "UMSEL1 UMSEL0 UPM1 UPM0 USBS UCSZ1 UCSZ0 UCPOL"),
+    ("EECR", "- - EEPM1 EEPM0 EERIE EEMPE EEPE EERE"),
+    ("GTCCR", "TSM - - - - - PSRASY PSRSYNC"),
+    ("WDTCSR", "WDIF WDIE WDP3 WDCE WDE WDP2 WDP1 WDP0"),
+    ("TCCR0A TCCR1A TCCR2A TCCR3A TCCR4A TCCR5A", "COMnA1 COMnA0 COMnB1 COMnB0 COMnC1 COMnC0 WGMn1 WGMn0"),
+    ("TCCR0B TCCR1B TCCR2B TCCR3B TCCR4B TCCR5B", "ICNCn ICESn - WGMn3 WGMn2 CSn2 CSn1 CSn0"),
+    ("TIFR0 TIFR1 TIFR2 TIFR3 TIFR4 TIFR5", "- - ICFn - OCFnC OCFnB OCFnA TOVn"),
+    ("TIMSK0 TIMSK1 TIMSK2 TIMSK3 TIMSK4 TIMSK5", "- - ICIEn - OCIEnC OCIEnB OCIEnA TOIEn"),
+    ("ASSR", "- EXCLK AS2 TCN2UB OCR2AUB OCR2BUB TCR2AUB TCR2BUB"),
+    ("SMCR", "- - - - SM2 SM1 SM0 SE"),
+    ("MCUCR", "JTD BODS BODSE PUD - - IVSEL IVCE"),
+    ("CLKPR", "CLKPCE - - - CLKPS3 CLKPS2 CLKPS1 CLKPS0"),
+    ("PRR PRR0", "PRTWI PRTIM2 PRTIM0 PRUSART1 PRTIM1 PRSPI PRUSART0 PRADC"),
+    ("PCICR", "- - - - PCIE3 PCIE2 PCIE1 PCIE0"),
+    ("PCIFR", "- - - - PCIF3 PCIF2 PCIF1 PCIF0"),
+    ("SPMCSR", "SPMIE RWWSB SIGRD RWWSRE BLBSET PGWRT PGERS SPMEN"),
+];
+
 impl Chip {
     /// The name of each vector, by its number.
     pub fn vector_names(&self) -> &'static [&'static str] {
-        if self.has_enhanced_core { &VECTORS } else { &VECTORS[..CLASSIC_VECTORS] }
+        self.vectors
     }
 
     /// Each I/O register's data address and name.
@@ -63,22 +84,19 @@ impl Chip {
             .filter(|(_, name)| !name.is_empty())
     }
 
-    /// Each pin's port and bit.
-    pub fn pins(&self) -> impl Iterator<Item = (char, u8)> {
-        let last_port = if self.has_enhanced_core { 'G' } else { 'F' };
-        ('A'..=last_port).flat_map(|port| (0..if port == 'G' { 5 } else { 8 }).map(move |bit| (port, bit)))
-    }
-
     /// The names of the bits that are set in a value of a register, from the top.
-    pub fn set_bit_names(&self, register: &str, value: u8) -> Vec<&'static str> {
-        let row = BITS.iter().find(|(registers, _)| registers.split(' ').any(|name| name == register));
+    pub fn set_bit_names(&self, register: &str, value: u8) -> Vec<String> {
+        let later = if self.generation == Generation::Atmega88 { LATER_BITS } else { &[] };
+        let number = register.trim_matches(char::is_alphabetic);
+        let row =
+            later.iter().chain(BITS).find(|(registers, _)| registers.split(' ').any(|name| name == register));
         let bits = row.into_iter().flat_map(|(_, bits)| bits.split(' ').enumerate());
         let own = |names: &'static str| match names.split_once('/') {
-            Some((newer, older)) => [older, newer][usize::from(self.has_enhanced_core)],
+            Some((newer, older)) => [older, newer][usize::from(self.has_enhanced_core())],
             None => names,
         };
         bits.filter(|&(index, name)| value & 0x80 >> index != 0 && name != "-")
-            .map(|(_, names)| own(names))
+            .map(|(_, names)| own(names).replace('n', number))
             .collect()
     }
 }

@@ -1,6 +1,8 @@
 //! The register at each I/O address.
 
 pub(crate) const IO_START: u16 = 0x20;
+/// No chip has an I/O register from here up.
+pub(crate) const IO_END: usize = 0x200;
 pub(crate) const RAMPZ: u16 = 0x5B;
 pub(crate) const SPL: u16 = 0x5D;
 pub(crate) const SPH: u16 = 0x5E;
@@ -19,11 +21,18 @@ pub(crate) enum Register {
     Reserved,
     /// Keeps what is written, in this slot, and does nothing else.
     Unmodelled(u8),
+    /// The same for a register that is meant to do nothing else.
+    Storage(u8),
     /// SREG, the stack pointer and RAMPZ, which never reach the bus.
     Cpu,
     Pin(u8),
     Direction(u8),
     Port(u8),
+    /// Turns off the digital inputs of `count` pins in a row.
+    InputDisable {
+        first: u8,
+        count: u8,
+    },
     Timer(u8, TimerRegister),
     TimerFlags(u8),
     TimerMask(u8),
@@ -37,9 +46,38 @@ pub(crate) enum Register {
     SelfProgramming,
     Comparator,
     Watchdog,
-    McuControl,
     ResetStatus,
+    /// The ATmega128's MCUCR and SFIOR.
+    McuControl,
     SpecialFunction,
+    /// SMCR, MCUCR, GTCCR and ADCSRB, among which the later chips share out the bits of those two.
+    SleepControl,
+    SystemControl,
+    TimerSynchronisation,
+    AdcTrigger,
+    PinChange(PinChangeRegister),
+    PowerReduction(u8),
+    ClockPrescaler,
+}
+
+impl Register {
+    /// Whether a one written to a bit acts on it, and a zero leaves it alone.
+    pub fn acts_on_ones(self) -> bool {
+        matches!(
+            self,
+            Self::Pin(_)
+                | Self::TimerFlags(_)
+                | Self::External(ExternalRegister::Flags)
+                | Self::PinChange(PinChangeRegister::Flags)
+        )
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum PinChangeRegister {
+    Control,
+    Flags,
+    Mask(u8),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,8 +155,8 @@ pub(crate) enum TwiRegister {
 pub(crate) type Row = (u16, &'static str, Register, u8);
 
 /// Lays rows out by address. Later groups replace earlier ones.
-pub(crate) const fn register_map(groups: &[&[Row]]) -> [RegisterSpec; 256] {
-    let mut map = [RegisterSpec { name: "", role: Register::Reserved, writable: 0xFF }; 256];
+pub(crate) const fn register_map(groups: &[&[Row]]) -> [RegisterSpec; IO_END] {
+    let mut map = [RegisterSpec { name: "", role: Register::Reserved, writable: 0xFF }; IO_END];
     let mut group = 0;
     while group < groups.len() {
         let mut row = 0;

@@ -2,7 +2,7 @@
 //! a 16-bit program counter and internal SRAM.
 
 use super::{Instruction, Op, Op::*};
-use crate::chip::{Chip, IO_START};
+use crate::chip::{Chip, Generation, IO_START};
 
 const X: u8 = 26;
 const Y: u8 = 28;
@@ -17,13 +17,34 @@ pub(crate) fn decode(chip: &Chip, pc: u16, word: u16, next: u16) -> Instruction 
     match (optional_instruction_name(word), decode_enhanced(pc, word, next)) {
         (None, None) => bad(Illegal),
         (Some(_), None) => bad(Missing),
-        (Some(_), Some(_)) if !chip.has_enhanced_core => bad(Missing),
-        (_, Some(instruction)) => instruction,
+        (Some(_), Some(_)) if !chip.has_enhanced_core() => bad(Missing),
+        (_, Some(Instruction { op: Elpm | ElpmIncrement, .. })) if !chip.has_rampz() => bad(Missing),
+        (_, Some(instruction)) => Instruction { k: fitted_constant(chip, instruction), ..instruction },
     }
 }
 
-/// Names the instructions that only some AVRs have.
-pub(crate) fn optional_instruction_name(word: u16) -> Option<&'static str> {
+/// A jump wraps around the chip's flash. SBI and CBI get the mask of the bits that they write back as read: the
+/// ATmega88's family leaves flags and PINx's other bits alone (page 24).
+fn fitted_constant(chip: &Chip, Instruction { op, d, k, .. }: Instruction) -> u16 {
+    match op {
+        Jump | Call | Brbs | Brbc => k & (chip.flash_bytes / 2 - 1) as u16,
+        Sbi | Cbi
+            if chip.generation == Generation::Atmega88 && chip.register(d.into()).role.acts_on_ones() =>
+        {
+            0
+        }
+        Sbi | Cbi => 0xFF,
+        _ => k,
+    }
+}
+
+/// Names an instruction that some chip lacks.
+pub(crate) fn missing_instruction_name(word: u16) -> Option<&'static str> {
+    if word == 0x95D8 { Some("ELPM") } else { optional_instruction_name(word) }
+}
+
+/// Names the instructions that the ATmega103 lacks.
+fn optional_instruction_name(word: u16) -> Option<&'static str> {
     const PATTERNS: &[(u16, u16, &str)] = &[
         (0xFF00, 0x0100, "MOVW"),
         (0xFF00, 0x0200, "MULS"),

@@ -28,7 +28,8 @@ pub(crate) struct Instruction {
     pub words: u8,
     /// Cycles taken when no branch or skip is.
     pub cycles: u8,
-    /// A constant, a displacement, a data address, the word address jumped to, or a bad opcode.
+    /// A constant, a displacement, a data address, the word address jumped to, the bits that SBI and CBI keep, or a
+    /// bad opcode.
     pub k: u16,
 }
 

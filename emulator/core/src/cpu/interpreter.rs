@@ -26,12 +26,14 @@ pub(crate) struct Interpreter<'a> {
     pub time_translating: Duration,
     /// The next address and the cycles of the instruction under way, and whether it has jumped.
     next_pc: u16,
-    cost: u8,
+    pub cost: u8,
     jumped: bool,
 }
 
 impl<'a> Interpreter<'a> {
     pub fn new(cpu: &'a mut Cpu, bus: Bus<'a>, program: &'a Program, patches: &'a [(u32, u8)]) -> Self {
+        // Translated code relies on this.
+        assert!(cpu.data.len() > program.chip.ram_end.into(), "the CPU has all of its chip's SRAM");
         Self {
             cpu,
             bus,
@@ -129,7 +131,7 @@ impl<'a> Interpreter<'a> {
     }
 
     fn store_program(&mut self, at: crate::Cycle, pc: u16) {
-        let address = (self.pair(30) | self.rampz() << 16).0;
+        let address = (self.pair(30) | self.rampz() << 16).0 % self.program.chip.flash_bytes as u32;
         let request = self.bus.store_program(address, self.cpu.registers.general[0], at, pc);
         self.stop();
         if let Some((command, resumes)) = request {
@@ -191,7 +193,7 @@ impl<'a> Interpreter<'a> {
             SREG => self.set_sreg(Value(byte.into())),
             SPL => self.set_stack_pointer(sp & 0xFF00 | u16::from(byte), true),
             SPH => self.set_stack_pointer(sp & 0x00FF | u16::from(byte) << 8, false),
-            RAMPZ => self.cpu.registers.rampz = byte & 1,
+            RAMPZ if self.program.chip.has_rampz() => self.cpu.registers.rampz = byte & 1,
             _ if self.program.chip.is_io(address) => {
                 self.may_have_changed_settings = true;
                 self.cost += self.access(access::writer, address, byte, at);

@@ -11,11 +11,11 @@ mod sram;
 mod state;
 mod value;
 
-pub(crate) use decode::{decode, optional_instruction_name};
+pub(crate) use decode::{decode, missing_instruction_name};
 pub(crate) use disassembly::disassemble;
 pub(crate) use effects::Effects;
 pub(crate) use instruction::{Instruction, Op};
 pub(crate) use interpreter::{INTERRUPT_ENTRY_CYCLES, Interpreter};
 pub(crate) use semantics::{Machine, execute};
-pub(crate) use state::{Cpu, DATA_BYTES, Flag, Registers};
+pub(crate) use state::{Cpu, CpuHead, DATA_BYTES, Flag, Registers};
 pub(crate) use value::{Operator, Value, Word};

@@ -226,9 +226,9 @@ pub(crate) fn execute<M: Machine>(m: &mut M, instruction: Instruction, pc: u16) 
             let value = m.register(d);
             m.write_io(k, value);
         }
-        // These cores write the whole byte back, which clears any flag read as set.
+        // The older chips write the whole byte back, which clears any flag read as set.
         Op::Sbi | Op::Cbi => {
-            let value = m.read_io(d.into(), 0);
+            let value = m.read_io(d.into(), 0) & constant;
             m.write_io(d.into(), if op == Op::Sbi { value | mask() } else { value & !mask() });
         }
 

@@ -6,13 +6,12 @@
 
 use std::ops::Range;
 
-use super::{Cpu, DATA_BYTES, Registers};
+use super::{Cpu, Registers};
 
 const WIDEST_STORE: u16 = 4;
 /// Memory is claimed in pieces of this size, and snapshots tell its use in pages.
 const PIECE_BYTES: u16 = 32;
 const PAGE_BYTES: usize = 256;
-const PAGES: usize = DATA_BYTES / PAGE_BYTES;
 
 impl Registers {
     #[inline]
@@ -62,16 +61,19 @@ impl Cpu {
     #[inline]
     fn in_use_in_either(&self, other: &Cpu) -> [Range<usize>; 2] {
         let [own, other] = [self, other].map(|cpu| cpu.registers.unclaimed());
-        let start = usize::from(own.start.max(other.start) + WIDEST_STORE - 1).min(DATA_BYTES);
-        [0..start, usize::from(own.end.min(other.end)).max(start)..DATA_BYTES]
+        let start = usize::from(own.start.max(other.start) + WIDEST_STORE - 1).min(self.data.len());
+        [0..start, usize::from(own.end.min(other.end)).max(start)..self.data.len()]
     }
 
-    pub fn copy_from(&mut self, source: &Cpu) {
-        for part in self.in_use_in_either(source) {
-            self.data[part.clone()].copy_from_slice(&source.data[part]);
+    pub fn copy(target: &mut Box<Self>, source: &Cpu) {
+        if target.data.len() != source.data.len() {
+            *target = Cpu::new(source.data.len());
         }
-        self.registers = source.registers;
-        self.slept = source.slept;
+        for part in target.in_use_in_either(source) {
+            target.data[part.clone()].copy_from_slice(&source.data[part]);
+        }
+        target.registers = source.registers;
+        target.slept = source.slept;
     }
 
     pub(super) fn has_same_ram(&self, other: &Cpu) -> bool {
@@ -79,18 +81,19 @@ impl Cpu {
     }
 
     /// For each page, 1 unless it is all zeros.
-    pub(super) fn pages_in_use(&self) -> [u8; PAGES] {
-        std::array::from_fn(|page| (self.data.as_chunks().0[page] != [0; PAGE_BYTES]).into())
+    pub(super) fn pages_in_use(&self) -> impl Iterator<Item = u8> {
+        self.data.as_chunks().0.iter().map(|page| (*page != [0; PAGE_BYTES]).into())
     }
 
     /// Claims all but the longest run of zeros. Returns whether every page in use is among those `listed`.
-    pub(super) fn claim_pages(&mut self, listed: [u8; PAGES]) -> bool {
+    pub(super) fn claim_pages(&mut self, listed: &[u8]) -> bool {
         let (mut longest, mut start) = (0..0, 0);
         for run in self.data.split(|&byte| byte != 0) {
             longest = std::cmp::max_by_key(longest, start..start + run.len() as u16, Range::len);
             start += run.len() as u16 + 1;
         }
         self.registers.set_unclaimed(longest);
-        self.pages_in_use().into_iter().zip(listed).all(|(is_used, is_listed)| is_used == 0 || is_listed != 0)
+        listed.len() * PAGE_BYTES == self.data.len()
+            && self.pages_in_use().zip(listed).all(|(is_used, &is_listed)| is_used == 0 || is_listed != 0)
     }
 }

@@ -3,11 +3,11 @@
 use bitmote_snapshot::{Order, OutOfRange, Store, mcu as stored, stored_order};
 
 use super::{Operator, Value, Word};
-use crate::Cycle;
-use crate::chip::{IO_START, RAMPZ, SPH, SPL, SREG, SleepMode};
+use crate::chip::{Generation, IO_START, RAMPZ, SPH, SPL, SREG, SleepMode};
+use crate::{Cycle, Program};
 
 /// The size of the data space of the largest chip.
-pub(crate) const DATA_BYTES: usize = 0x1100;
+pub(crate) const DATA_BYTES: usize = 0x4100;
 
 /// The flags, in the order of SREG's bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,17 +92,38 @@ pub(crate) struct Registers {
     pub unclaimed_length: u16,
 }
 
-#[derive(Clone)]
+/// It ends with the data space, so that a mote with a small chip does not pay for the SRAM of a large one.
 #[repr(C)]
-pub(crate) struct Cpu {
+pub(crate) struct Cpu<Data: ?Sized = [u8]> {
     pub registers: Registers,
-    pub data: [u8; DATA_BYTES],
     /// Cycles spent in each sleep mode.
     pub slept: [u64; crate::SLEEP_MODES],
+    pub data: Data,
+}
+
+/// All of a CPU but its data space.
+pub(crate) type CpuHead = Cpu<[u8; 0]>;
+
+impl Clone for Box<Cpu> {
+    fn clone(&self) -> Self {
+        let mut copy = Cpu::new(self.data.len());
+        Cpu::copy(&mut copy, self);
+        copy
+    }
 }
 
 impl Cpu {
-    pub fn new() -> Self {
+    /// A CPU whose data space has at least `bytes` bytes, or else as many as the largest chip's.
+    pub fn new(bytes: usize) -> Box<Self> {
+        match bytes {
+            ..=0x900 => Self::with_data::<0x900>(),
+            0x901..=0x1100 => Self::with_data::<0x1100>(),
+            0x1101..=0x2200 => Self::with_data::<0x2200>(),
+            _ => Self::with_data::<DATA_BYTES>(),
+        }
+    }
+
+    fn with_data<const BYTES: usize>() -> Box<Self> {
         let registers = Registers {
             general: [0; 32],
             raw_flags: [0; 8],
@@ -121,9 +142,9 @@ impl Cpu {
             patched_start: 0,
             patched_length: 0,
             unclaimed_start: 0,
-            unclaimed_length: DATA_BYTES as u16,
+            unclaimed_length: BYTES as u16,
         };
-        Self { registers, data: [0; DATA_BYTES], slept: [0; _] }
+        Box::new(Cpu { registers, slept: [0; _], data: [0; BYTES] })
     }
 
     /// Whether both CPUs would behave the same from here on, given the same inputs.
@@ -133,9 +154,11 @@ impl Cpu {
 }
 
 impl Registers {
-    /// A reset leaves the general registers and SRAM alone, and the stack pointer at 0.
-    pub fn reset(&mut self, pc: u16, stack_floor: u16) {
-        *self = Registers { pc, previous_pc: pc, sp: 0, stack_floor, rampz: 0, ..*self };
+    /// A reset leaves the general registers and SRAM alone. The stack pointer starts at 0, or in the ATmega88's
+    /// family at the end of SRAM (page 11).
+    pub fn reset(&mut self, pc: u16, Program { chip, data_end, .. }: &Program) {
+        let sp = if chip.generation == Generation::Atmega88 { chip.ram_end } else { 0 };
+        *self = Registers { pc, previous_pc: pc, sp, stack_floor: *data_end, rampz: 0, ..*self };
         self.set_sreg(0);
     }
 
@@ -188,9 +211,9 @@ impl Registers {
 const STORED_SLEEP_MODES: Order<{ crate::SLEEP_MODES }> =
     stored_order!(SleepMode { Idle, NoiseReduction, PowerDown, PowerSave, Standby, ExtendedStandby });
 
-impl Store<stored::Cpu> for Cpu {
+impl Store<stored::Cpu> for Box<Cpu> {
     fn store(&self) -> stored::Cpu {
-        let Self { registers, data, slept } = self;
+        let Cpu { registers, data, slept } = &**self;
         let Registers { general, raw_flags, pc, sp, stack_floor, previous_pc, rampz, .. } = *registers;
         let Registers { cycles, instructions, interrupts_enabled_at, patched_start, patched_length, .. } =
             *registers;
@@ -209,14 +232,16 @@ impl Store<stored::Cpu> for Cpu {
             interrupt_limit: registers.interrupt_limit.store(),
             patched_start,
             patched_length,
-            written_pages: self.pages_in_use().store(),
+            written_pages: self.pages_in_use().collect(),
         };
-        stored::Cpu { registers, data: data.store(), slept: STORED_SLEEP_MODES.store(slept) }
+        stored::Cpu { registers, data: data.to_vec().into(), slept: STORED_SLEEP_MODES.store(slept) }
     }
 
     fn restore(stored::Cpu { registers: stored, data, slept }: stored::Cpu) -> Result<Self, OutOfRange> {
         let stored::Registers { pc, sp, stack_floor, previous_pc, rampz, instructions, .. } = stored;
-        let registers = Registers {
+        let mut cpu =
+            Some(Cpu::new(data.len())).filter(|cpu| cpu.data.len() == data.len()).ok_or(OutOfRange)?;
+        cpu.registers = Registers {
             general: Store::restore(stored.general)?,
             raw_flags: Store::restore(stored.raw_flags)?,
             pc,
@@ -231,10 +256,10 @@ impl Store<stored::Cpu> for Cpu {
             interrupt_limit: Store::restore(stored.interrupt_limit)?,
             patched_start: stored.patched_start,
             patched_length: stored.patched_length,
-            ..Self::new().registers
+            ..cpu.registers
         };
-        let mut cpu =
-            Self { registers, data: Store::restore(data)?, slept: STORED_SLEEP_MODES.restore(slept, 0)? };
-        cpu.claim_pages(Store::restore(stored.written_pages)?).then_some(cpu).ok_or(OutOfRange)
+        cpu.data.copy_from_slice(&data);
+        cpu.slept = STORED_SLEEP_MODES.restore(slept, 0)?;
+        cpu.claim_pages(&stored.written_pages).then_some(cpu).ok_or(OutOfRange)
     }
 }

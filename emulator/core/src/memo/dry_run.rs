@@ -5,15 +5,13 @@
 
 use super::tagged::{LaneStore, Tagged};
 use crate::chip::{IO_START, RAMPZ, Register, SPH, SPL, SREG, SpiRegister};
-use crate::cpu::{
-    DATA_BYTES, Flag, INTERRUPT_ENTRY_CYCLES, Interpreter, Machine, Op, Registers, Value, execute,
-};
+use crate::cpu::{Flag, INTERRUPT_ENTRY_CYCLES, Interpreter, Machine, Op, Registers, Value, execute};
 use crate::peripherals::{ByteStream, is_steady_between_events, writes_plainly};
 
 /// Longer rounds are not worth learning.
 const MAX_CYCLES: u64 = 1000;
 /// This stands for the watchdog among the addresses that are written.
-const WATCHDOG: u16 = DATA_BYTES as u16;
+const WATCHDOG: u16 = SREG;
 
 /// What a round writes to SPDR.
 #[derive(Clone, Copy, PartialEq)]
@@ -58,7 +56,7 @@ struct DryRun<'m, 'a, 's> {
     /// The general registers come first.
     places: Vec<Place<'s>>,
     /// For each address, one more than the index of its place, or 0.
-    numbers: [u8; DATA_BYTES + 1],
+    numbers: Vec<u8>,
     /// One bit for each place on which the round depends.
     used: u128,
     loaded: Option<Tagged<'s>>,
@@ -94,6 +92,7 @@ pub(super) fn summarise(
 ) -> Option<Summary> {
     let lanes = LaneStore::new(Vec::with_capacity(64));
     let (before, program) = (machine.cpu.registers, machine.program);
+    let numbers = vec![0; machine.cpu.data.len()];
     let mut run = DryRun {
         real: machine,
         stream,
@@ -106,7 +105,7 @@ pub(super) fn summarise(
             ..before
         },
         places: Vec::with_capacity(u128::BITS as usize),
-        numbers: [0; _],
+        numbers,
         used: 0,
         loaded: None,
         path: Vec::new(),
@@ -323,7 +322,7 @@ impl<'s> Machine for DryRun<'_, '_, 's> {
             SREG => self.set_sreg(self.constant(byte.into())),
             SPL => self.set_stack_pointer(sp & 0xFF00 | u16::from(byte)),
             SPH => self.set_stack_pointer(sp & 0x00FF | u16::from(byte) << 8),
-            RAMPZ => self.set_rampz(value),
+            RAMPZ if self.real.program.chip.has_rampz() => self.set_rampz(value),
             _ if !is_steady_between_events(role) => self.has_failed = true,
             _ => {
                 // A setting that the round depends on must end as it began, like any other place.

@@ -3,32 +3,21 @@
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use super::Misuse;
-use crate::chip::{AdcRegister, AdcSpec};
+use super::prescaler::MAX_DIVISION;
+use crate::chip::{AdcInput, AdcReference, AdcRegister, AdcSpec, ConversionTiming};
 use crate::{Analog, Cycle, PinEnvironment};
 
 const ADEN: u8 = 0x80;
 const ADSC: u8 = 0x40;
+/// The later chips call it ADATE. With trigger source 0 it means the same.
 const ADFR: u8 = 0x20;
 const ADIF: u8 = 0x10;
 const ADIE: u8 = 0x08;
 const ADLAR: u8 = 0x20;
 const CHANNEL: u8 = 0x1F;
-const FIRST_DIFFERENTIAL_CHANNEL: u8 = 0x08;
-const BANDGAP_CHANNEL: u8 = 0x1E;
-const INTERNAL_REFERENCE: u8 = 0xC0;
-const RESERVED_REFERENCE: u8 = 0x80;
-
-pub(super) const BANDGAP_MICROVOLTS: u32 = 1_230_000;
-const INTERNAL_REFERENCE_MICROVOLTS: u32 = 2_560_000;
-
-/// "Input Channel and Gain Selections": the positive and negative channels, and the gain.
-fn differential_input(channel: u8) -> (u8, u8, i64) {
-    match channel {
-        ..16 => (channel >> 1 & 2 | channel & 1, channel >> 1 & 2, if channel & 2 == 0 { 10 } else { 200 }),
-        16..24 => (channel & 7, 1, 1),
-        _ => (channel & 7, 2, 1),
-    }
-}
+/// ATmega88, pages 242 and 244: a conversion that a trigger starts, and the CPU's cycles before it does.
+const TRIGGERED: ConversionTiming = ConversionTiming { sample: 4, result: 27, total: 27 };
+const TRIGGER_DELAY: u64 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Adc {
@@ -50,6 +39,11 @@ pub(crate) struct Adc {
     held_value: u16,
     /// The cycles for which the ADC has been enabled, apart from those since `enabled_at`.
     earlier_cycles_enabled: u64,
+    /// The system clock's division.
+    pub(super) division: u8,
+    /// ADTS2:0, and the flag that they select as it was last seen.
+    pub(super) trigger_source: u8,
+    trigger_level: bool,
 }
 
 impl Adc {
@@ -67,6 +61,9 @@ impl Adc {
         held_multiplexer: 0,
         held_value: 0,
         earlier_cycles_enabled: 0,
+        division: 0,
+        trigger_source: 0,
+        trigger_level: false,
     };
 
     pub fn after_reset(&self, at: Cycle) -> Self {
@@ -97,11 +94,21 @@ impl Adc {
     }
 
     /// ATmega128, page 242. The ATmega103 cannot run free (page 75) and has no prescaler setting 0 (page 76).
-    pub fn misuse(&self, register: AdcRegister, byte: u8, is_classic: bool) -> Option<Misuse> {
+    pub fn misuse(
+        &self,
+        spec: &AdcSpec,
+        register: AdcRegister,
+        byte: u8,
+        is_classic: bool,
+    ) -> Option<Misuse> {
         let starts = byte & (ADEN | ADSC) == ADEN | ADSC;
         let is_reserved = match register {
             AdcRegister::Control if is_classic => byte & ADFR != 0 || starts && byte & 7 == 0,
-            AdcRegister::Control => starts && self.multiplexer & INTERNAL_REFERENCE == RESERVED_REFERENCE,
+            AdcRegister::Control => {
+                starts
+                    && (reference_of(spec, self.multiplexer) == AdcReference::Reserved
+                        || (spec.input)(self.multiplexer & CHANNEL) == AdcInput::Reserved)
+            }
             _ => false,
         };
         is_reserved.then_some(Misuse::ReservedAdcSetting)
@@ -151,12 +158,24 @@ impl Adc {
             AdcRegister::Multiplexer => self.multiplexer = byte,
             AdcRegister::Control => {
                 if (byte ^ self.control) & ADEN != 0 {
-                    let Self { control, multiplexer, result, is_locked, .. } = *self;
+                    let Self {
+                        control,
+                        multiplexer,
+                        result,
+                        is_locked,
+                        division,
+                        trigger_source,
+                        trigger_level,
+                        ..
+                    } = *self;
                     *self = Self {
                         control,
                         multiplexer,
                         result,
                         is_locked,
+                        division,
+                        trigger_source,
+                        trigger_level,
                         enabled_at: at,
                         ..self.after_reset(at)
                     };
@@ -178,11 +197,30 @@ impl Adc {
         let half = self.half_period();
         let first_edge = self.enabled_at + if spec.starts_on_falling_edge { half } else { 0 };
         let earliest = (at + 1).max(self.ready_again);
-        self.schedule(spec, first_edge + (earliest - first_edge).next_multiple_of(2 * half));
+        self.schedule(spec, &spec.later, first_edge + (earliest - first_edge).next_multiple_of(2 * half));
     }
 
-    fn schedule(&mut self, spec: &AdcSpec, start: Cycle) {
-        let timing = if self.has_warmed_up { &spec.later } else { &spec.first };
+    /// Switching to a source whose flag is set counts as a rising edge, but switching to free running does not.
+    pub fn select_trigger(&mut self, source: u8) {
+        (self.trigger_source, self.trigger_level) = (source, self.trigger_level && source != 0);
+    }
+
+    /// Takes the level of the triggering flag. Returns whether it has started a conversion, which resets the
+    /// ADC's prescaler.
+    pub fn sense_trigger(&mut self, spec: &AdcSpec, level: bool, is_stopped: bool, at: Cycle) -> bool {
+        let has_risen = !std::mem::replace(&mut self.trigger_level, level) && level;
+        let starts =
+            has_risen && self.control & (ADEN | ADFR) == ADEN | ADFR && !is_stopped && !self.is_converting();
+        if starts {
+            let start = at + (TRIGGER_DELAY << self.division);
+            (self.earlier_cycles_enabled, self.enabled_at) = (self.cycles_enabled(start), start);
+            self.schedule(spec, &TRIGGERED, start);
+        }
+        starts
+    }
+
+    fn schedule(&mut self, spec: &AdcSpec, usual: &ConversionTiming, start: Cycle) {
+        let timing = if self.has_warmed_up { usual } else { &spec.first };
         let half = self.half_period();
         self.has_warmed_up = true;
         self.starts = start;
@@ -199,24 +237,24 @@ impl Adc {
             }
             self.control |= ADIF;
             self.completes = Cycle::NEVER;
-            if self.control & ADFR != 0 {
-                self.schedule(spec, self.ready_again);
+            if self.control & ADFR != 0 && self.trigger_source == 0 {
+                self.schedule(spec, &spec.later, self.ready_again);
             }
         }
         if self.starts <= at {
-            self.latch_channel();
+            self.latch_channel(spec);
         }
         if self.samples <= at {
-            self.held_value = self.measure(board, at);
+            self.held_value = self.measure(spec, board, at);
             self.samples = Cycle::NEVER;
         }
     }
 
     /// "Differential Gain Channels": such a conversion waits a clock if the halved ADC clock is high.
-    fn latch_channel(&mut self) {
+    fn latch_channel(&mut self, spec: &AdcSpec) {
         let (start, clock) = (std::mem::replace(&mut self.starts, Cycle::NEVER), 2 * self.half_period());
         self.held_multiplexer = self.multiplexer;
-        if (FIRST_DIFFERENTIAL_CHANNEL..BANDGAP_CHANNEL).contains(&(self.multiplexer & CHANNEL))
+        if matches!((spec.input)(self.multiplexer & CHANNEL), AdcInput::Difference { .. })
             && ((start - self.enabled_at) / clock).is_multiple_of(2)
         {
             for at in [&mut self.samples, &mut self.completes, &mut self.ready_again] {
@@ -225,34 +263,36 @@ impl Adc {
         }
     }
 
-    fn measure(&self, board: &mut dyn PinEnvironment, at: Cycle) -> u16 {
-        let is_internal = self.held_multiplexer & INTERNAL_REFERENCE == INTERNAL_REFERENCE;
-        let reference = i64::from(if is_internal {
-            INTERNAL_REFERENCE_MICROVOLTS
-        } else {
-            board.wiring().supply_microvolts
+    fn measure(&self, spec: &AdcSpec, board: &mut dyn PinEnvironment, at: Cycle) -> u16 {
+        let reference = i64::from(match reference_of(spec, self.held_multiplexer) {
+            AdcReference::Microvolts(internal) => internal,
+            AdcReference::Supply | AdcReference::Reserved => board.wiring().supply_microvolts,
         });
         let mut microvolts = |channel| i64::from(board.microvolts(at, Analog::Channel(channel)));
-        let input = match self.held_multiplexer & CHANNEL {
-            channel @ 0..FIRST_DIFFERENTIAL_CHANNEL => microvolts(channel),
+        let input = match (spec.input)(self.held_multiplexer & CHANNEL) {
+            AdcInput::Channel(channel) => microvolts(channel),
             // "ADC Conversion Result": a difference is in two's complement.
-            channel @ FIRST_DIFFERENTIAL_CHANNEL..BANDGAP_CHANNEL => {
-                let (positive, negative, gain) = differential_input(channel);
-                let difference = (microvolts(positive) - microvolts(negative)) * gain;
+            AdcInput::Difference { positive, negative, gain } => {
+                let difference = (microvolts(positive) - microvolts(negative)) * i64::from(gain);
                 return (difference * 512).div_euclid(reference).clamp(-512, 511) as u16 & 0x3FF;
             }
-            BANDGAP_CHANNEL => BANDGAP_MICROVOLTS.into(),
-            _ => 0,
+            AdcInput::Bandgap => spec.bandgap_microvolts.into(),
+            AdcInput::Microvolts(fixed) => fixed.into(),
+            AdcInput::Reserved => 0,
         };
         (input * 1024 / reference).min(1023) as u16
     }
 
     fn half_period(&self) -> u64 {
-        1 << (self.control & 7).saturating_sub(1)
+        1 << ((self.control & 7).saturating_sub(1) + self.division)
     }
+}
+
+fn reference_of(spec: &AdcSpec, multiplexer: u8) -> AdcReference {
+    spec.references[usize::from(multiplexer >> 6)]
 }
 
 store_struct!(Adc as stored::Adc {
     control, multiplexer, result, is_locked, has_warmed_up, enabled_at, starts, samples, completes,
-    ready_again, held_multiplexer, held_value, earlier_cycles_enabled,
-});
+    ready_again, held_multiplexer, held_value, earlier_cycles_enabled, division, trigger_source, trigger_level,
+} check |adc| adc.division <= MAX_DIVISION);

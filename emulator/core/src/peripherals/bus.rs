@@ -6,7 +6,6 @@ use super::pin_logic::PinLogic;
 use super::schedule::set_bits;
 use super::timer_bank::TimerBank;
 use super::{CRYSTAL_TIMER, EepromCells, MAX_TIMERS, PeripheralId, Peripherals};
-use crate::chip::{SPM_VECTOR, TWI_CLOCK, TWI_DATA, TWI_VECTOR};
 use crate::{Cycle, Notice, PinEnvironment, ProbeEvent, Program};
 
 /// Only a state that no run can reach, as in an edited snapshot, stalls for this many rounds.
@@ -53,12 +52,27 @@ impl<'a> Bus<'a> {
             spi,
             uarts,
             external,
+            pin_change,
+            prescaler,
             twi,
             special_function,
             ..
         } = self.io;
         let context = &mut self.context;
-        PinLogic { context, schedule, pins, timers, comparator, spi, uarts, external, twi, special_function }
+        PinLogic {
+            context,
+            schedule,
+            pins,
+            timers,
+            comparator,
+            spi,
+            uarts,
+            external,
+            pin_change,
+            prescaler,
+            twi,
+            special_function,
+        }
     }
 
     /// Begins a run. The board may know more about its inputs than it did in the last run.
@@ -86,6 +100,7 @@ impl<'a> Bus<'a> {
     #[inline(never)]
     pub(super) fn propagate(&mut self, at: Cycle) {
         self.pin_logic().propagate(at);
+        self.sense_adc_trigger(at);
     }
 
     /// Runs every peripheral that is due by `to`.
@@ -142,13 +157,13 @@ impl<'a> Bus<'a> {
         self.stalls = if at > self.io.schedule.now { 0 } else { self.stalls + 1 };
         assert!(self.stalls < MAX_STALLS, "the peripherals make no progress");
         self.io.schedule.now = at;
-        let is_due = |index: usize| u16::from(self.io.schedule.due[index] == at) << index;
-        let all_due = || set_bits(self.io.schedule.scheduled.into()).map(is_due).sum();
-        let due: u16 = self.io.schedule.only_next().map_or_else(all_due, |index| 1 << index);
+        let is_due = |index: usize| u32::from(self.io.schedule.due[index] == at) << index;
+        let all_due = || set_bits(self.io.schedule.scheduled).map(is_due).sum();
+        let due: u32 = self.io.schedule.only_next().map_or_else(all_due, |index| 1 << index);
         self.context.activity.is_disturbed |= due >> MAX_TIMERS != 0;
         self.lazy_spi().catch_up(at);
         let mut may_move_pins = false;
-        for id in set_bits(due.into()).map(|index| PeripheralId::ALL[index]) {
+        for id in set_bits(due).map(|index| PeripheralId::ALL[index]) {
             // The pins settle before the board acts, as they have when edges come in a batch.
             if id == PeripheralId::Board && (may_move_pins || due & PeripheralId::Pins.bit() != 0) {
                 self.propagate(at);
@@ -159,6 +174,7 @@ impl<'a> Bus<'a> {
         if may_move_pins {
             self.propagate(at);
         }
+        self.sense_adc_trigger(at);
         self.context.report_requests(&self.io.schedule);
     }
 
@@ -169,7 +185,7 @@ impl<'a> Bus<'a> {
         let (io, context) = (&mut *self.io, &mut self.context);
         let chip = context.chip;
         match id {
-            Timer0 | Timer1 | Timer2 | Timer3 => self.timer_bank().run(id as usize, at),
+            Timer0 | Timer1 | Timer2 | Timer3 | Timer4 | Timer5 => self.timer_bank().run(id as usize, at),
             Crystal => {
                 self.timer_bank().sync(CRYSTAL_TIMER, at);
                 let had_outputs = self.io.timers[CRYSTAL_TIMER].has_outputs();
@@ -213,9 +229,7 @@ impl<'a> Bus<'a> {
                 false
             }
             TimedBits => {
-                io.watchdog.unlock.expire(at);
-                io.vector_move_unlock.expire(at);
-                io.wake_hold.expire(at);
+                io.timed_bits().into_iter().for_each(|bit| bit.expire(at));
                 false
             }
             Board => {
@@ -225,11 +239,19 @@ impl<'a> Bus<'a> {
             Pins => true,
             Twi => {
                 let levels = io.pins.levels_at(context, at);
-                io.twi.run(TWI_CLOCK.is_in(levels), TWI_DATA.is_in(levels), at);
+                io.twi.run(chip.twi.clock.is_in(levels), chip.twi.data.is_in(levels), at);
                 true
             }
             Spm => {
                 io.spm.finish();
+                false
+            }
+            PinChange => {
+                io.pin_change.run(at);
+                false
+            }
+            Watchdog => {
+                io.watchdog.run(at);
                 false
             }
         }
@@ -242,7 +264,9 @@ impl<'a> Bus<'a> {
         let (chip, io) = (self.context.chip, &mut *self.io);
         let schedule = &mut io.schedule;
         let due = match id {
-            Timer0 | Timer1 | Timer2 | Timer3 => return self.timer_bank().reschedule(id as usize),
+            Timer0 | Timer1 | Timer2 | Timer3 | Timer4 | Timer5 => {
+                return self.timer_bank().reschedule(id as usize);
+            }
             Spi => return schedule.update_spi(chip, &io.spi),
             Uart0 | Uart1 => {
                 let index = id as usize - Uart0 as usize;
@@ -259,19 +283,25 @@ impl<'a> Bus<'a> {
                 io.eeprom.next_event()
             }
             TimedBits => {
-                io.watchdog.unlock.expires().min(io.vector_move_unlock.expires()).min(io.wake_hold.expires())
+                io.timed_bits().into_iter().fold(Cycle::NEVER, |first, bit| first.min(bit.expires()))
             }
             Board => self.context.board.next_event(),
             Twi => {
-                schedule.request(TWI_VECTOR, 1, io.twi.requests_interrupt().into());
+                schedule.request(chip.twi.vector, 1, io.twi.requests_interrupt().into());
                 io.twi.next_step
             }
             Spm => {
-                schedule.request(SPM_VECTOR, 1, io.spm.requests_interrupt().into());
+                schedule.request(chip.spm.vector, 1, io.spm.requests_interrupt().into());
                 io.spm.next_event()
             }
+            PinChange => return schedule.update_pin_change(chip, &io.pin_change),
+            Watchdog => {
+                let Some(vector) = chip.watchdog.vector else { return };
+                schedule.request(vector, 1, io.watchdog.requests_interrupt().into());
+                io.watchdog.next_event()
+            }
         };
-        schedule.set_due(id, due);
+        self.io.schedule.set_due(id, due);
     }
 
     #[inline(never)]

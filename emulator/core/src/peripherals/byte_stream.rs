@@ -45,7 +45,7 @@ impl Bus<'_> {
             && self.can_sleep_through()
             && self.takes_interrupts_plainly()
             && !self.context.probes_hazards();
-        let others = set_bits((io.schedule.scheduled & !PeripheralId::Spi.bit()).into());
+        let others = set_bits(io.schedule.scheduled & !PeripheralId::Spi.bit());
         let horizon = others.map(|id| io.schedule.due[id]).fold(until.min(io.watchdog.expires()), Cycle::min);
         let period = EDGES_IN_A_BYTE * clock.half_period;
         is_plain.then(|| ByteStream {

@@ -82,7 +82,7 @@ impl Bus<'_> {
         forecast: &mut PortForecast,
     ) {
         let (schedule, pins) = (&self.io.schedule, &self.io.pins);
-        let inputs: PinSet = 0xFF << (8 * port) & !pins.drive.output;
+        let inputs: PinSet = 0xFF << (8 * port) & !pins.drive.output & !pins.disabled_inputs;
         if let Some(others) = schedule.next_other_than(PeripheralId::timer(cadence.timer))
             && pins.has_settled(at)
             && !schedule.lazy.clocks_spi()

@@ -3,7 +3,6 @@
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use super::Misuse;
-use super::adc::BANDGAP_MICROVOLTS;
 use super::context::Context;
 use crate::{Analog, Cycle, Drive, Pin};
 
@@ -27,6 +26,10 @@ pub(crate) struct Comparator {
 impl Comparator {
     pub fn requests_interrupt(self) -> bool {
         self.status & (ACI | ACIE) == ACI | ACIE
+    }
+
+    pub fn has_flag(self) -> bool {
+        self.status & ACI != 0
     }
 
     pub fn acknowledge(&mut self) {
@@ -68,7 +71,7 @@ impl Comparator {
             false => context.board.microvolts(at, input),
         };
         let positive = match self.status & ACBG != 0 {
-            true => BANDGAP_MICROVOLTS,
+            true => context.chip.adc.bandgap_microvolts,
             false => microvolts(spec.positive, Analog::ComparatorPositive),
         };
         let negative = match self.channel {

@@ -2,7 +2,7 @@
 //! and reset.
 
 use super::interrupts::InterruptFlags;
-use super::{Bus, Misuse, PeripheralId, Peripherals, Power, Warning};
+use super::{Bus, Misuse, PeripheralId, Peripherals, Power, Warning, set_bits};
 use crate::chip::SleepMode;
 use crate::{Cycle, Fault, FaultKind, Notice};
 
@@ -16,12 +16,26 @@ impl Bus<'_> {
 
     #[inline(always)]
     pub fn acknowledge_vector(&mut self, vector: u8) -> (u8, u16) {
-        let Peripherals { schedule, timers, spi, uarts, adc, comparator, external, .. } = self.io;
+        let Peripherals {
+            schedule, timers, spi, uarts, adc, comparator, external, pin_change, watchdog, ..
+        } = self.io;
         let context = &mut self.context;
-        let flags = InterruptFlags { context, schedule, timers, spi, uarts, adc, comparator, external };
+        let flags = InterruptFlags {
+            context,
+            schedule,
+            timers,
+            spi,
+            uarts,
+            adc,
+            comparator,
+            external,
+            pin_change,
+            watchdog,
+        };
         if let Some(id) = flags.acknowledge(vector) {
             self.reschedule_any(id);
         }
+        self.sense_adc_trigger(self.io.schedule.now);
         (vector, self.io.vector_address(vector))
     }
 
@@ -63,7 +77,7 @@ impl Bus<'_> {
             SleepMode::Idle
         });
         self.io.power = Power::Asleep { mode, since: at };
-        if mode != SleepMode::Idle || self.io.adc.starts_in_idle(&chip.adc) {
+        if mode != SleepMode::Idle || self.io.converts_in_idle(chip) {
             self.switch_clocks_for_sleep(mode, at, pc, interrupts_enabled);
         }
         if !interrupts_enabled {
@@ -86,6 +100,7 @@ impl Bus<'_> {
         if is_standby && (chip.internal_clock_hz)(self.io.fuses.bytes).is_some() {
             self.warn(at, pc, Warning::Misuse(Misuse::StandbyWithoutCrystal));
         }
+        self.io.brown_out.enter_sleep(mode, self.io.fuses.has_brown_out_detector);
         self.timer_bank().sync_all(at);
         if let Some(lost) = self.io.clock_domains(chip).stop(mode, at).filter(|_| interrupts_enabled) {
             self.warn(at, pc, Warning::LostWakeUp(lost));
@@ -97,15 +112,19 @@ impl Bus<'_> {
 
     /// Ends a sleep, deeper than idle, that began at `since`.
     pub fn wake(&mut self, mode: SleepMode, since: Cycle, at: Cycle) {
+        let chip = self.context.chip;
         self.io.power = Power::Awake;
         self.context.activity.is_disturbed = true;
         self.timer_bank().sync_all(at);
-        self.io.clock_domains(self.context.chip).restart(mode, since, at);
-        self.io.hold_interrupts_after(self.context.chip, mode, at);
+        self.io.clock_domains(chip).restart(mode, since, at);
+        self.io.brown_out.leave_sleep(at - since);
+        self.io.prescaler = self.io.prescaler.restarted(self.io.prescaler.division, at);
+        self.io.hold_interrupts_after(chip, mode, at);
         self.propagate(at);
         self.pin_logic().sense_external_pins();
-        (0..self.context.chip.timers.len())
-            .for_each(|index| self.timer_bank().sense_capture_input(index, at));
+        for index in set_bits(!self.io.schedule.frozen).take_while(|&index| index < chip.timers.len()) {
+            self.timer_bank().sense_capture_input(index, at);
+        }
         self.reschedule_all();
     }
 }

@@ -1,24 +1,28 @@
-//! The crossing between the CPU's clock and Timer 0's crystal ("Asynchronous Operation of
-//! Timer/Counter0").
+//! The crossing between the CPU's clock and the watch crystal ("Asynchronous Operation of Timer/Counter0", or
+//! of Timer/Counter2 on the later chips).
 
 use bitmote_snapshot::{peripherals as stored, store_enum, store_struct};
 
-use super::timer::Timer;
-use crate::chip::{TimerRegister, TimerSpec};
+use super::timer::{Timer, flag};
+use crate::chip::{Chip, CrystalSpec, TimerRegister, TimerSpec};
 use crate::{Cycle, Ratio};
 
-const AS0: u8 = 0x08;
-/// The registers whose writes are buffered, in the order of their busy bits in ASSR.
-const BUFFERED: [TimerRegister; 3] =
-    [TimerRegister::ControlA, TimerRegister::CompareLow(0), TimerRegister::CountLow];
+const EXCLK: u8 = 0x40;
+/// The registers whose writes are buffered.
+const BUFFERED: [TimerRegister; 5] = {
+    use TimerRegister::*;
+    [ControlA, CompareLow(0), CountLow, ControlB, CompareLow(1)]
+};
 const COMPARE: usize = 1;
 const COUNT: usize = 2;
+const COMPARE_B: usize = 4;
 
-/// Why Timer 0 will not end the sleep that has just begun.
+/// Why the timer will not end the sleep that has just begun.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum LostWakeUp {
     CompareStillBusy,
     SleptAgainTooSoon,
+    CompareBStillBusy,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,39 +30,58 @@ pub(crate) struct Crystal {
     /// Converts CPU cycles to crystal periods.
     ratio: Ratio,
     /// Writes under way, with the cycle at which each lands.
-    writes: [Option<(u8, Cycle)>; 3],
+    writes: [Option<(u8, Cycle)>; 5],
     /// The count from before a sleep, which is read until the crystal's next edge.
     stale_count: Option<(u8, Cycle)>,
     /// When the interrupt logic is ready again after waking the chip.
     rearmed_at: Cycle,
     lost: Option<LostWakeUp>,
+    /// EXCLK. An external clock is taken to have the crystal's rate.
+    takes_external_clock: bool,
 }
 
 impl Crystal {
     pub fn new(ratio: Ratio) -> Self {
-        Self { ratio, writes: [None; 3], stale_count: None, rearmed_at: Cycle(0), lost: None }
-    }
-
-    pub fn status(&self, timer: &Timer) -> u8 {
-        let selected = if timer.is_on_crystal() { AS0 } else { 0 };
-        (0..3).fold(selected, |status, index| status | u8::from(self.writes[index].is_some()) << index)
-    }
-
-    pub fn write_status(&mut self, timer: &mut Timer, byte: u8, at: Cycle) {
-        if (byte & AS0 != 0) != timer.is_on_crystal() {
-            timer.set_crystal((byte & AS0 != 0).then_some(self.ratio), at);
+        Self {
+            ratio,
+            writes: [None; _],
+            stale_count: None,
+            rearmed_at: Cycle(0),
+            lost: None,
+            takes_external_clock: false,
         }
     }
 
-    /// A read of TCNT0 gives the real count. The other registers give what was last written.
+    pub fn is_missing(&self) -> bool {
+        self.ratio == Ratio::STOPPED
+    }
+
+    pub fn status(&self, spec: &CrystalSpec, timer: &Timer) -> u8 {
+        let settings =
+            (spec.select * u8::from(timer.is_on_crystal())) | (EXCLK * u8::from(self.takes_external_clock));
+        let busy = spec.busy.iter().map(|&register| u8::from(self.waiting(register).is_some()));
+        busy.enumerate().fold(settings, |status, (bit, is_busy)| status | is_busy << bit)
+    }
+
+    pub fn write_status(&mut self, chip: &Chip, timer: &mut Timer, byte: u8, at: Cycle) {
+        let is_selected = byte & chip.crystal.select != 0;
+        self.takes_external_clock = byte & EXCLK != 0;
+        if is_selected != timer.is_on_crystal() {
+            timer.set_crystal(is_selected.then_some(self.ratio), at);
+        }
+    }
+
+    #[inline]
+    fn waiting(&self, register: TimerRegister) -> Option<(u8, Cycle)> {
+        BUFFERED.iter().position(|&buffered| buffered == register).and_then(|index| self.writes[index])
+    }
+
+    /// A read of the count gives the real count. The other registers give what was last written.
     #[inline]
     pub fn read(&self, timer: &mut Timer, register: TimerRegister) -> u8 {
         let waiting = match register {
             TimerRegister::CountLow => self.stale_count,
-            _ => BUFFERED
-                .iter()
-                .position(|&buffered| buffered == register)
-                .and_then(|index| self.writes[index]),
+            _ => self.waiting(register),
         };
         waiting.map_or_else(|| timer.read(register), |(byte, _)| byte)
     }
@@ -98,6 +121,8 @@ impl Crystal {
             self.lost = Some(LostWakeUp::SleptAgainTooSoon);
         } else if self.writes[COMPARE].is_some() {
             self.lost = Some(LostWakeUp::CompareStillBusy);
+        } else if self.writes[COMPARE_B].is_some() && timer.enabled_interrupts & flag::COMPARE_B != 0 {
+            self.lost = Some(LostWakeUp::CompareBStillBusy);
         }
         self.lost
     }
@@ -115,10 +140,12 @@ impl Crystal {
         self.lost != Some(LostWakeUp::SleptAgainTooSoon)
     }
 
-    /// Compare is off while OCR0 or TCNT0 is being written.
+    /// A compare unit is off while its register or the count is being written.
     fn update_compare(&self, timer: &mut Timer) {
-        let is_busy = self.writes[COMPARE].is_some() || self.writes[COUNT].is_some();
-        timer.disable_compare(is_busy || self.lost == Some(LostWakeUp::CompareStillBusy));
+        let units = [(COMPARE, LostWakeUp::CompareStillBusy), (COMPARE_B, LostWakeUp::CompareBStillBusy)];
+        timer.disable_compare(units.map(|(index, lost)| {
+            self.writes[index].is_some() || self.writes[COUNT].is_some() || self.lost == Some(lost)
+        }));
     }
 
     fn edge_after(&self, at: Cycle, edges: u64) -> Cycle {
@@ -126,6 +153,6 @@ impl Crystal {
     }
 }
 
-store_struct!(Crystal as stored::Crystal { ratio, writes, stale_count, rearmed_at, lost });
+store_struct!(Crystal as stored::Crystal { ratio, writes, stale_count, rearmed_at, lost, takes_external_clock });
 
-store_enum!(LostWakeUp as stored::LostWakeUp { CompareStillBusy, SleptAgainTooSoon });
+store_enum!(LostWakeUp as stored::LostWakeUp { CompareStillBusy, SleptAgainTooSoon, CompareBStillBusy });

@@ -6,6 +6,12 @@ use super::Misuse;
 use crate::chip::{EEPROM_BYTES, EepromRegister, EepromSpec};
 use crate::{Cycle, Ratio, Shared};
 
+/// EEPM1:0, which only the ATmega88's family has (page 20).
+const MODE: u8 = 0x30;
+const ERASE_ONLY: u8 = 0x10;
+const WRITE_ONLY: u8 = 0x20;
+/// Either alone takes 1.8 ms of the usual 3.4.
+const SPLIT_SHARE: [u64; 2] = [18, 34];
 const EERIE: u8 = 0x08;
 const EEMWE: u8 = 0x04;
 const EEWE: u8 = 0x02;
@@ -21,6 +27,7 @@ pub(crate) struct Eeprom {
     write_cycles: u64,
     address: u16,
     data: u8,
+    mode: u8,
     is_interrupt_enabled: bool,
     unlock: super::TimedBit,
     write_ends: Cycle,
@@ -33,6 +40,7 @@ impl Eeprom {
             write_cycles,
             address: 0,
             data: 0,
+            mode: 0,
             is_interrupt_enabled: false,
             unlock,
             write_ends: Cycle::NEVER,
@@ -66,6 +74,9 @@ impl Eeprom {
     /// ATmega128, pages 20 and 21. The ATmega103 does not guard its data register (page 55).
     pub fn misuse(&self, register: EepromRegister, byte: u8, guards_data: bool) -> Option<Misuse> {
         let disturbs = match register {
+            EepromRegister::Control if byte & (MODE | EEWE) == MODE | EEWE => {
+                return Some(Misuse::ReservedEepromMode);
+            }
             EepromRegister::Control if !self.is_writing() => {
                 return (byte & EEWE != 0 && !self.unlock.is_set()).then_some(Misuse::EepromNotEnabled);
             }
@@ -99,7 +110,8 @@ impl Eeprom {
     pub fn read(&self, register: EepromRegister) -> u8 {
         match register {
             EepromRegister::Control => {
-                (EERIE * u8::from(self.is_interrupt_enabled))
+                self.mode
+                    | (EERIE * u8::from(self.is_interrupt_enabled))
                     | (EEMWE * u8::from(self.unlock.is_set()))
                     | (EEWE * u8::from(self.is_writing()))
             }
@@ -111,10 +123,17 @@ impl Eeprom {
 
     /// Returns the cycles for which the CPU is halted. During a write, the address cannot change
     /// and no cell can be read.
-    pub fn write(&mut self, cells: &mut EepromCells, register: EepromRegister, byte: u8, at: Cycle) -> u8 {
+    pub fn write(
+        &mut self,
+        cells: &mut EepromCells,
+        register: EepromRegister,
+        byte: u8,
+        division: u8,
+        at: Cycle,
+    ) -> u8 {
         match register {
             EepromRegister::Data => self.data = byte,
-            EepromRegister::Control => return self.control(cells, byte, at),
+            EepromRegister::Control => return self.control(cells, byte, division, at),
             _ if self.is_writing() => {}
             EepromRegister::AddressLow => self.address = self.address & 0xFF00 | u16::from(byte),
             EepromRegister::AddressHigh => self.address = self.address & 0x00FF | u16::from(byte) << 8,
@@ -122,18 +141,28 @@ impl Eeprom {
         0
     }
 
-    fn control(&mut self, cells: &mut EepromCells, byte: u8, at: Cycle) -> u8 {
+    fn control(&mut self, cells: &mut EepromCells, byte: u8, division: u8, at: Cycle) -> u8 {
         let was_unlocked = self.unlock.is_set();
         self.is_interrupt_enabled = byte & EERIE != 0;
         // EEMWE is set only together with a zero for EEWE (ATmega128, page 21; ATmega103, page 55).
         if byte & (EEMWE | EEWE) == EEMWE && !was_unlocked {
-            self.unlock.set(at);
+            self.unlock.set(at, division);
         }
         if self.is_writing() {
-            0
-        } else if byte & EEWE != 0 && was_unlocked {
-            cells.make_mut()[usize::from(self.address)] = self.data;
-            self.write_ends = at + self.write_cycles;
+            return 0;
+        }
+        self.mode = byte & MODE;
+        if byte & EEWE != 0 && was_unlocked {
+            let (cell, split) = (
+                &mut cells.make_mut()[usize::from(self.address)],
+                self.write_cycles.saturating_mul(SPLIT_SHARE[0]) / SPLIT_SHARE[1],
+            );
+            let (value, cycles) = match self.mode {
+                ERASE_ONLY => (0xFF, split),
+                WRITE_ONLY => (*cell & self.data, split),
+                _ => (self.data, self.write_cycles),
+            };
+            (*cell, self.write_ends) = (value, at + cycles);
             WRITE_STALL
         } else if byte & EERE != 0 {
             self.data = cells[usize::from(self.address)];
@@ -145,5 +174,5 @@ impl Eeprom {
 }
 
 store_struct!(Eeprom as stored::Eeprom {
-    write_cycles, address, data, is_interrupt_enabled, unlock, write_ends,
+    write_cycles, address, data, mode, is_interrupt_enabled, unlock, write_ends,
 } check |eeprom| usize::from(eeprom.address) < EEPROM_BYTES);

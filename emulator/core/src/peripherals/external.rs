@@ -1,16 +1,14 @@
-//! The external interrupts INT7:0, whose vectors are 1 to 8.
+//! The external interrupts INT0 to INT7, or as many as the chip has.
 
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use super::Misuse;
-use crate::chip::{Chip, ExternalRegister};
+use crate::chip::{Chip, ExternalRegister, ExternalSpec, Generation};
 
 const LOW_LEVEL: u16 = 0;
 const ANY_CHANGE: u16 = 1;
 const FALLING: u16 = 2;
 const RISING: u16 = 3;
-/// Edges on INT3:0 are seen without the I/O clock.
-const ASYNCHRONOUS: u8 = 0x0F;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct ExternalInterrupts {
@@ -30,8 +28,12 @@ impl ExternalInterrupts {
     }
 
     /// The lines that can wake the chip when the I/O clock is stopped.
-    pub fn unclocked_lines(&self) -> u8 {
-        ASYNCHRONOUS | !self.edge_lines
+    pub fn unclocked_lines(&self, spec: &ExternalSpec) -> u8 {
+        (spec.asynchronous | !self.edge_lines) & self.mask
+    }
+
+    pub fn has_flag(&self, line: u8) -> bool {
+        self.flags >> line & 1 != 0
     }
 
     pub fn acknowledge(&mut self, line: u8) {
@@ -39,25 +41,27 @@ impl ExternalInterrupts {
     }
 
     /// The lines that a deep sleep clamps to ground, which can set their flags (ATmega128, page 66).
-    pub fn clamped_lines(&self) -> u8 {
-        ASYNCHRONOUS & !self.mask
+    pub fn clamped_lines(&self, spec: &ExternalSpec) -> u8 {
+        spec.asynchronous & !self.mask
     }
 
     /// Whether a write leaves a line enabled with a reserved sense (ATmega128, page 87; ATmega103, page 30).
     pub fn misuse(mut self, chip: &Chip, register: ExternalRegister, byte: u8) -> Option<Misuse> {
         self.write(register, byte);
-        let lines = self.mask & if chip.senses_any_change { ASYNCHRONOUS } else { 0xFF };
+        let lines = self.mask & chip.external.lacks_any_change;
         let is_reserved = |line: u8| lines >> line & 1 != 0 && self.sense >> (2 * line) & 3 == ANY_CHANGE;
         (0..8).any(is_reserved).then_some(Misuse::ReservedInterruptSense)
     }
 
     pub fn sense(&mut self, chip: &Chip, high: u8, has_io_clock: bool) {
-        let changed = (self.high ^ high) & if has_io_clock { 0xFF } else { ASYNCHRONOUS };
+        let changed = (self.high ^ high) & if has_io_clock { 0xFF } else { chip.external.asynchronous };
         self.high = high;
         for line in (0..8).filter(|line| changed >> line & 1 != 0) {
             let sense = self.sense >> (2 * line) & 3;
             let edge = if high >> line & 1 != 0 { RISING } else { FALLING };
-            self.flags |= u8::from(sense == edge || sense == ANY_CHANGE && chip.senses_any_change) << line;
+            self.flags |=
+                u8::from(sense == edge || sense == ANY_CHANGE && chip.generation > Generation::Atmega103)
+                    << line;
         }
     }
 

@@ -1,7 +1,7 @@
 //! What SPM and LPM ask of the peripherals: programming, the lock bits and fuses, and the section that is
 //! blocked meanwhile. Pages are those of the ATmega128's datasheet.
 
-use super::spm::{NRWW_START, Request};
+use super::spm::Request;
 use super::{Bus, FlashCommand, Misuse, PeripheralId, Warning};
 use crate::Cycle;
 use crate::cpu::Registers;
@@ -27,7 +27,7 @@ impl Bus<'_> {
         self.advance(at);
         let request = self.check_spm(address, pc).map_err(|warning| self.warn(at, pc, warning)).ok()?;
         let micros = self.io.eeprom.cycles_per_microsecond(&self.context.chip.eeprom);
-        let resumes = self.io.spm.execute(request, address, micros, at);
+        let resumes = self.io.spm.execute(request, address >= self.context.chip.nrww_start(), micros, at);
         self.context.activity.is_disturbed = true;
         self.reschedule(PeripheralId::Spm);
         match request {
@@ -64,14 +64,26 @@ impl Bus<'_> {
     #[cold]
     pub fn intercept_flash_read(&mut self, address: u32, at: Cycle, pc: u16) -> Option<u8> {
         self.advance(at);
-        if !self.io.spm.reads_fuses(at) {
-            if self.io.spm.blocks_rww_section() && address < NRWW_START {
+        if !self.io.spm.reads_fuses(at, self.io.prescaler.division) {
+            if self.io.spm.blocks_rww_section() && address < self.context.chip.nrww_start() {
                 self.warn(at, pc, Warning::Misuse(Misuse::RwwSectionBlocked));
             }
             return None;
         }
+        let is_signature = self.io.spm.selects_signature();
         self.io.spm.finish();
         self.reschedule(PeripheralId::Spm);
+        if is_signature {
+            // The signature is at even addresses. The rest of its row, the calibration byte too, reads as erased.
+            let byte = self
+                .context
+                .chip
+                .spm
+                .signature
+                .get(address as usize / 2)
+                .filter(|_| address.is_multiple_of(2));
+            return Some(byte.copied().unwrap_or(0xFF));
+        }
         let [low, high, extended] = self.io.fuses.bytes;
         Some([low, !self.io.fuses.programmed_locks, extended, high][address as usize & 3])
     }
@@ -80,7 +92,7 @@ impl Bus<'_> {
     #[cold]
     pub fn watch_rww_section(&mut self, registers: &mut Registers) {
         let warning = Warning::Misuse(Misuse::RwwSectionBlocked);
-        if 2 * u32::from(registers.pc) < NRWW_START {
+        if 2 * u32::from(registers.pc) < self.context.chip.nrww_start() {
             self.warn(registers.cycles, registers.previous_pc, warning);
         } else if !warning.is_in(&self.io.warned) {
             registers.limit = registers.cycles;

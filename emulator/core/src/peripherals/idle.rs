@@ -12,7 +12,7 @@ impl Bus<'_> {
     #[inline(always)]
     pub fn can_sleep_through(&self) -> bool {
         let (io, chip) = (&*self.io, self.context.chip);
-        io.chosen_sleep_mode(chip) == Some(SleepMode::Idle) && !io.adc.starts_in_idle(&chip.adc)
+        io.chosen_sleep_mode(chip) == Some(SleepMode::Idle) && !io.converts_in_idle(chip)
     }
 
     /// Whether a request is all that it takes for an interrupt, and no probe wants an event for one. Only a write

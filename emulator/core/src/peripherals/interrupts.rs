@@ -4,10 +4,12 @@ use super::adc::Adc;
 use super::comparator::Comparator;
 use super::context::Context;
 use super::external::ExternalInterrupts;
-use super::schedule::{PeripheralId, Schedule, set_bits};
+use super::pin_change::PinChange;
+use super::schedule::{PeripheralId, Schedule};
 use super::spi::Spi;
 use super::timer::Timer;
 use super::uart::Uart;
+use super::watchdog::Watchdog;
 use super::{MAX_TIMERS, Peripherals, TimedBit};
 use crate::Cycle;
 use crate::cpu::Registers;
@@ -25,6 +27,8 @@ pub(super) struct InterruptFlags<'b, 'a> {
     pub adc: &'b mut Adc,
     pub comparator: &'b mut Comparator,
     pub external: &'b mut ExternalInterrupts,
+    pub pin_change: &'b mut PinChange,
+    pub watchdog: &'b mut Watchdog,
 }
 
 impl InterruptFlags<'_, '_> {
@@ -33,9 +37,15 @@ impl InterruptFlags<'_, '_> {
     pub fn acknowledge(self, vector: u8) -> Option<PeripheralId> {
         let (chip, schedule) = (self.context.chip, self.schedule);
         let timer = || {
-            let mut requesting =
-                set_bits(u32::from_le_bytes(schedule.timer_requests)).map(|bit| (bit / 8, bit % 8));
-            requesting.find(|&(index, flag)| chip.timers[index].vectors[flag] == vector)
+            let mut requesting = u64::from_le_bytes(schedule.timer_requests);
+            while requesting != 0 {
+                let bit = requesting.trailing_zeros() as usize;
+                if chip.timers[bit / 8].vectors[bit % 8] == vector {
+                    return Some((bit / 8, bit % 8));
+                }
+                requesting &= requesting - 1;
+            }
+            None
         };
         if vector == chip.spi.vector {
             self.spi.acknowledge();
@@ -56,9 +66,15 @@ impl InterruptFlags<'_, '_> {
         } else if vector == chip.comparator.vector {
             self.comparator.acknowledge();
             Some(PeripheralId::Pins)
-        } else if (1..=8).contains(&vector) {
+        } else if (1..=chip.external.pins.len()).contains(&vector.into()) {
             self.external.acknowledge(vector - 1);
             Some(PeripheralId::Pins)
+        } else if chip.pin_change.vectors() >> vector & 1 != 0 {
+            self.pin_change.acknowledge(vector - chip.pin_change.first_vector);
+            Some(PeripheralId::PinChange)
+        } else if chip.watchdog.vector == Some(vector) {
+            self.watchdog.acknowledge();
+            Some(PeripheralId::Watchdog)
         } else {
             None
         }
@@ -101,7 +117,7 @@ impl Peripherals {
         if moves_vectors {
             self.vector_move_unlock = TimedBit::CLEAR;
         } else if byte & IVCE != 0 {
-            self.vector_move_unlock.set(at);
+            self.vector_move_unlock.set(at, self.prescaler.division);
         }
     }
 }

@@ -130,7 +130,8 @@ impl ShiftClock {
 pub(super) fn find_master_byte(context: &Context, pins: &Pins, spi: &Spi) -> Option<Cycle> {
     let (half_period, spec) = (spi.fresh_master_byte()?, &context.chip.spi);
     let outputs = spec.clock.mask() | spec.mosi.mask();
-    let is_private = pins.direction & outputs == outputs && context.wired & (outputs | spec.miso.mask()) == 0;
+    let is_private = pins.direction & outputs == outputs
+        && (context.wired | pins.watched) & (outputs | spec.miso.mask()) == 0;
     (is_private && context.board.is_between_spi_bytes())
         .then(|| spi.next_edge + (EDGES_IN_A_BYTE - 1) * half_period)
 }

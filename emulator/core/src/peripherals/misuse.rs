@@ -3,7 +3,7 @@
 use super::comparator::Comparator;
 use super::{Peripherals, Warning, uart};
 use crate::Chip;
-use crate::chip::{EepromRegister, Register, UartRegister};
+use crate::chip::{EepromRegister, Generation, Register, UartRegister};
 
 pub(super) const SRE: u8 = 0x80;
 
@@ -30,6 +30,13 @@ pub(crate) enum Misuse {
     SpmToLockedSection,
     RwwSectionBlocked,
     StandbyWithoutCrystal,
+    WatchdogHeldByFlag,
+    ReservedWatchdogTimeOut,
+    ClockKeepsDivision,
+    ReservedClockDivision,
+    PeripheralStopped,
+    ReservedEepromMode,
+    NoWatchCrystal,
 }
 
 impl Misuse {
@@ -39,13 +46,16 @@ impl Misuse {
             Self::CaptureReadOnly => {
                 "ICRn can be written only in a mode in which it sets TOP; the write is ignored"
             }
-            Self::ReservedTimerMode => "TCCRn: waveform mode 13 is reserved; using normal mode",
+            Self::ReservedTimerMode => "TCCRn: this waveform mode is reserved; using normal mode",
             Self::UsartBufferFull => "UDRn is written while UDRE is clear, so the byte is lost",
             Self::ReservedUsartFormat => "UCSRnC: a frame is sent with a reserved size or parity mode",
             Self::UartChangedWhileSending => {
                 "the UART's rate or format changes before TXC, which corrupts the frame"
             }
-            Self::ReservedAdcSetting if chip.has_enhanced_core => {
+            Self::ReservedAdcSetting if chip.generation == Generation::Atmega88 => {
+                "ADMUX: the reference or the input is reserved; using the supply and ground"
+            }
+            Self::ReservedAdcSetting if chip.has_enhanced_core() => {
                 "ADMUX: reference 2 is reserved; using the supply"
             }
             Self::ReservedAdcSetting => "ADCSR: bit 5 must be zero, and prescaler setting 0 is invalid",
@@ -78,6 +88,19 @@ impl Misuse {
             Self::StandbyWithoutCrystal => {
                 "MCUCR: the standby modes need a crystal, and the fuses select the internal oscillator"
             }
+            Self::WatchdogHeldByFlag => {
+                "WDTCSR: WDE cannot be cleared until WDRF in MCUSR is, so the watchdog stays on"
+            }
+            Self::ReservedWatchdogTimeOut => "WDTCSR: prescaler settings above 9 are reserved; using 9",
+            Self::ClockKeepsDivision => {
+                "CLKPR: the division must follow CLKPCE within four cycles, so the clock stays"
+            }
+            Self::ReservedClockDivision => "CLKPR: divisions above 256 are reserved, so the clock stays",
+            Self::PeripheralStopped => {
+                "PRR has stopped this peripheral, so the write to its register is lost"
+            }
+            Self::ReservedEepromMode => "EECR: programming mode 3 is reserved; erasing and writing",
+            Self::NoWatchCrystal => "ASSR: the board has no watch crystal, so the timer stands still",
         }
     }
 }
@@ -96,25 +119,33 @@ impl Peripherals {
             Register::Uart(_, UartRegister::Format) if byte & uart::UMSEL != 0 => {
                 return unmodelled("synchronous mode");
             }
-            Register::Pin(_) => (written != 0).then_some(Misuse::PinReadOnly),
+            Register::Pin(_) => (written != 0 && spec.writable == 0).then_some(Misuse::PinReadOnly),
             Register::Timer(index, register) => {
                 self.timers[usize::from(index)].misuse(&chip.timers[usize::from(index)], register, byte)
             }
             Register::Uart(index, register) => {
                 self.uarts[usize::from(index)].misuse(&chip.uarts[usize::from(index)], register, byte)
             }
-            Register::Adc(register) => self.adc.misuse(register, written, !chip.has_enhanced_core),
+            Register::Adc(register) => {
+                self.adc.misuse(&chip.adc, register, written, !chip.has_enhanced_core())
+            }
             Register::Eeprom(EepromRegister::Control)
                 if self.spm.is_programming() && self.eeprom.starts_write(byte) =>
             {
                 Some(Misuse::EepromDuringSpm)
             }
-            Register::Eeprom(register) => self.eeprom.misuse(register, byte, chip.has_enhanced_core),
+            Register::Eeprom(register) => self.eeprom.misuse(register, byte, chip.has_enhanced_core()),
             Register::SelfProgramming => self.eeprom.is_writing().then_some(Misuse::SpmDuringEepromWrite),
             Register::External(register) => self.external.misuse(chip, register, byte),
-            Register::Twi(register) => self.twi.misuse(register, byte),
+            // The ATmega328P's own datasheet sets no least bit rate.
+            Register::Twi(register) if chip.generation == Generation::Atmega128 => {
+                self.twi.misuse(register, byte)
+            }
             Register::Comparator => Comparator::misuse(byte),
-            Register::Watchdog => self.watchdog.misuse(byte),
+            Register::Watchdog => self.watchdog.misuse(byte, self.has_watchdog_flag(chip)),
+            Register::ClockPrescaler => self.prescaler.misuse(byte),
+            Register::CrystalStatus => (byte & chip.crystal.select != 0 && self.crystal.is_missing())
+                .then_some(Misuse::NoWatchCrystal),
             _ => None,
         };
         misuse.map(Warning::Misuse)

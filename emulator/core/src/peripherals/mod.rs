@@ -17,11 +17,14 @@
 
 pub(crate) mod access;
 mod adc;
+mod adc_trigger;
+mod brown_out;
 mod bus;
 mod byte_stream;
 mod cadence;
 mod comparator;
 mod context;
+mod control_bits;
 mod cpu_calls;
 mod crystal;
 mod eeprom;
@@ -32,9 +35,12 @@ mod interrupts;
 mod lazy_edges;
 mod lazy_spi;
 mod misuse;
+mod pin_change;
 mod pin_logic;
 mod pins;
 mod power;
+mod power_reduction;
+mod prescaler;
 mod registers;
 mod schedule;
 mod spi;
@@ -57,7 +63,7 @@ pub(crate) use context::Activity;
 pub use eeprom::EepromCells;
 pub(crate) use misuse::Misuse;
 pub(crate) use power::Power;
-pub(crate) use schedule::PeripheralId;
+pub(crate) use schedule::{PeripheralId, set_bits};
 pub(crate) use spm::FlashCommand;
 pub(crate) use steadiness::*;
 use timed_bit::TimedBit;
@@ -67,8 +73,8 @@ pub(crate) use warnings::Warning;
 use crate::chip::{Chip, Fuses};
 use crate::{Cycle, PinSet, Ratio};
 
-pub(crate) const MAX_TIMERS: usize = 4;
-/// The timer that can run on the watch crystal, and the one that the comparator can trigger.
+pub(crate) const MAX_TIMERS: usize = 6;
+/// The places in [`Chip::timers`] of the timer that can run on the watch crystal, and of the one that the comparator can trigger.
 const CRYSTAL_TIMER: usize = 0;
 const COMPARATOR_TIMER: usize = 1;
 const POWER_ON_RESET_FLAG: u8 = 0x01;
@@ -90,8 +96,13 @@ pub(crate) struct Peripherals {
     twi: twi::Twi,
     pub spm: spm::Spm,
     external: external::ExternalInterrupts,
+    pin_change: pin_change::PinChange,
     comparator: comparator::Comparator,
+    pub prescaler: prescaler::ClockPrescaler,
+    power_reduction: power_reduction::PowerReduction,
+    brown_out: brown_out::BrownOut,
     pub watchdog: watchdog::Watchdog,
+    /// This and `special_function` have the layout of the ATmega128's MCUCR and SFIOR on every chip.
     mcu_control: u8,
     /// IVCE. Interrupts are held off while it is set.
     pub vector_move_unlock: TimedBit,
@@ -106,16 +117,17 @@ pub(crate) struct Peripherals {
 impl Peripherals {
     pub fn new(chip: &Chip, fuses: Fuses, clock_hz: u64, crystal: Ratio) -> Self {
         let guards_time_out =
-            chip.has_enhanced_core && !fuses.has_compatibility_mode || fuses.watchdog_always_on;
-        let watchdog_ratio = Ratio::new(chip.watchdog_hz, clock_hz);
+            chip.has_enhanced_core() && !fuses.has_compatibility_mode || fuses.watchdog_always_on;
+        let watchdog_ratio = Ratio::new(chip.watchdog.oscillator_hz, clock_hz);
+        let is_enhanced = chip.watchdog.vector.is_some();
         let watchdog =
-            watchdog::Watchdog::new(watchdog_ratio, guards_time_out, fuses.watchdog_always_on, Cycle(0));
+            watchdog::Watchdog::new(watchdog_ratio, guards_time_out, is_enhanced, fuses.watchdog_always_on);
         let eeprom = eeprom::Eeprom::new(Ratio::new(1_000_000, clock_hz).ceil(chip.eeprom.write_micros));
         Self::at_reset(chip, fuses, crystal, watchdog, eeprom, Cycle(0))
     }
 
     pub fn powered_again(&self, chip: &Chip) -> Self {
-        let (watchdog, eeprom) = (self.watchdog.after_reset(Cycle(0)), self.eeprom.powered_again());
+        let (watchdog, eeprom) = (self.watchdog.powered_again(), self.eeprom.powered_again());
         Self::at_reset(chip, self.fuses, self.crystal_ratio, watchdog, eeprom, Cycle(0))
     }
 
@@ -126,18 +138,41 @@ impl Peripherals {
     /// The chip is held in reset for as long as its fuses say (ATmega128, page 51; ATmega103, page 28).
     fn after_watchdog_reset(&self, chip: &Chip, at: Cycle) -> Self {
         let ready = at + self.fuses.reset_cycles;
-        let reset = self.after_reset(chip, chip.watchdog_reset_flag, at);
-        Self { power: Power::Resetting { ready }, watchdog: self.watchdog.after_reset(ready), ..reset }
+        let reset = self.after_reset(chip, chip.watchdog.reset_flag, at);
+        let watchdog = self.watchdog.after_reset(reset.has_watchdog_flag(chip), at, ready);
+        Self { power: Power::Resetting { ready }, watchdog, ..reset }
     }
 
     fn after_reset(&self, chip: &Chip, flag: u8, at: Cycle) -> Self {
-        let (watchdog, eeprom) = (self.watchdog.after_reset(at), self.eeprom.after_reset());
+        let (watchdog, eeprom) =
+            (self.watchdog.after_reset(self.has_watchdog_flag(chip), at, at), self.eeprom.after_reset());
         let mut reset = Self::at_reset(chip, self.fuses, self.crystal_ratio, watchdog, eeprom, at);
         reset.pins.drive = self.pins.drive;
         reset.reset_status = self.reset_status | flag;
         reset.adc = self.adc.after_reset(at);
         reset.warned = self.warned;
+        reset.divide_clocks(chip);
+        reset.prescaler = self.prescaler.restarted(self.fuses.clock_division, at);
+        reset.brown_out.cycles_off = self.cycles_without_detector(at);
         reset
+    }
+
+    fn timed_bits(&mut self) -> [&mut TimedBit; 6] {
+        let Self { watchdog, vector_move_unlock, wake_hold, prescaler, brown_out, .. } = self;
+        let brown_out::BrownOut { unlock, armed, .. } = brown_out;
+        [&mut watchdog.unlock, vector_move_unlock, wake_hold, &mut prescaler.unlock, unlock, armed]
+    }
+
+    fn has_watchdog_flag(&self, chip: &Chip) -> bool {
+        self.reset_status & chip.watchdog.reset_flag != 0
+    }
+
+    /// Passes the prescaler's division on. What a peripheral has already timed keeps its end.
+    fn divide_clocks(&mut self, chip: &Chip) {
+        let division = self.prescaler.division;
+        self.timers.iter_mut().zip(chip.timers).for_each(|(timer, spec)| timer.divide_clock(spec, division));
+        self.uarts.iter_mut().for_each(|uart| uart.division = division);
+        (self.spi.division, self.twi.division, self.adc.division) = (division, division, division);
     }
 
     fn at_reset(
@@ -148,7 +183,7 @@ impl Peripherals {
         eeprom: eeprom::Eeprom,
         at: Cycle,
     ) -> Self {
-        Self {
+        let mut reset = Self {
             fuses,
             crystal_ratio,
             power: Power::Awake,
@@ -163,7 +198,11 @@ impl Peripherals {
             twi: Default::default(),
             spm: Default::default(),
             external: Default::default(),
+            pin_change: pin_change::PinChange::RESET,
             comparator: Default::default(),
+            prescaler: prescaler::ClockPrescaler::UNDIVIDED.restarted(fuses.clock_division, at),
+            power_reduction: Default::default(),
+            brown_out: brown_out::BrownOut::RESET,
             watchdog,
             mcu_control: 0,
             vector_move_unlock: TimedBit::CLEAR,
@@ -172,7 +211,9 @@ impl Peripherals {
             special_function: 0,
             unmodelled: [0; 11],
             warned: Default::default(),
-        }
+        };
+        reset.divide_clocks(chip);
+        reset
     }
 
     /// Whether everything but the timers, the watchdog and the schedule is the same as in `other`.
@@ -200,7 +241,11 @@ impl Peripherals {
                 twi,
                 spm,
                 external,
+                pin_change,
                 comparator,
+                prescaler,
+                power_reduction,
+                brown_out,
                 mcu_control,
                 vector_move_unlock,
                 wake_hold,
@@ -228,4 +273,6 @@ store_struct!(Peripherals as stored::Peripherals {
     fuses, crystal_ratio, power, schedule, pins, timers, crystal, spi, uarts, adc, eeprom,
     twi or twi::Twi::default(), spm or spm::Spm::default(), external, comparator, watchdog, mcu_control,
     vector_move_unlock, reset_status, special_function, unmodelled, warned, wake_hold or TimedBit::CLEAR,
+    pin_change or pin_change::PinChange::RESET, prescaler or prescaler::ClockPrescaler::UNDIVIDED,
+    power_reduction or Default::default(), brown_out or brown_out::BrownOut::RESET,
 } check |io| io.crystal_ratio.is_valid());

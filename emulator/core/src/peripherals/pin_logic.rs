@@ -4,7 +4,9 @@ use super::comparator::Comparator;
 use super::context::Context;
 use super::external::ExternalInterrupts;
 use super::lazy_edges::{ShiftClock, find_master_byte};
+use super::pin_change::PinChange;
 use super::pins::{Pins, changed_pins};
+use super::prescaler::ClockPrescaler;
 use super::schedule::{PeripheralId, Schedule};
 use super::spi::Spi;
 use super::timer::Timer;
@@ -12,7 +14,6 @@ use super::timer_bank::TimerBank;
 use super::twi::Twi;
 use super::uart::Uart;
 use super::{COMPARATOR_TIMER, MAX_TIMERS};
-use crate::chip::{TWI_CLOCK, TWI_DATA};
 use crate::{Cycle, Drive, Pin, PinSet, ProbeEvent};
 
 pub(super) const PULL_UP_DISABLE: u8 = 0x04;
@@ -29,6 +30,8 @@ pub(super) struct PinLogic<'b, 'a> {
     pub spi: &'b mut Spi,
     pub uarts: &'b mut [Uart; 2],
     pub external: &'b mut ExternalInterrupts,
+    pub pin_change: &'b mut PinChange,
+    pub prescaler: &'b ClockPrescaler,
     pub twi: &'b Twi,
     pub special_function: &'b u8,
 }
@@ -62,11 +65,12 @@ impl<'a> PinLogic<'_, 'a> {
             let (levels, watched) = (self.pins.levels_at(self.context, at), self.watched_pins());
             let changed = levels ^ std::mem::replace(&mut self.pins.levels, levels);
             let edges = changed & std::mem::replace(&mut self.pins.watched, watched);
-            if changed & chip.external_interrupt_mask != 0 {
+            if changed & chip.external.pin_set != 0 {
                 self.sense_external_pins();
             }
             if edges != 0 {
                 self.sense_uart_pins(levels, edges, at);
+                self.sense_pin_changes(edges, at);
             }
             let may_move_pins = self.sense_spi_pins(levels, edges, at)
                 | (edges != 0 && self.timer_bank().sense_pins(levels, edges, at));
@@ -75,7 +79,8 @@ impl<'a> PinLogic<'_, 'a> {
             }
         }
         // An SPI master ignores a select pin that is an output.
-        let ignored = self.pins.direction & chip.spi.select.mask_if(self.spi.is_master());
+        let ignored =
+            self.pins.direction & chip.spi.select.mask_if(self.spi.is_master()) & !self.pin_change.pins;
         self.pins.plain &= !self.pins.watched | ignored;
         self.plan_lazy_edges(at);
         self.reschedule();
@@ -87,7 +92,7 @@ impl<'a> PinLogic<'_, 'a> {
     /// Takes the interrupt requests that pins raise, and finds the next input change that is an event.
     #[inline(always)]
     pub fn reschedule(&mut self) {
-        self.schedule.request(1, 8, self.external.requests());
+        self.schedule.request(1, self.context.chip.external.pins.len() as u8, self.external.requests());
         self.schedule.request(
             self.context.chip.comparator.vector,
             1,
@@ -111,7 +116,9 @@ impl<'a> PinLogic<'_, 'a> {
     #[inline(always)]
     pub fn compare_analog_inputs(&mut self, at: Cycle) {
         self.comparator.sense(self.context, &self.pins.drive, at);
-        if self.comparator.capture_input().is_some() && self.schedule.has_io_clock() {
+        if self.comparator.capture_input().is_some()
+            && !self.schedule.is_frozen(PeripheralId::timer(COMPARATOR_TIMER))
+        {
             let mut timers = self.timer_bank();
             timers.sense_capture_input(COMPARATOR_TIMER, at);
             timers.reschedule(COMPARATOR_TIMER);
@@ -163,7 +170,10 @@ impl<'a> PinLogic<'_, 'a> {
         }
 
         if self.twi.is_enabled() {
-            for (pin, is_pulled) in [(TWI_CLOCK, self.twi.pulls_clock), (TWI_DATA, self.twi.pulls_data)] {
+            for (pin, is_pulled) in
+                [(chip.twi.clock, self.twi.pulls_clock), (chip.twi.data, self.twi.pulls_data)]
+            {
+                taken |= pin.mask();
                 pin.put(&mut drive.output, is_pulled);
                 drive.high &= !pin.mask_if(is_pulled);
             }
@@ -183,7 +193,7 @@ impl<'a> PinLogic<'_, 'a> {
     /// The inputs at which some peripheral would see an edge.
     fn watched_pins(&self) -> PinSet {
         let chip = self.context.chip;
-        let mut watched = chip.external_interrupt_mask;
+        let mut watched = chip.external.pin_set | self.pin_change.pins;
         if !self.schedule.has_io_clock() {
             return watched;
         }
@@ -200,17 +210,29 @@ impl<'a> PinLogic<'_, 'a> {
     }
 
     pub fn sense_external_pins(&mut self) {
-        let (levels, pins) = (self.pins.levels, self.context.chip.external_interrupt_pins.iter().enumerate());
+        let spec = &self.context.chip.external;
+        let (levels, pins) = (self.pins.levels, spec.pins.iter().enumerate());
         let clamped =
-            if self.schedule.is_frozen(PeripheralId::Adc) { self.external.clamped_lines() } else { 0 };
+            if self.schedule.is_asleep(PeripheralId::Adc) { self.external.clamped_lines(spec) } else { 0 };
         let high = pins.fold(0, |high, (line, pin)| high | u8::from(pin.is_in(levels)) << line);
         self.external.sense(self.context.chip, high & !clamped, self.schedule.has_io_clock());
+    }
+
+    fn sense_pin_changes(&mut self, edges: PinSet, at: Cycle) {
+        if edges & self.pin_change.pins != 0 {
+            let (chip, division) =
+                (self.context.chip, self.schedule.has_io_clock().then_some(self.prescaler.division));
+            self.pin_change.sense(&chip.pin_change, edges, division, at);
+            self.schedule.update_pin_change(chip, self.pin_change);
+        }
     }
 
     fn sense_uart_pins(&mut self, levels: PinSet, edges: PinSet, at: Cycle) {
         let chip = self.context.chip;
         for (index, (uart, spec)) in self.uarts.iter_mut().zip(chip.uarts).enumerate() {
-            if spec.receive_pin.is_in(edges & !levels) && uart.is_listening() && self.schedule.has_io_clock()
+            if spec.receive_pin.is_in(edges & !levels)
+                && uart.is_listening()
+                && !self.schedule.is_frozen(PeripheralId::uart(index))
             {
                 uart.sense_falling_edge(at);
                 self.schedule.update_uart(chip, index, uart);
@@ -222,7 +244,7 @@ impl<'a> PinLogic<'_, 'a> {
     fn sense_spi_pins(&mut self, levels: PinSet, edges: PinSet, at: Cycle) -> bool {
         let (spi, pins) = (&mut *self.spi, &self.context.chip.spi);
         let (is_selected, clock) = (!pins.select.is_in(levels), pins.clock.is_in(levels));
-        let notice = if !self.schedule.has_io_clock() {
+        let notice = if self.schedule.is_frozen(PeripheralId::Spi) {
             return false;
         } else if spi.is_master() && is_selected && !pins.select.is_in(self.pins.direction) {
             spi.yield_to_other_master(at)
@@ -247,8 +269,13 @@ impl<'a> PinLogic<'_, 'a> {
     fn plan_lazy_edges(&mut self, at: Cycle) {
         let chip = self.context.chip;
         let is_allowed = self.schedule.lazy.is_allowed == Some(true) && self.schedule.has_io_clock();
-        let clock = match is_allowed && self.spi.is_selected() {
-            true => ShiftClock::find(self.context, self.pins, self.timers, at),
+        let is_spi_allowed = is_allowed
+            && !self.schedule.is_frozen(PeripheralId::Spi)
+            && self.pin_change.pins & Pin::set_of(&[chip.spi.clock, chip.spi.mosi, chip.spi.miso]) == 0;
+        let clock = match is_spi_allowed && self.spi.is_selected() {
+            true => ShiftClock::find(self.context, self.pins, self.timers, at).filter(|clock| {
+                clock.timer.is_none_or(|index| !self.schedule.is_frozen(PeripheralId::timer(index)))
+            }),
             false => None,
         };
         let before = std::mem::replace(&mut self.schedule.lazy.shift_clock, clock);
@@ -259,14 +286,17 @@ impl<'a> PinLogic<'_, 'a> {
             }
             self.schedule.update_spi(chip, self.spi);
         }
-        let ends = if is_allowed { find_master_byte(self.context, self.pins, self.spi) } else { None };
+        let ends = if is_spi_allowed { find_master_byte(self.context, self.pins, self.spi) } else { None };
         if std::mem::replace(&mut self.schedule.lazy.master_byte_ends, ends) != ends {
             self.schedule.update_spi(chip, self.spi);
         }
-        let timers = self.timers.iter().zip(chip.timers);
-        let quiet = timers.filter(|(timer, _)| is_allowed && timer.captures_quietly());
-        let pins = quiet.filter_map(|(_, spec)| spec.capture_pin).fold(0, |pins, pin| pins | pin.mask());
-        self.schedule.lazy.capture_pins = pins & !chip.external_interrupt_mask & !self.pins.drive.output;
+        let eager = self.schedule.frozen | u32::from(self.schedule.triggering_timer);
+        let timers =
+            (0..).zip(self.timers.iter().zip(chip.timers)).filter(|(index, _)| eager >> index & 1 == 0);
+        let quiet = timers.filter(|(_, (timer, _))| is_allowed && timer.captures_quietly());
+        let pins = quiet.filter_map(|(_, (_, spec))| spec.capture_pin).fold(0, |pins, pin| pins | pin.mask());
+        self.schedule.lazy.capture_pins =
+            pins & !chip.external.pin_set & !self.pin_change.pins & !self.pins.drive.output;
         self.schedule.lazy.plan_captures(self.context, at);
     }
 }

@@ -19,6 +19,8 @@ pub(crate) struct Pins {
     pub(super) levels: PinSet,
     /// The pins whose port bit matters to no peripheral.
     pub(super) plain: PinSet,
+    /// The pins that DIDR makes read as 0.
+    pub(super) disabled_inputs: PinSet,
 }
 
 impl Pins {
@@ -36,6 +38,7 @@ impl Pins {
                 pins.drive,
                 pins.watched,
                 pins.plain,
+                pins.disabled_inputs,
                 pins.levels & pins.watched & !lazy,
             )
         };
@@ -65,7 +68,8 @@ impl Pins {
     pub(super) fn read_port(&self, context: &mut Context, port: u8, at: Cycle) -> u8 {
         let drive = if self.drive_changed_at == at { &self.earlier_drive } else { &self.drive };
         byte_of(
-            drive.levels(context.board.inputs_to(at.previous(), 0xFF << (8 * port) & !drive.output)),
+            drive.levels(context.board.inputs_to(at.previous(), 0xFF << (8 * port) & !drive.output))
+                & !self.disabled_inputs,
             port,
         )
     }
@@ -171,5 +175,5 @@ pub(super) fn byte_of(pins: PinSet, port: u8) -> u8 {
 }
 
 store_struct!(Pins as stored::Pins {
-    direction, port, drive, earlier_drive, drive_changed_at, watched, levels, plain,
+    direction, port, drive, earlier_drive, drive_changed_at, watched, levels, plain, disabled_inputs,
 });

@@ -3,21 +3,24 @@
 use bitmote_snapshot::{peripherals as stored, store_enum};
 
 use super::adc::Adc;
+use super::brown_out::START_UP_MICROS;
 use super::crystal::{Crystal, LostWakeUp};
-use super::schedule::{PeripheralId, Schedule};
+use super::schedule::{PeripheralId, Schedule, set_bits};
 use super::spi::Spi;
 use super::timer::Timer;
 use super::twi::Twi;
 use super::uart::Uart;
 use super::{CRYSTAL_TIMER, MAX_TIMERS, Peripherals, TimedBit};
-use crate::chip::{Chip, SPM_VECTOR, SleepMode};
+use crate::chip::{Chip, Generation, SleepMode};
 use crate::{Cycle, Fault};
 
 const SE: u8 = 0x20;
-const IO_CLOCKED: [PeripheralId; 7] = [
+const IO_CLOCKED: [PeripheralId; 9] = [
     PeripheralId::Timer1,
     PeripheralId::Timer2,
     PeripheralId::Timer3,
+    PeripheralId::Timer4,
+    PeripheralId::Timer5,
     PeripheralId::Spi,
     PeripheralId::Uart0,
     PeripheralId::Uart1,
@@ -68,6 +71,11 @@ impl Peripherals {
         chip.sleep_modes[usize::from(control >> 3 & 3 | control & 4)].filter(|_| self.is_sleep_enabled())
     }
 
+    #[inline]
+    pub(super) fn converts_in_idle(&self, chip: &Chip) -> bool {
+        self.adc.starts_in_idle(&chip.adc) && !self.schedule.is_frozen(PeripheralId::Adc)
+    }
+
     /// Halts a CPU that nothing but the watchdog could move on, unless the watchdog is on. Returns
     /// whether it has halted.
     pub fn halt_unless_watched(&mut self) -> bool {
@@ -79,7 +87,9 @@ impl Peripherals {
 
     /// Whether a UART has a frame under way.
     pub fn is_sending(&self) -> bool {
-        self.schedule.has_io_clock() && self.uarts.iter().any(Uart::is_sending)
+        (0..)
+            .zip(&self.uarts)
+            .any(|(index, uart)| uart.is_sending() && !self.schedule.is_frozen(PeripheralId::uart(index)))
     }
 
     /// "Active Clock Domains and Wake Up Sources": whether a pending interrupt ends a sleep in `mode`.
@@ -89,12 +99,13 @@ impl Peripherals {
         if mode == SleepMode::Idle || requests == 0 {
             return requests != 0;
         }
-        let mut sources = u64::from(self.external.unclocked_lines()) << 1;
-        if keeps_crystal(&self.timers, mode) && self.crystal.can_wake() {
+        let mut sources = u64::from(self.external.unclocked_lines(&chip.external)) << 1;
+        sources |= chip.pin_change.vectors() | chip.watchdog.vector.map_or(0, |vector| 1 << vector);
+        if !self.schedule.is_asleep(PeripheralId::timer(CRYSTAL_TIMER)) && self.crystal.can_wake() {
             sources |= crystal_timer_vectors(chip);
         }
         if mode == SleepMode::NoiseReduction {
-            sources |= 1 << chip.adc.vector | 1 << chip.eeprom.vector | 1 << SPM_VECTOR;
+            sources |= 1 << chip.adc.vector | 1 << chip.eeprom.vector | 1 << chip.spm.vector;
         }
         requests & sources != 0
     }
@@ -107,12 +118,15 @@ impl Peripherals {
         }
     }
 
-    pub fn start_up_cycles(&self, mode: SleepMode) -> u64 {
-        match mode {
+    pub fn start_up_cycles(&self, chip: &Chip, mode: SleepMode) -> u64 {
+        let oscillator = match mode {
+            SleepMode::PowerSave if keeps_system_clock(chip, &self.timers, mode) => STANDBY_START_UP_CYCLES,
             SleepMode::Idle | SleepMode::NoiseReduction => 0,
             SleepMode::Standby | SleepMode::ExtendedStandby => STANDBY_START_UP_CYCLES,
             SleepMode::PowerDown | SleepMode::PowerSave => self.fuses.start_up_cycles,
-        }
+        };
+        let detector = || self.eeprom.cycles_per_microsecond(&chip.eeprom).ceil(START_UP_MICROS);
+        if self.brown_out.is_off { oscillator.max(detector()) } else { oscillator }
     }
 
     pub(super) fn clock_domains(&mut self, chip: &'static Chip) -> ClockDomains<'_> {
@@ -134,47 +148,60 @@ pub(super) struct ClockDomains<'b> {
 }
 
 impl ClockDomains<'_> {
-    /// Stops the clocks that `mode` stops. Returns the reason if Timer 0 has an interrupt enabled but
+    /// Stops the clocks that `mode` stops. Returns the reason if the crystal's timer has an interrupt enabled but
     /// will not wake the chip.
     pub fn stop(self, mode: SleepMode, at: Cycle) -> Option<LostWakeUp> {
         let keeps_crystal = keeps_crystal(self.timers, mode);
-        self.schedule.frozen = IO_CLOCKED.into_iter().map(PeripheralId::bit).sum();
-        if !keeps_crystal {
-            self.schedule.frozen |= PeripheralId::timer(CRYSTAL_TIMER).bit();
+        let mut stopped = IO_CLOCKED.into_iter().map(PeripheralId::bit).sum::<u32>();
+        if !keeps_crystal && !keeps_system_clock(self.chip, self.timers, mode) {
+            stopped |= PeripheralId::timer(CRYSTAL_TIMER).bit();
         }
         if mode == SleepMode::NoiseReduction {
-            self.adc.request_conversion(&self.chip.adc, at);
+            self.schedule.stop_clocks(stopped, self.schedule.reduced);
+            if !self.schedule.is_frozen(PeripheralId::Adc) {
+                self.adc.request_conversion(&self.chip.adc, at);
+            }
             return None;
         }
-        self.schedule.frozen |= PeripheralId::Adc.bit();
+        self.schedule.stop_clocks(stopped | PeripheralId::Adc.bit(), self.schedule.reduced);
         let timer = &mut self.timers[CRYSTAL_TIMER];
         let lost = keeps_crystal.then(|| self.crystal.enter_power_save(timer, at)).flatten();
         lost.filter(|_| timer.enabled_interrupts != 0)
     }
 
     /// Restarts the clocks that were stopped at `since`, and puts off what was due by the time lost.
-    pub fn restart(self, mode: SleepMode, since: Cycle, at: Cycle) {
-        let stopped_for = at - since;
-        for (index, timer) in self.timers.iter_mut().enumerate() {
-            if self.schedule.is_frozen(PeripheralId::timer(index)) {
-                timer.resume(at);
+    pub fn restart(mut self, mode: SleepMode, since: Cycle, at: Cycle) {
+        self.put_off(self.schedule.asleep & !self.schedule.reduced, since, at);
+        if self.schedule.is_asleep(PeripheralId::Adc) && keeps_crystal(self.timers, mode) {
+            let was_woken_by_timer = self.schedule.requests & crystal_timer_vectors(self.chip) != 0;
+            self.crystal.leave_power_save(&mut self.timers[CRYSTAL_TIMER], was_woken_by_timer, at);
+        }
+        self.schedule.stop_clocks(0, self.schedule.reduced);
+    }
+
+    /// Moves the peripherals whose bits are in `stopped` from `since` on to `at`, as they were.
+    pub fn put_off(&mut self, stopped: u32, since: Cycle, at: Cycle) {
+        for index in set_bits(stopped) {
+            match PeripheralId::ALL[index] {
+                PeripheralId::Spi => self.spi.next_edge += at - since,
+                PeripheralId::Twi => self.twi.next_step += at - since,
+                PeripheralId::Uart0 => self.uarts[0].delay(at - since),
+                PeripheralId::Uart1 => self.uarts[1].delay(at - since),
+                PeripheralId::Adc => self.adc.delay(at - since),
+                _ => self.timers.get_mut(index).into_iter().for_each(|timer| timer.resume(at)),
             }
         }
-        self.spi.next_edge += stopped_for;
-        self.twi.next_step += stopped_for;
-        self.uarts.iter_mut().for_each(|uart| uart.delay(stopped_for));
-        if self.schedule.is_frozen(PeripheralId::Adc) {
-            self.adc.delay(stopped_for);
-            if keeps_crystal(self.timers, mode) {
-                let was_woken_by_timer = self.schedule.requests & crystal_timer_vectors(self.chip) != 0;
-                self.crystal.leave_power_save(&mut self.timers[CRYSTAL_TIMER], was_woken_by_timer, at);
-            }
-        }
-        self.schedule.frozen = 0;
     }
 }
 
-/// Whether Timer 0 runs on during a sleep in `mode`.
+/// ATmega88, page 39: in power-save, a Timer 2 that counts the system clock keeps that running for itself.
+fn keeps_system_clock(chip: &Chip, timers: &[Timer; MAX_TIMERS], mode: SleepMode) -> bool {
+    chip.generation == Generation::Atmega88
+        && matches!(mode, SleepMode::PowerSave | SleepMode::ExtendedStandby)
+        && timers[CRYSTAL_TIMER].counts_system_clock()
+}
+
+/// Whether the timer runs on from the crystal during a sleep in `mode`.
 fn keeps_crystal(timers: &[Timer; MAX_TIMERS], mode: SleepMode) -> bool {
     timers[CRYSTAL_TIMER].is_on_crystal() && !matches!(mode, SleepMode::PowerDown | SleepMode::Standby)
 }

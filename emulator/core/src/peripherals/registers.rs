@@ -1,17 +1,17 @@
 //! Reads and writes of I/O registers, each handed to its peripheral.
 
+use super::control_bits::{ACME, JTD, TRIGGER_SOURCE, TSM};
 use super::eeprom::Eeprom;
 use super::pin_logic::PULL_UP_DISABLE;
 use super::pins::byte_of;
+use super::power_reduction::owner_of;
 use super::timer_bank::{PSR0, PSR321};
-use super::{Bus, COMPARATOR_TIMER, CRYSTAL_TIMER, PeripheralId, Warning};
-use crate::chip::{EepromRegister, FLASH_BYTES, Register, SpiRegister, TimerRegister, UartRegister};
+use super::{Bus, COMPARATOR_TIMER, CRYSTAL_TIMER, Misuse, PeripheralId, Warning};
+use crate::chip::{
+    EepromRegister, FLASH_BYTES, PinChangeRegister, Register, SpiRegister, TimerRegister, UartRegister,
+};
 use crate::cpu::Registers;
 use crate::{Cycle, PinAccess, PinSet, ProbeEvent};
-
-const JTD: u8 = 0x80;
-const TSM: u8 = 0x80;
-const ACME: u8 = 0x08;
 
 impl Bus<'_> {
     /// Reads a register. No read makes a peripheral due sooner, so the CPU's limit need not be lowered.
@@ -50,6 +50,10 @@ impl Bus<'_> {
         {
             return 0;
         }
+        if owner_of(role).is_some_and(|owner| self.io.schedule.reduced & owner.bit() != 0) {
+            self.warn(at, pc, Warning::Misuse(Misuse::PeripheralStopped));
+            return 0;
+        }
         // Firmware polls the ADC, which matters to the pins only if it has the comparator's multiplexer.
         if !matches!(role, Register::Adc(_)) {
             self.lazy_spi().catch_up(at);
@@ -62,7 +66,7 @@ impl Bus<'_> {
         }
         if is_load && self.io.spi.is_master() && !self.io.spi.is_busy() {
             self.context.board.note_access(at, PinAccess::LoadSpi, u32::from(pc) * 2);
-        } else if matches!(role, Register::Port(_) | Register::Direction(_)) {
+        } else if matches!(role, Register::Port(_) | Register::Direction(_) | Register::Pin(_)) {
             self.context.board.note_access(at, PinAccess::Write, u32::from(pc) * 2);
         }
         let mut stall = 0;
@@ -104,12 +108,17 @@ impl Bus<'_> {
         if let Some(warning) = self.io.warning_about_write(self.context.chip, address, byte) {
             self.warn(at, pc, warning);
         }
+        // The run loop must see the new clock before the next instruction.
+        if matches!(spec.role, Register::ClockPrescaler) {
+            registers.limit = Cycle(0);
+        }
         // From now on translated code leaves every LPM to the interpreter, which knows of SPMCSR.
         if matches!(spec.role, Register::SelfProgramming) {
             (registers.patched_start, registers.patched_length) = (0, FLASH_BYTES as u32);
         }
         let was_moving_vectors = self.io.vector_move_unlock.is_set();
         let stall = self.write(spec.role, byte & spec.writable, at);
+        self.sense_adc_trigger(at);
         // One more instruction runs after the vectors have moved.
         if was_moving_vectors && !self.io.vector_move_unlock.is_set() {
             registers.interrupts_enabled_at = at;
@@ -122,14 +131,19 @@ impl Bus<'_> {
         let io = &mut *self.io;
         match role {
             Register::Reserved | Register::Cpu => 0,
-            Register::Unmodelled(slot) => io.unmodelled[usize::from(slot)],
+            Register::Unmodelled(slot) | Register::Storage(slot) => io.unmodelled[usize::from(slot)],
             Register::Pin(port) => io.pins.read_port(&mut self.context, port, at),
             Register::Direction(port) => byte_of(io.pins.direction, port),
             Register::Port(port) => byte_of(io.pins.port, port),
+            Register::InputDisable { first, count } => {
+                (io.pins.disabled_inputs >> first & ((1 << count) - 1)) as u8
+            }
             Register::Timer(index, register) => self.read_timer(index.into(), register, at),
             Register::TimerFlags(bank) => self.timer_bank().read_flags(bank, at),
             Register::TimerMask(bank) => self.timer_bank().read_mask(bank),
-            Register::CrystalStatus => io.crystal.status(&io.timers[CRYSTAL_TIMER]),
+            Register::CrystalStatus => {
+                io.crystal.status(&self.context.chip.crystal, &io.timers[CRYSTAL_TIMER])
+            }
             Register::Spi(register) => {
                 self.context.activity.used_spi = true;
                 let byte = io.spi.read(register);
@@ -153,14 +167,31 @@ impl Bus<'_> {
             Register::McuControl => io.read_mcu_control(),
             Register::ResetStatus => io.reset_status,
             Register::SpecialFunction => io.special_function,
+            Register::SleepControl
+            | Register::SystemControl
+            | Register::TimerSynchronisation
+            | Register::AdcTrigger => io.read_control_bits(role),
+            Register::PinChange(register) => io.pin_change.read(&self.context.chip.pin_change, register),
+            Register::PowerReduction(index) => io.power_reduction.registers[usize::from(index)],
+            Register::ClockPrescaler => io.prescaler.read(),
         }
     }
 
     fn write(&mut self, register: Register, byte: u8, at: Cycle) -> u8 {
         let (chip, io) = (self.context.chip, &mut *self.io);
+        let division = io.prescaler.division;
         match register {
-            Register::Reserved | Register::Cpu | Register::Pin(_) => {}
-            Register::Unmodelled(slot) => io.unmodelled[usize::from(slot)] = byte,
+            Register::Reserved | Register::Cpu => {}
+            // ATmega88, page 66. On the older chips no bit of PINx is writable.
+            Register::Pin(port) => {
+                let toggled = byte_of(io.pins.port, port) ^ byte;
+                self.write_port(port, toggled, at);
+            }
+            Register::InputDisable { first, count } => {
+                let others = io.pins.disabled_inputs & !(((1 << count) - 1) << first);
+                io.pins.disabled_inputs = others | PinSet::from(byte) << first;
+            }
+            Register::Unmodelled(slot) | Register::Storage(slot) => io.unmodelled[usize::from(slot)] = byte,
             Register::Port(port) => self.write_port(port, byte, at),
             Register::Direction(port) if byte_of(io.pins.direction, port) == byte => {}
             Register::Direction(port) => {
@@ -179,7 +210,9 @@ impl Bus<'_> {
             }
             Register::CrystalStatus => {
                 self.timer_bank().sync_and_mark(CRYSTAL_TIMER, at);
-                self.io.crystal.write_status(&mut self.io.timers[CRYSTAL_TIMER], byte, at);
+                self.io.crystal.write_status(chip, &mut self.io.timers[CRYSTAL_TIMER], byte, at);
+                self.io.divide_clocks(chip);
+                self.reduce_power(at);
                 self.propagate_and_reschedule(PeripheralId::timer(CRYSTAL_TIMER), at);
             }
             Register::Spi(register @ SpiRegister::Status) if !io.spi.is_busy() => {
@@ -211,7 +244,7 @@ impl Bus<'_> {
                 } else {
                     byte
                 };
-                let stall = io.eeprom.write(self.eeprom_cells, register, byte, at);
+                let stall = io.eeprom.write(self.eeprom_cells, register, byte, division, at);
                 io.spm.has_lost_buffer |= io.eeprom.is_writing();
                 self.reschedule(PeripheralId::Eeprom);
                 return stall;
@@ -227,7 +260,7 @@ impl Bus<'_> {
             // Page 281.
             Register::SelfProgramming if io.eeprom.is_writing() => {}
             Register::SelfProgramming => {
-                io.spm.write(byte, at);
+                io.spm.write(byte, division, at);
                 self.reschedule(PeripheralId::Spm);
             }
             Register::Comparator => {
@@ -239,8 +272,9 @@ impl Bus<'_> {
                 self.reschedule(PeripheralId::Adc);
             }
             Register::Watchdog => {
-                io.watchdog.write(byte, at);
+                io.watchdog.write(byte, io.has_watchdog_flag(chip), division, at);
                 self.context.activity.is_disturbed = true;
+                self.reschedule(PeripheralId::Watchdog);
                 self.reschedule(PeripheralId::TimedBits);
             }
             Register::McuControl => {
@@ -249,16 +283,48 @@ impl Bus<'_> {
             }
             // A reset flag is cleared by writing zero to it.
             Register::ResetStatus => io.reset_status = io.reset_status & byte & !JTD | byte & JTD,
-            Register::SpecialFunction => {
-                // Page 142: the reset bits stay set in synchronisation mode.
-                let held = if byte & TSM != 0 { byte } else { byte & !(PSR0 | PSR321) };
-                let before = std::mem::replace(&mut io.special_function, held);
-                self.timer_bank().reset_prescalers(byte | before, held, at);
-                self.route_comparator(at);
+            Register::SpecialFunction | Register::TimerSynchronisation => {
+                self.write_special_function(register, byte, at)
+            }
+            Register::SleepControl => io.mcu_control = io.as_mcu_control(register, byte),
+            Register::SystemControl => {
+                io.write_mcu_control(io.as_mcu_control(register, byte), at);
+                io.brown_out.write(byte, division, at);
+                self.reschedule(PeripheralId::TimedBits);
+                self.write_special_function(register, byte, at);
+            }
+            Register::AdcTrigger => {
+                self.select_adc_trigger(byte & TRIGGER_SOURCE, at);
+                self.write_special_function(register, byte, at);
+            }
+            // The levels must be up to date before a pin counts, and its edges can no longer be lazy after.
+            Register::PinChange(register @ PinChangeRegister::Mask(_)) => {
+                self.propagate(at);
+                self.io.pin_change.write(&chip.pin_change, register, byte);
                 self.propagate(at);
             }
+            Register::PinChange(register) => {
+                io.pin_change.write(&chip.pin_change, register, byte);
+                self.reschedule(PeripheralId::PinChange);
+            }
+            Register::PowerReduction(index) => {
+                io.power_reduction.registers[usize::from(index)] = byte;
+                self.reduce_power(at);
+            }
+            Register::ClockPrescaler => self.write_clock_prescaler(byte, at),
         }
         0
+    }
+
+    /// Writes SFIOR, or those of its bits that a later chip has in this register.
+    fn write_special_function(&mut self, register: Register, byte: u8, at: Cycle) {
+        let byte = self.io.as_special_function(register, byte);
+        // Page 142: the reset bits stay set in synchronisation mode.
+        let held = if byte & TSM != 0 { byte } else { byte & !(PSR0 | PSR321) };
+        let before = std::mem::replace(&mut self.io.special_function, held);
+        self.timer_bank().reset_prescalers(byte | before, held, at);
+        self.route_comparator(at);
+        self.propagate(at);
     }
 
     /// Gives the comparator the ADC's multiplexer, or takes it away, and reschedules the ADC.

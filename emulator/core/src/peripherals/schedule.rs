@@ -4,6 +4,7 @@ use bitmote_snapshot::{Order, OutOfRange, Store, peripherals as stored, stored_o
 
 use super::MAX_TIMERS;
 use super::lazy_edges::LazyEdges;
+use super::pin_change::PinChange;
 use super::spi::Spi;
 use super::timer::Timer;
 use super::uart::Uart;
@@ -12,10 +13,13 @@ use crate::{Chip, Cycle};
 /// Peripherals that are due in the same cycle run in this order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum PeripheralId {
+    /// The timers go by their places in the chip's table.
     Timer0,
     Timer1,
     Timer2,
     Timer3,
+    Timer4,
+    Timer5,
     Crystal,
     Spi,
     Uart0,
@@ -28,19 +32,21 @@ pub(crate) enum PeripheralId {
     Pins,
     Twi,
     Spm,
+    PinChange,
+    Watchdog,
 }
 
 impl PeripheralId {
-    pub const ALL: [PeripheralId; 15] = {
+    pub const ALL: [PeripheralId; 19] = {
         use PeripheralId::*;
         [
-            Timer0, Timer1, Timer2, Timer3, Crystal, Spi, Uart0, Uart1, Adc, Eeprom, TimedBits, Board, Pins,
-            Twi, Spm,
+            Timer0, Timer1, Timer2, Timer3, Timer4, Timer5, Crystal, Spi, Uart0, Uart1, Adc, Eeprom,
+            TimedBits, Board, Pins, Twi, Spm, PinChange, Watchdog,
         ]
     };
 
     #[inline]
-    pub fn timer(index: usize) -> PeripheralId {
+    pub const fn timer(index: usize) -> PeripheralId {
         Self::ALL[index]
     }
 
@@ -50,8 +56,8 @@ impl PeripheralId {
     }
 
     #[inline]
-    pub fn bit(self) -> u16 {
-        1 << self as u16
+    pub fn bit(self) -> u32 {
+        1 << self as u32
     }
 }
 
@@ -66,15 +72,19 @@ pub(crate) struct Schedule {
     first: u8,
     others: Cycle,
     /// One bit for each peripheral that is due at all.
-    pub(super) scheduled: u16,
+    pub(super) scheduled: u32,
     /// No timer's flags change by counting before this, whether or not it is watched.
     pub(super) timer_boundaries: [Cycle; MAX_TIMERS],
-    /// The flags of each timer that are at present in `requests`.
-    pub(super) timer_requests: [u8; MAX_TIMERS],
+    /// The flags of each timer that are at present in `requests`. They fill one word.
+    pub(super) timer_requests: [u8; 8],
+    /// The bit of the timer, if any, whose flags start conversions.
+    pub(super) triggering_timer: u8,
     /// One bit for each vector that is both raised and enabled.
     pub requests: u64,
-    /// One bit for each peripheral whose clock is stopped.
-    pub(super) frozen: u16,
+    /// One bit for each peripheral whose clock is stopped: for any reason, by a sleep, and by PRR.
+    pub frozen: u32,
+    pub(super) asleep: u32,
+    pub(super) reduced: u32,
     pub lazy: LazyEdges,
 }
 
@@ -88,9 +98,12 @@ impl Schedule {
             others: Cycle::NEVER,
             scheduled: 0,
             timer_boundaries: [Cycle::NEVER; MAX_TIMERS],
-            timer_requests: [0; MAX_TIMERS],
+            timer_requests: [0; _],
+            triggering_timer: 0,
             requests: 0,
             frozen: 0,
+            asleep: 0,
+            reduced: 0,
             lazy: LazyEdges::NONE,
         }
     }
@@ -98,6 +111,16 @@ impl Schedule {
     #[inline]
     pub fn is_frozen(&self, id: PeripheralId) -> bool {
         self.frozen & id.bit() != 0
+    }
+
+    pub(super) fn stop_clocks(&mut self, asleep: u32, reduced: u32) {
+        (self.frozen, self.asleep, self.reduced) = (asleep | reduced, asleep, reduced);
+    }
+
+    /// Whether a sleep has stopped this peripheral's clock.
+    #[inline]
+    pub(super) fn is_asleep(&self, id: PeripheralId) -> bool {
+        self.asleep & id.bit() != 0
     }
 
     /// The peripheral that is due next, if it is known that no other is due with it.
@@ -125,7 +148,7 @@ impl Schedule {
     #[inline(never)]
     fn find_next_event(&mut self) {
         (self.next_event, self.others) = (Cycle::NEVER, Cycle::NEVER);
-        for id in set_bits(self.scheduled.into()) {
+        for id in set_bits(self.scheduled) {
             self.others = self.others.min(self.due[id].max(self.next_event));
             if self.due[id] < self.next_event {
                 (self.first, self.next_event) = (id as u8, self.due[id]);
@@ -161,7 +184,7 @@ impl Schedule {
     /// Whether the I/O clock runs, as it does in all but the deeper sleep modes.
     #[inline]
     pub(super) fn has_io_clock(&self) -> bool {
-        !self.is_frozen(PeripheralId::Spi)
+        !self.is_asleep(PeripheralId::Spi)
     }
 
     /// Takes a timer's interrupt requests, and works out when it is next due.
@@ -173,7 +196,8 @@ impl Schedule {
         let boundary = timer.next_boundary();
         self.timer_boundaries[index] = boundary;
         let is_lazy_clock = || self.lazy.clocking_timer() == Some(index);
-        let is_watched = timer.enabled_interrupts != 0 || timer.has_outputs() && !is_lazy_clock();
+        let is_watched = timer.enabled_interrupts | self.triggering_timer & 1 << index != 0
+            || timer.has_outputs() && !is_lazy_clock();
         let due = timer.next_input_event().min(if is_watched { boundary } else { Cycle::NEVER });
         self.set_due(PeripheralId::timer(index), due);
     }
@@ -189,6 +213,11 @@ impl Schedule {
         self.set_due(PeripheralId::Spi, self.lazy.completion(spi));
     }
 
+    pub(super) fn update_pin_change(&mut self, chip: &Chip, unit: &PinChange) {
+        self.request(chip.pin_change.first_vector, chip.pin_change.ports.len() as u8, unit.requests());
+        self.set_due(PeripheralId::PinChange, unit.next_event());
+    }
+
     /// Does nothing for a UART that the chip lacks.
     #[inline(always)]
     pub(super) fn update_uart(&mut self, chip: &Chip, index: usize, uart: &Uart) {
@@ -199,7 +228,7 @@ impl Schedule {
 }
 
 #[inline]
-pub(super) fn set_bits(mut bits: u32) -> impl Iterator<Item = usize> {
+pub(crate) fn set_bits(mut bits: u32) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let lowest = (bits != 0).then(|| bits.trailing_zeros() as usize);
         bits &= bits.wrapping_sub(1);
@@ -222,7 +251,11 @@ const STORED_PERIPHERALS: Order<{ PeripheralId::ALL.len() }> = stored_order!(Per
     Board,
     Pins,
     Twi,
-    Spm
+    Spm,
+    Timer4,
+    Timer5,
+    PinChange,
+    Watchdog
 });
 
 impl Store<stored::Schedule> for Schedule {
@@ -236,35 +269,47 @@ impl Store<stored::Schedule> for Schedule {
             scheduled,
             timer_boundaries,
             timer_requests,
+            triggering_timer,
             requests,
-            frozen,
+            frozen: _,
+            asleep,
+            reduced,
             lazy,
         } = *self;
         stored::Schedule {
             now: now.store(),
             due: STORED_PERIPHERALS.store(&due),
             next_event: next_event.store(),
-            scheduled: STORED_PERIPHERALS.store_bits(scheduled.into()),
+            scheduled: STORED_PERIPHERALS.store_bits(scheduled),
             timer_boundaries: timer_boundaries.store(),
-            timer_requests,
+            timer_requests: timer_requests.store(),
+            triggering_timer,
             requests,
-            frozen: STORED_PERIPHERALS.store_bits(frozen.into()),
+            frozen: STORED_PERIPHERALS.store_bits(asleep),
+            reduced: STORED_PERIPHERALS.store_bits(reduced),
             lazy: lazy.to_be_stored().store(),
         }
     }
 
     fn restore(stored: stored::Schedule) -> Result<Self, OutOfRange> {
+        let (asleep, reduced) = (
+            STORED_PERIPHERALS.restore_bits(stored.frozen)?,
+            STORED_PERIPHERALS.restore_bits(stored.reduced)?,
+        );
         Ok(Self {
             now: Store::restore(stored.now)?,
             due: STORED_PERIPHERALS.restore(stored.due, Cycle::NEVER)?,
             next_event: Store::restore(stored.next_event)?,
             first: 0,
             others: Cycle(0),
-            scheduled: STORED_PERIPHERALS.restore_bits(stored.scheduled)? as u16,
-            timer_boundaries: Store::restore(stored.timer_boundaries)?,
-            timer_requests: stored.timer_requests,
+            scheduled: STORED_PERIPHERALS.restore_bits(stored.scheduled)?,
+            timer_boundaries: stored.timer_boundaries.restore(Cycle::NEVER)?,
+            timer_requests: Store::restore(stored.timer_requests)?,
+            triggering_timer: stored.triggering_timer,
             requests: stored.requests,
-            frozen: STORED_PERIPHERALS.restore_bits(stored.frozen)? as u16,
+            frozen: asleep | reduced,
+            asleep,
+            reduced,
             lazy: Store::restore(stored.lazy)?,
         })
     }

@@ -2,6 +2,7 @@
 
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
+use super::prescaler::MAX_DIVISION;
 use crate::chip::SpiRegister;
 use crate::{BitTimes, Cycle, Notice};
 
@@ -35,6 +36,8 @@ pub(crate) struct Spi {
     pub bit_began: Cycle,
     /// The master's next clock edge.
     pub next_edge: Cycle,
+    /// The system clock's division.
+    pub(super) division: u8,
 }
 
 impl Spi {
@@ -53,6 +56,7 @@ impl Spi {
         output: false,
         bit_began: Cycle(0),
         next_edge: Cycle::NEVER,
+        division: 0,
     };
 
     #[inline]
@@ -313,7 +317,7 @@ impl Spi {
 
     #[inline]
     fn half_period(&self) -> u64 {
-        [2, 8, 32, 64][usize::from(self.control & 3)] >> (self.status & SPI2X)
+        [2, 8, 32, 64][usize::from(self.control & 3)] >> (self.status & SPI2X) << self.division
     }
 }
 
@@ -326,5 +330,5 @@ fn reversed(byte: u8) -> u8 {
 
 store_struct!(Spi as stored::Spi {
     control, status, seen, shift, received, wire_out, wire_in, bits, is_busy, is_selected, is_clock_active,
-    output, bit_began, next_edge,
-} check |spi| spi.bits <= 8);
+    output, bit_began, next_edge, division,
+} check |spi| spi.division <= MAX_DIVISION && spi.bits <= 8);

@@ -7,14 +7,14 @@ use crate::{Cycle, Ratio};
 
 const SPMIE: u8 = 0x80;
 const RWWSB: u8 = 0x40;
+/// Only the later chips have it.
+const SIGRD: u8 = 0x20;
 const RWWSRE: u8 = 0x10;
 const BLBSET: u8 = 0x08;
 const PGWRT: u8 = 0x04;
 const PGERS: u8 = 0x02;
 const SPMEN: u8 = 0x01;
-const COMMAND: u8 = 0x1F;
-/// The byte address at which the section begins that cannot be read while it is written.
-pub(super) const NRWW_START: u32 = 0x1E000;
+const COMMAND: u8 = 0x3F;
 /// Page 281: an LPM reads fuses if it starts within this many cycles of the command.
 const FUSE_READ_CYCLES: u64 = 3;
 /// Table 112 on page 282: the longest.
@@ -58,13 +58,13 @@ impl Spm {
         self.control & (SPMIE | SPMEN) == SPMIE
     }
 
-    /// Only five values of the low bits have an effect, and none while the flash is busy.
-    pub fn write(&mut self, byte: u8, at: Cycle) {
+    /// Only some values of the low bits have an effect, and none while the flash is busy.
+    pub fn write(&mut self, byte: u8, division: u8, at: Cycle) {
         self.control = self.control & !SPMIE | byte & SPMIE;
-        let is_valid = [0, RWWSRE, BLBSET, PGWRT, PGERS].contains(&(byte & COMMAND ^ SPMEN));
+        let is_valid = [0, SIGRD, RWWSRE, BLBSET, PGWRT, PGERS].contains(&(byte & COMMAND ^ SPMEN));
         if is_valid && !self.is_programming() {
             self.control = self.control & !COMMAND | byte & COMMAND;
-            self.armed.set(at);
+            self.armed.set(at, division);
         }
     }
 
@@ -89,17 +89,23 @@ impl Spm {
     /// Whether an LPM may do anything but read flash.
     #[inline]
     pub fn may_intercept_reads(&self) -> bool {
-        self.control & (RWWSB | BLBSET) != 0
+        self.control & (RWWSB | BLBSET | SIGRD) != 0
     }
 
-    /// Whether an LPM that starts at `at` reads the fuses or lock bits.
-    pub fn reads_fuses(&self, at: Cycle) -> bool {
-        self.control & BLBSET != 0 && self.armed.is_set() && self.armed.age(at) < FUSE_READ_CYCLES
+    /// Whether an LPM that starts at `at` reads the fuses, the lock bits or the signature.
+    pub fn reads_fuses(&self, at: Cycle, division: u8) -> bool {
+        // At a divided clock, `at` is in the last of the LPM's three cycles.
+        let age = self.armed.age(at, division).saturating_sub(if division == 0 { 0 } else { 2 });
+        self.control & (BLBSET | SIGRD) != 0 && self.armed.is_set() && age < FUSE_READ_CYCLES
+    }
+
+    pub fn selects_signature(&self) -> bool {
+        self.control & SIGRD != 0
     }
 
     /// What an SPM would do now.
     pub(super) fn request(&self) -> Option<Request> {
-        self.armed.is_set().then_some(match self.control & COMMAND & !SPMEN {
+        (self.armed.is_set() && !self.selects_signature()).then_some(match self.control & COMMAND & !SPMEN {
             RWWSRE => Request::Flash(FlashCommand::ClearBuffer),
             PGERS => Request::Flash(FlashCommand::ErasePage),
             PGWRT => Request::Flash(FlashCommand::WritePage),
@@ -108,9 +114,9 @@ impl Spm {
         })
     }
 
-    /// Executes an SPM that ends at `at`, for the byte `address` of flash. Returns when the CPU goes on.
+    /// Executes an SPM that ends at `at`, for a page that `halts` the CPU or not. Returns when the CPU goes on.
     /// `micros` converts microseconds to cycles.
-    pub(super) fn execute(&mut self, request: Request, address: u32, micros: Ratio, at: Cycle) -> Cycle {
+    pub(super) fn execute(&mut self, request: Request, halts: bool, micros: Ratio, at: Cycle) -> Cycle {
         if let Request::Flash(FlashCommand::FillBuffer | FlashCommand::ClearBuffer) = request {
             self.control &= !RWWSB;
             self.finish();
@@ -118,7 +124,7 @@ impl Spm {
         }
         (self.armed, self.ends) = (TimedBit::CLEAR, at + micros.ceil(PROGRAMMING_MICROS));
         match request {
-            Request::Flash(_) if address >= NRWW_START => return self.ends,
+            Request::Flash(_) if halts => return self.ends,
             Request::Flash(_) => self.control |= RWWSB,
             Request::SetLockBits => {}
         }

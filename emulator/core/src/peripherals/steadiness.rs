@@ -2,11 +2,11 @@
 
 use super::interrupts::{IVCE, IVSEL};
 use super::misuse::SRE;
-use super::{Bus, CRYSTAL_TIMER, Peripherals};
+use super::{Bus, CRYSTAL_TIMER, PeripheralId, Peripherals};
 use crate::Cycle;
 use crate::chip::{
-    AdcRegister, EepromRegister, ExternalRegister, Register, SpiRegister, TimerRegister, TwiRegister,
-    UartRegister,
+    AdcRegister, EepromRegister, ExternalRegister, PinChangeRegister, Register, SpiRegister, TimerRegister,
+    TwiRegister, UartRegister,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,7 +22,9 @@ pub(crate) enum Steadiness {
 pub(crate) fn steadiness(role: Register) -> Steadiness {
     use Register::*;
     match role {
-        Port(_) | Direction(_) | TimerMask(_) | McuControl => Steadiness::Setting,
+        Port(_) | Direction(_) | TimerMask(_) | McuControl | SleepControl | Storage(_) => Steadiness::Setting,
+        PinChange(PinChangeRegister::Control | PinChangeRegister::Mask(_)) => Steadiness::Setting,
+        PinChange(PinChangeRegister::Flags) => Steadiness::Status,
         External(ExternalRegister::Mask | ExternalRegister::Sense(_)) => Steadiness::Setting,
         Timer(index, TimerRegister::ControlA | TimerRegister::ControlB)
             if usize::from(index) != CRYSTAL_TIMER =>
@@ -42,7 +44,7 @@ pub(crate) fn steadiness(role: Register) -> Steadiness {
 
 /// Whether this is a setting that firmware often writes unchanged, which does nothing.
 pub(crate) fn ignores_same_value(role: Register) -> bool {
-    matches!(role, Register::McuControl | Register::Direction(_))
+    matches!(role, Register::McuControl | Register::SleepControl | Register::Direction(_))
 }
 
 /// Whether a read changes nothing, and only an event or a write changes what is read.
@@ -60,6 +62,7 @@ pub(crate) fn is_steady_between_events(role: Register) -> bool {
 pub(crate) fn writes_plainly(role: Register, before: u8, byte: u8) -> bool {
     match role {
         Register::McuControl => (before ^ byte) & (IVSEL | SRE) == 0 && byte & IVCE == 0,
+        Register::SleepControl => true,
         Register::Port(_) | Register::Direction(_) => before == byte,
         _ => false,
     }
@@ -76,9 +79,10 @@ pub(crate) struct Counting {
 }
 
 impl Peripherals {
-    /// Writes MCUCR, if that does no more than replace it. Returns whether it has.
+    /// Writes MCUCR or SMCR, if that does no more than replace it. Returns whether it has.
     #[inline]
-    pub fn choose_sleep_mode(&mut self, byte: u8) -> bool {
+    pub fn choose_sleep_mode(&mut self, role: Register, byte: u8) -> bool {
+        let byte = if role == Register::SleepControl { self.as_mcu_control(role, byte) } else { byte };
         let is_plain =
             self.has_steady_settings() && writes_plainly(Register::McuControl, self.mcu_control, byte);
         if is_plain {
@@ -118,9 +122,16 @@ impl Bus<'_> {
     #[inline]
     pub fn counting(&self, index: usize, low: u8, at: Cycle) -> Counting {
         let (schedule, counting) = (&self.io.schedule, self.io.timers[index].counting(at));
-        // A write to Timer 0 lands at an event, and after a sleep it reads an older count until one.
+        // A write to the crystal's timer lands at an event, and after a sleep it reads an older count until one.
         let changes = if index == CRYSTAL_TIMER { schedule.next_event } else { Cycle::NEVER };
         let until = counting.until.min(schedule.timer_boundaries[index]).min(changes);
-        Counting { until: if counting.count as u8 == low { until } else { at }, ..counting }
+        Counting {
+            until: if counting.count as u8 == low && !schedule.is_frozen(PeripheralId::timer(index)) {
+                until
+            } else {
+                at
+            },
+            ..counting
+        }
     }
 }

@@ -5,7 +5,7 @@ use bitmote_snapshot::store_newtype;
 use crate::Cycle;
 
 /// Hardware clears the bit after four cycles. A write that lands on the fourth is still in time.
-const LIFETIME: u64 = 5;
+const CYCLES: u64 = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct TimedBit(Cycle);
@@ -17,13 +17,14 @@ impl TimedBit {
         Self(expires)
     }
 
-    pub fn set(&mut self, at: Cycle) {
-        self.0 = at + LIFETIME;
+    /// `division` is that of the clock prescaler.
+    pub fn set(&mut self, at: Cycle, division: u8) {
+        self.0 = at + ((CYCLES << division) + 1);
     }
 
-    /// The cycles since the bit was set.
-    pub fn age(self, at: Cycle) -> u64 {
-        (at + LIFETIME) - self.0
+    /// The CPU's cycles since the bit was set.
+    pub fn age(self, at: Cycle, division: u8) -> u64 {
+        ((at + ((CYCLES << division) + 1)) - self.0) >> division
     }
 
     pub fn is_set(self) -> bool {

@@ -8,7 +8,7 @@ use super::timer::{MAX_INPUT_DELAY, Timer, flag};
 use super::{COMPARATOR_TIMER, CRYSTAL_TIMER, MAX_TIMERS};
 use crate::{Cycle, Pin, PinSet, ProbeEvent};
 
-/// The bits of SFIOR that reset the prescaler of Timer 0, and that of the other timers.
+/// The bits of SFIOR that reset the prescaler of the crystal's timer, and that of the other timers.
 pub(super) const PSR0: u8 = 0x02;
 pub(super) const PSR321: u8 = 0x01;
 /// Only the last capture counts, so the edges before the last pulse are skipped if the first is older than this.
@@ -113,23 +113,22 @@ impl<'a> TimerBank<'_, 'a> {
         }
     }
 
-    /// Reads TIFR or ETIFR.
+    /// Reads a flag register.
     pub(super) fn read_flags(&mut self, bank: u8, at: Cycle) -> u8 {
         self.sync_and_mark_flags(at);
         self.gather_bits(bank, Timer::flags)
     }
 
-    /// Reads TIMSK or ETIMSK.
+    /// Reads a mask register.
     pub(super) fn read_mask(&self, bank: u8) -> u8 {
         self.gather_bits(bank, |timer| timer.enabled_interrupts)
     }
 
     fn gather_bits(&self, bank: u8, bits_of: impl Fn(&Timer) -> u8) -> u8 {
-        let bits = self.timers.each_ref().map(bits_of);
         let sources = self.context.chip.timer_flag_banks[usize::from(bank)].iter().enumerate();
         sources.fold(0, |byte, (bit, source)| {
             let (index, flag) = source.unwrap_or_default();
-            byte | u8::from(bits[usize::from(index) % bits.len()] & flag != 0) << bit
+            byte | u8::from(bits_of(&self.timers[usize::from(index)]) & flag != 0) << bit
         })
     }
 
@@ -178,7 +177,7 @@ impl<'a> TimerBank<'_, 'a> {
         for (index, spec) in self.context.chip.timers.iter().enumerate() {
             let moved = |pin: &Pin| pin.is_in(edges);
             let (clock, capture) = (spec.clock_pin.filter(moved), spec.capture_pin.filter(moved));
-            if clock.or(capture).is_none() || !self.schedule.has_io_clock() {
+            if clock.or(capture).is_none() || self.schedule.is_frozen(PeripheralId::timer(index)) {
                 continue;
             }
             self.context.activity.timers_used |= 1 << index;

@@ -4,6 +4,7 @@
 use bitmote_snapshot::{peripherals as stored, store_enum, store_struct};
 
 use super::Misuse;
+use super::prescaler::MAX_DIVISION;
 use crate::Cycle;
 use crate::chip::TwiRegister;
 
@@ -50,6 +51,8 @@ pub(crate) struct Twi {
     pub next_step: Cycle,
     pub pulls_clock: bool,
     pub pulls_data: bool,
+    /// The system clock's division.
+    pub(super) division: u8,
 }
 
 impl Default for Twi {
@@ -67,6 +70,7 @@ impl Default for Twi {
             next_step: Cycle::NEVER,
             pulls_clock: false,
             pulls_data: false,
+            division: 0,
         }
     }
 }
@@ -194,13 +198,13 @@ impl Twi {
 
     /// Page 202: a period is 16 + 2 TWBR 4^TWPS cycles.
     fn half_period(&self) -> u64 {
-        8 + (u64::from(self.bit_rate) << (2 * self.prescaler))
+        (8 + (u64::from(self.bit_rate) << (2 * self.prescaler))) << self.division
     }
 }
 
 store_struct!(Twi as stored::Twi {
     bit_rate, prescaler, own_address, data, control, status, owns_bus, job, step, next_step, pulls_clock,
-    pulls_data,
-} check |twi| twi.prescaler <= 3 && twi.step <= 18);
+    pulls_data, division,
+} check |twi| twi.division <= MAX_DIVISION && twi.prescaler <= 3 && twi.step <= 18);
 
 store_enum!(Job as stored::Job { Start, Stop, Byte(status) });

@@ -1,8 +1,9 @@
-//! The UART of the ATmega103 and the asynchronous USART of the ATmega128, bit by bit.
+//! The UART of the ATmega103 and the asynchronous USART of the later chips, bit by bit.
 
 use bitmote_snapshot::{peripherals as stored, store_struct};
 
 use super::Misuse;
+use super::prescaler::MAX_DIVISION;
 use crate::Cycle;
 use crate::chip::{UartRegister, UartSpec};
 
@@ -21,7 +22,7 @@ const NINE_BITS: u8 = 0x04;
 const RXB8: u8 = 0x02;
 const TXB8: u8 = 0x01;
 
-pub(super) const UMSEL: u8 = 0x40;
+pub(super) const UMSEL: u8 = 0xC0;
 const PARITY: u8 = 0x20;
 const ODD_PARITY: u8 = 0x10;
 const TWO_STOP_BITS: u8 = 0x08;
@@ -61,6 +62,8 @@ pub(crate) struct Uart {
     has_lost_frame: bool,
     /// When the baud rate generator was last loaded. The bit clock counts from then.
     clock_began: Cycle,
+    /// The system clock's division.
+    pub(super) division: u8,
 }
 
 impl Uart {
@@ -83,6 +86,7 @@ impl Uart {
         next_sample: Cycle::NEVER,
         has_lost_frame: false,
         clock_began: Cycle(0),
+        division: 0,
     };
 
     /// The ATmega103's RXB8 starts as one (page 67).
@@ -296,7 +300,7 @@ impl Uart {
     }
 
     fn sample_cycles(&self) -> u64 {
-        u64::from(self.divisor) + 1
+        (u64::from(self.divisor) + 1) << self.division
     }
 
     fn bit_cycles(&self) -> u64 {
@@ -318,7 +322,7 @@ impl Uart {
 
 store_struct!(Uart as stored::Uart {
     status, control, format, divisor, to_send, sending, frame_out, output, next_bit, queue, queued,
-    has_hidden_overrun, frame_in, bits_in, votes, next_sample, has_lost_frame, clock_began,
-} check |uart| uart.queued <= 3 && uart.bits_in <= 11);
+    has_hidden_overrun, frame_in, bits_in, votes, next_sample, has_lost_frame, clock_began, division,
+} check |uart| uart.division <= MAX_DIVISION && uart.queued <= 3 && uart.bits_in <= 11);
 
 store_struct!(Received as stored::Received { data, errors });

@@ -3,6 +3,7 @@
 use super::Misuse;
 use super::context::Context;
 use super::crystal::LostWakeUp;
+use crate::chip::{Generation, IO_START};
 use crate::{Chip, Cycle, Notice};
 
 #[derive(Clone, Copy, Debug)]
@@ -21,8 +22,15 @@ pub(crate) enum Warning {
     Misuse(Misuse),
 }
 
-/// The warnings already given: one bit for each I/O address. The others take the bits below I/O space.
-pub(super) type Warned = [u64; 4];
+/// The warnings already given: one bit for each I/O address. The others take the bits below I/O space, and
+/// then those above the last address.
+pub(super) type Warned = [u64; 5];
+const FIRST_MISUSE: usize = 8;
+/// All the addresses from here up share one bit.
+const EXTENDED: usize = 0x100;
+/// The names that the ATmega88's family has for what the messages mention.
+const LATER_NAMES: [(&str, &str); 4] =
+    [("WDTCR", "WDTCSR"), ("MCUCR", "SMCR"), ("EEMWE", "EEMPE"), ("EEWE", "EEPE")];
 
 impl Warning {
     /// This warning's bit in [`Warned`].
@@ -30,15 +38,18 @@ impl Warning {
         match self {
             Warning::UnmodelledRegister(address)
             | Warning::UnmodelledFeature(address, _)
-            | Warning::ReservedAddress(address) => usize::from(address),
+            | Warning::ReservedAddress(address) => usize::from(address).min(EXTENDED),
             Warning::BeyondRam(_) => 0,
             Warning::SpmOutsideBootSection => 1,
             Warning::ReservedSleepMode => 2,
             Warning::CompatibilityFuse => 3,
-            Warning::LostWakeUp(cause) => 4 + cause as usize,
+            Warning::LostWakeUp(cause) => 4 + usize::from(cause == LostWakeUp::SleptAgainTooSoon),
             Warning::MissingClock => 6,
             Warning::ReadLock => 7,
-            Warning::Misuse(misuse) => 8 + misuse as usize,
+            Warning::Misuse(misuse) => match FIRST_MISUSE + misuse as usize {
+                key if key < IO_START.into() => key,
+                key => key - usize::from(IO_START) + EXTENDED + 1,
+            },
         }
     }
 
@@ -50,13 +61,17 @@ impl Warning {
     pub(super) fn give_once(self, warned: &mut Warned, context: &mut Context, at: Cycle, pc: u16) {
         if !self.is_in(warned) {
             warned[self.key() / 64] |= 1 << (self.key() % 64);
-            let message = self.describe(context.chip);
+            let mut message = self.describe(context.chip);
+            if context.chip.generation == Generation::Atmega88 {
+                message = LATER_NAMES.iter().fold(message, |text, (older, later)| text.replace(older, later));
+            }
             context.notify(at, Notice::Warning { message, address: u32::from(pc) * 2 });
         }
     }
 
     fn describe(self, chip: &Chip) -> String {
         let (spec, chip, name) = (chip, chip.name, |address| chip.register(address).name);
+        let (timer, has_two_units) = (spec.crystal.timer_number, spec.generation == Generation::Atmega88);
         match self {
             Warning::Misuse(misuse) => misuse.describe(spec).into(),
             Warning::ReadLock => "the lock bits' restrictions on LPM and interrupts are not modelled".into(),
@@ -78,11 +93,22 @@ impl Warning {
             Warning::MissingClock => {
                 "the CKSEL fuses select a clock source that the board lacks; using its crystal".into()
             }
-            Warning::LostWakeUp(LostWakeUp::CompareStillBusy) => {
-                "ASSR: asleep while OCR0UB is set, so Timer 0's compare match will not wake the chip".into()
-            }
             Warning::LostWakeUp(LostWakeUp::SleptAgainTooSoon) => {
-                "ASSR: asleep again within one crystal period, so Timer 0 will not wake the chip".into()
+                format!(
+                    "ASSR: asleep again within one crystal period, so Timer {timer} will not wake the chip"
+                )
+            }
+            Warning::LostWakeUp(cause) => {
+                let unit = if cause == LostWakeUp::CompareBStillBusy {
+                    "B"
+                } else if has_two_units {
+                    "A"
+                } else {
+                    ""
+                };
+                format!(
+                    "ASSR: asleep while OCR{timer}{unit}UB is set, so Timer {timer}'s compare match will not wake the chip"
+                )
             }
         }
     }

@@ -47,7 +47,9 @@ pub(super) struct Counter {
     pub flags: u8,
     /// A write to the count blocks any match in the next clock.
     pub is_blocked: bool,
+    /// Whether units A and B are off, as they are while a write crosses to the crystal's clock.
     pub is_compare_disabled: bool,
+    pub is_compare_b_disabled: bool,
     /// The units whose match on arrival has yet to act.
     pub arrived: u8,
 }
@@ -70,6 +72,7 @@ impl Counter {
             flags: 0,
             is_blocked: false,
             is_compare_disabled: false,
+            is_compare_b_disabled: false,
             arrived: 0,
         }
     }
@@ -267,7 +270,8 @@ impl Counter {
 
     #[inline]
     fn units_at(&self, count: u16) -> u8 {
-        if self.is_compare_disabled { 0 } else { self.units_where(|unit| self.compare[unit] == count) }
+        let disabled = u8::from(self.is_compare_disabled) | u8::from(self.is_compare_b_disabled) << 1;
+        self.units_where(|unit| self.compare[unit] == count) & !disabled
     }
 
     fn pwm_units(&self, has_value: impl Fn(u16) -> bool) -> u8 {
@@ -282,7 +286,7 @@ impl Counter {
 
 store_struct!(Counter as stored::Counter {
     max, units, shape, top, matches_on_arrival, count, is_falling, compare, buffer, capture, actions, outputs,
-    flags, is_blocked, is_compare_disabled, arrived,
+    flags, is_blocked, is_compare_disabled, is_compare_b_disabled, arrived,
 } check |counter| counter.units <= 3 && matches!(counter.max, 0xFF | 0xFFFF) && counter.count <= counter.max);
 
 store_enum!(Shape as stored::Shape { Up, FastPwm, PhaseCorrect, PhaseAndFrequencyCorrect });

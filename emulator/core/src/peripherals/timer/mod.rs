@@ -9,8 +9,9 @@ use bitmote_snapshot::{peripherals as stored, store_struct};
 use counter::{Counter, DISCONNECTED, Shape, TOGGLE, Top};
 use inputs::DelayedEdges;
 
+use super::prescaler::MAX_DIVISION;
 use super::{Counting, Misuse};
-use crate::chip::{ClockSource, TimerRegister, TimerSpec};
+use crate::chip::{ClockSource, TimerDesign, TimerRegister, TimerSpec};
 use crate::{Cycle, PinSet, Ratio};
 
 /// The interrupt flags, in the order of [`TimerSpec::vectors`].
@@ -24,10 +25,13 @@ pub(crate) mod flag {
 
 /// No timer's inputs take more cycles than this to act.
 pub(super) const MAX_INPUT_DELAY: u64 = 3;
-/// The prescaler's longest period.
+/// The prescaler's longest period, in cycles of the clock that it counts.
 const PRESCALER_PERIOD: u64 = 1024;
 const FOC: u8 = 0x80;
 const RESERVED_MODE: u8 = 13;
+/// For each WGMn2:0 of an 8-bit timer with two control registers, the 16-bit timers' mode that is like it
+/// (ATmega88, page 151).
+const NARROW_MODES: [u8; 8] = [0, 1, 4, 5, RESERVED_MODE, 11, RESERVED_MODE, 15];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Timer {
@@ -54,6 +58,14 @@ pub(crate) struct Timer {
     crossing: [u8; 2],
     /// Whether synchronisation mode keeps the prescaler in reset.
     is_prescaler_held: bool,
+    /// The system clock's division, or 0 while the timer is on the crystal. It is part of `source`.
+    division: u8,
+}
+
+impl Default for Timer {
+    fn default() -> Self {
+        Self::new(None, Cycle(0))
+    }
 }
 
 impl Timer {
@@ -75,6 +87,7 @@ impl Timer {
             pin_clocks: DelayedEdges::NONE,
             crossing: [0; 2],
             is_prescaler_held: false,
+            division: 0,
         };
         timer.reset_prescaler();
         timer
@@ -162,7 +175,8 @@ impl Timer {
     pub fn resume(&mut self, at: Cycle) {
         let position = self.position_at(at);
         self.delay_inputs(position.saturating_sub(self.position));
-        self.phase = (self.position + self.phase).wrapping_sub(position) % PRESCALER_PERIOD;
+        self.phase =
+            (self.position + self.phase).wrapping_sub(position) % (PRESCALER_PERIOD << self.division);
         self.position = position;
     }
 
@@ -209,13 +223,28 @@ impl Timer {
     }
 
     pub fn reset_prescaler(&mut self) {
-        self.phase = self.position.wrapping_neg() % PRESCALER_PERIOD;
+        self.phase = self.position.wrapping_neg() % (PRESCALER_PERIOD << self.division);
     }
 
     /// Stops a prescaled clock or lets it go on (ATmega128, page 142).
     pub fn hold_prescaler(&mut self, spec: &TimerSpec, is_held: bool) {
         self.is_prescaler_held = is_held;
         self.configure(spec, self.control);
+    }
+
+    /// Follows a change of the system clock's division. The prescaler keeps its count.
+    pub fn divide_clock(&mut self, spec: &TimerSpec, division: u8) {
+        let division = if self.is_on_crystal() { 0 } else { division };
+        if division != self.division {
+            let count = ((self.position + self.phase) >> self.division) % PRESCALER_PERIOD;
+            self.division = division;
+            self.phase = (count << division).wrapping_sub(self.position) % (PRESCALER_PERIOD << division);
+            self.configure(spec, self.control);
+        }
+    }
+
+    pub fn counts_system_clock(&self) -> bool {
+        !self.is_on_crystal() && self.source != ClockSource::Stopped
     }
 
     pub fn is_on_crystal(&self) -> bool {
@@ -228,8 +257,10 @@ impl Timer {
         self.resume(at);
     }
 
-    pub fn disable_compare(&mut self, is_disabled: bool) {
-        self.counter.is_compare_disabled = is_disabled;
+    /// Turns the matches of units A and B off or on.
+    pub fn disable_compare(&mut self, [a, b]: [bool; 2]) {
+        (self.counter.is_compare_disabled, self.counter.is_compare_b_disabled) =
+            (a, b && self.counter.units > 1);
     }
 
     #[inline]
@@ -295,7 +326,11 @@ impl Timer {
     pub fn write(&mut self, spec: &TimerSpec, register: TimerRegister, byte: u8) {
         let word = u16::from_be_bytes([self.temporary, byte]);
         match register {
-            TimerRegister::ControlA if !spec.is_wide => {
+            TimerRegister::ControlB if !spec.is_wide => {
+                self.configure(spec, [self.control[0], byte & 0x3F]);
+                self.force(byte.reverse_bits() & 3);
+            }
+            TimerRegister::ControlA if spec.has_one_control_register() => {
                 self.configure(spec, [byte & !FOC, 0]);
                 self.force(byte >> 7);
             }
@@ -329,11 +364,11 @@ impl Timer {
             TimerRegister::CaptureLow if self.counter.top != Top::Capture => {
                 return Some(Misuse::CaptureReadOnly);
             }
-            TimerRegister::ControlA if spec.is_wide => [byte, self.control[1]],
+            TimerRegister::ControlA if !spec.has_one_control_register() => [byte, self.control[1]],
             TimerRegister::ControlB => [self.control[0], byte],
             _ => return None,
         };
-        (wide_mode(a, b) == RESERVED_MODE && b & 7 != 0).then_some(Misuse::ReservedTimerMode)
+        (mode_of(spec, a, b) == RESERVED_MODE && b & 7 != 0).then_some(Misuse::ReservedTimerMode)
     }
 
     /// A forced match changes outputs, but sets no flag and clears no count.
@@ -347,15 +382,15 @@ impl Timer {
         let [a, b] = control;
         self.control = control;
         let counter = &mut self.counter;
-        let (clock, mut mode, actions) = if spec.is_wide {
-            (b & 7, wide_mode(a, b), [a >> 6, a >> 4 & 3, a >> 2 & 3])
+        let (clock, mut mode, actions) = if !spec.has_one_control_register() {
+            (b & 7, mode_of(spec, a, b), [a >> 6, a >> 4 & 3, a >> 2 & 3])
         } else {
             (a & 7, a >> 6 & 1 | a >> 1 & 4, [a >> 4 & 3, DISCONNECTED, DISCONNECTED])
         };
-        if spec.is_classic && mode & 3 != 0 {
+        if spec.design == TimerDesign::Classic && mode & 3 != 0 {
             mode &= 3;
         }
-        // "Waveform Generation Mode Bit Description". An 8-bit timer has modes 0, 1, 4 and 5 of these.
+        // "Waveform Generation Mode Bit Description". A timer with one control register has modes 0, 1, 4 and 5.
         let fixed = Top::Fixed((0x80 << (mode & 3)) - 1);
         (counter.shape, counter.top) = match mode {
             1..=3 => (Shape::PhaseCorrect, fixed),
@@ -370,19 +405,24 @@ impl Timer {
             15 => (Shape::FastPwm, Top::CompareA),
             _ => (Shape::Up, Top::Fixed(counter.max)),
         };
+        // ATmega88, page 129.
+        let a_toggles = counter.top == Top::CompareA
+            || counter.top == Top::Capture && spec.design == TimerDesign::Uniform;
         for (unit, action) in actions.into_iter().enumerate() {
-            let can_toggle = counter.shape == Shape::Up || unit == 0 && counter.top == Top::CompareA;
+            let can_toggle = counter.shape == Shape::Up || unit == 0 && a_toggles;
             counter.actions[unit] = if action == TOGGLE && !can_toggle { DISCONNECTED } else { action };
         }
         self.source = match spec.clocks[usize::from(clock)] {
             ClockSource::Divided(1..) if self.is_prescaler_held => ClockSource::Stopped,
+            ClockSource::Divided(shift) => ClockSource::Divided(shift + self.division),
             source => source,
         };
         if !matches!(self.source, ClockSource::PinFalling | ClockSource::PinRising) {
             self.pin_clocks = DelayedEdges::NONE;
         }
-        counter.matches_on_arrival =
-            spec.is_classic && counter.shape == Shape::Up && self.source != ClockSource::Divided(0);
+        counter.matches_on_arrival = spec.design == TimerDesign::Classic
+            && counter.shape == Shape::Up
+            && self.source != ClockSource::Divided(0);
         counter.is_falling &= matches!(counter.shape, Shape::PhaseCorrect | Shape::PhaseAndFrequencyCorrect);
         if counter.shape == Shape::Up {
             counter.compare = counter.buffer;
@@ -390,13 +430,15 @@ impl Timer {
     }
 }
 
-/// WGMn3:0, from a 16-bit timer's two control registers.
-fn wide_mode(a: u8, b: u8) -> u8 {
-    a & 3 | b >> 1 & 0xC
+/// The waveform mode that two control registers select, by the 16-bit timers' numbers.
+fn mode_of(spec: &TimerSpec, a: u8, b: u8) -> u8 {
+    let bits = a & 3 | b >> 1 & 0xC;
+    if spec.is_wide { bits } else { NARROW_MODES[usize::from(bits & 7)] }
 }
 
 store_struct!(Timer as stored::Timer {
     counter, control, temporary, enabled_interrupts, source, crystal, position, phase, capture_level,
     capture_settles, input_delay, captures or DelayedEdges::NONE, pin_clocks or DelayedEdges::NONE, crossing,
-    is_prescaler_held,
-} check |timer| timer.phase < PRESCALER_PERIOD && u64::from(timer.input_delay) <= MAX_INPUT_DELAY);
+    is_prescaler_held, division,
+} check |timer| timer.division <= MAX_DIVISION && timer.phase < PRESCALER_PERIOD << timer.division
+    && u64::from(timer.input_delay) <= MAX_INPUT_DELAY);

@@ -12,13 +12,13 @@ use super::fuel;
 use super::region::{self, Exit};
 use super::trace::Trace;
 use crate::Program;
-use crate::cpu::{Cpu, Interpreter};
+use crate::cpu::{CpuHead, Interpreter};
 use crate::peripherals::Bus;
 
 type Failure = Box<dyn std::error::Error>;
 
 #[derive(Clone, Copy)]
-pub(super) struct Region(unsafe extern "C-unwind" fn(*mut Cpu, *mut Bus<'_>) -> Exit);
+pub(super) struct Region(unsafe extern "C-unwind" fn(*mut CpuHead, *mut Bus<'_>) -> Exit);
 
 impl Region {
     /// Runs from the CPU's address. Returns whether the next instruction must be interpreted.
@@ -28,10 +28,11 @@ impl Region {
         fuel::fill(&mut machine.cpu.registers);
         // SAFETY: a region is only reached through a program that shares the translator and the
         // flash that it was made from, and so keeps its code, flash and entry table alive.
-        // It touches those, and `Cpu` at offsets that it checks.
+        // It touches those, and `Cpu` at offsets that it checks against the chip's SRAM, all of which an
+        // interpreter's CPU has.
         // It lends the same two pointers to an `Access`, and waits for that to return.
         // Both pointers come from exclusive borrows that nothing else uses during the call.
-        let exit = unsafe { (self.0)(machine.cpu, &mut machine.bus) };
+        let exit = unsafe { (self.0)(std::ptr::from_mut(machine.cpu).cast(), &mut machine.bus) };
         let needs_interpreter = exit.apply(&mut machine.cpu.registers);
         machine.translated_cycles += machine.cpu.registers.cycles - began;
         needs_interpreter
@@ -83,7 +84,7 @@ impl Host {
         // SAFETY: `code` is a finished function with the signature declared above, in the host's
         // default calling convention.
         Ok(Region(unsafe {
-            std::mem::transmute::<*const u8, unsafe extern "C-unwind" fn(*mut Cpu, *mut Bus<'_>) -> Exit>(
+            std::mem::transmute::<*const u8, unsafe extern "C-unwind" fn(*mut CpuHead, *mut Bus<'_>) -> Exit>(
                 code,
             )
         }))

@@ -15,13 +15,13 @@ use super::region::{Frame, MEMORY, members};
 use super::trace::Trace;
 use crate::Cycle;
 use crate::Program;
-use crate::chip::{EepromRegister, FLASH_BYTES, RAMPZ, Register, SPH, SPL, SREG};
-use crate::cpu::{Cpu, DATA_BYTES, Flag, Machine, Op, Operator, Registers, Value, execute};
+use crate::chip::{FLASH_BYTES, RAMPZ, SPH, SPL, SREG};
+use crate::cpu::{CpuHead, DATA_BYTES, Flag, Machine, Op, Operator, Registers, Value, execute};
 use crate::peripherals::{Access, Bus, access};
 
 type Val<'e> = Value<Expression<'e>>;
 
-const DATA: usize = offset_of!(Cpu, data);
+const DATA: usize = offset_of!(CpuHead, data);
 
 /// A value that is known without a load, and whether it has yet to be stored to memory.
 #[derive(Clone, Copy)]
@@ -383,11 +383,8 @@ impl<'e> Machine for TraceMachine<'_, '_, 'e> {
                     if address == SPL { self.sp() & 0xFF00 | value } else { self.sp() & 0xFF | value << 8 };
                 self.set_stack_pointer(sp);
             }
+            _ if self.program.chip.needs_interpreter_to_write(address) => self.require(self.constant(0)),
             RAMPZ => self.set_rampz(value & 1),
-            // This write may halt the CPU for some cycles, which a trace cannot count.
-            _ if self.program.chip.register(address).role == Register::Eeprom(EepromRegister::Control) => {
-                self.require(self.constant(0));
-            }
             _ => {
                 self.call(
                     access::writer(self.program.chip.register(address).role),

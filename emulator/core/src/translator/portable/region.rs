@@ -21,11 +21,11 @@ use super::liveness::carried_registers;
 use super::machine::TraceMachine;
 use super::trace::Trace;
 use crate::Program;
-use crate::cpu::{Cpu, Registers};
+use crate::cpu::{CpuHead, Registers};
 use crate::peripherals::Access;
 
-/// Offsets in [`Registers`] are offsets in [`Cpu`].
-const _: () = assert!(offset_of!(Cpu, registers) == 0);
+/// Offsets in [`Registers`] are offsets in [`CpuHead`].
+const _: () = assert!(offset_of!(CpuHead, registers) == 0);
 const FUEL: i32 = offset_of!(Registers, fuel) as i32;
 const FUEL_ENDS: i32 = offset_of!(Registers, fuel_ends) as i32;
 

@@ -5,7 +5,7 @@ use super::interrupts::{reach_limit, sleep};
 use super::layout::Frame;
 use crate::Cycle;
 use crate::chip::{Register, SpiRegister, TimerRegister};
-use crate::cpu::{Cpu, Flag};
+use crate::cpu::{CpuHead, Flag};
 use crate::peripherals::{Bus, Steadiness, steadiness};
 use crate::probe_log::LogEntry;
 
@@ -20,7 +20,7 @@ pub(super) struct Site {
 }
 
 /// The fourth argument is the clock. The last is SREG, and above it the byte to write.
-type Function = extern "sysv64" fn(&mut Cpu, &mut Bus<'_>, &mut Frame, u64, Site, u32) -> u64;
+type Function = extern "sysv64" fn(&mut CpuHead, &mut Bus<'_>, &mut Frame, u64, Site, u32) -> u64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Call {
@@ -35,6 +35,7 @@ pub(super) enum Call {
     ReadProbed,
     Write,
     WritePort,
+    TogglePort,
     WriteSpiData,
     WriteCount,
     WriteSpiControl,
@@ -47,7 +48,7 @@ pub(super) enum Call {
 
 impl Call {
     /// In the order of the variants.
-    pub const FUNCTIONS: [Function; 19] = [
+    pub const FUNCTIONS: [Function; 20] = [
         read,
         poll,
         read_pins,
@@ -59,6 +60,7 @@ impl Call {
         read_probed,
         write,
         write_port,
+        toggle_port,
         write_spi_data,
         write_count,
         write_spi_control,
@@ -87,7 +89,8 @@ impl Call {
             Register::Spi(SpiRegister::Data) => (Self::WriteSpiData, 0),
             Register::Timer(timer, TimerRegister::CountLow) => (Self::WriteCount, timer),
             Register::Spi(SpiRegister::Control) => (Self::WriteSpiControl, 0),
-            Register::McuControl => (Self::WriteMcuControl, 0),
+            Register::McuControl | Register::SleepControl => (Self::WriteMcuControl, 0),
+            Register::Pin(port) => (Self::TogglePort, port),
             _ => (Self::Write, 0),
         }
     }
@@ -109,7 +112,7 @@ fn read_as(role: Register, bus: &mut Bus, frame: &mut Frame, clock: u64, site: S
 }
 
 extern "sysv64" fn read(
-    _: &mut Cpu,
+    _: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -120,7 +123,7 @@ extern "sysv64" fn read(
 }
 
 extern "sysv64" fn poll(
-    _: &mut Cpu,
+    _: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -131,7 +134,7 @@ extern "sysv64" fn poll(
 }
 
 extern "sysv64" fn read_pins(
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -147,7 +150,7 @@ extern "sysv64" fn read_pins(
 
 #[inline(never)]
 extern "sysv64" fn read_pins_anew(
-    _: &mut Cpu,
+    _: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -164,7 +167,7 @@ extern "sysv64" fn read_pins_anew(
 }
 
 extern "sysv64" fn poll_pins(
-    _: &mut Cpu,
+    _: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -175,7 +178,7 @@ extern "sysv64" fn poll_pins(
 }
 
 extern "sysv64" fn read_count(
-    _: &mut Cpu,
+    _: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -195,7 +198,7 @@ extern "sysv64" fn read_count(
 }
 
 extern "sysv64" fn read_spi_status(
-    _: &mut Cpu,
+    _: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -206,7 +209,7 @@ extern "sysv64" fn read_spi_status(
 }
 
 extern "sysv64" fn read_spi_data(
-    _: &mut Cpu,
+    _: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -217,7 +220,7 @@ extern "sysv64" fn read_spi_data(
 }
 
 extern "sysv64" fn read_spi_control(
-    _: &mut Cpu,
+    _: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -229,7 +232,7 @@ extern "sysv64" fn read_spi_control(
 
 /// For a probe that follows interrupt requests, which any access may change.
 extern "sysv64" fn read_probed(
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -245,7 +248,7 @@ extern "sysv64" fn read_probed(
 #[inline(always)]
 fn write_as(
     role: Register,
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus,
     frame: &mut Frame,
     clock: u64,
@@ -260,7 +263,7 @@ fn write_as(
 }
 
 extern "sysv64" fn write(
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -281,7 +284,7 @@ extern "sysv64" fn write(
 }
 
 extern "sysv64" fn write_port(
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -293,8 +296,21 @@ extern "sysv64" fn write_port(
     0
 }
 
+/// On a chip whose PINx toggles pins, PORTx is two addresses further on.
+extern "sysv64" fn toggle_port(
+    cpu: &mut CpuHead,
+    bus: &mut Bus<'_>,
+    frame: &mut Frame,
+    clock: u64,
+    site: Site,
+    bytes: u32,
+) -> u64 {
+    frame.cache.drop_setting(site.address + 2);
+    write(cpu, bus, frame, clock, site, bytes)
+}
+
 extern "sysv64" fn write_spi_data(
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -309,7 +325,7 @@ extern "sysv64" fn write_spi_data(
 
 #[inline(never)]
 extern "sysv64" fn write_spi_data_otherwise(
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -322,7 +338,7 @@ extern "sysv64" fn write_spi_data_otherwise(
 
 /// Loops that wait for one timer often reset another, so the first one's count stays in the cache.
 extern "sysv64" fn write_count(
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -339,7 +355,7 @@ extern "sysv64" fn write_count(
 }
 
 extern "sysv64" fn write_spi_control(
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -352,15 +368,16 @@ extern "sysv64" fn write_spi_control(
 
 /// Firmware often chooses the mode before each sleep, and clears SE after it.
 extern "sysv64" fn write_mcu_control(
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
     site: Site,
     bytes: u32,
 ) -> u64 {
-    let byte = (bytes >> 8) as u8 & bus.context.chip.register(site.address.into()).writable;
-    if !bus.io.choose_sleep_mode(byte) {
+    let spec = bus.context.chip.register(site.address.into());
+    let byte = (bytes >> 8) as u8 & spec.writable;
+    if !bus.io.choose_sleep_mode(spec.role, byte) {
         return write(cpu, bus, frame, clock, site, bytes);
     }
     frame.end_cadence();
@@ -369,7 +386,7 @@ extern "sysv64" fn write_mcu_control(
 }
 
 extern "sysv64" fn write_probed(
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -377,13 +394,14 @@ extern "sysv64" fn write_probed(
     bytes: u32,
 ) -> u64 {
     frame.hand_over_log(bus);
-    write(cpu, bus, frame, clock, site, bytes);
+    let is_toggle = matches!(bus.context.chip.register(site.address.into()).role, Register::Pin(_));
+    (if is_toggle { toggle_port } else { write })(cpu, bus, frame, clock, site, bytes);
     bus.context.report_requests(&bus.io.schedule);
     0
 }
 
 extern "sysv64" fn kick_watchdog(
-    _: &mut Cpu,
+    _: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,

@@ -10,8 +10,8 @@ use super::calls::Call;
 use super::code_map::CodeMap;
 use super::emitter::emit_program;
 use super::flags::fill_tables;
-use super::layout::{Frame, table};
-use crate::cpu::{Cpu, DATA_BYTES};
+use super::layout::{DATA, Frame, table};
+use crate::cpu::{Cpu, CpuHead, DATA_BYTES};
 use crate::peripherals::Bus;
 use crate::{Probe, Program};
 
@@ -22,7 +22,28 @@ pub(super) struct Exit {
     pub sreg: u64,
 }
 
-type Function = unsafe extern "sysv64" fn(*mut Cpu, *mut Bus<'_>, *mut Frame, *const u8, u64, u64) -> Exit;
+type Function =
+    unsafe extern "sysv64" fn(*mut CpuHead, *mut Bus<'_>, *mut Frame, *const u8, u64, u64) -> Exit;
+
+/// The data space of the CPU that is running. The functions that translated code calls are lent only its head.
+#[derive(Default)]
+pub(super) struct Sram {
+    start: usize,
+    length: usize,
+}
+
+impl Sram {
+    /// Writes two bytes, if both lie in the data space. Only a function that translated code has called may do so.
+    #[inline(always)]
+    pub fn write_pair(&mut self, address: u16, bytes: [u8; 2]) {
+        if usize::from(address) + 2 <= self.length {
+            let place = std::ptr::with_exposed_provenance_mut::<[u8; 2]>(self.start + usize::from(address));
+            // SAFETY: `Code::run` has set `start` and `length` from its exclusive borrow of the CPU, and is waiting
+            // for the caller to return. No reference to the data space is alive meanwhile.
+            unsafe { place.write(bytes) };
+        }
+    }
+}
 
 pub(super) struct Code {
     /// The tables, and then the code.
@@ -65,12 +86,15 @@ impl Code {
     /// Runs from the CPU's address until the frame's limit, or to an instruction that needs the interpreter.
     #[inline(always)]
     pub fn run(&self, cpu: &mut Cpu, bus: &mut Bus, frame: &mut Frame, clock: u64, sreg: u8) -> Exit {
+        let (length, cpu) = (cpu.data.len(), std::ptr::from_mut(cpu));
+        frame.sram = Sram { start: cpu.cast::<u8>().expose_provenance() + DATA as usize, length };
         // SAFETY: code is only reached through a program that shares the flash that it was made from. It reads
-        // that and its own tables. It touches `Cpu` at fixed offsets and at addresses that it has checked, given a
+        // that and its own tables. It touches `Cpu` at fixed offsets and at addresses that it has checked against
+        // the chip's SRAM, all of which an interpreter's CPU has. That is so given a
         // push floor that is in SRAM, and above every address if the stack pointer is not below SRAM's end. It logs
         // valid entries, for which the limit leaves room. It lends the same three pointers to the functions that it
         // calls, and waits for them to return. All come from exclusive borrows.
-        unsafe { (self.function)(cpu, bus, frame, self.memory.as_ptr(), clock, sreg.into()) }
+        unsafe { (self.function)(cpu.cast(), bus, frame, self.memory.as_ptr(), clock, sreg.into()) }
     }
 }
 

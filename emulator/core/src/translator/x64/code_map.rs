@@ -1,7 +1,7 @@
 //! What is known of each word of a program before any of it runs.
 
 use super::super::erased::borders_erased_flash;
-use crate::chip::{EepromRegister, RAMPZ, Register, SREG};
+use crate::chip::{RAMPZ, SREG};
 use crate::cpu::Effects;
 use crate::cpu::{Flag, Instruction, Op};
 use crate::{Probe, Program};
@@ -108,9 +108,10 @@ impl<'a> CodeMap<'a> {
             (Op::Spm | Op::Illegal | Op::Missing, _) => false,
             (Op::Brbs | Op::Brbc, _) => instruction.k != pc,
             (_, None) => true,
-            // A write to EECR may halt the CPU for some cycles.
+            // Translated code names a register by one byte.
+            (_, Some(address @ 0x100..)) if chip.is_io(address) => false,
             (Op::Sts | Op::Out | Op::Sbi | Op::Cbi, Some(address)) if chip.is_io(address) => {
-                chip.register(address).role != Register::Eeprom(EepromRegister::Control)
+                !chip.needs_interpreter_to_write(address)
             }
             (_, Some(address)) => chip.is_io(address) || chip.is_ram(address),
         };

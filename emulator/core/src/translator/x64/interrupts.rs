@@ -8,10 +8,11 @@
 //! clock, with [`ENTERED`] if an interrupt has been entered.
 
 use super::calls::Site;
+use super::code::Sram;
 use super::layout::{CYCLE_SHIFT, Frame, LOG_ENTRIES};
 use crate::Cycle;
 use crate::chip::SleepMode;
-use crate::cpu::{Cpu, Flag, INTERRUPT_ENTRY_CYCLES};
+use crate::cpu::{CpuHead, Flag, INTERRUPT_ENTRY_CYCLES};
 use crate::peripherals::Bus;
 use crate::probe_log::{LogEntry, LogKind};
 use crate::spin::LOOP_SEARCH_DELAY;
@@ -22,7 +23,7 @@ const MARGIN: u64 = 16;
 
 /// Carries out a SLEEP that ends at `clock`.
 pub(super) extern "sysv64" fn sleep(
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -37,7 +38,7 @@ pub(super) extern "sysv64" fn sleep(
         && let Some([woken, accepted]) = bus.sleep_in_cadence(&frame.cadence, at, frame.cadence_ends)
     {
         frame.count_sleep(cpu, woken.0 - at.0);
-        push_return(cpu, frame.cadence_vector);
+        push_return(cpu, &mut frame.sram, frame.cadence_vector);
         frame.postpone_loop_search(accepted);
         frame.limit_to(frame.end.min(frame.pauses.loop_search), bus, false);
         return entered(clock + ((accepted.0 - at.0) << CYCLE_SHIFT));
@@ -47,7 +48,7 @@ pub(super) extern "sysv64" fn sleep(
 
 #[inline(never)]
 extern "sysv64" fn sleep_otherwise(
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -87,7 +88,7 @@ extern "sysv64" fn sleep_otherwise(
 
 /// Runs the peripherals that are due, when the limit for enabled interrupts has been reached.
 pub(super) extern "sysv64" fn reach_limit(
-    cpu: &mut Cpu,
+    cpu: &mut CpuHead,
     bus: &mut Bus<'_>,
     frame: &mut Frame,
     clock: u64,
@@ -119,9 +120,9 @@ pub(super) extern "sysv64" fn reach_limit(
 
 /// Returns the vector.
 #[inline(always)]
-fn enter(cpu: &mut Cpu, bus: &mut Bus, frame: &mut Frame, now: Cycle) -> u8 {
+fn enter(cpu: &mut CpuHead, bus: &mut Bus, frame: &mut Frame, now: Cycle) -> u8 {
     let (vector, address) = bus.acknowledge_interrupt();
-    push_return(cpu, address);
+    push_return(cpu, &mut frame.sram, address);
     if bus.context.has_log() {
         bus.context.log(LogEntry::of_interrupt(
             now,
@@ -139,11 +140,9 @@ fn enter(cpu: &mut Cpu, bus: &mut Bus, frame: &mut Frame, now: Cycle) -> u8 {
 
 /// The stack pointer is in SRAM and above the frame's floor.
 #[inline(always)]
-fn push_return(cpu: &mut Cpu, handler: u16) {
+fn push_return(cpu: &mut CpuHead, sram: &mut Sram, handler: u16) {
     let (from, sp) = (cpu.registers.pc, cpu.registers.sp - 2);
-    if let Some(bytes) = cpu.data.get_mut(usize::from(sp) + 1..usize::from(sp) + 3) {
-        bytes.copy_from_slice(&from.to_be_bytes());
-    }
+    sram.write_pair(sp + 1, from.to_be_bytes());
     (cpu.registers.pc, cpu.registers.previous_pc, cpu.registers.sp) = (handler, from, sp);
 }
 
@@ -160,7 +159,7 @@ impl Frame {
     }
 
     #[inline(always)]
-    fn count_sleep(&mut self, cpu: &mut Cpu, cycles: u64) {
+    fn count_sleep(&mut self, cpu: &mut CpuHead, cycles: u64) {
         cpu.slept[SleepMode::Idle as usize] += cycles;
         self.slept += cycles;
     }
@@ -178,7 +177,7 @@ impl Frame {
 
     /// No interrupt may be entered from this cycle on.
     #[inline(always)]
-    fn horizon_now(&self, cpu: &Cpu, bus: &Bus) -> Cycle {
+    fn horizon_now(&self, cpu: &CpuHead, bus: &Bus) -> Cycle {
         match i32::from(cpu.registers.sp) > self.push_floor {
             true if bus.io.schedule.lazy.clocks_spi() => self.horizon.min(self.pauses.memo_check),
             true => self.horizon.min(self.pauses.repeat_check),

@@ -34,11 +34,13 @@ impl Emitter<'_> {
                 let value = self.read(Group::byte(d));
                 self.write_io(step, k, value);
             }
-            // These cores write the whole byte back, which clears any flag read as set.
             Op::Sbi | Op::Cbi => {
                 let value = self.read_io(step, d.into(), 0);
                 if value != RAX.into() {
                     self.asm.load(1, RAX, value);
+                }
+                if k != 0xFF {
+                    self.asm.alu(Alu::And, 1, RAX, i32::from(k));
                 }
                 let (operation, mask) = if op == Op::Sbi { (Alu::Or, 1 << r) } else { (Alu::And, !(1 << r)) };
                 self.asm.alu(operation, 1, RAX, mask);

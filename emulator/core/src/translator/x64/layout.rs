@@ -3,9 +3,10 @@
 use std::mem::offset_of;
 
 use super::assembler::{Operand, RBP, RBX, Reg};
+use super::code::Sram;
 use super::read_cache::ReadCache;
 use crate::Cycle;
-use crate::cpu::{Cpu, DATA_BYTES};
+use crate::cpu::{CpuHead, DATA_BYTES};
 use crate::peripherals::{Cadence, PortForecast};
 use crate::probe_log::LogEntry;
 use crate::translator::Pauses;
@@ -29,9 +30,9 @@ pub(super) const CLOCK_BITS: u32 = 48;
 /// No instruction is logged more often than it has cycles.
 pub(super) const LOG_ENTRIES: usize = 2048;
 
-/// Offsets in the registers are offsets in [`Cpu`].
-const _: () = assert!(offset_of!(Cpu, registers) == 0);
-pub(super) const DATA: i32 = offset_of!(Cpu, data) as i32;
+/// Offsets in the registers are offsets in [`CpuHead`].
+const _: () = assert!(offset_of!(CpuHead, registers) == 0);
+pub(super) const DATA: i32 = offset_of!(CpuHead, data) as i32;
 
 /// Offsets from [`TABLES`]. Most tables give the flags for a result.
 pub(super) mod table {
@@ -73,6 +74,7 @@ pub(super) struct Frame {
     pub horizon: Cycle,
     /// The cycles slept since translated code was entered.
     pub slept: u64,
+    pub sram: Sram,
     pub cache: ReadCache,
     /// The cadence holds for sleeps that end before `cadence_ends`, and the forecast is of the port `forecast_port`.
     pub cadence: Cadence,
@@ -119,6 +121,7 @@ impl Frame {
             end: Cycle(0),
             horizon: Cycle(0),
             slept: 0,
+            sram: Sram::default(),
             cache: ReadCache::new(),
             cadence: Cadence::default(),
             cadence_ends: Cycle(0),
