@@ -1,11 +1,16 @@
-// What MICA2 and MICAz have in common. Each radio driver sets up its own pins.
+// What the later motes have in common. Each radio driver sets up its own pins.
 
 #include "board.h"
 
-#define PA_FLASH_DESELECT _BV(3)
-
 void board_init(void)
 {
-    PORTA = PA_LEDS | PA_FLASH_DESELECT;
-    DDRA = PA_LEDS | PA_FLASH_DESELECT;
+#ifdef BOARD_mica2dot
+    PORTA = PA_LEDS;
+    DDRA = PA_RED_LED;
+    PORTE = FLASH_DESELECT;
+    DDRE = FLASH_DESELECT;
+#else
+    PORTA = PA_LEDS | FLASH_DESELECT;
+    DDRA = PA_LEDS | FLASH_DESELECT;
+#endif
 }

@@ -1,4 +1,4 @@
-// The one message that waits to be sent, for the CC1000 and CC2420 drivers.
+// The one message that waits to be sent, for the drivers in this folder.
 #pragma once
 
 #include "radio/frame.h"

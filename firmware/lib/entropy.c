@@ -3,14 +3,13 @@
 #include "board.h"
 #include "random.h"
 
-#define CLOCK_BY_32 (_BV(ADPS2) | _BV(ADPS0))
 #define READINGS 16
 
 void entropy_gather(uint8_t channel)
 {
-    ADMUX = channel & 7;
+    ADMUX = ADC_REFERENCE | (channel & 7);
     for (uint8_t count = 0; count < READINGS; count++) {
-        ADCSR = _BV(ADEN) | _BV(ADSC) | _BV(ADIF) | CLOCK_BY_32;
+        ADCSR = _BV(ADEN) | _BV(ADSC) | _BV(ADIF) | ADC_CLOCK;
         loop_until_bit_is_set(ADCSR, ADIF);
         random_state = random_next() ^ ADCW;
     }

@@ -2,10 +2,6 @@
 
 #include "board.h"
 
-#define PA_FLASH_CLOCK _BV(3)
-#define PA_FROM_FLASH _BV(6)
-#define PA_TO_FLASH _BV(7)
-
 enum { READ_STATUS = 0xD7, READ_ARRAY = 0xE8, LOAD_BUFFER = 0x53, WRITE_AND_PROGRAM = 0x82 };
 enum { READY = 0x80, OFFSET_BITS = 9, READ_PADDING_BYTES = 4 };
 
@@ -13,26 +9,26 @@ static uint8_t transfer(uint8_t byte)
 {
     for (uint8_t bit = 0; bit < 8; bit++) {
         if (byte & 0x80)
-            PORTA |= PA_TO_FLASH;
+            FLASH_PORT |= TO_FLASH;
         else
-            PORTA &= ~PA_TO_FLASH;
-        PORTA |= PA_FLASH_CLOCK;
-        byte = byte << 1 | ((PINA & PA_FROM_FLASH) != 0);
-        PORTA &= ~PA_FLASH_CLOCK;
+            FLASH_PORT &= ~TO_FLASH;
+        FLASH_PORT |= FLASH_CLOCK;
+        byte = byte << 1 | ((FLASH_PIN & FROM_FLASH) != 0);
+        FLASH_PORT &= ~FLASH_CLOCK;
     }
     return byte;
 }
 
 static void begin(uint8_t opcode)
 {
-    DDRA |= PA_FLASH_CLOCK | PA_TO_FLASH;
-    PORTE &= ~PE_SPI_DESELECT;
+    FLASH_DDR |= FLASH_CLOCK | TO_FLASH;
+    FLASH_SELECT_PORT &= ~FLASH_DESELECT;
     transfer(opcode);
 }
 
 static void end(void)
 {
-    PORTE |= PE_SPI_DESELECT;
+    FLASH_SELECT_PORT |= FLASH_DESELECT;
 }
 
 bool flash_is_ready(void)

@@ -1,6 +1,6 @@
 // The AT45DB041 external flash, as one run of bytes.
 //
-// It shares its select line with the radio's SPI, so use it only while the radio is stopped.
+// Use it only while the radio is stopped: on a MICA, it shares its select line with the radio's SPI.
 // A call first waits for the write before it, which takes up to 20 ms.
 #pragma once
 

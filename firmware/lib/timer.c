@@ -1,21 +1,12 @@
-// Timer 0 runs freely, with its compare value on the earliest deadline. There is no periodic tick,
-// and no use of clear-on-compare, whose period differs between the two chips.
+// The counter runs freely, with its compare value on the earliest deadline.
 
 #include "timer.h"
 
 #include <stdbool.h>
 
-#include "interrupts.h"
+#include "board.h"
+#include "counter.h"
 #include "task.h"
-
-#define CRYSTAL_BY_32 (_BV(CS01) | _BV(CS00))
-
-// The ATmega103 signals a match when the count reaches the compare value, the ATmega128 when it leaves it.
-#ifdef __AVR_ATmega103__
-#define MATCH_LAG 0
-#else
-#define MATCH_LAG 1
-#endif
 
 static void serve_timers(void);
 
@@ -24,36 +15,25 @@ static struct timer *running_timers; // earliest first
 static volatile uint8_t timer_overflows;
 static uint32_t latest_time;
 
-PREEMPTIBLE_ISR(TIMER0_OVF_vect)
+static inline void counter_on_wrap(void)
 {
     timer_overflows++;
     task_post(&timer_task);
 }
 
-PREEMPTIBLE_ISR(TIMER0_COMP_vect)
+static inline void counter_on_match(void)
 {
     task_post(&timer_task);
 }
 
-static void start_counting(void)
-{
-    ASSR = _BV(AS0);
-    TCCR0 = CRYSTAL_BY_32;
-    loop_until_bit_is_clear(ASSR, TCR0UB);
-    ATOMIC {
-        TIFR = _BV(TOV0) | _BV(OCF0);
-        TIMSK |= _BV(TOIE0) | _BV(OCIE0);
-    }
-}
-
 uint32_t timer_now(void)
 {
-    if (bit_is_clear(ASSR, AS0))
-        start_counting();
+    if (!counter_is_running())
+        counter_start();
     uint8_t high, low;
     do {
         high = timer_overflows;
-        low = TCNT0;
+        low = COUNT;
     } while (high != timer_overflows);
     int16_t elapsed = ((uint16_t)high << 8 | low) - (uint16_t)latest_time;
     // Time seems to go back when the count has wrapped and its handler has yet to run.
@@ -79,9 +59,9 @@ static void insert(struct timer *timer)
 static void set_compare(uint32_t deadline)
 {
     uint8_t compare = deadline - MATCH_LAG;
-    if (OCR0 != compare) {
-        OCR0 = compare;
-        loop_until_bit_is_clear(ASSR, OCR0UB);
+    if (COMPARE != compare) {
+        COMPARE = compare;
+        counter_await_compare();
     }
 }
 

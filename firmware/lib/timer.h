@@ -1,4 +1,4 @@
-// Any number of software timers on Timer 0 and the 32,768 Hz crystal. Not for use in handlers.
+// Any number of software timers on the counter of counter.h. Not for use in handlers.
 #pragma once
 
 #include <stdint.h>

@@ -12,7 +12,18 @@
 #define UART_DATA UDR0
 #define UART_CONTROL UCSR0B
 #define UART_DIVISOR UBRR0L
+#ifdef USART_UDRE_vect
+#define UART_EMPTY_vect USART_UDRE_vect
+#else
 #define UART_EMPTY_vect USART0_UDRE_vect
+#endif
+#endif
+
+// Later chips number these bits, and have the control register out of CBI's reach.
+#ifndef TXEN
+#define TXEN TXEN0
+#define UDRIE UDRIE0
+#define CONTROL_IS_FAR
 #endif
 
 #define BAUD 19200
@@ -38,7 +49,7 @@ void uart_put(uint8_t byte)
     UART_CONTROL |= _BV(UDRIE);
 }
 
-PREEMPTIBLE_ISR_BODY(__vector_uart_send)
+static inline void send_next(void)
 {
     uint8_t index = uart_send_index;
     if (index == uart_put_index)
@@ -48,9 +59,26 @@ PREEMPTIBLE_ISR_BODY(__vector_uart_send)
     UART_CONTROL |= _BV(UDRIE);
 }
 
+#ifdef CONTROL_IS_FAR
+
+ISR(UART_EMPTY_vect)
+{
+    UART_CONTROL &= ~_BV(UDRIE);
+    send_next();
+}
+
+#else
+
+PREEMPTIBLE_ISR_BODY(__vector_uart_send)
+{
+    send_next();
+}
+
 // The request is a level, so it must be masked before interrupts go on again.
 ISR(UART_EMPTY_vect, ISR_NAKED)
 {
     __asm__ volatile("cbi %0, %1\n\t"
                      "jmp __vector_uart_send" ::"I"(_SFR_IO_ADDR(UART_CONTROL)), "I"(UDRIE));
 }
+
+#endif

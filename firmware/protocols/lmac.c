@@ -1,4 +1,4 @@
-// A slot, in counts of 1/1024 s:
+// A slot, in counts of 1/1024 s, with the lengths of a MICA's messages:
 //
 //     0        4 to 6            25        53     62
 //     | guard  | control message | data    |      | all asleep
@@ -25,7 +25,13 @@
 // The owner makes its messages ready this long before its slot.
 #define PREPARATION 6
 // From the start of a control message to its delivery.
+#if defined(BOARD_micaz) || defined(BOARD_iris)
+#define CONTROL_TIME 2
+#elif defined(BOARD_mica2) || defined(BOARD_mica2dot)
+#define CONTROL_TIME 15
+#else
 #define CONTROL_TIME 18
+#endif
 #define CARRIER_DEADLINE (2 * GUARD + MAX_JITTER + 3)
 #define CONTROL_DEADLINE (2 * GUARD + MAX_JITTER + CONTROL_TIME + 2)
 #define DATA_DEADLINE (LMAC_SLOT_TIME - 2)

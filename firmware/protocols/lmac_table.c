@@ -10,6 +10,13 @@
 #define GARBLED_UNOWNED 3
 #define GARBLED_OWNED 16
 #define SILENT_UNTIL_FREE 4
+// An IEEE 802.15.4 message is shorter than the jitter, so two in one slot seldom garble each other. They take
+// turns at being first instead.
+#if defined(BOARD_micaz) || defined(BOARD_iris)
+#define MESSAGES_ARE_SHORT true
+#else
+#define MESSAGES_ARE_SHORT false
+#endif
 
 // Loops walk it by pointer: the ATmega103 cannot multiply, and the guard time is short.
 static struct slot {
@@ -54,11 +61,14 @@ void lmac_table_hear(uint8_t slot, uint16_t id, uint8_t hops, lmac_set occupied)
 {
     uint8_t before = lmac_table[slot].is_owned && lmac_table[slot].owner.id == id ? slot : lmac_slot_of(id);
     uint8_t quality = FIRST_QUALITY;
+    bool has_two_owners = MESSAGES_ARE_SHORT && before != slot && lmac_table[slot].is_owned;
     if (before != LMAC_NONE) {
         quality = lmac_table[before].owner.quality;
         lmac_table[before].is_owned = false;
     }
     lmac_table[slot] = (struct slot){{id, hops, quality_after(quality, true)}, true, occupied, 0, 0};
+    if (has_two_owners)
+        lmac_table[slot].garbled = GARBLED_OWNED;
     lmac_in_use |= 1UL << slot;
 }
 

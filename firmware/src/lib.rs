@@ -1,7 +1,7 @@
 //! The firmware images built into bitmote.
 
 macro_rules! images {
-    ($($name:literal),*) => {
+    ($($name:expr),*) => {
         &[$(($name, include_bytes!(concat!("../images/", $name, ".elf")))),*]
     };
 }
@@ -20,15 +20,30 @@ pub const IMAGES: &[(&str, &[u8])] = images![
     "ascent"
 ];
 
+/// Every application for each of some boards, and then some more images.
+macro_rules! ports {
+    ($($board:literal),*; $($more:literal),*) => {
+        images![
+            $(
+                concat!($board, "/count-to-leds"),
+                concat!($board, "/count-to-radio"),
+                concat!($board, "/radio-to-leds"),
+                concat!($board, "/sense-to-leds"),
+                concat!($board, "/base-station"),
+                concat!($board, "/flood"),
+                concat!($board, "/spanning-tree"),
+                concat!($board, "/surge"),
+                concat!($board, "/dissemination"),
+                concat!($board, "/ascent"),
+            )*
+            $($more),*
+        ]
+    };
+}
+
 /// Images for the other boards, each named `BOARD/NAME`.
-pub const PORTS: &[(&str, &[u8])] = images![
-    "mica2/count-to-radio",
-    "mica2/radio-to-leds",
-    "mica2/base-station",
-    "micaz/count-to-radio",
-    "micaz/radio-to-leds",
-    "micaz/base-station"
-];
+pub const PORTS: &[(&str, &[u8])] =
+    ports!["mica2", "mica2dot", "micaz", "iris"; "uno/count-to-leds", "uno/sense-to-leds"];
 
 macro_rules! twins {
     ($($name:literal),*) => {

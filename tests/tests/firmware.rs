@@ -39,7 +39,7 @@ fn the_committed_images_match_their_source() {
     let folder = tempfile::tempdir().unwrap();
     let make = std::process::Command::new("make")
         .current_dir(firmware_folder())
-        .args(["gallery", "ports"])
+        .args(["-j2", "gallery", "ports"])
         .args(["BUILD", "OUT"].map(|variable| format!("{variable}={}", folder.path().display())))
         .output()
         .unwrap();

@@ -18,7 +18,11 @@ bool exchange_send_if_clear(const union frame *frame);
 void exchange_on_sent(bool is_acknowledged);
 
 // Whether anything has been heard since `exchange_sense_carrier`.
+#if defined(BOARD_mica) || defined(BOARD_mica128)
 static inline bool exchange_has_heard_carrier(void)
 {
     return bit_is_set(TIFR, ICF1);
 }
+#else
+bool exchange_has_heard_carrier(void);
+#endif

@@ -20,12 +20,12 @@ fn drifting(count: usize, values: &[(&str, i128)]) -> Vec<MoteConfig> {
     motes
 }
 
-fn stored(run: &Run, id: MoteId) -> Vec<u8> {
+pub fn stored(run: &Run, id: MoteId) -> Vec<u8> {
     (0..3).flat_map(|page| run.mote(id).flash_page(page)).copied().collect()
 }
 
 #[track_caller]
-fn assert_no_slot_is_shared(run: &Run, links: &[Link]) {
+pub fn assert_no_slot_is_shared(run: &Run, links: &[Link]) {
     let slots = each(run, "lmac_slot");
     let ids = || 0..slots.len() as MoteId;
     for (a, b) in ids().flat_map(|a| (0..a).map(move |b| (a, b))) {

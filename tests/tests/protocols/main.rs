@@ -1,6 +1,7 @@
 //! The protocols in `firmware/protocols`: their properties on small networks, over several seeds.
 
 mod ascent;
+mod boards;
 mod dissemination;
 mod prowler;
 mod studies;

@@ -83,10 +83,18 @@ pub fn load(source: &Path) -> Result<(Image, Format), Failure> {
     };
     let builtins = || [IMAGES, PORTS, GALLERY, SERIAL_GALLERY].into_iter().flatten();
     let Some((_, bytes)) = builtins().find(|(builtin, _)| *builtin == wanted) else {
-        let names: Vec<_> = builtins().map(|(builtin, _)| *builtin).collect();
+        // Of the ports, only those of the board that was named are listed.
+        let board = wanted.split_once('/').map(|(board, _)| format!("{board}/"));
+        let ports =
+            PORTS.iter().filter(|(port, _)| board.as_ref().is_some_and(|board| port.starts_with(board)));
+        let listed = IMAGES.iter().chain(ports).chain(GALLERY).chain(SERIAL_GALLERY);
+        let names: Vec<_> = listed.map(|(builtin, _)| *builtin).collect();
         return Err(Failure::at(
             name,
-            format_args!("no such built-in image; there are {}", names.join(", ")),
+            format_args!(
+                "no such built-in image; there are {}, and ports named BOARD/NAME",
+                names.join(", ")
+            ),
         ));
     };
     parse(&name, bytes)

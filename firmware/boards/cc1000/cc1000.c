@@ -2,9 +2,13 @@
 
 #include <util/delay_basic.h>
 
-#include "board.h"
+#include "driver.h"
 
+#ifdef BOARD_mica2dot
+#define PD_PALE _BV(5)
+#else
 #define PD_PALE _BV(4)
+#endif
 #define PD_PCLK _BV(6)
 #define PD_PDATA _BV(7)
 #define PB_DIO _BV(3)
@@ -21,6 +25,9 @@ enum { RECEIVE_CURRENT = 0x44, TRANSMIT_CURRENT = 0x81 };
 #define CENTRE_HZ 433002000UL
 #define IF_HZ 150000UL
 #define SEPARATION_HZ 64000UL
+
+static bool is_calibrated;
+static uint8_t power = ZERO_DBM;
 
 static uint8_t shift(uint8_t byte)
 {
@@ -76,9 +83,16 @@ void cc1000_start(void)
 {
     PORTD |= PD_PALE | PD_PCLK | PD_PDATA;
     DDRD |= PD_PALE | PD_PCLK | PD_PDATA;
-    write(MAIN, IN_RESET);
+    if (!is_calibrated)
+        write(MAIN, IN_RESET);
     write(MAIN, CRYSTAL_ON);
     _delay_loop_2(CPU_HZ / 4 / 500);
+    if (is_calibrated) {
+        cc1000_receive();
+        return;
+    }
+    if (DRIVER_IS_FULL)
+        is_calibrated = true;
     write_word(FREQ_A, 3, (CENTRE_HZ + IF_HZ) / STEP_HZ - 8192);
     write_word(FREQ_B, 3, (CENTRE_HZ - SEPARATION_HZ / 2) / STEP_HZ - 8192);
     write_word(FSEP, 2, SEPARATION_HZ / STEP_HZ);
@@ -108,6 +122,17 @@ void cc1000_transmit(void)
 {
     write(MAIN, TRANSMITTING);
     write(CURRENT, TRANSMIT_CURRENT);
-    write(PA_POW, ZERO_DBM);
+    write(PA_POW, power);
     DDRB |= PB_DIO;
 }
+
+#if DRIVER_IS_FULL
+
+void driver_set_attenuation(uint8_t decibels)
+{
+    static const uint8_t below_full[] = {0, 2, 5, 8, 11, 14, 17, 20};
+    static const uint8_t settings[] = {ZERO_DBM, 0x0C, 0x09, 0x06, 0x04, 0x03, 0x02, 0x01};
+    power = settings[driver_nearest(decibels, below_full, sizeof below_full)];
+}
+
+#endif

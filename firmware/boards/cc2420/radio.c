@@ -1,9 +1,10 @@
 // radio.h on the CC2420, in TinyOS 2's frames. It takes SPI and INT6, and does all its work in tasks.
-// The radio itself checks addresses and CRCs, and acknowledges; while overhearing, it does not.
+// The radio itself checks addresses and CRCs, and acknowledges; while overhearing, this driver does.
 
 #include <util/delay_basic.h>
 
-#include "board.h"
+#include "driver.h"
+#include "ieee802154.h"
 #include "interrupts.h"
 #include "node.h"
 #include "outbox.h"
@@ -14,62 +15,27 @@
 
 #define PA_REGULATOR _BV(5)
 #define PA_NOT_RESET _BV(6)
-#define PB_DESELECT _BV(0)
-#define PB_SPI_OUTPUTS (_BV(1) | _BV(2))
 #define PB_FIFO _BV(7)
 #define PE_FIFOP _BV(6)
 
-enum { SNOP, SXOSCON, SRXON = 3, STXONCCA = 5, SFLUSHRX = 8, SFLUSHTX };
-enum { MDMCTRL0 = 0x11, FSCTRL = 0x18, IOCFG0 = 0x1C, TXFIFO = 0x3E, READ_RXFIFO = 0x7F, PANID = 0x168 };
+enum { SNOP, SXOSCON, SRXON = 3, STXON, STXONCCA, SFLUSHRX = 8, SFLUSHTX, SACK };
+enum { MDMCTRL0 = 0x11, TXCTRL = 0x15, FSCTRL = 0x18, IOCFG0 = 0x1C };
+enum { TXFIFO = 0x3E, READ_RXFIFO = 0x7F, PANID = 0x168 };
 enum { XOSC_STABLE = 0x40, TX_ACTIVE = 0x08, CRC_OK = 0x80 };
 enum { PLAIN_MODEM = 0x02E2, ADR_DECODE = 0x0800, AUTOACK = 0x0010, WHOLE_FRAMES = 127 };
-enum { SHORT_DATA_FRAME = 0x8841, ACK_REQUEST = 0x0020, ACK_LENGTH = 5, TINYOS_NETWORK = 0x3F };
+enum { TX_DEFAULTS = 0xA0E0, FULL_POWER = 31 };
 // In timer counts. The longest frame and its acknowledgement take 2.3 ms.
 enum { WAIT_SPAN = 8, EXCHANGE_TIME = 4 };
 
-struct header {
-    uint16_t control;
-    uint8_t sequence;
-    uint16_t pan, destination, source;
-    uint8_t network, type;
-};
-
 uint8_t radio_channel = 26;
 static bool is_started, is_on_air, is_acknowledged;
-static uint8_t sequence;
+static uint8_t sequence, power = FULL_POWER;
 
 static void step_send(void);
 static void read_frames(void);
 
 static struct timer send_timer = {.fire = step_send};
 static struct task read_task = {.run = read_frames};
-
-static uint8_t exchange(uint8_t byte)
-{
-    SPDR = byte;
-    loop_until_bit_is_set(SPSR, SPIF);
-    return SPDR;
-}
-
-// Ends the access before, and returns the status.
-static uint8_t command(uint8_t byte)
-{
-    PORTB |= PB_DESELECT;
-    PORTB &= ~PB_DESELECT;
-    return exchange(byte);
-}
-
-static void write_bytes(const void *bytes, uint8_t count)
-{
-    for (const uint8_t *byte = bytes; count--;)
-        exchange(*byte++);
-}
-
-static void read_bytes(void *bytes, uint8_t count)
-{
-    for (uint8_t *byte = bytes; count--;)
-        *byte++ = exchange(0);
-}
 
 static void write_register(uint8_t address, uint16_t value)
 {
@@ -99,6 +65,9 @@ static bool read_frame(void)
         union frame *incoming = inbox_free_frame();
         radio_overflows += !incoming;
         if (incoming) {
+            if (DRIVER_IS_FULL && radio_overhears && header->destination == TOS_LOCAL_ADDRESS &&
+                header->control & ACK_REQUEST)
+                command(SACK);
             length -= sizeof *header + FRAME_CRC_BYTES;
             incoming->message = (struct message){header->destination, header->type, TOS_AM_GROUP, length, {0}};
             for (uint8_t index = 0; index < length; index++)
@@ -141,9 +110,8 @@ static void step_send(void)
     timer_start_once(&send_timer, is_on_air ? EXCHANGE_TIME : 1 + random_below(WAIT_SPAN));
 }
 
-void radio_start(radio_receiver *on_message)
+static inline void wake(void)
 {
-    inbox_set_receiver(on_message);
     if (is_started)
         return;
     PORTB |= PB_DESELECT;
@@ -169,6 +137,12 @@ void radio_start(radio_receiver *on_message)
     is_started = true;
 }
 
+void radio_start(radio_receiver *on_message)
+{
+    inbox_set_receiver(on_message);
+    wake();
+}
+
 bool radio_stop(void)
 {
     if (outbox_is_full())
@@ -178,18 +152,64 @@ bool radio_stop(void)
     return true;
 }
 
-bool radio_send(uint16_t address, uint8_t type, const void *data, uint8_t length, radio_send_done *on_done)
+static inline void load(uint16_t address, uint8_t type, const void *data, uint8_t length)
 {
-    if (!is_started || !outbox_fill(address, type, data, length, on_done))
-        return false;
-    uint16_t control = SHORT_DATA_FRAME | (address == RADIO_BROADCAST ? 0 : ACK_REQUEST);
+    bool is_for_many = DRIVER_IS_FULL ? address >= RADIO_NOBODY : address == RADIO_BROADCAST;
+    uint16_t control = SHORT_DATA_FRAME | (is_for_many ? 0 : ACK_REQUEST);
     struct header header = {control, ++sequence, TOS_AM_GROUP, address, TOS_LOCAL_ADDRESS, TINYOS_NETWORK, type};
+    if (DRIVER_IS_FULL)
+        write_register(TXCTRL, TX_DEFAULTS | power);
     command(SFLUSHTX);
     command(TXFIFO);
     exchange(sizeof header + length + FRAME_CRC_BYTES);
     write_bytes(&header, sizeof header);
     write_bytes(data, length);
+}
+
+bool radio_send(uint16_t address, uint8_t type, const void *data, uint8_t length, radio_send_done *on_done)
+{
+    if (!is_started || !outbox_fill(address, type, data, length, on_done))
+        return false;
+    load(address, type, data, length);
     is_acknowledged = false;
     timer_start_once(&send_timer, 1 + random_below(WAIT_SPAN));
     return true;
 }
+
+#if DRIVER_IS_FULL
+
+void exchange_power_on(void)
+{
+    wake();
+}
+
+// SFD is wired to Timer 1's input capture, whose flag remembers that a frame began.
+void exchange_sense_carrier(void)
+{
+    TCCR1B |= _BV(ICES1);
+    TIFR = _BV(ICF1);
+}
+
+bool exchange_has_heard_carrier(void)
+{
+    return bit_is_set(TIFR, ICF1);
+}
+
+void driver_send_now(void)
+{
+    const struct message *message = &outbox_frame.message;
+    load(message->address, message->type, message->data, message->length);
+    command(STXON);
+    while (command(SNOP) & TX_ACTIVE) {
+    }
+    outbox_finish(false);
+}
+
+// "Output Power Programming": PA_LEVEL falls by 4 from one entry to the next.
+void driver_set_attenuation(uint8_t decibels)
+{
+    static const uint8_t below_full[] = {0, 1, 3, 5, 7, 10, 15, 25};
+    power = FULL_POWER - 4 * driver_nearest(decibels, below_full, sizeof below_full);
+}
+
+#endif

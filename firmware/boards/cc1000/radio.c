@@ -2,6 +2,7 @@
 // ADC while that is idle. The radio clocks a byte every 417 us, and each one steps the state machine.
 
 #include "cc1000.h"
+#include "driver.h"
 #include "interrupts.h"
 #include "node.h"
 #include "outbox.h"
@@ -15,7 +16,6 @@
 enum { PREAMBLE_BYTES = 8, FLUSH_BYTES = 2, ACK_BYTES = 16, ACK_WAIT = 22, WAIT_SPAN = 32, BACKOFF_SPAN = 16 };
 // The signal strength falls as power rises. This is -90 dBm.
 #define CLEAR_READING 272
-#define ADC_115_KHZ (_BV(ADPS2) | _BV(ADPS1))
 
 static volatile enum { STOPPED, LISTENING, RECEIVING, ACKNOWLEDGING, SENDING, AWAITING_ACK } state;
 static uint32_t latest_bits;
@@ -23,6 +23,8 @@ static uint8_t next_byte, position, bit_offset;
 // Until the channel is measured for a waiting message; 0 if none waits.
 static volatile uint8_t bytes_to_wait;
 static bool is_measuring;
+// From `exchange_sense_carrier` on, the channel is measured at every other byte.
+static bool is_sensing, has_heard;
 static uint16_t running_crc;
 static union frame *incoming;
 
@@ -54,7 +56,9 @@ static void sense_carrier(void)
         bool is_clear = ADCW > CLEAR_READING;
         ADCSRA = _BV(ADIF);
         is_measuring = false;
-        if (is_clear && state == LISTENING) {
+        if (DRIVER_IS_FULL && is_sensing) {
+            has_heard |= !is_clear && state == LISTENING;
+        } else if (is_clear && state == LISTENING) {
             transmit(SENDING);
         } else {
             radio_backoffs++;
@@ -62,10 +66,11 @@ static void sense_carrier(void)
         }
     } else if (bytes_to_wait > 1) {
         bytes_to_wait--;
-    } else if (bytes_to_wait && state == LISTENING && bit_is_clear(ADCSRA, ADEN)) {
+    } else if ((bytes_to_wait || (DRIVER_IS_FULL && is_sensing)) && state == LISTENING &&
+               bit_is_clear(ADCSRA, ADEN)) {
         bytes_to_wait = 0;
         ADMUX = 0;
-        ADCSRA = _BV(ADEN) | _BV(ADSC) | ADC_115_KHZ;
+        ADCSRA = _BV(ADEN) | _BV(ADSC) | ADC_CLOCK;
         is_measuring = true;
     }
 }
@@ -79,6 +84,8 @@ static void listen(uint8_t byte)
         position--;
         if ((bit_offset = find(SYNC_WORD)) == 8)
             return;
+        if (DRIVER_IS_FULL)
+            has_heard = true;
         if ((incoming = inbox_free_frame())) {
             running_crc = 0;
             enter(RECEIVING);
@@ -131,7 +138,8 @@ static void send(void)
     if (index < length + FLUSH_BYTES)
         return;
     cc1000_receive();
-    enter(outbox_frame.message.address == RADIO_BROADCAST ? LISTENING : AWAITING_ACK);
+    uint16_t address = outbox_frame.message.address;
+    enter((DRIVER_IS_FULL ? address >= RADIO_NOBODY : address == RADIO_BROADCAST) ? LISTENING : AWAITING_ACK);
     if (state == LISTENING)
         outbox_finish(false);
 }
@@ -163,9 +171,8 @@ ISR(SPI_STC_vect)
     sense_carrier();
 }
 
-void radio_start(radio_receiver *on_message)
+static inline void wake(void)
 {
-    inbox_set_receiver(on_message);
     if (state != STOPPED)
         return;
     cc1000_start();
@@ -173,11 +180,23 @@ void radio_start(radio_receiver *on_message)
     SPCR = _BV(SPIE) | _BV(SPE);
 }
 
+void radio_start(radio_receiver *on_message)
+{
+    inbox_set_receiver(on_message);
+    wake();
+}
+
 bool radio_stop(void)
 {
     if (outbox_is_full())
         return false;
     SPCR = 0;
+    if (DRIVER_IS_FULL) {
+        MEMORY_BARRIER();
+        if (is_measuring)
+            ADCSRA = _BV(ADIF);
+        is_measuring = is_sensing = false;
+    }
     cc1000_stop();
     enter(STOPPED);
     return true;
@@ -187,13 +206,36 @@ bool radio_send(uint16_t address, uint8_t type, const void *data, uint8_t length
 {
     if (state == STOPPED || !outbox_fill(address, type, data, length, on_done))
         return false;
-    uint8_t end = frame_crc_index(&outbox_frame);
-    uint16_t crc = 0;
-    for (uint8_t index = 0; index < end; index++)
-        crc = frame_crc_add(crc, outbox_frame.bytes[index]);
-    outbox_frame.bytes[end] = crc;
-    outbox_frame.bytes[end + 1] = crc >> 8;
+    frame_append_crc(&outbox_frame);
     MEMORY_BARRIER();
     bytes_to_wait = 1 + random_below(WAIT_SPAN);
     return true;
 }
+
+#if DRIVER_IS_FULL
+
+void exchange_power_on(void)
+{
+    wake();
+}
+
+void exchange_sense_carrier(void)
+{
+    has_heard = false;
+    is_sensing = true;
+}
+
+bool exchange_has_heard_carrier(void)
+{
+    return has_heard;
+}
+
+void driver_send_now(void)
+{
+    frame_append_crc(&outbox_frame);
+    ATOMIC {
+        transmit(SENDING);
+    }
+}
+
+#endif
