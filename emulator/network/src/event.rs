@@ -173,8 +173,8 @@ pub enum Observation {
         until: Tick,
         /// The same start and end, on the mote's own clock.
         cycles: [u64; 2],
-        /// Whether each is the second cycle of its tick, as it can be above 4 MHz.
-        is_late: [bool; 2],
+        /// How many cycles into its tick each is. Above 4 MHz a tick has several.
+        offsets: [u8; 2],
     },
     Radio(RadioMode),
     /// What the mote puts on the air, if anything.

@@ -426,13 +426,14 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
             (_, Notice::WatchdogReset) => EventKind::WatchdogReset,
             (_, Notice::Probe { probe_event, until }) => {
                 let (clock, span) = (self.air.clock, [at, until]);
-                let is_late = span.map(|cycle| clock.cycle_at(clock.tick_of(cycle)) != cycle);
+                let offsets =
+                    span.map(|cycle| cycle.0.saturating_sub(clock.cycle_at(clock.tick_of(cycle)).0) as u8);
                 let cycles = span.map(|cycle| cycle.0);
                 EventKind::Observed(Observation::Chip {
                     probe_event,
                     until: clock.tick_of(until),
                     cycles,
-                    is_late,
+                    offsets,
                 })
             }
             (_, Notice::Warning { message, address }) => EventKind::Warning { message, address },

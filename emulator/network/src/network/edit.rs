@@ -26,8 +26,8 @@ pub enum Edit {
     },
     Jump(u32),
     Reset,
-    /// Runs the first cycle of this tick, which changes no result.
-    Nudge,
+    /// Runs this many cycles of the present tick, which changes no result.
+    Nudge(u8),
     Intervene(Vec<Intervention>),
 }
 
@@ -46,8 +46,8 @@ impl Network {
             }
             Edit::Flash { address, bytes } => self.program_flash(index, *address as usize, bytes),
             &Edit::Jump(address) => mote.mcu.jump(address),
-            Edit::Nudge => self.between_runs(index as u32, |mote, program, context| {
-                let until = mote.clock().cycle_at(now) + 1;
+            &Edit::Nudge(cycles) => self.between_runs(index as u32, |mote, program, context| {
+                let until = mote.clock().cycle_at(now) + u64::from(cycles);
                 mote.board.with_wiring(context, false, |board| mote.mcu.run_plain(program, board, until));
             }),
             Edit::Intervene(interventions) => mote.mcu.intervene(interventions.clone()),

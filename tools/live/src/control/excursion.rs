@@ -13,6 +13,6 @@ pub(super) fn excursion<T>(replay: &mut ReplayableRun, work: impl FnOnce(&mut Re
     replay.remember();
     let result = work(replay);
     replay.seek(back);
-    nudged.into_iter().for_each(|id| replay.nudge(id));
+    replay.nudge_all(nudged);
     result
 }

@@ -161,7 +161,7 @@ impl Session {
             self.tell_rewound();
         }
         self.last_hit = hit.or(self.last_hit);
-        hit.filter(|hit| hit.is_late).into_iter().for_each(|hit| self.replay.nudge(hit.mote));
+        hit.into_iter().for_each(|hit| self.replay.nudge(hit.mote, hit.offset));
         if reason == "time" {
             self.replay.align_with_bookmarks();
         }
@@ -204,7 +204,7 @@ impl Session {
         self.journal.forget_from(now);
         self.failures.forget_after(now);
         let outcome = self.replay.amend(|network| self.actions.add(action, network));
-        nudged.into_iter().for_each(|id| self.replay.nudge(id));
+        self.replay.nudge_all(nudged);
         outcome
     }
 

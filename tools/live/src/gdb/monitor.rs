@@ -219,7 +219,7 @@ fn find_writer(target: &MoteTarget, place: &str) -> Result<String, String> {
     replay.start_slowly();
     let found = std::iter::repeat_with(|| search.go_back(replay)).flatten().next();
     replay.seek(now);
-    nudged.into_iter().for_each(|id| replay.nudge(id));
+    replay.nudge_all(nudged);
     let Some(Stop { tick, cause: Cause::Watchpoint { address, instruction, .. }, .. }) = found else {
         return Ok(format!("nothing has written {place} in this run"));
     };

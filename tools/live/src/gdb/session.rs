@@ -226,10 +226,8 @@ impl GdbSession {
         stop.into_iter().for_each(|stop| self.report(stop));
     }
 
-    pub fn report(&mut self, Stop { tick, is_late, mote, cause }: Stop) {
-        if is_late {
-            self.target.replay.borrow_mut().nudge(mote);
-        }
+    pub fn report(&mut self, Stop { tick, offset, mote, cause }: Stop) {
+        self.target.replay.borrow_mut().nudge(mote, offset);
         let tid = self.target.thread_of(mote);
         let firmware = self.target.replay.borrow().mote(mote).firmware().clone();
         let news = match cause {

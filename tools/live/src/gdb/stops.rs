@@ -6,7 +6,7 @@ use std::ops::Range;
 use bitmote_emulator::tooling::{Flow, Observation, Probe, ProbeEvent};
 use bitmote_emulator::{Event, EventKind, MoteId, Tick, Ticks};
 use bitmote_run::observe::probe_event;
-use bitmote_run::replay::{Probes, ReplayableRun};
+use bitmote_run::replay::{Nudges, Probes, ReplayableRun};
 use gdbstub::target::ext::breakpoints::WatchKind;
 
 #[derive(Clone, Debug, Default)]
@@ -41,8 +41,8 @@ pub(super) enum Cause {
 #[derive(Clone, Debug)]
 pub(super) struct Stop {
     pub tick: Tick,
-    /// Whether it is at the second cycle of that tick.
-    pub is_late: bool,
+    /// How many cycles into that tick it is.
+    pub offset: u8,
     pub mote: MoteId,
     pub cause: Cause,
 }
@@ -53,18 +53,17 @@ pub(super) struct Origin {
     pub tick: Tick,
     /// Motes already reported here, whose breakpoints here are not news.
     pub reported: BTreeSet<MoteId>,
-    /// Motes that stand at the second cycle of the tick.
-    pub nudged: BTreeSet<MoteId>,
+    pub nudged: Nudges,
 }
 
-/// A tick, and whether its second cycle is meant.
-type Moment = (Tick, bool);
+/// A tick, and a cycle within it.
+type Moment = (Tick, u8);
 
 /// When an event began, and when it was over.
 fn moments(event: &Event) -> [Moment; 2] {
     match event.observation() {
-        Some(Observation::Chip { until, is_late, .. }) => [(event.tick, is_late[0]), (until, is_late[1])],
-        _ => [(event.tick, false), (event.tick + Ticks(1), false)],
+        Some(Observation::Chip { until, offsets, .. }) => [(event.tick, offsets[0]), (until, offsets[1])],
+        _ => [(event.tick, 0), (event.tick + Ticks(1), 0)],
     }
 }
 
@@ -94,13 +93,13 @@ impl Search {
     }
 
     fn origin_of(&self, mote: MoteId) -> Moment {
-        (self.origin.tick, self.origin.nudged.contains(&mote))
+        (self.origin.tick, self.origin.nudged.get(&mote).copied().unwrap_or(0))
     }
 
     /// Whether an event lies on the side of the origin that is being searched.
     fn is_ahead(&self, event: &Event) -> bool {
-        let is_later = moments(event)[0] >= self.origin_of(event.mote);
-        if self.searched_from.is_none() { is_later || event.observation().is_none() } else { !is_later }
+        let offsetr = moments(event)[0] >= self.origin_of(event.mote);
+        if self.searched_from.is_none() { offsetr || event.observation().is_none() } else { !offsetr }
     }
 
     pub fn is_forward_step(&self) -> bool {
@@ -165,7 +164,7 @@ impl Search {
             }
             _ => return None,
         };
-        let stop = Stop { tick: moment.0, is_late: moment.1, mote: event.mote, cause };
+        let stop = Stop { tick: moment.0, offset: moment.1, mote: event.mote, cause };
         (is_forwards || moment < self.origin_of(event.mote)).then_some(stop)
     }
 
@@ -200,7 +199,7 @@ impl Search {
         };
         has_ended.then_some(Stop {
             tick: event.tick,
-            is_late: moments(event)[0].1,
+            offset: moments(event)[0].1,
             mote: event.mote,
             cause: Cause::Step,
         })
@@ -212,7 +211,7 @@ impl Search {
     }
 
     fn timed_stops(&self) -> impl Iterator<Item = Stop> {
-        let at = |&tick: &Tick| Stop { tick, is_late: false, mote: self.focus, cause: Cause::Time };
+        let at = |&tick: &Tick| Stop { tick, offset: 0, mote: self.focus, cause: Cause::Time };
         self.goals
             .times
             .iter()
@@ -223,7 +222,7 @@ impl Search {
     /// Searches one stride further back. The replay then stands at the stop, or where the search has come to.
     pub fn go_back(&mut self, replay: &mut ReplayableRun) -> Option<Stop> {
         let beginning = replay.start().max(replay.mote(self.focus).boot_time()).min(self.origin.tick);
-        let start = Stop { tick: beginning, is_late: false, mote: self.focus, cause: Cause::StartOfHistory };
+        let start = Stop { tick: beginning, offset: 0, mote: self.focus, cause: Cause::StartOfHistory };
         let timed = self.timed_stops().filter(|stop| (beginning..self.origin.tick).contains(&stop.tick));
         let last = timed.max_by_key(|stop| stop.tick).unwrap_or(start);
         let (floor, end) = (last.tick, self.searched_from.unwrap_or(self.origin.tick));
@@ -261,7 +260,7 @@ pub(super) fn search_forwards(
         let mut earliest = None;
         for ((_, search), first) in searches.iter_mut().zip(&mut stops) {
             if let Some(stop) = search.stop_for(event).filter(|stop| {
-                first.as_ref().is_none_or(|first| (stop.tick, stop.is_late) < (first.tick, first.is_late))
+                first.as_ref().is_none_or(|first| (stop.tick, stop.offset) < (first.tick, first.offset))
             }) {
                 earliest = Some(stop.tick.min(earliest.unwrap_or(Tick::NEVER)));
                 *first = Some(stop);

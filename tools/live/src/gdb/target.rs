@@ -100,7 +100,7 @@ impl MoteTarget {
             );
             Stop {
                 tick,
-                is_late: false,
+                offset: 0,
                 mote: if is_own { bookmark.mote } else { self.focus },
                 cause: Cause::Bookmark(text),
             }
@@ -178,7 +178,7 @@ impl MoteTarget {
         let Some((_, stop)) =
             strides.find_map(|mut stops| stops.pop()).filter(|(_, stop)| stop.cause != Cause::Time)
         else {
-            nudged.into_iter().for_each(|id| replay.nudge(id));
+            replay.nudge_all(nudged);
             return None;
         };
         self.reported = (from, reported);

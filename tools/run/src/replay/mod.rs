@@ -5,7 +5,7 @@ mod action;
 mod action_log;
 mod history;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 pub use action::Action;
 pub use action_log::ActionLog;
 use bitmote_emulator::tooling::{Edit, Probe};
-use bitmote_emulator::{Event, MoteId, MoteView, Network, Tick, Ticks};
+use bitmote_emulator::{Event, MoteId, MoteView, Network, TICKS_PER_SECOND, Tick, Ticks};
 use bitmote_formats::Failure;
 use bitmote_formats::files::Outputs;
 use history::History;
@@ -26,6 +26,9 @@ use crate::{Checkpoint, RunOutcome, Runner, snapshot};
 const STRIDE_TIME: Duration = Duration::from_millis(25);
 /// Most stops come soon after the last, so a search begins with a short stride.
 const STRIDE_TICKS: std::ops::RangeInclusive<u64> = 256..=240_000_000;
+
+/// The motes that stand beyond the first cycle of the present tick, and by how many cycles.
+pub type Nudges = BTreeMap<MoteId, u8>;
 
 pub type Probes = BTreeMap<MoteId, Probe>;
 
@@ -60,8 +63,7 @@ pub struct ReplayableRun {
     stride: u64,
     /// The wall time spent in strides since the last checkpoint.
     unremembered: Duration,
-    /// The motes that stand at the second cycle of this tick.
-    pub nudged: BTreeSet<MoteId>,
+    pub nudged: Nudges,
     before_nudge: Option<Checkpoint>,
 }
 
@@ -88,7 +90,7 @@ impl ReplayableRun {
             edits: Vec::new(),
             unsent: Vec::new(),
             probed: Vec::new(),
-            nudged: BTreeSet::new(),
+            nudged: Nudges::new(),
             before_nudge: None,
             stride: *STRIDE_TICKS.start(),
         })
@@ -137,31 +139,45 @@ impl ReplayableRun {
         self.stride = *STRIDE_TICKS.start();
     }
 
-    /// Above 4 MHz, two instructions can start in one tick. This lets a mote stand between them until
-    /// the network next moves.
-    pub fn nudge(&mut self, id: MoteId) {
-        if self.ending().is_none() && self.nudged.insert(id) {
+    /// Above 4 MHz, several instructions can start in one tick. This lets a mote stand between them, `offset`
+    /// cycles into the tick, until the network next moves.
+    pub fn nudge(&mut self, id: MoteId, offset: u8) {
+        if self.ending().is_none() && offset > self.offset_of(id) {
+            self.nudged.insert(id, offset);
             self.before_nudge.get_or_insert_with(|| self.runner.checkpoint());
-            self.runner.network_mut().edit(id, &Edit::Nudge);
+            self.runner.network_mut().edit(id, &Edit::Nudge(offset));
         }
     }
 
-    /// If a bookmark of this tick names the second of two instructions in it, has its mote stand before that one.
+    pub fn nudge_all(&mut self, nudges: Nudges) {
+        nudges.into_iter().for_each(|(id, offset)| self.nudge(id, offset));
+    }
+
+    /// How many cycles into the present tick a mote stands.
+    pub fn offset_of(&self, id: MoteId) -> u8 {
+        self.nudged.get(&id).copied().unwrap_or(0)
+    }
+
+    /// If a bookmark of this tick names a later instruction in it, has its mote stand before that one.
     pub fn align_with_bookmarks(&mut self) {
         let here = self.runner.bookmarks().iter().filter(|bookmark| Tick(0) + bookmark.at == self.now());
         for (id, address) in
             Vec::from_iter(here.filter_map(|bookmark| Some((bookmark.mote, bookmark.instruction?))))
         {
             if self.mote(id).pc() != address && self.nudged.is_empty() {
-                self.nudge(id);
-                if self.mote(id).pc() != address {
+                let cycles = self.mote(id).firmware().clock_hz() / TICKS_PER_SECOND;
+                let is_found = (1..=cycles as u8).any(|offset| {
+                    self.nudge(id, offset);
+                    self.mote(id).pc() == address
+                });
+                if !is_found {
                     self.undo_nudges();
                 }
             }
         }
     }
 
-    fn undo_nudges(&mut self) -> BTreeSet<MoteId> {
+    fn undo_nudges(&mut self) -> Nudges {
         self.before_nudge.take().into_iter().for_each(|checkpoint| self.runner.restore(&checkpoint));
         std::mem::take(&mut self.nudged)
     }
@@ -236,7 +252,7 @@ impl ReplayableRun {
         let (now, nudged) = (self.now(), self.undo_nudges());
         self.give_up_future();
         self.set_probes(&Probes::new());
-        for (id, edit) in nudged.iter().map(|&id| (id, Edit::Nudge)).chain([(id, edit)]) {
+        for (id, edit) in nudged.iter().map(|(&id, &offset)| (id, Edit::Nudge(offset))).chain([(id, edit)]) {
             self.runner.network_mut().edit(id, &edit);
             self.edits.push((now, id, edit));
         }
@@ -249,7 +265,7 @@ impl ReplayableRun {
         let file = Outputs::new(&self.runner.inputs).create(path)?;
         let nudged = self.undo_nudges();
         let saved = snapshot::save(file, &self.runner);
-        nudged.into_iter().for_each(|id| self.nudge(id));
+        self.nudge_all(nudged);
         saved
     }
 

@@ -17,14 +17,15 @@ use crate::control::protocol::{Breakpoint, StepSize};
 pub struct Hit {
     pub tick: Tick,
     pub mote: MoteId,
-    /// Whether it is the second cycle of the tick, as it can be above 4 MHz.
-    pub is_late: bool,
+    /// How many cycles into the tick it is.
+    pub offset: u8,
 }
 
 impl Hit {
     fn of(event: &Event) -> Self {
-        let is_late = matches!(event.observation(), Some(Observation::Chip { is_late: [true, _], .. }));
-        Self { tick: event.tick, mote: event.mote, is_late }
+        let offset =
+            if let Some(Observation::Chip { offsets, .. }) = event.observation() { offsets[0] } else { 0 };
+        Self { tick: event.tick, mote: event.mote, offset }
     }
 }
 
@@ -68,7 +69,7 @@ impl Search {
         size: StepSize,
     ) -> Result<Self, Failure> {
         let step = Step::new(&mote_of(replay.network(), mote)?, size, self.is_back())?;
-        let stands = Hit { tick: replay.now(), mote, is_late: replay.nudged.contains(&mote) };
+        let stands = Hit { tick: replay.now(), mote, offset: replay.offset_of(mote) };
         let probe = Probe { every_instruction: true, flow: true, ..Probe::default() };
         self.probes.entry(mote).or_default().add(&probe);
         self.step = Some((step, stands));
