@@ -3,16 +3,17 @@
 use std::rc::Rc;
 
 use avr_emulator_core::{
-    ATMEGA103, ATMEGA128, Accelerator, Analog, Cycle, Drive, EEPROM_BYTES, Fault, Inputs, Mcu, Notice, Pin,
-    PinSet, Program, Setup, Shared, Translation, Wiring,
+    Accelerator, Analog, Cycle, Drive, EEPROM_BYTES, Fault, Inputs, Mcu, Notice, Pin, PinSet, Program, Ratio,
+    Setup, Shared, Translation, Wiring,
 };
-use bitmote_emulator::{Board, Image};
+use bitmote_emulator::{ChipKind, Image};
 use bitmote_snapshot::{Store, mcu as stored};
 use radio_channel::Key;
 use serde_json::Value;
 
+use crate::chips::{self, M103};
 use crate::differences::differences;
-use crate::program::{self, M103, ORIGIN};
+use crate::program::{self, ORIGIN};
 
 pub const SUPPLY_MICROVOLTS: u32 = 3_072_000;
 static UNWIRED: Wiring = Wiring { wires: &[], sensed: PinSet::MAX, supply_microvolts: SUPPLY_MICROVOLTS };
@@ -25,12 +26,13 @@ const SHORT_RUN_INSTRUCTIONS: u64 = 20_000;
 
 #[derive(Clone)]
 pub struct Bench {
-    chip: Board,
+    chip: ChipKind,
     image: Rc<Image>,
     /// For ordinary and for eager translation.
     programs: Rc<[Program; 2]>,
     wiring: &'static Wiring,
     clock_hz: u64,
+    has_crystal: bool,
     fuses: Vec<u8>,
     /// In order of time.
     levels: Vec<(Cycle, Pin, bool)>,
@@ -40,7 +42,7 @@ pub struct Bench {
 }
 
 /// Runs statements to their halt, with nothing on the pins.
-pub fn run(chip: Board, statements: &str) -> Run {
+pub fn run(chip: ChipKind, statements: &str) -> Run {
     Bench::new(chip, statements).run()
 }
 
@@ -50,20 +52,20 @@ fn cycle_at(time: u64) -> Cycle {
 }
 
 impl Bench {
-    pub fn new(chip: Board, statements: &str) -> Self {
+    pub fn new(chip: ChipKind, statements: &str) -> Self {
         Self::with_image(chip, program::image(chip, statements))
     }
 
-    pub fn with_image(chip: Board, image: Image) -> Self {
-        let description = if chip == M103 { &ATMEGA103 } else { &ATMEGA128 };
+    pub fn with_image(chip: ChipKind, image: Image) -> Self {
         let programs = [Translation::WhenHot, Translation::Eagerly]
-            .map(|translation| Program::new(description, &image.flash, image.data_end, translation));
+            .map(|translation| Program::new(chip.description(), &image.flash, image.data_end, translation));
         Self {
             chip,
             image: Rc::new(image),
             programs: Rc::new(programs),
             wiring: &UNWIRED,
             clock_hz: 4_000_000,
+            has_crystal: true,
             fuses: Vec::new(),
             levels: Vec::new(),
             voltages: Vec::new(),
@@ -81,6 +83,10 @@ impl Bench {
 
     pub fn clocked_at(&self, clock_hz: u64) -> Self {
         Self { clock_hz, ..self.clone() }
+    }
+
+    pub fn without_crystal(&self) -> Self {
+        Self { has_crystal: false, ..self.clone() }
     }
 
     pub fn fused(&self, fuses: &[u8]) -> Self {
@@ -151,8 +157,8 @@ impl Bench {
     fn observe(&self, run: impl FnOnce(&mut Mcu, &mut Harness)) -> Run {
         let setup = Setup {
             clock_hz: self.clock_hz,
-            crystal: avr_emulator_core::Ratio::new(self.clock_hz, 32_768),
-            fuses: self.chip.fuses_with(&self.fuses),
+            crystal: if self.has_crystal { Ratio::new(self.clock_hz, 32_768) } else { Ratio::STOPPED },
+            fuses: chips::fuses(self.chip, &self.fuses),
             eeprom: Shared::new([0xFF; EEPROM_BYTES]),
             patches: Vec::new(),
         };
@@ -170,6 +176,8 @@ impl Bench {
             chip: self.chip,
             cycles: mcu.cycles(),
             cycles_with_adc_on: mcu.cycles_with_adc_on(mcu.cycles()),
+            cycles_with_monitors_on: mcu.cycles_with_monitors_on(mcu.cycles()),
+            divided_cycles: mcu.divided_cycles(mcu.cycles()),
             instructions: mcu.instructions(),
             state: mcu.comparable_state(),
             registers: *mcu.registers(),
@@ -230,9 +238,12 @@ impl avr_emulator_core::PinEnvironment for Harness<'_> {
 
 /// What a run left behind. Times are counted from [`ORIGIN`].
 pub struct Run {
-    chip: Board,
+    chip: ChipKind,
     pub cycles: Cycle,
     pub cycles_with_adc_on: u64,
+    /// With the watchdog on, and with the brown-out detector on.
+    pub cycles_with_monitors_on: [u64; 2],
+    pub divided_cycles: u64,
     instructions: u64,
     state: stored::Mcu,
     pub registers: [u8; 32],
@@ -277,7 +288,7 @@ impl Run {
 
     /// When each request arose, for an `idle` program whose handlers begin with `mark`.
     /// "Interrupt Response Time": 4 cycles to the vector and 3 for its jump, and 4 more for waking
-    /// the ATmega128.
+    /// any chip but the ATmega103.
     pub fn requests(&self) -> Vec<u64> {
         let latency = if self.chip == M103 { 7 } else { 11 };
         self.marks().iter().map(|mark| mark - latency).collect()

@@ -1,17 +1,17 @@
 //! "Asynchronous Operation of Timer/Counter0", on a 32,768 Hz crystal.
 
 use avr_emulator_core::Pin;
-use bitmote_emulator::Board;
+use bitmote_emulator::ChipKind;
 
 use crate::bench::{Bench, intervals, period, run};
-use crate::program::{BOTH, M103, M128};
+use crate::chips::*;
 
 const OC0: Pin = Pin::new('B', 4);
 const CRYSTAL: &str = "put ASSR, 1<<AS0";
 const POWER_SAVE: &str = "put MCUCR, 1<<SE|1<<SM1|1<<SM0";
 
 /// Fuses with which the oscillator starts in 1,024 cycles or fewer.
-fn quick_start(chip: Board) -> &'static [u8] {
+fn quick_start(chip: ChipKind) -> &'static [u8] {
     if chip == M103 { &[0xDC] } else { &[0xCF] }
 }
 

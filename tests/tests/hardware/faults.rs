@@ -1,11 +1,11 @@
 //! What no correct program does stops the chip, and the fault names the instruction.
 
 use avr_emulator_core::FaultKind::{self, *};
-use bitmote_emulator::Board;
+use bitmote_emulator::ChipKind;
 use bitmote_tests::toolchain::{assemble, compile};
 
 use crate::bench::Bench;
-use crate::program::{BOTH, M103, M128};
+use crate::chips::*;
 
 /// The fault must blame the label `culprit`.
 fn fault_of(bench: &Bench) -> FaultKind {
@@ -14,13 +14,13 @@ fn fault_of(bench: &Bench) -> FaultKind {
     fault.kind
 }
 
-fn fault_of_word(chip: Board, word: u16) -> FaultKind {
+fn fault_of_word(chip: ChipKind, word: u16) -> FaultKind {
     fault_of(&Bench::new(chip, &format!("nop; culprit: .word {word}")))
 }
 
 #[test]
 fn an_opcode_of_no_avr_is_illegal() {
-    for chip in BOTH {
+    for chip in ALL {
         for word in [0x0001, 0x9003, 0x9404, 0x9528, 0xF808] {
             assert_eq!(fault_of_word(chip, word), IllegalOpcode(word));
         }
@@ -37,8 +37,15 @@ fn the_atmega103_lacks_the_enhanced_instructions() {
 }
 
 #[test]
-fn both_chips_lack_eijmp_and_eicall() {
-    for chip in BOTH {
+fn the_atmega328p_lacks_elpm() {
+    for word in [0x95D8, 0x9006, 0x9007] {
+        assert_eq!(fault_of_word(M328, word), MissingInstruction(word));
+    }
+}
+
+#[test]
+fn every_chip_lacks_eijmp_and_eicall() {
+    for chip in ALL {
         for word in [0x9419, 0x9519] {
             assert_eq!(fault_of_word(chip, word), MissingInstruction(word));
         }
@@ -47,11 +54,11 @@ fn both_chips_lack_eijmp_and_eicall() {
 
 #[test]
 fn a_jump_into_erased_flash_blames_the_jump() {
-    for chip in BOTH {
-        for jump in ["jmp 0x8000", "call 0x8000", "ijmp", "icall", "ret"] {
+    for chip in ALL {
+        for jump in ["jmp 0x4000", "call 0x4000", "ijmp", "icall", "ret"] {
             let bench =
-                Bench::new(chip, &format!("ldi r30, 0; ldi r31, 0x40; push r30; push r31; culprit: {jump}"));
-            assert_eq!(fault_of(&bench), ErasedFlash(0x8000), "{jump}");
+                Bench::new(chip, &format!("ldi r30, 0; ldi r31, 0x20; push r30; push r31; culprit: {jump}"));
+            assert_eq!(fault_of(&bench), ErasedFlash(0x4000), "{jump}");
         }
     }
 }
@@ -71,13 +78,13 @@ fn a_push_before_the_stack_pointer_is_set_is_a_fault() {
 }
 
 /// Variables that end at 0x7FF, with the statements after them.
-fn above_variables(chip: Board, statements: &str) -> Bench {
+fn above_variables(chip: ChipKind, statements: &str) -> Bench {
     Bench::new(chip, &format!(".pushsection .bss; .skip 0x800 - RAMSTART; .popsection; {statements}"))
 }
 
 #[test]
 fn pushes_and_calls_may_fill_the_free_memory_but_not_enter_the_variables() {
-    for chip in BOTH {
+    for chip in ALL {
         for statements in ["culprit: push r3; rjmp culprit", "culprit: rcall culprit"] {
             let bench = above_variables(chip, statements);
             assert_eq!(fault_of(&bench), StackOverflow(0x7FF));
@@ -89,7 +96,7 @@ fn pushes_and_calls_may_fill_the_free_memory_but_not_enter_the_variables() {
 
 #[test]
 fn interrupts_that_nest_without_end_overflow_the_stack() {
-    for chip in BOTH {
+    for chip in ALL {
         let bench = above_variables(chip, "sbi EECR, EERIE; EE_READY_vect: sei; nop; culprit: nop");
         assert_eq!(fault_of(&bench), StackOverflow(0x7FF));
     }
@@ -162,7 +169,7 @@ fn assert_thread_runs(top: &str) {
          }}
          int main(void) {{ uint16_t own = SP; SP = (uint16_t)({top}); thread(); SP = own; }}"
     );
-    for chip in BOTH {
+    for chip in ALL {
         assert_eq!(Bench::with_image(chip, compile(chip, &source)).run().ram[0x62F], 42);
     }
 }
@@ -186,7 +193,7 @@ fn a_threads_stack_may_be_found_by_indexing() {
 
 #[test]
 fn the_check_resumes_when_a_thread_returns_to_the_main_stack() {
-    for chip in BOTH {
+    for chip in ALL {
         let statements = "put16 SP, 0x400; push r3; put16 SP, 0x810; culprit: push r3; rjmp culprit";
         assert_eq!(fault_of(&above_variables(chip, statements)), StackOverflow(0x7FF));
     }

@@ -3,8 +3,8 @@
 use bitmote_emulator::{Board, Engine, Firmware, Image, Network, Settings, Tick};
 
 use crate::bench::Bench;
+use crate::chips::*;
 use crate::motes::{mote, mote_in_c, results, run, run_alone};
-use crate::program::M128;
 
 /// Reports the CPU cycles in 256 periods of the watch crystal, which is 1/128 s.
 const CYCLE_COUNTER: &str = "

@@ -1,15 +1,15 @@
 //! No firmware and no stored state may take translated code outside its chip, or stop time. A stray
 //! access would show as a crash, or as a difference from the interpreter, whose accesses Rust checks.
 
-use bitmote_emulator::Board;
+use bitmote_emulator::ChipKind;
 
 use crate::bench::Bench;
-use crate::program::{BOTH, M128};
+use crate::chips::*;
 
 const RUN_CYCLES: u64 = 1500;
 
 /// Starts at a loop, already translated, with a good stack and pointers.
-fn in_loop(chip: Board, body: &str) -> Bench {
+fn in_loop(chip: ChipKind, body: &str) -> Bench {
     let statements = format!("ldi r27, 4; ldi r31, 4; again: {body}; rjmp again; routine: ret");
     let bench = Bench::new(chip, &statements);
     bench.run_for(RUN_CYCLES);
@@ -17,14 +17,14 @@ fn in_loop(chip: Board, body: &str) -> Bench {
 }
 
 /// Around both ends of SRAM, and of the address space.
-fn edges(chip: Board) -> [u16; 10] {
-    let (start, end) = chip.chip().ram().into_inner();
+fn edges(chip: ChipKind) -> [u16; 10] {
+    let (start, end) = chip.ram().into_inner();
     [0, 1, start - 1, start, start + 2, end - 1, end, end + 1, 0xFFFE, 0xFFFF]
 }
 
 #[test]
 fn any_stack_pointer_and_floor_stay_within_the_chip() {
-    for chip in BOTH {
+    for chip in ALL {
         for body in ["push r4; push r5; rcall routine; pop r5; pop r4", "pop r5; pop r4; push r4; push r5"] {
             let bench = in_loop(chip, body);
             for (sp, floor) in edges(chip).into_iter().flat_map(|sp| [(sp, 0), (sp, 0xFFFF)]) {
@@ -36,8 +36,8 @@ fn any_stack_pointer_and_floor_stay_within_the_chip() {
 
 #[test]
 fn any_pointer_stays_within_the_chip() {
-    for chip in BOTH {
-        let bench = in_loop(chip, "st X+, r4; ld r5, -X; std Z+63, r5; ldd r6, Z+1; elpm; add r4, r0");
+    for chip in ALL {
+        let bench = in_loop(chip, "st X+, r4; ld r5, -X; std Z+63, r5; ldd r6, Z+1; FAR_LPM; add r4, r0");
         for pointer in edges(chip) {
             let general = pointer.to_le_bytes().repeat(16);
             bench.storing("general", general).storing("rampz", 0xFF).run_for(RUN_CYCLES);

@@ -1,7 +1,9 @@
 //! Test programs in assembly, on the macros of `prelude.inc`.
 
 use bitmote_emulator::{Board, Image};
-use bitmote_tests::toolchain::assemble;
+use bitmote_tests::toolchain::{Target, assemble};
+
+use crate::chips::definitions;
 
 pub const M103: Board = Board::Mica;
 pub const M128: Board = Board::Mica128;
@@ -15,9 +17,9 @@ const LOG: usize = 0x200;
 
 /// Statements are separated by semicolons or newlines, and a `halt` follows the last. A label such
 /// as `INT0_vect:` begins a handler.
-pub fn image(chip: Board, statements: &str) -> Image {
+pub fn image(chip: impl Target, statements: &str) -> Image {
     let (prelude, body) = (include_str!("prelude.inc"), statements.replace(';', "\n"));
-    let constants = format!("#define ORIGIN {ORIGIN}\n#define LOG {LOG}");
+    let constants = format!("#define ORIGIN {ORIGIN}\n#define LOG {LOG}\n{}", definitions(chip.kind()));
     assemble(chip, &format!("{constants}\n{prelude}\n.text 1\n{body}\nhalt\n.text 0\nstart_up"))
 }
 

@@ -1,10 +1,10 @@
 //! Compare outputs and pulse-width modulation ("Modes of Operation").
 
 use avr_emulator_core::Pin;
-use bitmote_emulator::Board;
+use bitmote_emulator::ChipKind;
 
 use crate::bench::{Bench, Run, intervals, period, run};
-use crate::program::{BOTH, M103, M128};
+use crate::chips::*;
 
 const OC0: Pin = Pin::new('B', 4);
 const OC1A: Pin = Pin::new('B', 5);
@@ -12,8 +12,13 @@ const OC1B: Pin = Pin::new('B', 6);
 const OC2: Pin = Pin::new('B', 7);
 
 /// Runs for 8,000 cycles with every compare pin an output. The setup starts at cycle 6.
-fn generate(chip: Board, setup: &str) -> Run {
-    Bench::new(chip, &format!("put DDRB, 0xF0; put DDRE, 0x38; {setup}; idle")).run_for(8000)
+fn generate(chip: ChipKind, setup: &str) -> Run {
+    let outputs = if [M328, M1284].contains(&chip) {
+        "put DDRB, 0xFF; put DDRD, 0xFF"
+    } else {
+        "put DDRB, 0xF0; put DDRE, 0x38"
+    };
+    Bench::new(chip, &format!("{outputs}; {setup}; idle")).run_for(8000)
 }
 
 fn high_times(run: &Run, pin: Pin) -> Vec<u64> {
@@ -110,14 +115,16 @@ fn each_pwm_mode_of_timer_1_has_its_top_and_slopes() {
     let single = [(5, 255), (6, 511), (7, 1023), (14, 400), (15, 300)];
     let dual = dual.map(|(mode, top)| (mode, (200, 2 * top)));
     let single = single.map(|(mode, top)| (mode, (101, top + 1)));
-    for (chip, modes) in [(M103, &dual[..3]), (M128, &dual), (M128, &single)] {
+    for (chip, modes) in
+        ENHANCED.into_iter().flat_map(|chip| [(chip, &dual[..]), (chip, &single)]).chain([(M103, &dual[..3])])
+    {
         for &(mode, expected) in modes {
             let (a, b) = (0x20 | mode & 3, mode >> 2 << 3);
             let setup = format!(
                 "put16 OCR1A, 300; put16 OCR1B, 100; put TCCR1A, {a}; put TCCR1B, {b}; put16 ICR1, 400
                  put TCCR1B, {b}|1"
             );
-            assert_eq!(generate(chip, &setup).wave(OC1B), expected, "mode {mode} on {chip:?}");
+            assert_eq!(generate(chip, &setup).wave(pin(chip, "OC1B")), expected, "mode {mode} on {chip:?}");
         }
     }
 }
@@ -140,9 +147,11 @@ fn phase_correct_pwm_takes_a_new_compare_value_at_top() {
 
 #[test]
 fn phase_and_frequency_correct_pwm_takes_it_at_bottom() {
-    let setup = "put16 OCR1A, 255; put16 OCR1B, 100; put TCCR1A, 0x21; put TCCR1B, 0x11; wait 300
+    for chip in ENHANCED {
+        let setup = "put16 OCR1A, 255; put16 OCR1B, 100; put TCCR1A, 0x21; put TCCR1B, 0x11; wait 300
                  put16 OCR1B, 50";
-    assert_eq!(high_times(&generate(M128, setup), OC1B)[..3], [150, 100, 100]);
+        assert_eq!(high_times(&generate(chip, setup), pin(chip, "OC1B"))[..3], [150, 100, 100]);
+    }
 }
 
 #[test]
@@ -151,5 +160,27 @@ fn pwm_overflows_once_a_period() {
         let statements =
             format!("put TIMSK, 1<<TOIE2; put TCCR2, {control}; idle; TIMER2_OVF_vect: mark; reti");
         assert_eq!(period(&Bench::new(chip, &statements).run_for(2000).requests()), expected);
+    }
+}
+
+#[test]
+fn each_output_of_a_wide_timer_has_its_pin() {
+    for chip in ENHANCED {
+        for (n, (unit, shift)) in
+            [1, 3].into_iter().flat_map(|n| [('A', 6), ('B', 4), ('C', 2)].map(|unit| (n, unit)))
+        {
+            let Some(pin) = find_pin(chip, &format!("OC{n}{unit}")) else { continue };
+            let setup = format!("put16 OCR{n}{unit}, 50; put TCCR{n}A, 1<<{shift}; put TCCR{n}B, 1");
+            assert_eq!(generate(chip, &setup).edges(pin), [18 + 51], "OC{n}{unit} on {chip:?}");
+        }
+    }
+}
+
+/// ATmega88, page 129.
+#[test]
+fn only_the_later_chips_toggle_output_a_while_the_capture_register_sets_top() {
+    for chip in ENHANCED {
+        let setup = "put TCCR1A, 0x42; put TCCR1B, 0x18; put16 ICR1, 999; put TCCR1B, 0x19";
+        assert_eq!(generate(chip, setup).edges(pin(chip, "OC1A")).len(), if chip == M128 { 0 } else { 8 });
     }
 }

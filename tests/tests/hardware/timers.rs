@@ -1,15 +1,18 @@
 //! Counting, flags, 16-bit access and input capture.
 
 use avr_emulator_core::Pin;
-use bitmote_emulator::Board;
+use bitmote_emulator::ChipKind;
 
 use crate::bench::{Bench, period, run};
-use crate::program::{BOTH, M103, M128};
+use crate::chips::*;
 
-const ICP1: Pin = Pin::new('D', 4);
+/// Each 16-bit timer of each chip.
+fn each_wide_timer() -> impl Iterator<Item = (ChipKind, u8)> {
+    ALL.into_iter().flat_map(|chip| wide_timers(chip).iter().map(move |&n| (chip, n)))
+}
 
 /// When a timer's interrupt is requested.
-fn requests(chip: Board, setup: &str, vector: &str, cycles: u64) -> Vec<u64> {
+fn requests(chip: ChipKind, setup: &str, vector: &str, cycles: u64) -> Vec<u64> {
     Bench::new(chip, &format!("{setup}; idle; {vector}_vect: mark; reti")).run_for(cycles).requests()
 }
 
@@ -20,7 +23,9 @@ fn a_count_read_by_lds_one_nop_after_the_start_is_two() {
                           put TCCR1B, 1; nop; log TCNT1L";
         assert_eq!(run(chip, statements).log(), [2, 2, 2]);
     }
-    assert_eq!(run(M128, "put TCCR3B, 1; nop; log TCNT3L").log(), [2]);
+    for (chip, n) in each_wide_timer() {
+        assert_eq!(run(chip, &format!("put TCCR{n}B, 1; nop; log TCNT{n}L")).log(), [2]);
+    }
 }
 
 #[test]
@@ -52,7 +57,7 @@ fn timer_0_has_its_own_prescaler_table() {
 
 #[test]
 fn the_wide_timers_divide_by_1_8_64_256_and_1024() {
-    for (chip, n) in [(M103, 1), (M128, 1), (M128, 3)] {
+    for (chip, n) in each_wide_timer() {
         let statements = format!(
             ".irp select, 1, 2, 3, 4, 5
              put16 TCNT{n}, 0; put TCCR{n}B, \\select; wait 20477; put TCCR{n}B, 0; log16 TCNT{n}; .endr"
@@ -74,18 +79,23 @@ fn overflow_comes_as_the_count_wraps() {
     for chip in BOTH {
         assert_eq!(requests(chip, "put TIMSK, 1<<TOIE0; put TCCR0, 1", "TIMER0_OVF", 600), [262, 518]);
         assert_eq!(requests(chip, "put TIMSK, 1<<TOIE2; put TCCR2, 1", "TIMER2_OVF", 600), [262, 518]);
-        let wide = requests(chip, "put TIMSK, 1<<TOIE1; put TCCR1B, 1", "TIMER1_OVF", 140_000);
+    }
+    for (chip, n) in each_wide_timer() {
+        let wide = requests(
+            chip,
+            &format!("put TIMSK{n}, 1<<TOIE{n}; put TCCR{n}B, 1"),
+            &format!("TIMER{n}_OVF"),
+            140_000,
+        );
         assert_eq!(wide, [6 + 65_536, 6 + 131_072]);
     }
-    assert_eq!(requests(M128, "put ETIMSK, 1<<TOIE3; put TCCR3B, 1", "TIMER3_OVF", 70_000), [6 + 65_536]);
 }
 
 #[test]
 fn a_compare_flag_rises_on_the_clock_after_the_match() {
-    let both = [("TIMSK", 1, 'A'), ("TIMSK", 1, 'B')];
-    let newer = [("ETIMSK", 1, 'C'), ("ETIMSK", 3, 'A'), ("ETIMSK", 3, 'B'), ("ETIMSK", 3, 'C')];
-    for (chip, units) in [(M103, &both[..]), (M128, &both), (M128, &newer)] {
-        for (mask, n, unit) in units {
+    for (chip, n) in each_wide_timer() {
+        for unit in "ABC".chars().take(if [M128, M1281].contains(&chip) { 3 } else { 2 }) {
+            let mask = if (chip, unit) == (M128, 'C') { "ETIMSK".into() } else { format!("TIMSK{n}") };
             let setup = format!("put {mask}, 1<<OCIE{n}{unit}; put16 OCR{n}{unit}, 300; put TCCR{n}B, 1");
             assert_eq!(requests(chip, &setup, &format!("TIMER{n}_COMP{unit}"), 500), [12 + 301], "{setup}");
         }
@@ -133,8 +143,10 @@ fn clear_on_compare_sets_no_overflow_flag() {
 
 #[test]
 fn the_capture_register_can_set_top() {
-    let setup = "put TIMSK, 1<<TICIE1; put TCCR1B, 0x18; put16 ICR1, 99; put TCCR1B, 0x19";
-    assert_eq!(requests(M128, setup, "TIMER1_CAPT", 300), [115, 215]);
+    for chip in ENHANCED {
+        let setup = "put TIMSK1, 1<<ICIE1; put TCCR1B, 0x18; put16 ICR1, 99; put TCCR1B, 0x19";
+        assert_eq!(requests(chip, setup, "TIMER1_CAPT", 300), [115, 215]);
+    }
 }
 
 #[test]
@@ -148,7 +160,7 @@ fn a_write_to_the_count_blocks_the_next_match() {
 
 #[test]
 fn a_high_byte_waits_in_temp_for_the_low_byte() {
-    for chip in BOTH {
+    for chip in ALL {
         let statements = "put TCNT1H, 0x12; log16 TCNT1; put16 TCNT1, 0x1234; log16 TCNT1
                           put OCR1AH, 0x56; put OCR1BL, 0x78; log16 OCR1A; log16 OCR1B";
         assert_eq!(run(chip, statements).log_words(), [0, 0x1234, 0, 0x5678]);
@@ -157,7 +169,7 @@ fn a_high_byte_waits_in_temp_for_the_low_byte() {
 
 #[test]
 fn reading_the_low_byte_latches_the_high_one() {
-    for chip in BOTH {
+    for chip in ALL {
         let statements = "put16 TCNT1, 0x01F0; put TCCR1B, 1; log TCNT1L; wait 100; log TCNT1H";
         assert_eq!(run(chip, statements).log_words(), [0x01F1]);
     }
@@ -165,19 +177,23 @@ fn reading_the_low_byte_latches_the_high_one() {
 
 #[test]
 fn reading_a_compare_register_and_using_another_timer_leave_temp_alone() {
-    let statements = "put16 OCR1A, 0x5678; put TCNT1H, 0x12; log16 OCR1A; put16 TCNT3, 0x9ABC
+    for chip in LARGE_ENHANCED {
+        let statements = "put16 OCR1A, 0x5678; put TCNT1H, 0x12; log16 OCR1A; put16 TCNT3, 0x9ABC
                       put TCNT1L, 0x34; log16 TCNT1";
-    assert_eq!(run(M128, statements).log_words(), [0x5678, 0x1234]);
+        assert_eq!(run(chip, statements).log_words(), [0x5678, 0x1234]);
+    }
 }
 
 /// ATmega128, pages 116 and 141.
-fn input_delay(chip: bitmote_emulator::Board) -> u16 {
-    if chip == M128 { 3 } else { 0 }
+fn input_delay(chip: bitmote_emulator::ChipKind) -> u16 {
+    if chip == M103 { 0 } else { 3 }
 }
 
 #[test]
 fn input_capture_takes_the_count_at_the_latest_chosen_edge() {
-    for (chip, n, pin) in [(M103, 1, ICP1), (M128, 1, ICP1), (M128, 3, Pin::new('E', 7))] {
+    for (chip, n, pin) in
+        each_wide_timer().filter_map(|(chip, n)| Some((chip, n, find_pin(chip, &format!("ICP{n}"))?)))
+    {
         for (edge, expected) in [(0x40, [100, 500]), (0x00, [200, 600])] {
             let statements =
                 format!("put TCCR{n}B, {edge}|1; wait 250; log16 ICR{n}; wait 500; log16 ICR{n}");
@@ -189,10 +205,12 @@ fn input_capture_takes_the_count_at_the_latest_chosen_edge() {
 
 #[test]
 fn the_noise_canceller_adds_four_cycles_and_drops_shorter_pulses() {
-    for chip in BOTH {
+    for chip in ALL {
         let statements =
-            "put TCCR1B, 0xC1; put TIMSK, 1<<TICIE1; idle; TIMER1_CAPT_vect: mark; log16 ICR1; reti";
-        let run = Bench::new(chip, statements).toggling(ICP1, false, [100, 103, 203, 208]).run_for(300);
+            "put TCCR1B, 0xC1; put TIMSK1, 1<<ICIE1; idle; TIMER1_CAPT_vect: mark; log16 ICR1; reti";
+        let run = Bench::new(chip, statements)
+            .toggling(pin(chip, "ICP1"), false, [100, 103, 203, 208])
+            .run_for(300);
         assert_eq!(
             (run.requests(), run.log_words()),
             (vec![207 + u64::from(input_delay(chip))], vec![204 + input_delay(chip)])
@@ -202,18 +220,21 @@ fn the_noise_canceller_adds_four_cycles_and_drops_shorter_pulses() {
 
 #[test]
 fn the_capture_register_is_read_only_unless_it_sets_top() {
-    for chip in BOTH {
+    for chip in ALL {
         assert_eq!(Bench::new(chip, "put16 ICR1, 0x1234; log16 ICR1").run_to_end().log_words(), [0]);
     }
 }
 
 #[test]
 fn an_external_clock_counts_the_chosen_edge() {
-    let both = [("TCCR1B", "TCNT1L", Pin::new('D', 6)), ("TCCR2", "TCNT2", Pin::new('D', 7))];
-    for (chip, timers) in
-        [(M103, &both[..]), (M128, &both), (M128, &[("TCCR3B", "TCNT3L", Pin::new('E', 6))])]
-    {
-        for &(control, count, pin) in timers {
+    for chip in ALL {
+        let numbered = [("TCCR0B", "TCNT0", "T0"), ("TCCR1B", "TCNT1L", "T1"), ("TCCR3B", "TCNT3L", "T3")];
+        let timers = numbered
+            .into_iter()
+            .filter_map(|(control, count, name)| Some((control, count, find_pin(chip, name)?)));
+        for (control, count, pin) in
+            timers.chain(BOTH.contains(&chip).then_some(("TCCR2", "TCNT2", Pin::new('D', 7))))
+        {
             let statements =
                 format!("put {control}, 7; wait 100; log {count}; put {control}, 6; wait 100; log {count}");
             // Two rises and one fall, then two rises and three falls.
@@ -233,7 +254,10 @@ fn edges_at_the_clock_and_capture_pins_take_three_cycles_even_in_quick_successio
     let counted = Bench::new(M128, &format!("put TCCR1B, 7; {}", reads("TCNT1L")));
     assert_eq!(counted.toggling(Pin::new('D', 6), false, [18, 19, 20]).run().log(), [0, 1, 1, 2, 2, 2]);
     let captured = Bench::new(M128, &format!("put TCCR1B, 0x41; {}", reads("ICR1L")));
-    assert_eq!(captured.toggling(ICP1, false, [18, 19, 20]).run().log(), [0, 18, 18, 20, 20, 20]);
+    assert_eq!(
+        captured.toggling(pin(M128, "ICP1"), false, [18, 19, 20]).run().log(),
+        [0, 18, 18, 20, 20, 20]
+    );
 }
 
 /// ATmega128, page 142.

@@ -2,6 +2,7 @@
 
 use bitmote_emulator::Board;
 
+use crate::chips::{ENHANCED, pin};
 use crate::motes::run_alone;
 
 const DRIVER: &str = "
@@ -44,4 +45,16 @@ fn a_byte_takes_nine_periods_of_the_bit_rate_generator() {
 fn twint_requests_an_interrupt() {
     let log = run("TWCR = 1 << TWINT | 1 << TWSTA | 1 << TWEN | 1 << TWIE; sei(); _delay_us(100);");
     assert_eq!(log, [0x08]);
+}
+
+/// With no slave, the address is not acknowledged. The pins' own pull-ups hold the bus high.
+#[test]
+fn every_chip_clocks_nine_bits_on_its_own_pins() {
+    for chip in ENHANCED {
+        let statements = "sbi PORT_SCL, BIT_SCL; sbi PORT_SDA, BIT_SDA; put TWBR, 12; put TWCR, 0xA4
+                          until TWCR, TWINT; log TWSR; put TWDR, 0xA0; put TWCR, 0x85; idle; TWI_vect: log TWSR";
+        let run = crate::bench::run(chip, statements);
+        assert_eq!(run.log(), [0x08, 0x20], "{chip:?}");
+        assert_eq!((run.wave(pin(chip, "SCL")), run.edges(pin(chip, "SDA")).len()), ((20, 40), 7));
+    }
 }

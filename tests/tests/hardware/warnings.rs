@@ -1,12 +1,12 @@
 //! What is not modelled, and what a datasheet forbids, is reported once, by name and with the instruction's address.
 
-use bitmote_emulator::Board;
+use bitmote_emulator::ChipKind;
 
 use crate::bench::{Bench, run};
-use crate::program::{BOTH, M103, M128};
+use crate::chips::*;
 
 /// `access` runs three times, in two places.
-fn assert_warns_once(chip: Board, setup: &str, access: &str, name: &str) {
+fn assert_warns_once(chip: ChipKind, setup: &str, access: &str, name: &str) {
     let statements = format!("{setup}; ldi r20, 2; first: {access}; dec r20; brne first; {access}");
     let bench = Bench::new(chip, &statements);
     let run = bench.run_for(10_000);
@@ -69,7 +69,7 @@ fn a_write_that_the_datasheet_forbids_or_the_chip_ignores_warns() {
         (M128, 62, "", "PINB", 1, "read-only"),
         (M103, 81, "", "PINA", 1, "read-only"),
         (M128, 116, "", "ICR1L", 1, "ICRn"),
-        (M128, 132, "put TCCR1A, 1", "TCCR1B", 0x19, "mode 13"),
+        (M128, 132, "put TCCR1A, 1", "TCCR1B", 0x19, "waveform mode"),
         (M128, 187, &format!("{sending}; put UDR0, 2"), "UDR0", 3, "UDRE"),
         (M128, 191, sending, "UBRR0L", 3, "before TXC"),
         (M128, 242, "put ADMUX, 0x80", "ADCSRA", 0xC7, "reference"),
@@ -103,4 +103,39 @@ fn a_reserved_frame_format_and_standby_without_a_crystal_warn() {
         let run = Bench::new(M128, statements).fused(&[0xC3]).run_to_end();
         assert!(matches!(run.warnings()[..], [(message, _)] if message.contains(words)), "{statements}");
     }
+}
+
+/// Each row has the page of its rule in the ATmega88's datasheet.
+#[test]
+fn the_later_chips_warn_of_their_own_misuses_by_their_own_names() {
+    for chip in LATER {
+        for (_page, setup, register, value, words) in [
+            (151, "put TCCR2A, 2", "TCCR2B", 0x09, "waveform mode"),
+            (52, "put WDTCSR, 1<<WDE", "WDTCSR", 0, "WDTCSR: WDE is cleared"),
+            (52, "", "WDTCSR", 0x45, "time-out stays"),
+            (53, "put WDTCSR, 0x18", "WDTCSR", 0x67, "above 9"),
+            (35, "", "CLKPR", 1, "within four cycles"),
+            (36, "put CLKPR, 0x80", "CLKPR", 9, "above 256"),
+            (39, "put PRR0, 1<<PRSPI", "SPCR", 0x50, "PRR"),
+            (20, "", "EECR", 0x02, "EEPE must follow EEMPE"),
+            (189, "", "UCSR0C", 0xC0, "synchronous"),
+            (32, "", "OSCCAL", 0x55, "OSCCAL"),
+        ] {
+            let statements = format!("ldi r17, {value}; {setup}; first: store {register}, r17");
+            let bench = Bench::new(chip, &statements);
+            let run = bench.run_for(10_000);
+            assert!(
+                matches!(run.warnings()[..], [(message, at)] if message.contains(words) && at == bench.address_of("first")),
+                "{words} on {chip:?}: {:?}",
+                run.warnings()
+            );
+        }
+        let run = Bench::new(chip, "put ASSR, 1<<AS2; put TCCR2B, 1; wait 9000; log ASSR")
+            .without_crystal()
+            .run_to_end();
+        assert!(matches!(run.warnings()[..], [(message, _)] if message.contains("no watch crystal")));
+        assert_eq!(run.log(), [0x21]);
+    }
+    assert_warns_once(M1281, "", "lds r17, 0x1F0", "0x1f0");
+    assert_warns_once(M328, "", "lds r17, 0x900", "0x0900");
 }

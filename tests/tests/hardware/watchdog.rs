@@ -4,18 +4,19 @@ use avr_emulator_core::{Notice, Pin};
 use bitmote_tests::toolchain::{assemble, compile};
 
 use crate::bench::{Bench, Run, run};
-use crate::program::{BOTH, M103, M128, ORIGIN};
+use crate::chips::*;
+use crate::program::ORIGIN;
 
-const UNLOCK: &str = "put WDTCR, 1<<WDCE|1<<WDE";
+pub const UNLOCK: &str = "put WDTCSR, 1<<WDCE|1<<WDE";
 
 /// Runs `before`, lets the watchdog bite, and runs `after`. A byte in SRAM tells the two starts apart.
-fn after_reset(before: &str, after: &str) -> String {
+pub fn after_reset(before: &str, after: &str) -> String {
     format!(
-        "lds r16, 0x300; sts 0x300, r3; tst r16; brne 9f; {before}; put WDTCR, 1<<WDE; 8: rjmp 8b; 9: {after}"
+        "lds r16, 0x300; sts 0x300, r3; tst r16; brne 9f; {before}; put WDTCSR, 1<<WDE; 8: rjmp 8b; 9: {after}"
     )
 }
 
-fn resets(run: &Run) -> Vec<u64> {
+pub fn resets(run: &Run) -> Vec<u64> {
     run.notices.iter().filter(|(_, notice)| *notice == Notice::WatchdogReset).map(|&(at, _)| at).collect()
 }
 
@@ -26,7 +27,7 @@ fn the_prescaler_sets_the_time_out() {
     for (chip, hz) in [(M103, 350_000), (M128, 956_500)] {
         for select in [0, 1, 4, 7] {
             let cycles = ((16_384u64 << select) * 4_000_000).div_ceil(hz);
-            let bench = Bench::new(chip, &format!("{UNLOCK}; put WDTCR, 1<<WDE|{select}; wdr; idle"));
+            let bench = Bench::new(chip, &format!("{UNLOCK}; put WDTCSR, 1<<WDE|{select}; wdr; idle"));
             assert_eq!(resets(&bench.run_for(cycles + 100)), [7 + cycles]);
         }
     }
@@ -34,40 +35,40 @@ fn the_prescaler_sets_the_time_out() {
 
 #[test]
 fn wdr_restarts_the_time_out() {
-    for chip in BOTH {
-        let bench = Bench::new(chip, "put WDTCR, 1<<WDE; 1: wait 60000; wdr; rjmp 1b");
+    for chip in ALL {
+        let bench = Bench::new(chip, "put WDTCSR, 1<<WDE; 1: wait 60000; wdr; rjmp 1b");
         assert_eq!(resets(&bench.run_for(500_000)), [0; 0]);
     }
 }
 
 #[test]
 fn turning_it_off_takes_the_timed_sequence() {
-    for chip in BOTH {
+    for chip in ALL {
         let statements = format!(
-            "put WDTCR, 1<<WDE; put WDTCR, 0; log WDTCR; {UNLOCK}; wait 3; put WDTCR, 0; log WDTCR
-             {UNLOCK}; nop; put WDTCR, 0; wait 4; log WDTCR"
+            "put WDTCSR, 1<<WDE; put WDTCSR, 0; log WDTCSR; {UNLOCK}; wait 3; put WDTCSR, 0; log WDTCSR
+             {UNLOCK}; nop; put WDTCSR, 0; wait 4; log WDTCSR"
         );
         assert_eq!(Bench::new(chip, &statements).run_to_end().log(), [0x08, 0x08, 0x00]);
     }
 }
 
 #[test]
-fn only_the_atmega128_guards_the_prescaler() {
-    for (chip, expected) in [(M103, 0x0D), (M128, 0x08)] {
-        assert_eq!(Bench::new(chip, "put WDTCR, 1<<WDE|5; log WDTCR").run_for(100).log(), [expected]);
+fn all_but_the_atmega103_guard_the_prescaler() {
+    for (chip, expected) in ALL.map(|chip| (chip, if chip == M103 { 0x0D } else { 0x08 })) {
+        assert_eq!(Bench::new(chip, "put WDTCSR, 1<<WDE|5; log WDTCSR").run_for(100).log(), [expected]);
     }
 }
 
 #[test]
 fn the_wdton_fuse_keeps_it_on() {
-    let bench = Bench::new(M128, &format!("{UNLOCK}; put WDTCR, 0; idle")).fused(&[0xCF, 0x99, 0xFE]);
+    let bench = Bench::new(M128, &format!("{UNLOCK}; put WDTCSR, 0; idle")).fused(&[0xCF, 0x99, 0xFE]);
     assert_eq!(resets(&bench.run_for(70_000)), [68_517 - ORIGIN]);
 }
 
 #[test]
 fn it_resets_a_chip_in_power_down() {
     for chip in BOTH {
-        let statements = after_reset("put WDTCR, 1<<WDE; put MCUCR, 1<<SE|1<<SM1; sleep", "note 1");
+        let statements = after_reset("put WDTCSR, 1<<WDE; put SMCR, 1<<SE|1<<SM1; sleep", "note 1");
         assert_eq!(run(chip, &statements).log(), [1]);
     }
 }
@@ -77,7 +78,7 @@ fn a_reset_clears_the_io_registers_and_frees_the_pins() {
     for chip in BOTH {
         let registers = ["DDRA", "PORTA", "TCCR1B", "TIMSK", "OCR2", "UBRR0L", "ADMUX", "EIMSK", "RAMPZ"];
         let before = registers.map(|name| format!("put {name}, 1;")).concat();
-        let after = registers.map(|name| format!("log {name};")).concat() + "log WDTCR";
+        let after = registers.map(|name| format!("log {name};")).concat() + "log WDTCSR";
         let run = run(chip, &after_reset(&before, &after));
         let reset = resets(&run)[0];
         assert_eq!(run.log(), [0; 10]);
@@ -97,7 +98,7 @@ fn the_reset_flags_tell_the_cause() {
 #[test]
 fn the_stack_pointer_and_sreg_start_at_zero_after_any_reset() {
     let source = "in r4, SPL\n in r5, SPH\n in r6, SREG\n inc r20\n cpi r20, 2\n 1: breq 1b
-                  ldi r16, 1<<WDE\n out SPL, r16\n out SPH, r16\n out WDTCR, r16\n sei\n 2: rjmp 2b";
+                  ldi r16, 1<<WDE\n out SPL, r16\n out SPH, r16\n out WDTCSR, r16\n sei\n 2: rjmp 2b";
     for chip in BOTH {
         let bench = Bench::with_image(chip, assemble(chip, source));
         assert_eq!(bench.run_for(100).registers[4..7], [0; 3]);
@@ -129,9 +130,11 @@ fn a_noinit_variable_survives_a_reset() {
 
 #[test]
 fn the_bootrst_fuse_starts_the_chip_in_the_boot_section() {
-    let source = "ldi r20, 1\n 1: rjmp 1b\n .org 0x1E000\n ldi r20, 2\n 2: rjmp 2b";
-    let bench = Bench::with_image(M128, assemble(M128, source));
-    assert_eq!([0x99, 0x98].map(|high| bench.fused(&[0xCF, high]).run().registers[20]), [1, 2]);
+    for chip in LARGE_ENHANCED {
+        let source = "ldi r20, 1\n 1: rjmp 1b\n .org 0x1E000\n ldi r20, 2\n 2: rjmp 2b";
+        let bench = Bench::with_image(chip, assemble(chip, source));
+        assert_eq!([0x99, 0x98].map(|high| bench.fused(&[0xCF, high]).run().registers[20]), [1, 2]);
+    }
 }
 
 /// ATmega128, pages 35 to 39 and 51: the start-up time and 0, 4K or 64K of the watchdog's periods.

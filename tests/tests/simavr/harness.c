@@ -1,9 +1,10 @@
-/* Runs a raw flash image on simavr's ATmega128 until it jumps to itself, and prints its state:
+/* Runs a raw flash image on one of simavr's chips until it jumps to itself, and prints its state:
    one line for each item, with a name and then decimal numbers. */
 
 #include <inttypes.h>
 #include <stdbool.h>
 #include <stdio.h>
+#include <string.h>
 
 #include <simavr/sim_avr.h>
 
@@ -36,16 +37,16 @@ static void print_state(const avr_t *avr, uint64_t instructions) {
 }
 
 int main(int argc, char **argv) {
-    FILE *file = argc == 2 ? fopen(argv[1], "rb") : NULL;
-    avr_t *avr = avr_make_mcu_by_name("atmega128");
-    if (!file || !avr || avr_init(avr) != 0) {
-        fprintf(stderr, "usage: harness FLASH_FILE\n");
+    FILE *file = argc == 3 ? fopen(argv[2], "rb") : NULL;
+    avr_t *avr = file ? avr_make_mcu_by_name(argv[1]) : NULL;
+    if (!avr || avr_init(avr) != 0) {
+        fprintf(stderr, "usage: harness CHIP FLASH_FILE\n");
         return 2;
     }
     avr_loadcode(avr, flash, fread(flash, 1, sizeof flash, file), 0);
     fclose(file);
-    /* simavr starts the stack pointer at the end of SRAM, but this chip starts it at 0. */
-    avr->data[R_SPL] = avr->data[R_SPH] = 0;
+    /* simavr starts the stack pointer at the end of SRAM, but the ATmega128 starts it at 0. */
+    if (strcmp(argv[1], "atmega128") == 0) avr->data[R_SPL] = avr->data[R_SPH] = 0;
     /* One instruction for each call of avr_run. */
     avr->run_cycle_limit = 1;
 

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use avr_emulator_core::{
-    ATMEGA128, Accelerator, Analog, Cycle, Drive, EEPROM_BYTES, Inputs, Mcu, Notice, PinEnvironment, PinSet,
+    Accelerator, Analog, Chip, Cycle, Drive, EEPROM_BYTES, Inputs, Mcu, Notice, PinEnvironment, PinSet,
     Program, Setup, Shared, Translation, Wiring,
 };
 use bitmote_tests::toolchain::run_tool;
@@ -31,18 +31,20 @@ impl Simavr {
         Self(folder)
     }
 
-    pub fn assert_agrees(&self, flash: &[u8], label: &str) -> Report {
+    pub fn assert_agrees(&self, chip: &'static Chip, flash: &[u8], label: &str) -> Report {
+        let label = format!("{}, {label}", chip.name);
         let file = self.0.path().join("flash.bin");
         std::fs::write(&file, flash).expect("a writable folder");
-        let output = run_tool(Command::new(self.0.path().join("harness")).arg(file));
+        let output =
+            run_tool(Command::new(self.0.path().join("harness")).arg(chip.name.to_lowercase()).arg(file));
         let output = String::from_utf8_lossy(&output);
         let theirs = |item: &str| -> Vec<u64> {
             let line = output.lines().find_map(|line| line.strip_prefix(item)?.strip_prefix(' '));
             line.expect("every item").split(' ').map(|number| number.parse().expect("a number")).collect()
         };
-        for (way, mcu) in run_ours(flash, Cycle(theirs("cycles")[0] + 1000)) {
+        for (way, mcu) in run_ours(chip, flash, Cycle(theirs("cycles")[0] + 1000)) {
             assert!(mcu.halted_at().is_some(), "{label}, {way}: no halt; the fault is {:?}", mcu.fault());
-            for (item, ours) in state_of(&mcu) {
+            for (item, ours) in state_of(chip, &mcu) {
                 let theirs = theirs(item);
                 assert_eq!(ours.len(), theirs.len());
                 for (index, (ours, theirs)) in ours.into_iter().zip(theirs).enumerate() {
@@ -56,10 +58,10 @@ impl Simavr {
 }
 
 /// Under the names that the harness prints.
-fn state_of(mcu: &Mcu) -> [(&'static str, Vec<u64>); 7] {
+fn state_of(chip: &Chip, mcu: &Mcu) -> [(&'static str, Vec<u64>); 7] {
     let widen = |bytes: &[u8]| bytes.iter().copied().map(u64::from).collect();
     [
-        ("sram", widen(&mcu.ram()[ATMEGA128.ram_start.into()..=ATMEGA128.ram_end.into()])),
+        ("sram", widen(&mcu.ram()[chip.ram_start.into()..=chip.ram_end.into()])),
         ("registers", widen(mcu.registers())),
         ("sreg", vec![mcu.sreg().into()]),
         ("sp", vec![mcu.sp().into()]),
@@ -69,9 +71,9 @@ fn state_of(mcu: &Mcu) -> [(&'static str, Vec<u64>); 7] {
     ]
 }
 
-fn run_ours(flash: &[u8], until: Cycle) -> [(&'static str, Mcu); 3] {
+fn run_ours(chip: &'static Chip, flash: &[u8], until: Cycle) -> [(&'static str, Mcu); 3] {
     let [ordinary, eager] = [Translation::WhenHot, Translation::Eagerly]
-        .map(|translation| Program::new(&ATMEGA128, flash, None, translation));
+        .map(|translation| Program::new(chip, flash, None, translation));
     let setup = Setup {
         clock_hz: 4_000_000,
         crystal: avr_emulator_core::Ratio::new(4_000_000, 32_768),

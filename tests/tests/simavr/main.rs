@@ -1,4 +1,4 @@
-//! Results and cycles of the ATmega128's instructions against libsimavr, an independent emulator.
+//! Results and cycles of each chip's instructions against libsimavr, an independent emulator.
 //! It is no oracle for interrupts or peripherals, so the programs use neither.
 
 mod code;
@@ -10,21 +10,30 @@ mod sweep;
 
 use std::collections::BTreeSet;
 
+use avr_emulator_core::{ATMEGA128, ATMEGA328P, ATMEGA1281, ATMEGA1284P, Chip};
 use machines::Simavr;
 
-const RANDOM_PROGRAMS: u64 = 64;
+/// simavr lacks the ATmega103.
+const CHIPS: [&Chip; 4] = [&ATMEGA128, &ATMEGA328P, &ATMEGA1281, &ATMEGA1284P];
+const RANDOM_PROGRAMS: u64 = 32;
 
 #[test]
 fn random_programs_agree_and_use_every_instruction() {
     let simavr = Simavr::build();
+    for (first_seed, chip) in (0..).step_by(RANDOM_PROGRAMS as usize).zip(CHIPS) {
+        assert_random_programs_agree(&simavr, chip, first_seed);
+    }
+}
+
+fn assert_random_programs_agree(simavr: &Simavr, chip: &'static Chip, first_seed: u64) {
     let (mut executed, mut instructions) = (BTreeSet::new(), 0);
-    for seed in 0..RANDOM_PROGRAMS {
-        let report = simavr.assert_agrees(&random::program(seed), &format!("seed {seed}"));
+    for seed in first_seed..first_seed + RANDOM_PROGRAMS {
+        let report = simavr.assert_agrees(chip, &random::program(chip, seed), &format!("seed {seed}"));
         executed.extend(report.opcodes);
         instructions += report.instructions;
     }
-    println!("{instructions} instructions, {} different opcodes", executed.len());
-    for form in code::FORMS {
+    println!("{}: {instructions} instructions, {} different opcodes", chip.name, executed.len());
+    for form in code::FORMS.iter().filter(|form| random::has_elpm(chip) || !form.name.starts_with("elpm")) {
         assert!(executed.iter().any(|&opcode| form.matches(opcode)), "{} never ran", form.name);
     }
     for form in ["bset", "bclr", "brbs", "brbc"].map(code::form) {
@@ -37,9 +46,13 @@ fn random_programs_agree_and_use_every_instruction() {
     }
 }
 
+/// The chips share one arithmetic unit, so they take the sweeps in turn.
 fn assert_sweeps_agree(names: &[&str]) {
     let simavr = Simavr::build();
-    let counts = names.iter().map(|name| simavr.assert_agrees(&sweep::program(name), name).instructions);
+    let counts = names
+        .iter()
+        .zip(CHIPS.iter().cycle())
+        .map(|(name, chip)| simavr.assert_agrees(chip, &sweep::program(name), name).instructions);
     println!("{} instructions", counts.sum::<u64>());
 }
 

@@ -3,9 +3,9 @@
 //! They avoid what the manual leaves undefined: loading or storing a pointer's own register while
 //! stepping it. They also avoid these faults of simavr 1.6:
 //! - a skip takes ADIW or SBIW for a two-word instruction if bits 3 and 2 of its constant are set;
-//! - RAMPZ keeps all eight bits, so ELPM can read beyond flash.
+//! - RAMPZ keeps all eight bits, so ELPM can read beyond flash, as LPM can on a small chip.
 
-use avr_emulator_core::FLASH_BYTES;
+use avr_emulator_core::Chip;
 use radio_channel::Key;
 use rand::Rng;
 
@@ -15,11 +15,10 @@ use crate::code::{Code, FORMS, RAMPZ, SPH, SPL, SREG, X, Y, Z, form};
 const DATA: u16 = 0x100;
 const DATA_BYTES: u16 = 0x200;
 const COUNTERS: u16 = 0x400;
-const SUMS: u16 = 0x800;
-const SUM_BYTES: u16 = 0x700;
-const RAM_END: u16 = 0x10FF;
-/// EEDR and EEARL hold any byte, and do nothing while the EEPROM is idle.
-const SCRATCH_IO: [u16; 2] = [0x1D, 0x1E];
+const SUMS: u16 = 0x500;
+const STACK_BYTES: u16 = 0x100;
+/// These hold any byte and do nothing. They are EEDR and EEARL on the ATmega128, and GPIOR0 and GPIOR1 on later chips.
+const SCRATCH_IO: [[u16; 2]; 2] = [[0x1D, 0x1E], [0x1E, 0x2A]];
 /// Where carries and overflows happen.
 const EDGE_VALUES: [u16; 8] = [0x00, 0x01, 0x0F, 0x10, 0x7F, 0x80, 0xFE, 0xFF];
 
@@ -29,8 +28,10 @@ const MAIN_ROUNDS: u16 = 100;
 const MAX_DEPTH: u16 = 2;
 
 /// All of flash. What is not code is random, for LPM and ELPM to read.
-pub fn program(seed: u64) -> Vec<u8> {
+pub fn program(chip: &'static Chip, seed: u64) -> Vec<u8> {
     let mut generator = Generator {
+        chip,
+        scratch_io: SCRATCH_IO[usize::from(chip.name != "ATmega128")],
         random: Key::new(seed, "programs"),
         code: Code::default(),
         subroutines: Vec::new(),
@@ -42,7 +43,13 @@ pub fn program(seed: u64) -> Vec<u8> {
     generator.code.into_bytes()
 }
 
+pub fn has_elpm(chip: &Chip) -> bool {
+    chip.flash_bytes > 0x1_0000
+}
+
 struct Generator {
+    chip: &'static Chip,
+    scratch_io: [u16; 2],
     random: Key,
     code: Code,
     subroutines: Vec<u16>,
@@ -78,8 +85,9 @@ impl Generator {
 
     fn whole_program(&mut self) {
         self.code.emit_long("jmp", 0, 0);
-        // Low in flash, across the 64 KiB boundary, or high.
-        let base = self.pick(&[0x0100, 0x7F00, 0xE000]);
+        // Low in flash, across its middle, or high.
+        let words = self.chip.flash_bytes / 2;
+        let base = self.pick(&[0x0100, words / 2 - 0x100, words - 0x1800]);
         self.fill_to(base);
         for _ in 0..SUBROUTINES {
             let entry = self.code.here();
@@ -89,7 +97,7 @@ impl Generator {
             self.subroutines.push(entry);
         }
         self.code.0[1] = self.code.here();
-        self.code.load_pair(X, RAM_END);
+        self.code.load_pair(X, self.chip.ram_end);
         self.emit("out", &[('a', SPH), ('d', X + 1)]);
         self.emit("out", &[('a', SPL), ('d', X)]);
         for register in 0..16 {
@@ -98,7 +106,7 @@ impl Generator {
         }
         self.counted_loop(MAIN_ROUNDS, MAIN_PIECES, 0);
         self.code.halt();
-        self.fill_to(FLASH_BYTES / 2);
+        self.fill_to(words);
     }
 
     fn pieces(&mut self, count: u16, depth: u16) {
@@ -138,13 +146,14 @@ impl Generator {
         let (register, value) = (16 + self.below(16), self.pick(&EDGE_VALUES));
         self.code.load(register, value);
         self.emit("ldi", &[]);
+        self.keep_z_in_flash();
         self.emit("lpm Z", &[]);
     }
 
     /// Folds SREG and the last word's likely destination into a running sum. It changes r2 and r3.
     fn observe(&mut self) {
         let destination = form("mov").field(*self.code.0.last().expect("some code"), 'd');
-        let sum = SUMS + self.below(SUM_BYTES);
+        let sum = SUMS + self.below(self.chip.ram_end - STACK_BYTES - SUMS);
         self.emit("in", &[('a', SREG), ('d', 2)]);
         self.code.emit_long("lds", 3, sum);
         self.emit("swap", &[('d', 3)]);
@@ -158,7 +167,7 @@ impl Generator {
     fn address(&mut self) -> u16 {
         match self.below(8) {
             0 => self.below(X),
-            1 => 0x20 + self.pick(&SCRATCH_IO),
+            1 => 0x20 + self.pick(&{ self.scratch_io }),
             2 => self.pick(&[DATA, DATA + 0xFF, DATA + 0x100]),
             _ => DATA + self.below(DATA_BYTES),
         }
@@ -181,6 +190,13 @@ impl Generator {
     }
 
     fn flash_read(&mut self) {
+        if !has_elpm(self.chip) {
+            let name = self.pick(&["lpm", "lpm Z", "lpm Z+"]);
+            self.keep_z_in_flash();
+            let register = self.below(if name.ends_with('+') { Z } else { 32 });
+            self.emit(name, &[('d', register)]);
+            return self.observe();
+        }
         let name = self.pick(&["lpm", "lpm Z", "lpm Z+", "elpm", "elpm Z", "elpm Z+"]);
         let bank = self.below(2);
         self.code.load(16, bank);
@@ -196,18 +212,29 @@ impl Generator {
         self.emit("in", &[('a', RAMPZ)]);
     }
 
+    fn keep_z_in_flash(&mut self) {
+        if !has_elpm(self.chip) {
+            self.emit("andi", &[('d', Z + 1), ('k', ((self.chip.flash_bytes - 1) >> 8) as u16)]);
+        }
+    }
+
+    /// A scratch register that SBI and its kin can reach.
+    fn low_scratch_io(&mut self) -> u16 {
+        Some(self.pick(&{ self.scratch_io })).filter(|&address| address < 0x20).unwrap_or(self.scratch_io[0])
+    }
+
     fn io_access(&mut self) {
-        let (name, scratch) = (self.pick(&["in", "out", "sbi", "cbi"]), self.pick(&SCRATCH_IO));
+        let (name, scratch) = (self.pick(&["in", "out", "sbi", "cbi"]), self.pick(&{ self.scratch_io }));
         let address = match name {
             "in" => self.pick(&[scratch, scratch, SREG, SPL, SPH]),
             "out" => self.pick(&[scratch, scratch, SREG]),
-            _ => scratch,
+            _ => self.low_scratch_io(),
         };
         self.emit(name, &[('a', address)]);
     }
 
     fn skip(&mut self) {
-        let (name, scratch) = (self.pick(&["cpse", "sbrc", "sbrs", "sbic", "sbis"]), self.pick(&SCRATCH_IO));
+        let (name, scratch) = (self.pick(&["cpse", "sbrc", "sbrs", "sbic", "sbis"]), self.low_scratch_io());
         if name == "cpse" {
             // Equal about half the time.
             self.emit("andi", &[('d', 16), ('k', 1)]);

@@ -68,6 +68,9 @@ fn chip(elf: &Elf, bytes: &[u8]) -> Result<Option<ChipKind>, String> {
     match (device, elf.header.e_flags & ARCHITECTURE_BITS) {
         (Some(b"atmega103"), _) | (None, 3 | 31) => Ok(Some(ChipKind::Atmega103)),
         (Some(b"atmega128" | b"atmega128a"), _) | (None, 5 | 51) => Ok(Some(ChipKind::Atmega128)),
+        (Some(b"atmega328p"), _) => Ok(Some(ChipKind::Atmega328p)),
+        (Some(b"atmega1281"), _) => Ok(Some(ChipKind::Atmega1281)),
+        (Some(b"atmega1284p"), _) => Ok(Some(ChipKind::Atmega1284p)),
         (Some(other), _) => Err(format!(
             "built for the {}, but motes have an atmega103 or an atmega128",
             String::from_utf8_lossy(other)
