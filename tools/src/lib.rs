@@ -10,7 +10,7 @@ mod terminal;
 
 pub use bitmote_emulator as emulator;
 pub use bitmote_formats::image::{load_image, parse_image};
-pub use bitmote_formats::{Failure, Notice, Supervisor};
+pub use bitmote_formats::{Failure, Notice, Supervisor, load_board};
 pub use bitmote_run::{MoteReport, RunOutcome, RunReport, Runner};
 pub use bitmote_scenario::Scenario;
 pub use bitmote_search::races::{Race, RaceOptions, RaceReport, find_races};

@@ -54,6 +54,12 @@ impl Pin {
     }
 }
 
+impl std::fmt::Display for Pin {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "P{}{}", char::from(b'A' + self.0 / 8), self.0 % 8)
+    }
+}
+
 /// What the chip does to its pins, after the board's wires have joined them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Drive {
@@ -147,10 +153,10 @@ impl Inputs {
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq, Eq)]
 pub struct Wiring {
     /// Pairs of the chip's pins that the board joins.
-    pub wires: &'static [(Pin, Pin)],
+    pub wires: Vec<(Pin, Pin)>,
     /// The pins that parts listen to. A part on SPI's data output must not answer on any input.
     pub sensed: PinSet,
     pub supply_microvolts: u32,

@@ -6,13 +6,13 @@ use std::ops::Range;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, OnceLock};
 
-use avr_emulator_core::{EEPROM_BYTES, EepromCells, FLASH_BYTES, Program, Shared, Translation};
+use avr_emulator_core::{Chip, EEPROM_BYTES, EepromCells, Program, Shared, Translation};
 use bitmote_snapshot::{network as stored, store_enum, store_struct};
 use radio_channel::{
     BitFlip, Graph, GraphError, Key, LinkChange, MoteId, Point, RadioModel, Reception, Tick, Ticks,
 };
 
-use crate::board::Board;
+use crate::board::{Board, BoardDesign};
 use crate::energy::Currents;
 use crate::error::Error;
 use crate::image::{Image, Memory, Reach, Variable};
@@ -116,7 +116,7 @@ pub struct Firmware(Arc<Prepared>);
 
 struct Prepared {
     image: Image,
-    board: Board,
+    design: BoardDesign,
     program: Program,
     eeprom: EepromCells,
     node_ids: Vec<Variable>,
@@ -125,11 +125,25 @@ struct Prepared {
 
 impl Firmware {
     pub fn new(image: Image, board: Board) -> Result<Self, Error> {
-        Self::with_translation(image, board, Translation::default())
+        if board == Board::Custom {
+            Err(Error::UndescribedBoard)
+        } else {
+            Self::with_design(image, board.design())
+        }
+    }
+
+    /// Makes an image ready for any board, such as one from a file.
+    pub fn with_design(image: Image, design: BoardDesign) -> Result<Self, Error> {
+        Self::with_translation(image, design, Translation::default())
     }
 
     #[doc(hidden)]
-    pub fn with_translation(image: Image, board: Board, translation: Translation) -> Result<Self, Error> {
+    pub fn with_translation(
+        image: Image,
+        board: impl Into<BoardDesign>,
+        translation: Translation,
+    ) -> Result<Self, Error> {
+        let board: BoardDesign = board.into();
         if let Some(chip) = image.chip.filter(|&chip| chip != board.chip()) {
             return Err(Error::WrongChip {
                 image: chip.name(),
@@ -137,46 +151,58 @@ impl Firmware {
                 chip: board.chip().name(),
             });
         }
-        for (memory, size, capacity) in
-            [("flash", image.flash.len(), FLASH_BYTES), ("EEPROM", image.eeprom.len(), EEPROM_BYTES)]
-        {
+        let chip = board.description();
+        for (memory, size, capacity) in [
+            ("flash", image.flash.len(), chip.flash_bytes),
+            ("EEPROM", image.eeprom.len(), chip.eeprom_bytes),
+        ] {
             if size > capacity {
                 return Err(Error::TooLarge { memory, size, capacity });
             }
         }
         let mut eeprom = [0xFF; EEPROM_BYTES];
         eeprom[..image.eeprom.len()].copy_from_slice(&image.eeprom);
-        let program = Program::new(board.chip().description(), &image.flash, image.data_end, translation);
+        let program = Program::new(chip, &image.flash, image.data_end, translation);
         let node_ids = image.node_ids();
         let (eeprom, debug_types) = (Shared::new(eeprom), OnceLock::new());
-        Ok(Self(Arc::new(Prepared { image, board, program, eeprom, node_ids, debug_types })))
+        Ok(Self(Arc::new(Prepared { image, design: board, program, eeprom, node_ids, debug_types })))
     }
 
     pub fn image(&self) -> &Image {
         &self.0.image
     }
 
+    /// The built-in board, or else [`Board::Custom`].
     pub fn board(&self) -> Board {
-        self.0.board
+        self.design().board()
+    }
+
+    #[inline]
+    pub fn design(&self) -> BoardDesign {
+        self.0.design
+    }
+
+    fn chip(&self) -> &'static Chip {
+        self.design().description()
     }
 
     /// The low, high and extended fuse bytes: the image's, and the board's where the image has none.
     pub fn fuses(&self) -> [u8; 3] {
-        self.board().fuses_with(&self.image().fuses)
+        self.design().fuses_with(&self.image().fuses)
     }
 
     /// The CPU's rate without drift: that of the board's crystal, or of the internal oscillator if the fuses
     /// select it.
     pub fn clock_hz(&self) -> u64 {
-        self.board().description().clock_hz(self.fuses(), self.board().clock_hz())
+        self.chip().clock_hz(self.fuses(), self.design().clock_hz())
     }
 
     /// The bytes that an assignment to a variable in RAM or EEPROM writes.
     pub(crate) fn write_of(&self, variable: &Variable, value: i128) -> Result<Write, Error> {
         let (Variable(symbol, Reach { kept_bits, through }), bytes) = (variable, variable.bytes_of(value)?);
         let room = match symbol.memory {
-            Memory::Ram => self.board().chip().ram(),
-            Memory::Eeprom => 0..=EEPROM_BYTES as u16 - 1,
+            Memory::Ram => self.design().chip().ram(),
+            Memory::Eeprom => 0..=self.chip().eeprom_bytes as u16 - 1,
             Memory::Flash => return Err(Error::InFlash(symbol.name.clone())),
         };
         let size = if through.is_empty() { symbol.size as u16 } else { 2 };
@@ -200,7 +226,7 @@ impl Firmware {
         self.program().disassemble(address)
     }
 
-    /// What `read` makes of the image's debug sections. It is called once, since this crate knows no file syntax and
+    /// What `read` makes of the image's debug sections. It is called once, since this crate cannot read them and
     /// most runs need no types. Returns `None` if an earlier call gave another type.
     pub fn debug_types<T>(&self, read: impl FnOnce(&Image) -> T) -> Option<&T>
     where
@@ -305,7 +331,7 @@ impl MoteConfig {
             writes: Vec::new(),
             attached: Attached::default(),
             stimuli: Shared::default(),
-            sensors: Sensors::new(firmware.board().layout().battery_reading),
+            sensors: firmware.design().layout().adc.fresh_sensors(),
             eeprom,
             external_flash: None,
             flash_patches: Vec::new(),
@@ -326,7 +352,7 @@ impl MoteConfig {
         self.boot = Some(tick);
     }
 
-    /// Makes the CPU's crystal and Timer 0's run fast by so many parts per million, or slow if negative.
+    /// Makes the CPU's crystal and the watch crystal run fast by so many parts per million, or slow if negative.
     pub fn set_drift(&mut self, cpu_ppm: i32, watch_ppm: i32) -> Result<(), Error> {
         let drift = [cpu_ppm, watch_ppm];
         let is_plausible = drift.iter().all(|ppm| ppm.unsigned_abs() <= MAX_DRIFT_PPM);
@@ -357,23 +383,27 @@ impl MoteConfig {
     /// Puts a message in the board's format, with its CRC added, on the air at this mote alone. It waits
     /// for those of earlier calls.
     pub fn inject_packet(&mut self, at: Tick, message: &[u8]) -> Result<(), Error> {
-        self.stimuli.make_mut().inject(self.firmware.board().air_format(), at, message)
+        self.stimuli.make_mut().inject(self.firmware.design().needed_air_format()?, at, message)
     }
 
     /// Does what [`Self::set_sensor`] does, from a tick on.
     pub fn change_sensor(&mut self, at: Tick, channel: u8, sensor: Sensor) -> Result<(), Error> {
-        self.stimuli.make_mut().change_sensor(at, channel, sensor)
+        self.add_input(at, &Stimulus::Sensor(channel, sensor))
     }
 
     /// Bytes and packets wait for those of earlier ticks, in whatever order they are added.
     #[doc(hidden)]
     pub fn add_input(&mut self, at: Tick, stimulus: &Stimulus) -> Result<(), Error> {
-        self.stimuli.make_mut().add(self.firmware.board().air_format(), at, stimulus)
+        self.firmware.design().layout().add_stimulus(&mut self.stimuli, at, stimulus)
     }
 
-    /// Wires a sensor to an ADC channel from 1 to 7.
+    /// Wires a sensor to one of [`BoardDesign::sensor_channels`], which are 1 to 7 on a MICA.
     pub fn set_sensor(&mut self, channel: u8, sensor: Sensor) -> Result<(), Error> {
-        self.sensors.set(channel, sensor).ok_or(Error::BadSensor)
+        self.firmware
+            .design()
+            .layout()
+            .check_sensor(channel, sensor)
+            .map(|()| self.sensors.set(channel, sensor))
     }
 
     /// Changes a variable's initial value in this mote's image. A negative value is stored as two's complement.
@@ -403,18 +433,19 @@ impl MoteConfig {
 
     /// Changes what this mote's EEPROM holds at the start.
     pub fn set_eeprom(&mut self, address: u32, bytes: &[u8]) -> Result<(), Error> {
-        let range = within("EEPROM", EEPROM_BYTES, address, bytes)?;
+        let range = within("EEPROM", self.firmware.chip().eeprom_bytes, address, bytes)?;
         self.eeprom.make_mut()[range].copy_from_slice(bytes);
         Ok(())
     }
 
     /// Changes a few bytes of data in this mote's flash. Its code stays the image's.
     pub fn set_flash(&mut self, address: u32, bytes: &[u8]) -> Result<(), Error> {
-        within("flash", FLASH_BYTES, address, bytes)?;
+        within("flash", self.firmware.chip().flash_bytes, address, bytes)?;
         self.flash_patches.extend((address..).zip(bytes.iter().copied()));
         Ok(())
     }
 
+    /// A network cannot be built from a mote that has this although its board has no external flash.
     pub fn set_external_flash(&mut self, contents: &ExternalFlash) {
         self.external_flash = Some(contents.clone());
     }
@@ -425,9 +456,10 @@ impl MoteConfig {
         Ok(())
     }
 
-    /// Adds a part of your own to the board. It may share the board's pins, but for PB0 to PB3 and PB7.
+    /// Adds a part of your own to the board. It may share the board's pins. On a board with a radio, it may
+    /// not have SPI's pins or one that is wired to SPI's clock: on a MICA, PB0 to PB3 and PB7.
     pub fn attach(&mut self, part: impl Part) -> Result<(), Error> {
-        self.attached.add(part).ok_or(Error::ReservedPin)
+        self.attached.add(part, self.firmware.design().layout().reserved).ok_or(Error::ReservedPin)
     }
 
     /// The bytes in which this mote's flash differs from the image: first the node id, cut to the

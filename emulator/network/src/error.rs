@@ -48,10 +48,17 @@ pub enum Error {
     BadFrame,
     #[error("`{0}` is in flash; only its initial value can be set")]
     InFlash(String),
-    #[error("nothing can be attached to SPI's pins, PB0 to PB3, or to PB7")]
+    #[error("on this board nothing can be attached to SPI's pins, or to a pin that is wired to its clock")]
     ReservedPin,
     #[error("each mote's id must be above the one before, and at most {0}")]
     BadMoteIds(u32),
     #[error("the chip has no pin P{0}{1}")]
     NoSuchPin(char, u8),
+    #[error("board {board} has no {part}")]
+    NoSuchPart { board: &'static str, part: &'static str },
+    /// Takes the place of [`Self::BadSensor`] on a board whose channels are not a MICA's.
+    #[error("on board {board} a sensor is on one of the ADC channels {channels:?} and reads 0 to 1023")]
+    BadSensorOnBoard { board: &'static str, channels: Vec<u8> },
+    #[error("`Board::Custom` describes no board; give a `BoardDesign` to `Firmware::with_design`")]
+    UndescribedBoard,
 }

@@ -37,7 +37,7 @@ mod schedule;
 #[doc(hidden)]
 pub mod tooling;
 
-pub use board::Board;
+pub use board::{Board, BoardDesign, BoardMistake};
 pub use chip::ChipKind;
 pub use config::{Engine, ExternalFlash, Firmware, MoteConfig, Settings};
 pub use energy::Currents;

@@ -26,14 +26,13 @@ pub(crate) struct Mote {
 
 impl Mote {
     pub fn new(id: MoteId, config: &MoteConfig, settings: &Settings) -> Self {
-        let (firmware, board) = (&config.firmware, config.firmware.board());
-        let [cpu_rate, watch_rate] =
-            [(firmware.clock_hz(), config.drift[0]), (board.crystal_hz(), config.drift[1])]
-                .map(|(hz, ppm)| drifted(hz, ppm));
+        let (firmware, board) = (&config.firmware, config.firmware.design());
+        let cpu_rate = drifted(firmware.clock_hz(), config.drift[0]);
+        let watch_rate = board.layout().watch_crystal_hz.map(|hz| drifted(hz, config.drift[1]));
         let clock = Clock::new(config.boot.unwrap_or_else(|| settings.random_boot(id)), cpu_rate);
         let setup = Setup {
             clock_hz: firmware.clock_hz(),
-            crystal: Ratio::new(cpu_rate, watch_rate),
+            crystal: watch_rate.map_or(Ratio::STOPPED, |rate| Ratio::new(cpu_rate, rate)),
             fuses: firmware.fuses(),
             eeprom: config.eeprom.clone(),
             patches: config.flash_patches(id),
@@ -83,10 +82,10 @@ impl Mote {
     /// Whether a restored mote can have been running this firmware at `now`. A mote whose clock is far from
     /// `now` would take very long to catch up.
     pub fn is_consistent_with(&self, firmware: &Firmware, now: Tick) -> bool {
-        let (board, clock) = (firmware.board(), self.clock());
+        let (board, clock) = (firmware.design(), self.clock());
         // In formats 1 and 2 a mote runs on the board's crystal, whatever its fuses select.
         let rate = [firmware.clock_hz(), board.clock_hz()].into_iter().find(|&hz| clock.is_near(hz));
-        self.board.board().air_format() == board.air_format()
+        self.mcu.fits(firmware.program())
             && rate.is_some_and(|hz| self.has_stopped() || self.mcu.is_near(clock.cycle_at(now), hz))
     }
 
@@ -153,7 +152,7 @@ impl Mote {
     /// The band of [`RadioContext::heard`], if the mote's radio or its probe reads that.
     #[inline]
     pub fn wide_band(&self, program: &Program) -> Option<Passband> {
-        let family = self.board.board().air_format().family();
+        let family = self.board.layout().family();
         (family == Family::OnOffKeyed || probes_radio(program)).then_some(Passband::wide(family))
     }
 
@@ -162,7 +161,9 @@ impl Mote {
         let (parts, clock, mut meter) =
             (&self.board.small.common, self.clock(), self.board.small.common.meter);
         if !meter.is_off {
-            meter.count_radio(self.board.radio(), now);
+            if self.board.layout().radio.is_some() {
+                meter.count_radio(self.board.radio(), now);
+            }
             meter.count_leds(parts.leds, now);
             meter.count_sensors(false, now);
             let ticks_of = |cycles| (clock.tick_of(Cycle(cycles)) - clock.boot).0;
@@ -247,11 +248,15 @@ impl Mote {
         });
     }
 
+    pub fn eeprom(&self) -> &[u8] {
+        &self.mcu.eeprom()[..self.board.layout().chip.description().eeprom_bytes]
+    }
+
     /// A byte of SRAM or of the EEPROM.
     pub fn stored_byte(&self, program: &Program, memory: Memory, address: u16) -> Option<u8> {
         let is_in_sram = program.is_sram(address);
         match memory {
-            Memory::Eeprom => self.mcu.eeprom().get(usize::from(address)).copied(),
+            Memory::Eeprom => self.eeprom().get(usize::from(address)).copied(),
             _ => self.mcu.ram().get(usize::from(address)).copied().filter(|_| is_in_sram),
         }
     }

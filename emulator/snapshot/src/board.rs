@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteArray;
 
+use crate::at86rf230::At86rf230;
 use crate::cc1000::Cc1000;
 use crate::cc2420::Cc2420;
 use crate::channel::Heard;
@@ -33,6 +34,21 @@ pub enum Board {
     Mica128,
     Mica2,
     Micaz,
+    Mica2dot,
+    Iris,
+    Uno,
+    /// Its [`BoardDesign`] is stored with its image.
+    Custom,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum BoardDesign {
+    BuiltIn(Board),
+    /// The text of a board file, which has a version of its own.
+    File {
+        text: String,
+    },
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -47,9 +63,22 @@ pub struct SmallParts {
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Radio {
-    Tr1000(MicaRadio),
-    Cc1000 { cc1000: Cc1000 },
-    Cc2420 { cc2420: Cc2420 },
+    Tr1000 {
+        #[serde(flatten)]
+        tr1000: MicaRadio,
+    },
+    Cc1000 {
+        cc1000: Cc1000,
+    },
+    Cc2420 {
+        cc2420: Cc2420,
+    },
+    At86rf230 {
+        at86rf230: At86rf230,
+    },
+    Absent {
+        no_radio: bool,
+    },
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -62,7 +91,8 @@ pub struct CommonParts {
     pub potentiometer: Ds1804,
     pub id_chip: Ds2401,
     pub sensor_gains: Option<Ad5242Pair>,
-    pub sensors: [Sensor; 7],
+    /// Those on ADC channels 1 to 7, and then on channel 0 unless it reads at random.
+    pub sensors: Vec<Sensor>,
     pub sensor_key: Key,
     pub warnings: Option<Warnings>,
     #[serde(default)]

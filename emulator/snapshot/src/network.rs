@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::board::{Board, Circuit};
+use crate::board::{BoardDesign, Circuit};
 use crate::channel::{Channel, Waveform};
 use crate::frames::Fates;
 use crate::image::{Image, Memory};
@@ -14,7 +14,7 @@ use crate::{MoteId, Tick};
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub struct StoredNetwork {
     pub channel: Channel,
-    pub images: Vec<(Image, Board)>,
+    pub images: Vec<(Image, BoardDesign)>,
     /// For each mote, an index into `images`.
     pub image_of_mote: Vec<usize>,
     pub supply: Option<ExternalActions>,
@@ -114,4 +114,6 @@ pub struct Currents {
     pub milliamps: Vec<f64>,
     #[serde(default)]
     pub chosen: u32,
+    #[serde(default)]
+    pub are_volts_chosen: bool,
 }

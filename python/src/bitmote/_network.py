@@ -304,7 +304,13 @@ class Mote:
         return self._change("power", on=on, at=at)
 
     @property
+    def board(self) -> str:
+        """The name of its board."""
+        return str(self._ask("mote")["board"])
+
+    @property
     def leds(self) -> Leds:
+        """One that its board lacks is never lit."""
         return Leds(**self._ask("mote")["leds"])
 
     @property
@@ -325,8 +331,10 @@ class Mote:
 
     def sensor(self, channel: int) -> int | None:
         """None is random."""
-        reading: int | None = dict(enumerate(self._ask("mote")["sensors"], 1))[channel]
-        return reading
+        readings: dict[int, int | None] = {int(key): reading for key, reading in self._ask("mote")["adc"].items()}
+        if channel not in readings:
+            raise KeyError(f"board {self.board} has sensors on the ADC channels {list(readings)}, and not on {channel}")
+        return readings[channel]
 
     def set_sensor(self, channel: int, reading: int | None, *, at: Time | None = None) -> int:
         return self._change("set_sensor", channel=channel, value=reading, at=at)

@@ -1,5 +1,6 @@
 //! The `bitmote` command, used as a person or a script uses it.
 
+mod board_files;
 mod boards;
 mod changing;
 mod control;

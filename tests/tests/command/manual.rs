@@ -44,6 +44,18 @@ fn blocks<'a>(text: &'a str, language: &'a str) -> impl Iterator<Item = &'a str>
         .filter_map(move |block| block.strip_prefix(language)?.strip_prefix('\n'))
 }
 
+/// Writes each block whose first line is a comment that names its file.
+fn write_named_blocks(dir: &TestDir, text: &str) {
+    for (language, mark) in [("toml", "# "), ("c", "// ")] {
+        for block in blocks(text, language) {
+            let name = block.lines().next().and_then(|line| line.strip_prefix(mark));
+            name.filter(|name| name.ends_with(&format!(".{language}")))
+                .into_iter()
+                .for_each(|name| dir.write(name, block));
+        }
+    }
+}
+
 /// A folder with `bitmote` in it, and a stand-in for each file that the manual takes a reader to have.
 fn dir_with_fixtures() -> TestDir {
     let dir = crate::dir();
@@ -111,6 +123,7 @@ fn every_command_in_the_manual_runs() {
     for (_, text) in pages().iter().filter(|(_, text)| text.contains("```sh")) {
         let dir = dir_with_fixtures();
         std::fs::create_dir(dir.path("mine")).unwrap();
+        write_named_blocks(&dir, text);
         blocks(text, "c").take(1).for_each(|source| dir.write("mine/report.c", source));
         for line in blocks(text, "sh").collect::<String>().replace("\\\n", " ").lines() {
             if !LEFT_OUT.iter().any(|start| line.starts_with(start)) {
@@ -120,6 +133,24 @@ fn every_command_in_the_manual_runs() {
         }
     }
     assert!(tried > 30, "{tried}");
+}
+
+#[test]
+fn the_manuals_own_board_does_what_its_page_says() {
+    let (dir, page) = (dir_with_fixtures(), std::fs::read_to_string(root().join("docs/boards.md")).unwrap());
+    write_named_blocks(&dir, &page);
+    let commands = blocks(&page, "sh").find(|block| block.contains("logger.toml")).unwrap().trim_end();
+    let result =
+        run_tool(&mut shell(&dir, &format!("{commands} --json --events events --expect 0:status==0x9c")));
+    let lit = dir.events("events").into_iter().filter(|event| event["green"] == true);
+    let lit: Vec<_> = lit.map(|event| event["tick"].as_u64().unwrap()).collect();
+    assert!(matches!(lit[..], [8_000_000..8_040_000]), "{lit:?}");
+    let result: serde_json::Value = serde_json::from_slice(&result).unwrap();
+    let asleep = result["motes"][0]["energy"]["loads"]["cpu_power_save"]["joules"].as_f64().unwrap();
+    assert!((asleep / (4.0 * 0.002e-3 * 3.3) - 1.0).abs() < 0.01, "{asleep}");
+
+    dir.write("logger.toml", dir.read("logger.toml").replace("PB6", "PB5"));
+    assert_eq!(dir.run("run logger.elf --board logger.toml").stderr, blocks(&page, "text").next().unwrap());
 }
 
 fn helps(dir: &TestDir, command: &str) -> Vec<(String, String)> {

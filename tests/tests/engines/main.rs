@@ -1,6 +1,7 @@
 //! The fast engine gives the reference engine's events and final state, on any number of threads.
 //! `BITMOTE_TEST_SCALE=100` tries a hundred times as many seeds, and `BITMOTE_TEST_SEED=7` only that one.
 
+mod board_files;
 mod differences;
 mod idioms;
 mod listeners;
@@ -72,7 +73,7 @@ fn random_mote(random: &mut Key, firmware: &Firmware) -> MoteConfig {
         mote.send_to_uart(Tick(random.random_range(0..200_000)), 31_250, &random.random::<[u8; 4]>())
             .unwrap();
     }
-    if random.random_bool(0.3) {
+    if random.random_bool(0.3) && firmware.design().radio().is_some() {
         mote.inject_packet(Tick(random.random_range(0..100_000)), &[0xFF, 0xFF, 4, 0x7D, 1, 9]).unwrap();
     }
     if random.random_bool(0.2) {
@@ -156,7 +157,10 @@ fn random_programs_with_interrupts_give_one_digest() {
         let motes: Vec<_> = (0..random.random_range(1..=5))
             .map(|index| {
                 // The programs drive a MICA's radio pins.
-                let board = *[&BOARDS[..], &BOARDS, Board::ALL].concat().choose(&mut random).unwrap();
+                let board = *[&BOARDS[..], &BOARDS, &BOARDS, &[Board::Mica2, Board::Micaz]]
+                    .concat()
+                    .choose(&mut random)
+                    .unwrap();
                 let image = programs::random_program(board, random.with(index));
                 random_mote(
                     &mut random,

@@ -33,7 +33,7 @@ fn a_difference_in_a_radios_register_or_fifo_is_seen_though_the_digest_is_the_sa
             Radio::Cc1000 { cc1000 } => cc1000.registers[index] ^= 1,
             Radio::Cc2420 { cc2420 } if field.ends_with("ram") => cc2420.memory.ram[index] ^= 1,
             Radio::Cc2420 { cc2420 } => cc2420.memory.registers[index] ^= 1,
-            Radio::Tr1000(_) => unreachable!("a TR1000 has no registers"),
+            _ => unreachable!("no case has another radio"),
         })
         .unwrap();
         assert_eq!(changed.digest(), network.digest());

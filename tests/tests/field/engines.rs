@@ -12,6 +12,7 @@ const NETWORKS: &[&str] = &[
     "field/mica2/TestTimeSync.elf field/mica2/TestTimeSyncPoller.elf --board mica2 --motes 2,1 --drift \
      1=20 --for 12s",
     "field/mica2/TinyDBApp.elf --board mica2 --motes 3 --for 12s",
+    "field/mica2dot/CntToLedsAndRfm.elf field/mica2/RfmToLeds.elf field/mica2dot/TOSBase.elf --for 4s",
     "field/micaz/TestLpl.elf --board micaz --motes 3 --for 35s",
     "field/micaz/TestNetworkLpl.elf --board micaz --motes 3 --for 8s",
     "field/micaz/MultihopOscilloscope.elf --board micaz --grid 1x4 --range 1 --ber 0.002 --for 10s",

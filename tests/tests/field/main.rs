@@ -8,5 +8,6 @@ mod deluge;
 mod engines;
 mod ieee802154;
 mod macs;
+mod mica2dot;
 mod recording;
 mod time_sync;

@@ -16,7 +16,8 @@ use crate::differences::differences;
 use crate::program::{self, ORIGIN};
 
 pub const SUPPLY_MICROVOLTS: u32 = 3_072_000;
-static UNWIRED: Wiring = Wiring { wires: &[], sensed: PinSet::MAX, supply_microvolts: SUPPLY_MICROVOLTS };
+static UNWIRED: Wiring =
+    Wiring { wires: Vec::new(), sensed: PinSet::MAX, supply_microvolts: SUPPLY_MICROVOLTS };
 
 const MARK_PIN: Pin = Pin::new('C', 0);
 const TIME_LIMIT: u64 = 20_000_000;

@@ -1,5 +1,7 @@
 //! "Serial Peripheral Interface".
 
+use std::sync::LazyLock;
+
 use avr_emulator_core::{Notice, Pin, Wiring};
 
 use crate::bench::{Bench, Run, SUPPLY_MICROVOLTS, period, run};
@@ -201,11 +203,11 @@ fn a_master_becomes_a_slave_when_its_select_input_falls() {
 fn a_slave_can_be_clocked_by_timer_2() {
     const SCK: Pin = Pin::new('B', 1);
     const OC2: Pin = Pin::new('B', 7);
-    static WIRING: Wiring = Wiring {
-        wires: &[(OC2, SCK)],
+    static WIRING: LazyLock<Wiring> = LazyLock::new(|| Wiring {
+        wires: vec![(OC2, SCK)],
         sensed: !(OC2.mask() | SCK.mask()),
         supply_microvolts: SUPPLY_MICROVOLTS,
-    };
+    });
     for chip in BOTH {
         let statements = "put DDRB, 0x88; put SPCR, 0xC0; put SPDR, 0xC5; put OCR2, 50; put TCCR2, 0x19; idle
                           SPI_STC_vect: mark; log SPDR; put SPDR, 0x3A; reti";

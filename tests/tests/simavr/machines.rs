@@ -101,7 +101,8 @@ struct Unconnected;
 
 impl PinEnvironment for Unconnected {
     fn wiring(&self) -> &'static Wiring {
-        &Wiring { wires: &[], sensed: 0, supply_microvolts: 3_000_000 }
+        static WIRING: Wiring = Wiring { wires: Vec::new(), sensed: 0, supply_microvolts: 3_000_000 };
+        &WIRING
     }
 
     fn drive(&mut self, _: Cycle, _: &Drive) -> avr_emulator_core::PinSet {

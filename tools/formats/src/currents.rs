@@ -51,7 +51,7 @@ pub fn load(path: &Path, supervisor: &Supervisor) -> Result<Currents, Failure> {
         match names().find(|&(known, _)| known == name) {
             _ if value < 0.0 => return Err(fail("a current is 0 or more".into())),
             Some((_, load)) => currents.set_milliamps(load, value),
-            None if name == "voltage" => currents.volts = value,
+            None if name == "voltage" => currents.set_volts(value),
             None if UNUSED.iter().any(|start| name.starts_with(start)) => {}
             None => {
                 let closest = closest(

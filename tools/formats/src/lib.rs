@@ -2,6 +2,7 @@
 //!
 //! This crate serves `bitmote`, which exports the stable part of it. The rest may change in any release.
 
+mod board;
 mod cooja;
 pub mod currents;
 mod failure;
@@ -20,5 +21,6 @@ pub mod text;
 pub mod typed;
 pub mod values;
 
+pub use board::load_board;
 pub use failure::Failure;
 pub use supervisor::{Notice, Supervisor};

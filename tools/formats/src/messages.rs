@@ -37,7 +37,7 @@ pub struct Decoded {
 /// Decodes what the motes of one image send and receive.
 #[derive(Clone)]
 pub struct MessageDecoder {
-    format: AirFormat,
+    format: Option<AirFormat>,
     dialect: Option<Dialect>,
     has_ctp: bool,
     /// Whether IEEE 802.15.4 frames without TinyOS's network byte are Active Messages too.
@@ -51,7 +51,7 @@ impl MessageDecoder {
         let has_module =
             |name: &str| firmware.image().symbols.iter().any(|symbol| symbol.name.starts_with(name));
         Self {
-            format: firmware.board().air_format(),
+            format: firmware.design().air_format(),
             dialect: Dialect::of_image(firmware.image()),
             // A base station has no CTP of its own, but passes it on.
             has_ctp: has_module("Ctp") || has_module("BaseStationP"),
@@ -62,8 +62,9 @@ impl MessageDecoder {
 
     /// Decodes the bytes of a packet event.
     pub fn on_air(&self, bytes: &[u8]) -> Option<Decoded> {
-        let message = self.format.parse(bytes)?;
-        let message = match (self.format, message.data, message.source) {
+        let format = self.format?;
+        let message = format.parse(bytes)?;
+        let message = match (format, message.data, message.source) {
             (AirFormat::Mica | AirFormat::Mica2, ..) => message,
             (_, [_, _, data @ ..], _) if message.kind.is_some() => Message { data, ..message },
             (_, &[kind, group, ref data @ ..], None) if self.dialect == Some(Dialect::One) => {
@@ -94,7 +95,7 @@ impl MessageDecoder {
             (Dialect::Two, _) => return None,
             // TinyOS 1.x passes on a MICAz's whole header, which begins with the length.
             (_, &[length, _, _, _, _, _, to_low, to_high, kind, group, ref data @ ..])
-                if self.format == AirFormat::Ieee802154 =>
+                if self.format == Some(AirFormat::Ieee802154) =>
             {
                 ([to_high, to_low], None, kind, group, length, data)
             }

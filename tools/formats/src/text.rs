@@ -2,7 +2,7 @@
 
 use std::fmt::{Display, Write as _};
 
-use bitmote_emulator::{Board, Firmware, Image, MoteId, Tick};
+use bitmote_emulator::{BoardDesign, Firmware, Image, MoteId, Tick};
 
 /// Escapes control characters, so that a file or a firmware cannot command the terminal.
 pub fn printable(text: &str) -> String {
@@ -70,7 +70,7 @@ pub fn access_site(image: &Image, address: u32) -> String {
 }
 
 pub fn vector_name(firmware: &Firmware, vector: u8) -> &'static str {
-    firmware.board().description().vector_names().get(usize::from(vector)).unwrap_or(&"unknown")
+    firmware.design().description().vector_names().get(usize::from(vector)).unwrap_or(&"unknown")
 }
 
 pub fn describe_trouble(
@@ -83,9 +83,11 @@ pub fn describe_trouble(
     format!("mote {mote} at {tick} (tick {}), {}: {cause}", tick.0, code_location(image, address))
 }
 
-pub fn describe_packet(board: Board, bytes: &[u8]) -> String {
+pub fn describe_packet(board: BoardDesign, bytes: &[u8]) -> String {
     const BROADCAST: u16 = 0xFFFF;
-    let Some(message) = board.air_format().parse(bytes) else { return hex(bytes, " ") };
+    let Some(message) = board.air_format().and_then(|format| format.parse(bytes)) else {
+        return hex(bytes, " ");
+    };
     let fields = [
         message.source.map(|source| format!("from {source}")),
         message.destination.map(|to| if to == BROADCAST { "to all".into() } else { format!("to {to}") }),

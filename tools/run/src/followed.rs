@@ -21,7 +21,7 @@ pub(crate) struct Followed {
 
 impl Followed {
     pub fn new(place: &Arc<Place>, mote: &MoteView) -> Result<Self, String> {
-        let (scalar, sram) = (place.scalar()?, mote.firmware().board().chip().ram());
+        let (scalar, sram) = (place.scalar()?, mote.firmware().design().chip().ram());
         let addresses = match place.start() {
             (Memory::Ram, _) if place.is_behind_pointer() => *sram.start()..*sram.end() + 1,
             (Memory::Ram, start) => start as u16..(start as u16).saturating_add(scalar.size as u16),

@@ -90,7 +90,14 @@ impl<O> Key<O> {
         let field = (self.field_mut)(options);
         match text.to_str() {
             Some(list) if self.is_comma_list => {
-                list.split(',').try_for_each(|item| field.add(item.as_ref(), origin))
+                // A comma after text that is no value may be within a file's name.
+                let mut start = 0;
+                for (comma, _) in list.match_indices(',') {
+                    if field.add(list[start..comma].as_ref(), origin).is_ok() {
+                        start = comma + 1;
+                    }
+                }
+                field.add(list[start..].as_ref(), origin)
             }
             plain => {
                 plain.zip(self.check).map_or(Ok(()), |(text, check)| check(text))?;

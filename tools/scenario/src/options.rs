@@ -4,7 +4,7 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use bitmote_emulator::{Board, Engine, MoteId, Ticks};
+use bitmote_emulator::{Engine, MoteId, Ticks};
 use bitmote_formats::text::{closest, excerpt};
 use bitmote_formats::typed::Literal;
 use bitmote_formats::{Failure, values};
@@ -12,8 +12,8 @@ use bitmote_formats::{Failure, values};
 use crate::key::{Absorb, keys};
 use crate::topology::{Layout, Model, Move, Waypoints};
 use crate::value::{
-    Assignment, Axis, Battery, Bookmark, Channel, Check, Drift, Expectation, Flip, Fuses, Grid, IdPlace,
-    LogPoint, Mark, MessageLayout, MoteFile, MoteSymbol, MoteValue, PinName, TimedLevel, TimedLink,
+    Assignment, Axis, Battery, BoardChoice, Bookmark, Channel, Check, Drift, Expectation, Flip, Fuses, Grid,
+    IdPlace, LogPoint, Mark, MessageLayout, MoteFile, MoteSymbol, MoteValue, PinName, TimedLevel, TimedLink,
     TimedSensor, TimedValue, UartPattern, UartText, Verbatim,
 };
 use crate::{Key, Located, Motes, Section};
@@ -27,8 +27,8 @@ keys! {
     /// How many motes run each image [default: 1 each, or all places for a single image]
     motes "motes" Network "N,...": Vec<usize> { replaces: true, is_comma_list: true }
 
-    /// mica, mica128, mica2 or micaz, for all images or for each [default: inferred from the image]
-    board "board" Network "NAME": Vec<Option<Board>> { replaces: true, is_comma_list: true }
+    /// One that `bitmote boards` lists, or a board file NAME.toml, for all images or for each [default: inferred from the image]
+    board "board" Network "NAME": Vec<BoardChoice> { replaces: true, is_comma_list: true }
 
     /// Motes are numbered from this [default: 0, or the ids in a file of positions]
     first_id "first_id" Network "N": Option<MoteId> {}
@@ -132,7 +132,7 @@ keys! {
     /// Invert the one bit that a link carries from this time
     flip "flip" Network "SENDER:RECEIVER=TIME": Vec<Flip> {}
 
-    /// The rate of the bytes that --uart sends [default: 19200 on mica and mica128, else 57600]
+    /// The rate of the bytes that --uart sends [default: the board's]
     baud "baud" Network "N": Option<u32> {}
 
     /// Send bytes to a mote's UART
@@ -167,7 +167,7 @@ keys! {
     /// A number to report, as in 'load=sum(packets_sent) / seconds'
     metric "metric" Network "NAME=FORMULA": Vec<String> { has_symbols: true, is_taken_on_resume: true }
 
-    /// What an ADC channel from 1 to 7 reads, from the start or from a time: 0 to 1023, or random
+    /// What an ADC channel reads, from the start or from a time: 0 to 1023, or random
     sensor "sensor" Network "[ID:]CHANNEL=VALUE[@TIME]": Vec<Assignment<Channel, TimedSensor>> {
         is_in_group: true,
         in_timeline: Some(time_after),

@@ -194,6 +194,11 @@ pub(super) enum Command {
   bitmote completions bash > ~/.local/share/bash-completion/completions/bitmote
   bitmote completions fish > ~/.config/fish/completions/bitmote.fish")]
     Completions { shell: clap_complete::Shell },
+    /// List the built-in boards, or print one as a board file
+    #[command(after_help = "Examples:
+  bitmote boards
+  bitmote boards mica2 > mine.toml && bitmote run app.elf --board mine.toml")]
+    Boards { name: Option<String> },
     /// Show an image's chip, sizes and symbols
     #[command(after_help = "Example:\n  bitmote inspect builtin:count-to-radio")]
     Inspect {

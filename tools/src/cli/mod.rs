@@ -18,7 +18,7 @@ use clap::{CommandFactory, Parser};
 use flags::OfNetwork;
 use grammar::{Cli, Command};
 
-use crate::commands::{init, inspect, project, run, search, wireshark};
+use crate::commands::{boards, init, inspect, project, run, search, wireshark};
 use crate::status::{BAD_INPUT, DONE};
 use crate::terminal::{self, finish_printing, print_line, tell};
 
@@ -96,6 +96,7 @@ fn execute(command: Command, supervisor: &Supervisor) -> Result<u8, Failure> {
             let scenario = (!images.is_empty()).then(|| messages.open(&images)?.resolve(supervisor));
             wireshark::dissector(scenario.transpose()?.as_ref(), install).map(|()| DONE)
         }
+        Command::Boards { name } => boards::boards(name.as_deref()).map(|()| DONE),
         Command::Inspect { image } => inspect::inspect(&image).map(|()| DONE),
     }
 }

@@ -20,13 +20,21 @@ fn write_sizes(out: &mut impl Write, image: &Image, format: Format) -> io::Resul
     writeln!(out, "format  {}", format.name())?;
     writeln!(out, "chip    {}", image.chip.map_or("not stated in the file", |chip| chip.name()))?;
     let boards = Board::ALL.iter().filter(|board| image.chip.is_none_or(|chip| chip == board.chip()));
-    writeln!(out, "boards  {}", boards.map(|board| board.name()).collect::<Vec<_>>().join(", "))?;
-    writeln!(out, "flash   {} of {FLASH_BYTES} bytes", image.flash.len())?;
+    let boards = Vec::from_iter(boards.map(|board| board.name())).join(", ");
+    writeln!(
+        out,
+        "boards  {}",
+        if boards.is_empty() { "none built in; write a board file" } else { &boards }
+    )?;
+    let [flash, eeprom] = image.chip.map_or([FLASH_BYTES, EEPROM_BYTES], |chip| {
+        [chip.description().flash_bytes, chip.description().eeprom_bytes].map(|bytes| bytes as u64)
+    });
+    writeln!(out, "flash   {} of {flash} bytes", image.flash.len())?;
     if let Some(ram) = image.chip.map(|chip| chip.ram()) {
         let used = image.data_end.map_or(0, |end| end.saturating_sub(*ram.start()));
         writeln!(out, "RAM     {used} of {} bytes, without the stack", ram.len())?;
     }
-    writeln!(out, "EEPROM  {} of {EEPROM_BYTES} bytes", image.eeprom.len())?;
+    writeln!(out, "EEPROM  {} of {eeprom} bytes", image.eeprom.len())?;
     if !image.fuses.is_empty() {
         writeln!(out, "fuses   {}", hex(&image.fuses, " "))?;
     }

@@ -1,5 +1,6 @@
 //! The subcommands. Each calls the libraries, prints what they return, and gives an exit status.
 
+pub(crate) mod boards;
 pub(crate) mod init;
 pub(crate) mod inspect;
 pub(crate) mod links;

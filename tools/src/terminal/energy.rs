@@ -8,7 +8,6 @@ use bitmote_run::energy::{first_death, joules};
 
 pub(super) fn write_table(out: &mut impl Write, network: &Network) -> io::Result<()> {
     let ticks = |load| network.motes().map(|mote| mote.time_in(load).0).fold(0, u64::saturating_add);
-    let currents = network.currents();
     writeln!(out, "\n{:<20}  {:>9}  {:>7}  {:>12}", "all motes", "mA", "time", "mJ")?;
     for &load in Load::ALL.iter().filter(|&&load| ticks(load) > 0) {
         let (share, spent) = (
@@ -24,12 +23,15 @@ pub(super) fn write_table(out: &mut impl Write, network: &Network) -> io::Result
         network.motes().map(|mote| joules(&mote)).sum::<f64>(),
         network.motes().max_by(|a, b| joules(a).total_cmp(&joules(b))),
     );
+    let mut volts = Vec::from_iter(network.motes().map(|mote| mote.volts()));
+    volts.sort_by(f64::total_cmp);
+    volts.dedup();
+    let volts = Vec::from_iter(volts.iter().map(f64::to_string)).join(" and ");
     most.map_or(Ok(()), |most| {
         writeln!(
             out,
-            "Energy: {:.3} mJ at {} V; mote {} used most, {:.3} mJ.",
+            "Energy: {:.3} mJ at {volts} V; mote {} used most, {:.3} mJ.",
             1e3 * total,
-            currents.volts,
             most.id(),
             1e3 * joules(&most)
         )

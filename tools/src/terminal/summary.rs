@@ -114,7 +114,7 @@ fn write_totals(out: &mut impl Write, runner: &Runner, fates: &[u64]) -> io::Res
     let asking = runner.network().motes().map(|mote| {
         let totals = &runner.counters()[mote.id()];
         let is_told =
-            mote.firmware().board().air_format() == AirFormat::Ieee802154 || totals.acknowledged == 0;
+            mote.firmware().design().air_format() == Some(AirFormat::Ieee802154) || totals.acknowledged == 0;
         if is_told { totals.asked.max(totals.acknowledged) } else { totals.sent }
     });
     let (asked, acked) =

@@ -46,7 +46,7 @@ pub struct Chip {
     pub(crate) vectors: &'static [&'static str],
     pub(crate) registers: [RegisterSpec; IO_END],
     /// Pins that have no direction register and always drive.
-    pub(crate) output_only: PinSet,
+    pub output_only: PinSet,
     /// The first is the timer that can run on the watch crystal, whatever its number. The second is Timer 1.
     pub(crate) timers: &'static [TimerSpec],
     pub(crate) crystal: CrystalSpec,

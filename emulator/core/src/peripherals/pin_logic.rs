@@ -182,7 +182,7 @@ impl<'a> PinLogic<'_, 'a> {
             drive.high &= drive.output;
             taken |= !drive.output;
         }
-        for &(a, b) in self.context.wiring.wires {
+        for &(a, b) in &self.context.wiring.wires {
             join(&mut drive, a.mask() | b.mask());
             taken |= a.mask() | b.mask();
         }

@@ -1,24 +1,27 @@
 //! The state of all the parts on one board.
 
+use std::mem::discriminant;
+
 use avr_emulator_core::{Cycle, Shared};
-use bitmote_snapshot::{board as stored, store_enum, store_struct};
+use bitmote_snapshot::{OutOfRange, Store, board as stored, store_struct};
 use radio_channel::{Key, MoteId, Passband, Tick, Ticks};
 
+use super::layout::Layout;
+use super::radios::{Radio, RadioWork};
 use super::transmission::FrameRecorder;
-use super::wired::{Connected, Wired};
-use super::{Board, Mica, Mica2, Micaz};
+use super::wired::{Connected, OtherParts, Wired};
+use super::{Board, BoardDesign};
 use crate::air::RadioContext;
 use crate::clock::Clock;
 use crate::energy::Meter;
 use crate::parts::{
-    Ad5242Pair, At45db041, Attached, Cc1000, Cc2420, Ds1804, Ds2401, MicaRadio, Sensor, Sensors, Stimuli,
-    Transceiver, Warnings,
+    Ad5242Pair, At45db041, Attached, Ds1804, Ds2401, Sensor, Sensors, Stimuli, Transceiver, Warnings,
 };
 use crate::radio_state::Status;
 
 #[derive(Clone)]
 pub(crate) struct Circuit {
-    kind: Board,
+    design: BoardDesign,
     pub small: SmallParts,
     pub flash: At45db041,
     pub stimuli: Shared<Stimuli>,
@@ -54,23 +57,6 @@ pub(crate) struct CommonParts {
     pub meter: Meter,
 }
 
-#[derive(Clone, Copy)]
-enum Radio {
-    Tr1000(MicaRadio),
-    Cc1000 { cc1000: Cc1000 },
-    Cc2420 { cc2420: Cc2420 },
-}
-
-macro_rules! with_radio {
-    ($any:expr, |$radio:ident| $body:expr) => {
-        match $any {
-            Radio::Tr1000($radio) => $body,
-            Radio::Cc1000 { cc1000: $radio } => $body,
-            Radio::Cc2420 { cc2420: $radio } => $body,
-        }
-    };
-}
-
 impl CommonParts {
     pub fn new(id: MoteId, clock: Clock, sensors: Sensors, seed: u64) -> Self {
         Self {
@@ -93,27 +79,20 @@ impl CommonParts {
 impl Circuit {
     /// The two durations are the times that a TR1000 takes to begin receiving and transmitting.
     pub fn new(
-        kind: Board,
+        design: BoardDesign,
         common: CommonParts,
-        [to_receive, to_transmit]: [Ticks; 2],
+        switching: [Ticks; 2],
         stimuli: Shared<Stimuli>,
         attached: Attached,
     ) -> Self {
-        let radio = match kind {
-            Board::Mica | Board::Mica128 => Radio::Tr1000(MicaRadio::new(to_receive, to_transmit)),
-            Board::Mica2 => Radio::Cc1000 { cc1000: Cc1000::new() },
-            Board::Micaz => Radio::Cc2420 { cc2420: Cc2420::new() },
-        };
+        let radio = Radio::new(&design.layout().radio_pins, switching);
         let (small, recorder) = (SmallParts { common, radio }, FrameRecorder::default());
-        Self { kind, small, flash: At45db041::new(), stimuli, attached, recorder }
+        Self { design, small, flash: At45db041::new(), stimuli, attached, recorder }
     }
 
     pub fn copy_from(&mut self, source: &Self) {
         self.small.common = source.small.common;
-        match (&mut self.small.radio, &source.small.radio) {
-            (Radio::Tr1000(own), Radio::Tr1000(other)) => *own = *other,
-            (own, other) => *own = *other,
-        }
+        self.small.radio.copy_from(&source.small.radio);
         self.flash.copy_from(&source.flash);
         self.stimuli.clone_from(&source.stimuli);
         self.attached.clone_from(&source.attached);
@@ -126,30 +105,29 @@ impl Circuit {
 
     #[inline]
     pub fn radio(&self) -> Status {
-        with_radio!(&self.small.radio, |radio| radio.status())
+        self.small.radio.status()
     }
 
     /// What a radio with a bit clock is listening to, if anything.
     #[inline]
     pub fn tuning(&self) -> Option<&Passband> {
-        with_radio!(&self.small.radio, |radio| radio.tuning())
+        self.small.radio.tuning()
     }
 
     /// Moves the radio's clock on to `at`. It is called before a halted chip is reset or loses its power.
     pub fn resume(&mut self, at: Cycle) {
-        with_radio!(&mut self.small.radio, |radio| radio.resume(at));
+        self.small.radio.resume(at);
     }
 
-    fn has_own_radio(&self) -> bool {
-        match self.kind {
-            Board::Mica | Board::Mica128 => matches!(self.small.radio, Radio::Tr1000(_)),
-            Board::Mica2 => matches!(self.small.radio, Radio::Cc1000 { .. }),
-            Board::Micaz => matches!(self.small.radio, Radio::Cc2420 { .. }),
-        }
+    /// Gives a restored circuit the design that was stored with its image. Returns whether it has that radio.
+    pub fn adopt(&mut self, design: BoardDesign) -> bool {
+        self.design = design;
+        discriminant(&self.small.radio) == discriminant(&Radio::new(&self.layout().radio_pins, [Ticks(0); 2]))
     }
 
-    pub fn board(&self) -> Board {
-        self.kind
+    #[inline]
+    pub fn layout(&self) -> &'static Layout {
+        self.design.layout()
     }
 
     /// Calls `work` with the board wired to its chip's pins.
@@ -160,32 +138,58 @@ impl Circuit {
         is_probed: bool,
         work: impl FnOnce(&mut dyn Connected) -> T,
     ) -> T {
+        let layout = self.layout();
         let parts =
             (&mut self.small.common, &mut self.flash, &mut self.attached, &mut self.recorder, &*self.stimuli);
-        match (self.kind, &mut self.small.radio) {
-            (Board::Mica | Board::Mica128, Radio::Tr1000(radio)) => {
-                work(&mut Wired::<Mica>::new(radio, parts, context, is_probed))
-            }
-            (Board::Mica2, Radio::Cc1000 { cc1000 }) => {
-                work(&mut Wired::<Mica2>::new(cc1000, parts, context, is_probed))
-            }
-            (Board::Micaz, Radio::Cc2420 { cc2420 }) => {
-                work(&mut Wired::<Micaz>::new(cc2420, parts, context, is_probed))
-            }
-            // The boards are listed so that a new one fails to compile until it has its wiring above.
-            (Board::Mica | Board::Mica128 | Board::Mica2 | Board::Micaz, _) => {
-                unreachable!("a board has its own radio")
-            }
-        }
+        let wiring_up = WiringUp { layout, parts, context, is_probed, work };
+        self.small.radio.with_pins(&layout.radio_pins, wiring_up).expect("a board has its own radio")
     }
 }
 
-store_struct!(Circuit as stored::Circuit { kind, small, flash, stimuli, recorder }
-    skip { attached: Attached::default() } check Circuit::has_own_radio);
+struct WiringUp<'a, 'w, F> {
+    layout: &'static Layout,
+    parts: OtherParts<'a>,
+    context: &'a mut RadioContext<'w>,
+    is_probed: bool,
+    work: F,
+}
+
+impl<'a, T, F: FnOnce(&mut dyn Connected) -> T> RadioWork<'a> for WiringUp<'a, '_, F> {
+    type Output = T;
+
+    #[inline(always)]
+    fn run<R: Transceiver>(self, radio: &'a mut R, pins: &'a R::Pins) -> T {
+        (self.work)(&mut Wired::new(self.layout, radio, pins, self.parts, self.context, self.is_probed))
+    }
+}
+
+impl Store<stored::Circuit> for Circuit {
+    fn store(&self) -> stored::Circuit {
+        let Self { design, small, flash, stimuli, attached: _, recorder } = self;
+        stored::Circuit {
+            kind: design.board().store(),
+            small: small.store(),
+            flash: flash.store(),
+            stimuli: stimuli.store(),
+            recorder: recorder.store(),
+        }
+    }
+
+    /// It is taken for a MICA's until [`Self::adopt`] is called.
+    fn restore(stored: stored::Circuit) -> Result<Self, OutOfRange> {
+        let stored::Circuit { kind: _, small, flash, stimuli, recorder } = stored;
+        Ok(Self {
+            design: Board::Mica.design(),
+            small: Store::restore(small)?,
+            flash: Store::restore(flash)?,
+            stimuli: Store::restore(stimuli)?,
+            attached: Attached::default(),
+            recorder: Store::restore(recorder)?,
+        })
+    }
+}
 
 store_struct!(SmallParts as stored::SmallParts { common, radio });
-
-store_enum!(Radio as stored::Radio { Tr1000(radio), Cc1000 { cc1000 }, Cc2420 { cc2420 } });
 
 store_struct!(CommonParts as stored::CommonParts {
     id, clock, output, high, leds, potentiometer, id_chip, sensor_gains or Ad5242Pair::default(), sensors,

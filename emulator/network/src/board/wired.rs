@@ -9,15 +9,12 @@ use avr_emulator_core::{
 use radio_channel::{Tick, Ticks};
 
 use super::circuit::CommonParts;
-use super::design::Design;
+use super::layout::Layout;
 use super::transmission::FrameRecorder;
 use crate::air::RadioContext;
 use crate::event::{Event, EventKind, MoteLog, Observation, RadioChange};
 use crate::parts::{Air, At45db041, Attached, Ds1804Pins, Ds2401, Sensor, Stimuli, Transceiver};
 use crate::radio_state::{RadioMode, Status};
-
-const UART_RECEIVE: Pin = Pin::new('E', 0);
-const SIGNAL_STRENGTH_CHANNEL: u8 = 0;
 
 /// What a mote needs of its board, beyond what the chip needs.
 pub(crate) trait Connected: PinEnvironment {
@@ -27,8 +24,15 @@ pub(crate) trait Connected: PinEnvironment {
     fn power_off(&mut self, at: Cycle);
 }
 
-pub(super) struct Wired<'a, 'w, D: Design> {
-    radio: &'a mut D::Radio,
+pub(super) type OtherParts<'a> =
+    (&'a mut CommonParts, &'a mut At45db041, &'a mut Attached, &'a mut FrameRecorder, &'a Stimuli);
+
+pub(super) struct Wired<'a, 'w, R: Transceiver> {
+    layout: &'static Layout,
+    radio: &'a mut R,
+    pins: &'a R::Pins,
+    /// The pins that anything but the radio listens to.
+    others: PinSet,
     parts: &'a mut CommonParts,
     flash: &'a mut At45db041,
     attached: &'a mut Attached,
@@ -51,17 +55,13 @@ impl SteadyInputs {
     const UNKNOWN: Self = Self { inputs: Inputs { high: 0, low: 0 }, during: Cycle::NEVER..Cycle(0) };
 }
 
-impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
+impl<'a, 'w, R: Transceiver> Wired<'a, 'w, R> {
     #[inline]
     pub fn new(
-        radio: &'a mut D::Radio,
-        (parts, flash, attached, recorder, stimuli): (
-            &'a mut CommonParts,
-            &'a mut At45db041,
-            &'a mut Attached,
-            &'a mut FrameRecorder,
-            &'a Stimuli,
-        ),
+        layout: &'static Layout,
+        radio: &'a mut R,
+        pins: &'a R::Pins,
+        (parts, flash, attached, recorder, stimuli): OtherParts<'a>,
         context: &'a mut RadioContext<'w>,
         is_probed: bool,
     ) -> Self {
@@ -84,7 +84,10 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
             is_probed,
         };
         Self {
+            layout,
             radio,
+            pins,
+            others: layout.sensed_by_parts | layout.sensor_switches | attached.pins,
             parts,
             flash,
             attached,
@@ -106,15 +109,15 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
 
     #[inline(never)]
     fn drive_all(&mut self, at: Cycle, drive: &Drive, changed: PinSet) -> PinSet {
-        let mut answering = 0;
-        if changed & const { D::LAYOUT.sensed() } != 0 {
+        let (layout, mut answering) = (self.layout, 0);
+        if changed & layout.sensed_by_parts != 0 {
             self.drive_other_parts(at, drive);
             self.steady = SteadyInputs::UNKNOWN;
-            answering = D::LAYOUT.id_chip | D::LAYOUT.flash.from_chip.mask();
-            let bus = D::LAYOUT.sensor_bus.map_or(0, |[clock, data]| clock.mask() | data.mask());
+            answering = layout.id_chip | layout.flash_output();
+            let bus = layout.sensor_bus.map_or(0, |[clock, data]| clock.mask() | data.mask());
             answering |= if changed & bus == 0 { 0 } else { bus };
         }
-        let switches = const { D::LAYOUT.sensor_switches() };
+        let switches = layout.sensor_switches;
         if changed & switches != 0 {
             self.parts
                 .meter
@@ -124,17 +127,17 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
             self.attached.drive(self.air.clock.tick_of(at), changed, drive);
             answering |= self.attached.pins;
         }
-        answering | self.with_radio(at, |radio, air| radio.drive(&D::RADIO, at, drive, air))
+        answering | self.with_radio(at, |radio, pins, air| radio.drive(pins, at, drive, air))
     }
 
     #[inline(never)]
     fn add_other_inputs(&mut self, radio: Inputs, at: Cycle) -> Inputs {
-        let (layout, tick, mut inputs) = (&D::LAYOUT, self.air.clock.tick_of(at), Inputs::default());
+        let (layout, tick, mut inputs) = (self.layout, self.air.clock.tick_of(at), Inputs::default());
         inputs.pull(layout.grounded, false);
-        inputs.pull(UART_RECEIVE.mask(), self.air.stimuli.uart_level(tick));
+        inputs.pull(layout.uart_receive, self.air.stimuli.uart_level(tick));
         inputs.pull(layout.id_chip, !self.parts.id_chip.pulls_low(tick));
         if let Some(level) = self.flash.output(tick) {
-            inputs.pull(layout.flash.from_chip.mask(), level);
+            inputs.pull(layout.flash_output(), level);
         }
         if let Some([clock, data]) = layout.sensor_bus {
             inputs.pull(clock.mask(), true);
@@ -151,7 +154,7 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
     #[inline(never)]
     fn next_other_change(&self, after: Cycle, pins: PinSet) -> Cycle {
         let (tick, mut next) = (self.air.clock.tick_of(after), Tick::NEVER);
-        if pins & D::LAYOUT.id_chip != 0 {
+        if pins & self.layout.id_chip != 0 {
             next = self.parts.id_chip.next_change(tick);
         }
         if pins & self.attached.pins != 0 {
@@ -160,10 +163,10 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
         if pins & self.air.stimuli.pins != 0 {
             next = next.min(self.air.stimuli.next_pin_change(pins, tick));
         }
-        if UART_RECEIVE.is_in(pins) {
+        if pins & self.layout.uart_receive != 0 {
             next = next.min(self.air.stimuli.next_uart_edge(tick));
         }
-        if D::LAYOUT.flash.from_chip.is_in(pins) {
+        if pins & self.layout.flash_output() != 0 {
             next = next.min(self.flash.next_change(tick));
         }
         self.air.clock.cycle_at(next)
@@ -182,8 +185,9 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
     fn drive_other_parts(&mut self, cycle: Cycle, drive: &Drive) {
         let at = self.air.clock.tick_of(cycle);
         let mut misuses = [None; 3];
-        let (layout, is_high) = (&D::LAYOUT, |pin: Pin| pin.is_in(drive.high));
-        let leds = layout.leds.map(|pin| drive.is_low(pin));
+        let (layout, is_high) = (self.layout, |pin: Pin| pin.is_in(drive.high));
+        let leds = [0, 1, 2]
+            .map(|led| layout.leds[led] & drive.output & !(drive.high ^ layout.leds_lit_high[led]) != 0);
         if self.parts.leds != leds {
             self.parts.meter.count_leds(std::mem::replace(&mut self.parts.leds, leds), at);
             let [red, green, yellow] = leds;
@@ -201,14 +205,11 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
         }
         // On a MICA the id chip also hears the flash's select, which is not meant for it.
         let misuse = self.parts.id_chip.drive(at, layout.id_chip & drive.output & !drive.high != 0);
-        misuses[2] = misuse.filter(|_| !layout.flash.select.is_in(layout.id_chip));
+        misuses[2] =
+            misuse.filter(|_| layout.flash.as_ref().is_none_or(|flash| !flash.select.is_in(layout.id_chip)));
         misuses.into_iter().flatten().for_each(|misuse| self.air.warn_of_write(misuse, cycle));
-        self.flash.drive(
-            at,
-            drive.is_low(layout.flash.select),
-            is_high(layout.flash.clock),
-            is_high(layout.flash.to_chip),
-        );
+        let Some(flash) = &layout.flash else { return };
+        self.flash.drive(at, drive.is_low(flash.select), is_high(flash.clock), is_high(flash.si));
         if let Some((message, address)) = self.flash.take_warning().zip(self.air.writer_at(cycle)) {
             self.air.emit(at, EventKind::Warning { message: message.into(), address });
         }
@@ -216,9 +217,9 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
 
     /// Calls `act`, which may change the radio's state at `at`, and records any such change.
     #[inline(always)]
-    fn with_radio<T>(&mut self, at: Cycle, act: impl FnOnce(&mut D::Radio, &mut Air) -> T) -> T {
+    fn with_radio<T>(&mut self, at: Cycle, act: impl FnOnce(&mut R, &R::Pins, &mut Air) -> T) -> T {
         let before = self.radio.status();
-        let result = act(self.radio, &mut self.air);
+        let result = act(self.radio, self.pins, &mut self.air);
         self.next_event = None;
         if self.radio.status() != before {
             self.note_radio_change(before, self.air.clock.tick_of(at));
@@ -250,7 +251,7 @@ impl<'a, 'w, D: Design> Wired<'a, 'w, D> {
     }
 }
 
-impl<D: Design> Drop for Wired<'_, '_, D> {
+impl<R: Transceiver> Drop for Wired<'_, '_, R> {
     #[inline]
     fn drop(&mut self) {
         self.parts.warnings = self.air.warnings;
@@ -258,7 +259,7 @@ impl<D: Design> Drop for Wired<'_, '_, D> {
     }
 }
 
-impl<D: Design> Connected for Wired<'_, '_, D> {
+impl<R: Transceiver> Connected for Wired<'_, '_, R> {
     fn catch_up(&mut self, until: Cycle) -> bool {
         self.radio.catch_up(until, &mut self.air)
     }
@@ -267,29 +268,28 @@ impl<D: Design> Connected for Wired<'_, '_, D> {
         self.flash.power_off();
         self.steady = SteadyInputs::UNKNOWN;
         self.drive(at, &Drive::default());
-        self.with_radio(at, |radio, air| radio.power_off(at, air));
+        self.with_radio(at, |radio, _, air| radio.power_off(at, air));
         (self.parts.id_chip, self.parts.sensor_gains) = (Ds2401::new(self.parts.id), Default::default());
     }
 }
 
-impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
+impl<R: Transceiver> PinEnvironment for Wired<'_, '_, R> {
     fn wiring(&self) -> &'static Wiring {
-        const { &D::WIRING }
+        &self.layout.wiring
     }
 
     fn sensed(&self) -> PinSet {
-        D::WIRING.sensed | const { D::LAYOUT.sensor_switches() } | self.attached.pins
+        self.layout.wiring.sensed | self.others
     }
 
     fn drive(&mut self, at: Cycle, drive: &Drive) -> PinSet {
         let changed = (std::mem::replace(&mut self.parts.output, drive.output) ^ drive.output)
             | (std::mem::replace(&mut self.parts.high, drive.high) ^ drive.high);
-        let others = const { D::LAYOUT.sensed() | D::LAYOUT.sensor_switches() } | self.attached.pins;
-        self.air.lasting_drives = self.air.lasting_drives.wrapping_add((changed & others != 0).into());
-        if changed & others != 0 || self.radio.may_act_on(&D::RADIO, drive) {
+        self.air.lasting_drives = self.air.lasting_drives.wrapping_add((changed & self.others != 0).into());
+        if changed & self.others != 0 || self.radio.may_act_on(self.pins, drive) {
             return self.drive_all(at, drive, changed);
         }
-        self.radio.drive(&D::RADIO, at, drive, &mut self.air)
+        self.radio.drive(self.pins, at, drive, &mut self.air)
     }
 
     fn drive_state(&self) -> Option<u64> {
@@ -299,7 +299,7 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
     }
 
     fn shift_out(&mut self, bits: u8, times: BitTimes, _: &Drive) {
-        self.radio.shift_out(&D::RADIO, bits, times, &mut self.air);
+        self.radio.shift_out(self.pins, bits, times, &mut self.air);
     }
 
     fn inputs(&mut self, at: Cycle) -> Inputs {
@@ -307,7 +307,7 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
     }
 
     fn inputs_to(&mut self, at: Cycle, pins: PinSet) -> Inputs {
-        let radio = self.radio.inputs(&D::RADIO, at, pins, &mut self.air);
+        let radio = self.radio.inputs(self.pins, at, pins, &mut self.air);
         if !self.steady.during.contains(&at) {
             return self.add_other_inputs(radio, at);
         }
@@ -316,13 +316,13 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
 
     fn sample(&mut self, pin: Pin, times: BitTimes, drive: &Drive) -> u8 {
         let direct = (!pin.is_in(drive.output | self.attached.pins | self.air.stimuli.pins))
-            .then(|| self.radio.sample(&D::RADIO, pin, times, &mut self.air));
+            .then(|| self.radio.sample(self.pins, pin, times, &mut self.air));
         direct.flatten().unwrap_or_else(|| self.sample_one_by_one(pin, times, drive))
     }
 
     fn sample_bytes(&mut self, pin: Pin, times: BitTimes, drive: &Drive, bytes: &mut [u8]) {
         let is_shared = pin.is_in(drive.output | self.attached.pins | self.air.stimuli.pins);
-        if is_shared || !self.radio.sample_bytes(&D::RADIO, pin, times, &mut self.air, bytes) {
+        if is_shared || !self.radio.sample_bytes(self.pins, pin, times, &mut self.air, bytes) {
             bytes
                 .iter_mut()
                 .zip(times.and_following())
@@ -331,14 +331,14 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
     }
 
     fn next_change(&mut self, after: Cycle, pins: PinSet) -> Cycle {
-        let radio = self.radio.next_change(&D::RADIO, after, pins, &mut self.air);
+        let radio = self.radio.next_change(self.pins, after, pins, &mut self.air);
         let is_steady = self.steady.during.start <= after && self.steady.during.end >= radio;
         if is_steady { radio } else { radio.min(self.next_other_change(after, pins)) }
     }
 
     fn toggles(&mut self, after: Cycle, pins: PinSet, changes: &mut [Cycle]) -> Option<(PinSet, Cycle)> {
         let (clock, tick) = (self.air.clock, self.air.clock.tick_of(after));
-        let toggled = pins & self.radio.pins_that_follow_air(&D::RADIO, tick, &self.air);
+        let toggled = pins & self.radio.pins_that_follow_air(self.pins, tick, &self.air);
         if toggled == 0 || toggled & (self.attached.pins | self.air.stimuli.pins) != 0 {
             return None;
         }
@@ -365,26 +365,28 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
     fn microvolts(&mut self, at: Cycle, input: Analog) -> u32 {
         let at = self.air.clock.tick_of(at);
         match input {
-            Analog::Channel(SIGNAL_STRENGTH_CHANNEL) => self.radio.strength_microvolts(at, &mut self.air),
-            Analog::Channel(channel) => {
+            Analog::Channel(channel) if Some(channel) == self.layout.adc.signal_strength => {
+                self.radio.strength_microvolts(at, &mut self.air)
+            }
+            Analog::Channel(channel) if self.layout.adc.takes_sensor(channel) => {
                 let sensor = self.air.stimuli.sensor(channel, at).unwrap_or(self.parts.sensors.get(channel));
                 let sensor = self.attached.reading(channel, at).map_or(sensor, Sensor::Constant);
-                sensor.microvolts(channel, self.air.key, at, D::WIRING.supply_microvolts)
+                sensor.microvolts(channel, self.air.key, at, self.layout.wiring.supply_microvolts)
             }
-            Analog::ComparatorPositive | Analog::ComparatorNegative => 0,
+            Analog::Channel(_) | Analog::ComparatorPositive | Analog::ComparatorNegative => 0,
         }
     }
 
     fn square_wave(&mut self, pin: Pin, after: Cycle) -> Option<SquareWave> {
-        self.radio.square_wave(&D::RADIO, pin, after)
+        self.radio.square_wave(self.pins, pin, after)
     }
 
     fn is_between_spi_bytes(&self) -> bool {
-        self.radio.is_between_spi_bytes()
+        self.radio.is_between_spi_bytes() && !self.layout.shares_spi
     }
 
     fn exchange(&mut self, byte: u8, edges: Range<Cycle>) -> Option<(u8, PinSet)> {
-        self.with_radio(edges.end, |radio, air| radio.exchange(&D::RADIO, byte, edges, air))
+        self.with_radio(edges.end, |radio, pins, air| radio.exchange(pins, byte, edges, air))
     }
 
     fn is_busy(&self) -> bool {
@@ -396,7 +398,7 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
     }
 
     fn advance(&mut self, to: Cycle) -> PinSet {
-        self.with_radio(to, |radio, air| radio.advance(&D::RADIO, to, air))
+        self.with_radio(to, |radio, pins, air| radio.advance(pins, to, air))
     }
 
     #[inline(always)]
@@ -414,7 +416,7 @@ impl<D: Design> PinEnvironment for Wired<'_, '_, D> {
 
     fn note_access(&mut self, at: Cycle, access: PinAccess, address: u32) {
         match access {
-            PinAccess::Read(pins) => self.radio.note_read(&D::RADIO, pins, address),
+            PinAccess::Read(pins) => self.radio.note_read(self.pins, pins, address),
             PinAccess::Write => self.air.port_write = Some((at, address)),
             PinAccess::LoadSpi => self.air.warnings.spi_instruction = address,
         }

@@ -8,6 +8,8 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::load::{LOADS, Load};
 
+const DEFAULT_VOLTS: f64 = 3.0;
+
 /// Reads a list that may have been written before the last loads were added. Those draw nothing.
 fn for_each_load<'de, D: Deserializer<'de>>(deserializer: D) -> Result<[f64; LOADS], D::Error> {
     let listed = Vec::<f64>::deserialize(deserializer)?;
@@ -19,20 +21,24 @@ fn for_each_load<'de, D: Deserializer<'de>>(deserializer: D) -> Result<[f64; LOA
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Currents {
+    /// While it is 3, each board uses its own voltage, unless [`Self::set_volts`] was called.
     pub volts: f64,
     #[serde(deserialize_with = "for_each_load")]
     milliamps: [f64; LOADS],
     /// One bit for each load whose current has been set.
     #[serde(default)]
     chosen: u32,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    are_volts_chosen: bool,
 }
 
 impl Default for Currents {
     fn default() -> Self {
         Self {
-            volts: 3.0,
+            volts: DEFAULT_VOLTS,
             milliamps: std::array::from_fn(|index| Load::ALL[index].milliamps_on_mica()),
             chosen: 0,
+            are_volts_chosen: false,
         }
     }
 }
@@ -45,6 +51,15 @@ impl Currents {
     pub fn set_milliamps(&mut self, load: Load, milliamps: f64) {
         self.milliamps[load as usize] = milliamps;
         self.chosen |= 1 << load as usize;
+    }
+
+    /// Has energy counted by this voltage on every board.
+    pub fn set_volts(&mut self, volts: f64) {
+        (self.volts, self.are_volts_chosen) = (volts, true);
+    }
+
+    pub(crate) fn chosen_volts(&self) -> Option<f64> {
+        (self.are_volts_chosen || self.volts != DEFAULT_VOLTS).then_some(self.volts)
     }
 
     /// The current of a load on a board that has these currents of its own. `measured` is the radio's own
@@ -81,17 +96,21 @@ const STORED_LOADS: Order<LOADS> = stored_order!(Load {
 
 impl Store<stored::Currents> for Currents {
     fn store(&self) -> stored::Currents {
-        let Self { volts, milliamps, chosen } = *self;
+        let Self { volts, milliamps, chosen, are_volts_chosen } = *self;
         stored::Currents {
             volts,
+            are_volts_chosen,
             milliamps: STORED_LOADS.store(&milliamps),
             chosen: STORED_LOADS.store_bits(chosen),
         }
     }
 
-    fn restore(stored::Currents { volts, milliamps, chosen }: stored::Currents) -> Result<Self, OutOfRange> {
+    fn restore(
+        stored::Currents { volts, milliamps, chosen, are_volts_chosen }: stored::Currents,
+    ) -> Result<Self, OutOfRange> {
         Ok(Self {
             volts,
+            are_volts_chosen,
             milliamps: STORED_LOADS.restore(milliamps, 0.0)?,
             chosen: STORED_LOADS.restore_bits(chosen)?,
         })

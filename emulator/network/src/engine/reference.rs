@@ -17,7 +17,7 @@ impl Reference {
         let mut heard: Vec<_> = (0..)
             .zip(&*motes)
             .map(|(id, mote)| {
-                let family = mote.board.board().air_format().family();
+                let family = mote.board.layout().family();
                 ChannelView::during(channel, air, id, family, readable(span.start..span.start, mote.clock()))
                     .heard
             })

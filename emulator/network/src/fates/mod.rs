@@ -47,10 +47,10 @@ struct OnAir {
     cells: Vec<u32>,
 }
 
-/// The channel, and each mote's format.
+/// The channel, and the format of each mote that has a radio.
 pub(crate) struct Site<'a> {
     pub channel: &'a Channel,
-    pub formats: Vec<AirFormat>,
+    pub formats: Vec<Option<AirFormat>>,
 }
 
 impl Site<'_> {
@@ -58,8 +58,9 @@ impl Site<'_> {
         self.channel.ids().id_at(index as usize)
     }
 
+    /// Only a mote with a radio sends or takes a frame.
     fn format_of(&self, index: u32) -> AirFormat {
-        self.formats[index as usize]
+        self.formats[index as usize].unwrap_or(AirFormat::Mica)
     }
 
     /// A CC2420 may decrypt a packet before firmware reads it, so only its length and header tell which it is.
@@ -163,7 +164,10 @@ impl Fates {
                     let (to, dbm, has_gain, is_perfect) =
                         (link.path.to, link.dbm, link.has_gain, link.is_perfect);
                     let radio = &mut self.radios[to as usize];
-                    if site.format_of(to) == format && !radio.is_absent && receivers.last() != Some(&to) {
+                    if site.formats[to as usize] == Some(format)
+                        && !radio.is_absent
+                        && receivers.last() != Some(&to)
+                    {
                         radio.begin_arrival(Arrival {
                             sender: index,
                             span: at..Tick::NEVER,

@@ -9,7 +9,7 @@ use crate::load::Load;
 const BATTERY_STEP: Ticks = Ticks::from_millis(10);
 /// One run of the engine covers at most this many switches or writes, plus one for each mote.
 const ACTIONS_PER_RUN: usize = 64;
-const MAX_BOARD_MILLIAMPS: f64 = 50.0;
+const MAX_RADIO_MILLIAMPS: f64 = 50.0;
 const TICKS_PER_HOUR: f64 = 3600.0 * TICKS_PER_SECOND as f64;
 
 impl Network {
@@ -17,10 +17,6 @@ impl Network {
     /// must end.
     pub(super) fn check_batteries(&mut self) -> Tick {
         let now = self.now();
-        // No mote draws more than every load at once, with three LEDs, and what its board may add.
-        let currents = &self.actions.currents;
-        let peak = Load::ALL.iter().chain(&[Load::Led; 2]).map(|&load| currents.milliamps(load)).sum::<f64>()
-            + MAX_BOARD_MILLIAMPS;
         let mut next = Tick::NEVER;
         for index in 0..self.actions.batteries.len() {
             let (id, capacity) = self.actions.batteries[index];
@@ -33,6 +29,11 @@ impl Network {
                 self.state.motes[id as usize].board.small.common.meter.battery_emptied = Some(now);
                 self.between_runs(id, |mote, program, context| mote.power_off(program, context, now));
             } else {
+                // No mote draws more than every load at once, with three LEDs, and what its radio may add.
+                let (currents, own) = (&self.actions.currents, &mote.firmware().design().layout().currents);
+                let loads = Load::ALL.iter().chain(&[Load::Led; 2]);
+                let peak =
+                    loads.map(|&load| currents.on_board(own, load, None)).sum::<f64>() + MAX_RADIO_MILLIAMPS;
                 let soonest = (now + Ticks((left / peak * TICKS_PER_HOUR) as u64)).max(now + BATTERY_STEP);
                 next = next.min(Tick(soonest.0 - soonest.0 % BATTERY_STEP.0));
             }

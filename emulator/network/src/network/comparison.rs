@@ -20,8 +20,8 @@ impl Network {
             // The board keeps the last drive only to find changes for the parts other than the radio.
             // The other pins in it are stale after a batch of SPI edges.
             let small = &mut stored.board.small;
-            let layout = mote.board.board().layout();
-            let tracked = layout.sensed() | layout.sensor_switches() | mote.board.attached.pins;
+            let layout = mote.board.layout();
+            let tracked = layout.sensed_by_parts | layout.sensor_switches | mote.board.attached.pins;
             small.common.output &= tracked;
             small.common.high &= tracked;
             if let Radio::Cc2420 { cc2420 } = &mut small.radio {

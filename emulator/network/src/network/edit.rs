@@ -1,6 +1,6 @@
 //! Changes made to a mote from outside, between runs.
 
-use avr_emulator_core::{FLASH_BYTES, Intervention};
+use avr_emulator_core::Intervention;
 use radio_channel::MoteId;
 
 use super::Network;
@@ -63,7 +63,8 @@ impl Network {
     /// longer known. Writing the image's own bytes again keeps the mote's id and the values that were set.
     fn program_flash(&mut self, index: usize, start: usize, bytes: &[u8]) {
         let firmware = &mut self.firmware[index];
-        let written = start.min(FLASH_BYTES)..(start + bytes.len()).min(FLASH_BYTES);
+        let capacity = firmware.design().description().flash_bytes;
+        let written = start.min(capacity)..(start + bytes.len()).min(capacity);
         let bytes = &bytes[..written.len()];
         if firmware.image().flash.get(written.clone()) == Some(bytes) {
             if self.state.motes[index].mcu.rewritten_flash().is_none() {
@@ -74,7 +75,8 @@ impl Network {
             image.flash.resize(image.flash.len().max(written.end), 0xFF);
             image.flash[written.clone()].copy_from_slice(bytes);
             image.data_end = None;
-            *firmware = Firmware::new(image, firmware.board()).expect("the image still fits its board");
+            *firmware =
+                Firmware::with_design(image, firmware.design()).expect("the image still fits its board");
         }
         self.state.motes[index].mcu.reprogram(firmware.program(), written.start as u32..written.end as u32);
         self.renew_probe(index);

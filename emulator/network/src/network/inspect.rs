@@ -44,7 +44,7 @@ impl<'a> MoteView<'a> {
     }
 
     pub fn eeprom(&self) -> &'a [u8] {
-        self.mote().mcu.eeprom()
+        self.mote().eeprom()
     }
 
     /// The radio's mode, and when it was or will be ready in it.
@@ -60,7 +60,7 @@ impl<'a> MoteView<'a> {
     pub fn neighbours(&self) -> Vec<Neighbour> {
         let (network, own) = (self.network, self.index..self.index + 1);
         let (channel, now) = (&network.channel, network.now());
-        let band = Passband::wide(self.firmware().board().air_format().family());
+        let band = Passband::wide(self.firmware().design().layout().family());
         let mut neighbours = Vec::new();
         for ((sender, mote), sent) in (0..).zip(&network.state.motes).zip(&network.state.air) {
             for ((_, link), path) in
@@ -97,7 +97,7 @@ impl Network {
             &self.channel,
             &self.state.air,
             index,
-            self.firmware[index as usize].board().air_format().family(),
+            self.firmware[index as usize].design().layout().family(),
             self.state.now,
         )
     }
@@ -110,13 +110,8 @@ impl Network {
     ) {
         let (index, state, read_set) = (id as usize, &mut self.state, &mut ReadSet::default());
         let (mut sent, firmware) = (std::mem::take(&mut state.air[index]), &self.firmware[index]);
-        let channel_view = ChannelView::new(
-            &self.channel,
-            &state.air,
-            id,
-            firmware.board().air_format().family(),
-            state.now,
-        );
+        let channel_view =
+            ChannelView::new(&self.channel, &state.air, id, firmware.design().layout().family(), state.now);
         let context = &mut channel_view.radio_context(&mut sent, &mut state.unpublished, read_set);
         work(&mut state.motes[index], self.probed.get(&id).unwrap_or(firmware.program()), context);
         state.air[index] = sent;

@@ -91,6 +91,8 @@ impl Network {
             ending: None,
             fates: Fates::default(),
         };
+        let mut with_flash = motes.iter().filter(|mote| mote.external_flash.is_some());
+        with_flash.try_for_each(|mote| mote.firmware.design().require_external_flash())?;
         let actions = ExternalActions::new(settings.currents.clone(), &motes);
         let firmware = motes.into_iter().map(|config| config.firmware).collect();
         let Settings {
@@ -264,7 +266,7 @@ impl Network {
 }
 
 fn site_of<'a>(channel: &'a Channel, firmware: &[Firmware]) -> Site<'a> {
-    Site { channel, formats: firmware.iter().map(|firmware| firmware.board().air_format()).collect() }
+    Site { channel, formats: firmware.iter().map(|firmware| firmware.design().air_format()).collect() }
 }
 
 store_struct!(State as stored::State { now, motes, air, unpublished, digest, ending, fates });

@@ -40,8 +40,8 @@ impl Network {
     pub fn add_input(&mut self, id: MoteId, at: Tick, stimulus: &Stimulus) -> Result<(), Error> {
         let index = self.index_of(id);
         self.fast.iter_mut().for_each(|engine| engine.release(index));
-        let stimuli = self.state.motes[index].board.stimuli.make_mut();
-        stimuli.add(self.firmware[index].board().air_format(), at, stimulus)
+        let board = &mut self.state.motes[index].board;
+        board.layout().add_stimulus(&mut board.stimuli, at, stimulus)
     }
 
     /// Switches a mote off at a tick, and on again at once if `is_on`, in place of its other switches there.
@@ -96,7 +96,7 @@ impl<'a> MoteView<'a> {
         self.mote().board.stimuli.uart_free_at
     }
 
-    /// What an ADC channel from 1 to 7 reads.
+    /// What one of the board's channels for sensors reads.
     pub fn sensor(&self, channel: u8) -> Sensor {
         self.mote().board.sensor(channel, self.network.earliest_input())
     }

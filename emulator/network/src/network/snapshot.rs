@@ -8,7 +8,7 @@ use bitmote_snapshot::{OutOfRange, Store};
 use radio_channel::{Channel, Tick};
 
 use super::{Network, State};
-use crate::board::Board;
+use crate::board::BoardDesign;
 use crate::config::{Engine, Firmware};
 use crate::error::Error;
 use crate::event::EventKind;
@@ -80,7 +80,7 @@ impl Network {
         }
         let images = distinct
             .into_iter()
-            .map(|firmware| (firmware.image().store(), firmware.board().store()))
+            .map(|firmware| (firmware.image().store(), firmware.design().store()))
             .collect();
         StoredNetwork {
             channel: self.channel.store(),
@@ -98,16 +98,16 @@ impl Network {
         threads: Option<NonZeroUsize>,
     ) -> Result<Self, Error> {
         let StoredNetwork { channel, images, image_of_mote, supply, state } = stored;
-        let (channel, images, actions, state): (
+        let (channel, images, actions, mut state): (
             Channel,
-            Vec<(Image, Board)>,
+            Vec<(Image, BoardDesign)>,
             Option<ExternalActions>,
             State,
         ) = (restored(channel)?, restored(images)?, restored(supply)?, restored(state)?);
         let actions = actions.unwrap_or_default();
         let distinct = images
             .into_iter()
-            .map(|(image, board)| Firmware::new(image, board))
+            .map(|(image, board)| Firmware::with_design(image, board))
             .collect::<Result<Vec<_>, _>>()?;
         let firmware: Option<Vec<_>> =
             image_of_mote.iter().map(|&index| distinct.get(index).cloned()).collect();
@@ -123,6 +123,10 @@ impl Network {
                 && motes.all(|(mote, firmware)| mote.is_consistent_with(firmware, state.now))
         };
         let firmware = firmware.filter(is_whole).ok_or(Error::InconsistentSnapshot)?;
+        if !state.motes.iter_mut().zip(&firmware).all(|(mote, firmware)| mote.board.adopt(firmware.design()))
+        {
+            return Err(Error::InconsistentSnapshot);
+        }
         Self::assemble(channel, firmware, actions, state, engine, threads)
     }
 }

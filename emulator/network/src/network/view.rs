@@ -9,7 +9,6 @@ use crate::error::Error;
 use crate::image::{Memory, Variable};
 use crate::load::Load;
 use crate::mote::Mote;
-use crate::packet::AirFormat;
 use crate::parts::Part;
 
 #[derive(Clone, Copy)]
@@ -36,7 +35,7 @@ impl<'a> MoteView<'a> {
         self.mote().clock().boot
     }
 
-    /// CPU cycles since boot, asleep or awake, up to any halt.
+    /// CPU cycles since boot, asleep or awake, up to any halt. They are counted before any clock prescaler.
     pub fn cycles(&self) -> u64 {
         let cycles = self.mote().mcu.cycles();
         if self.mote().has_stopped() {
@@ -67,7 +66,12 @@ impl<'a> MoteView<'a> {
     }
 
     pub fn joules(&self, load: Load) -> f64 {
-        Tick(self.time_in(load).0).seconds() * self.milliamps(load) / 1e3 * self.network.currents().volts
+        Tick(self.time_in(load).0).seconds() * self.milliamps(load) / 1e3 * self.volts()
+    }
+
+    /// The voltage by which its energy is counted: that of the network's currents if one was chosen, or else its board's.
+    pub fn volts(&self) -> f64 {
+        self.network.currents().chosen_volts().unwrap_or(self.firmware().design().volts())
     }
 
     /// The charge that all its loads have drawn.
@@ -84,9 +88,11 @@ impl<'a> MoteView<'a> {
     }
 
     fn milliamps_by(&self, meter: &Meter, load: Load) -> f64 {
-        let board = self.firmware().board();
-        let measured = meter.radio_milliamps(load).filter(|_| board.air_format() != AirFormat::Mica);
-        self.network.currents().on_board(board.layout().currents, load, measured)
+        let layout = self.firmware().design().layout();
+        let measured =
+            meter.radio_milliamps(load).filter(|_| layout.radio.is_some_and(|radio| radio.knows_currents));
+        let milliamps = self.network.currents().on_board(&layout.currents, load, measured);
+        if layout.has_load(load) { milliamps } else { 0.0 }
     }
 
     /// The capacity of the mote's battery in mAh, if it has one.
@@ -114,15 +120,19 @@ impl<'a> MoteView<'a> {
         &self.mote().board.flash.page(number)[..]
     }
 
-    /// All of the external flash, in the form that [`crate::ExternalFlash::new`] takes.
+    /// All of the external flash, in the form that [`crate::ExternalFlash::new`] takes. It is empty if the board has none.
     pub fn external_flash(&self) -> Vec<u8> {
-        self.mote().board.flash.contents()
+        if self.firmware().design().has_external_flash() {
+            self.mote().board.flash.contents()
+        } else {
+            Vec::new()
+        }
     }
 
     /// The data space from address 0 to the end of SRAM: registers, I/O registers and SRAM.
     /// Reading it has no effect on the mote.
     pub fn data_space(&self) -> Vec<u8> {
-        let (mcu, ram) = (&self.mote().mcu, self.firmware().board().chip().ram());
+        let (mcu, ram) = (&self.mote().mcu, self.firmware().design().chip().ram());
         let ram = &mcu.ram()[usize::from(*ram.start())..=usize::from(*ram.end())];
         [
             mcu.registers(),
@@ -142,7 +152,7 @@ impl<'a> MoteView<'a> {
         match memory {
             Memory::Flash => Some(mcu.flash_byte(self.firmware().program(), address)),
             Memory::Ram => mcu.ram().get(address as usize).copied(),
-            Memory::Eeprom => mcu.eeprom().get(address as usize).copied(),
+            Memory::Eeprom => self.mote().eeprom().get(address as usize).copied(),
         }
     }
 

@@ -60,7 +60,8 @@ pub trait Part: Any + Clone + Send + Sync {
         Tick::NEVER
     }
 
-    /// What an ADC channel from 1 to 7 reads, from 0 to 1023, if the part is on that channel.
+    /// What an ADC channel reads, from 0 to 1023, if the part is on that channel. Only the board's channels
+    /// for sensors are asked for.
     fn reading(&self, _channel: u8, _at: Tick) -> Option<u16> {
         None
     }
@@ -117,13 +118,11 @@ pub(crate) struct Attached {
 }
 
 impl Attached {
-    /// SPI's pins, and Timer 2's output that clocks a MICA's. Their edges are worked out in batches.
-    pub const RESERVED: PinSet = 0b1000_1111 << 8;
-
-    pub fn add(&mut self, part: impl Part) -> Option<()> {
+    /// Returns `None` if the part has one of the `reserved` pins.
+    pub fn add(&mut self, part: impl Part, reserved: PinSet) -> Option<()> {
         let pins = part.pins();
         let mask = pins.iter().fold(0, |mask, Pin(pin)| mask | pin.mask());
-        (mask & Self::RESERVED == 0).then(|| {
+        (mask & reserved == 0).then(|| {
             self.pins |= mask;
             self.sockets.get_or_insert_default().make_mut().push(Socket { part: Box::new(part), pins, mask });
         })

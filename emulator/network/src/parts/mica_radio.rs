@@ -14,6 +14,7 @@ use crate::radio_state::{RadioMode, Status};
 const FULL_POWER_DBM: f32 = 1.5;
 const DB_PER_POT_TAP: f32 = 0.2;
 
+#[derive(PartialEq)]
 pub(crate) struct MicaRadioPins {
     pub control: [Pin; 2],
     pub transmit: Pin,

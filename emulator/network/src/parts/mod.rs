@@ -2,7 +2,6 @@
 
 mod ad5242;
 mod at45db041;
-#[allow(dead_code)]
 mod at86rf230;
 mod attached;
 mod cc1000;
@@ -12,6 +11,7 @@ mod ds2401;
 mod ieee802154;
 mod mica_radio;
 mod misuse;
+mod no_radio;
 mod sensors;
 mod spi_port;
 mod stimuli;
@@ -21,7 +21,6 @@ mod tuner;
 
 pub(crate) use ad5242::Ad5242Pair;
 pub(crate) use at45db041::At45db041;
-#[allow(unused_imports)]
 pub(crate) use at86rf230::{At86rf230, At86rf230Pins};
 pub(crate) use attached::Attached;
 pub use attached::{Part, Pin, Pins};
@@ -31,8 +30,9 @@ pub(crate) use ds1804::{Ds1804, Ds1804Pins};
 pub(crate) use ds2401::Ds2401;
 pub(crate) use mica_radio::{MicaRadio, MicaRadioPins};
 pub(crate) use misuse::{Misuse, Warnings};
+pub(crate) use no_radio::NoRadio;
 pub use sensors::Sensor;
 pub(crate) use sensors::Sensors;
-pub(crate) use stimuli::Stimuli;
 pub use stimuli::Stimulus;
+pub(crate) use stimuli::{MAX_BAUD, Stimuli};
 pub(crate) use transceiver::{Air, Transceiver};

@@ -1,6 +1,6 @@
-//! What is wired to ADC channels 1 to 7.
+//! What is wired to the ADC's channels.
 
-use bitmote_snapshot::{board as stored, store_enum, store_newtype};
+use bitmote_snapshot::{OutOfRange, Store, board as stored, store_enum};
 use radio_channel::{Key, Tick};
 use serde::{Deserialize, Serialize};
 
@@ -16,27 +16,34 @@ pub enum Sensor {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Sensors([Sensor; 7]);
+pub(crate) struct Sensors([Sensor; Self::CHANNELS]);
 
 impl Sensors {
-    /// As in TOSSIM, sensors read at random. Channel 7 is the battery.
-    pub fn new(battery_reading: u16) -> Self {
-        let mut sensors = [Sensor::Random; 7];
-        sensors[6] = Sensor::Constant(battery_reading);
-        Self(sensors)
+    pub const CHANNELS: usize = 8;
+
+    /// As in TOSSIM, sensors read at random. `battery` is a channel and what it reads.
+    pub fn new(battery: Option<(u8, u16)>) -> Self {
+        let mut sensors = Self([Sensor::Random; Self::CHANNELS]);
+        if let Some((channel, reading)) = battery {
+            sensors.set(channel, Sensor::Constant(reading));
+        }
+        sensors
     }
 
-    pub fn set(&mut self, channel: u8, sensor: Sensor) -> Option<()> {
-        let slot = self.0.get_mut(usize::from(channel.checked_sub(1)?))?;
-        (!matches!(sensor, Sensor::Constant(ADC_STEPS..))).then(|| *slot = sensor)
+    pub fn set(&mut self, channel: u8, sensor: Sensor) {
+        self.0[usize::from(channel)] = sensor;
     }
 
     pub fn get(&self, channel: u8) -> Sensor {
-        self.0[usize::from(channel - 1)]
+        self.0[usize::from(channel)]
     }
 }
 
 impl Sensor {
+    pub(crate) fn is_in_range(self) -> bool {
+        !matches!(self, Self::Constant(ADC_STEPS..))
+    }
+
     /// The voltage in the middle of the reading's step. `key` is the mote's key for sensors.
     pub(crate) fn microvolts(self, channel: u8, key: Key, at: Tick, supply: u32) -> u32 {
         let reading = match self {
@@ -48,6 +55,18 @@ impl Sensor {
 }
 
 store_enum!(Sensor as stored::Sensor { Constant(reading), Random }
-    check |sensor| !matches!(sensor, Sensor::Constant(ADC_STEPS..)));
+    check |sensor| sensor.is_in_range());
 
-store_newtype!(Sensors as [stored::Sensor; 7]);
+impl Store<Vec<stored::Sensor>> for Sensors {
+    fn store(&self) -> Vec<stored::Sensor> {
+        let [first, rest @ ..] = &self.0;
+        rest.iter().chain(Some(first).filter(|&&sensor| sensor != Sensor::Random)).map(Store::store).collect()
+    }
+
+    fn restore(stored: Vec<stored::Sensor>) -> Result<Self, OutOfRange> {
+        let mut sensors = Vec::<Sensor>::restore(stored)?;
+        let first = if sensors.len() == Self::CHANNELS { sensors.pop() } else { None };
+        sensors.insert(0, first.unwrap_or(Sensor::Random));
+        sensors.try_into().map(Self).map_err(|_| OutOfRange)
+    }
+}

@@ -1,10 +1,10 @@
 //! What reaches a mote from outside at set times: bytes on its UART, packets, and changes of its sensors and pins.
 
-use avr_emulator_core::{Inputs, PinSet};
+use avr_emulator_core::{Inputs, Pin, PinSet};
 use bitmote_snapshot::{board as stored, store_struct};
 use radio_channel::{BitTime, Heard, Modulation, Source, TICKS_PER_SECOND, Tick, Ticks};
 
-use super::{Attached, Sensor, Sensors};
+use super::Sensor;
 use crate::error::Error;
 use crate::packet::{AirFormat, MICA2_BIT, ieee802154, mica, mica2};
 
@@ -14,7 +14,7 @@ const RADIO_BIT: Ticks = Ticks(102);
 const PACKET_GAP: u64 = 80;
 const FRAME_GAP: u64 = 320;
 const INJECTED_DBM: f32 = -55.0;
-const MAX_BAUD: u32 = 1_000_000;
+pub(crate) const MAX_BAUD: u32 = 1_000_000;
 
 /// Something that reaches a mote from outside.
 #[derive(Clone, Debug, PartialEq)]
@@ -62,18 +62,25 @@ pub(crate) struct Stimuli {
 }
 
 impl Stimuli {
-    /// Bytes and packets wait for those of earlier ticks, in whatever order they are added.
-    pub fn add(&mut self, format: AirFormat, at: Tick, stimulus: &Stimulus) -> Result<(), Error> {
+    /// Bytes and packets wait for those of earlier ticks, in whatever order they are added. The board must have
+    /// the channel or the pin.
+    pub fn add(
+        &mut self,
+        format: &Result<AirFormat, Error>,
+        at: Tick,
+        stimulus: &Stimulus,
+    ) -> Result<(), Error> {
         let send = |stimuli: &mut Self, at: Tick, stimulus: &Stimulus| match *stimulus {
             Stimulus::Uart { baud, ref bytes } => stimuli.send_to_uart(at, baud, bytes),
-            Stimulus::Packet(ref message) => stimuli.inject(format, at, message),
-            Stimulus::Sensor(channel, sensor) => stimuli.change_sensor(at, channel, sensor),
-            Stimulus::Pin(port, bit, level) => stimuli.change_pin(at, port, bit, level),
+            Stimulus::Packet(ref message) => stimuli.inject(format.clone()?, at, message),
+            Stimulus::Sensor(..) | Stimulus::Pin(..) => unreachable!("these are never queued"),
         };
-        match stimulus {
-            Stimulus::Sensor(..) | Stimulus::Pin(..) => send(self, at, stimulus),
-            _ => self.enqueue(at, stimulus, send),
+        match *stimulus {
+            Stimulus::Sensor(channel, sensor) => self.change_sensor(at, channel, sensor),
+            Stimulus::Pin(port, bit, level) => self.change_pin(at, Pin::new(port, bit).mask(), level),
+            _ => return self.enqueue(at, stimulus, send),
         }
+        Ok(())
     }
 
     /// Encodes a message and puts it on the air, after any packet that is already there.
@@ -184,25 +191,17 @@ impl Stimuli {
         next_of(&self.radio_edges, after)
     }
 
-    pub fn change_sensor(&mut self, at: Tick, channel: u8, sensor: Sensor) -> Result<(), Error> {
-        Sensors::new(0).set(channel, sensor).ok_or(Error::BadSensor)?;
+    fn change_sensor(&mut self, at: Tick, channel: u8, sensor: Sensor) {
         self.sensor_changes.insert(self.changes_until(channel, at), (at, channel, sensor));
-        Ok(())
     }
 
     fn changes_until(&self, channel: u8, at: Tick) -> usize {
         self.sensor_changes.partition_point(|&(tick, changed, _)| (changed, tick) <= (channel, at))
     }
 
-    fn change_pin(&mut self, at: Tick, port: char, bit: u8, level: Option<bool>) -> Result<(), Error> {
-        super::Pin::new(port, bit).ok_or(Error::NoSuchPin(port, bit))?;
-        let pin = avr_emulator_core::Pin::new(port, bit).mask();
-        if pin & Attached::RESERVED != 0 {
-            return Err(Error::ReservedPin);
-        }
+    fn change_pin(&mut self, at: Tick, pin: PinSet, level: Option<bool>) {
         self.pin_changes.insert(self.pin_changes_until(pin, at), (pin, at, level));
         self.pins |= pin;
-        Ok(())
     }
 
     fn pin_changes_until(&self, pin: PinSet, at: Tick) -> usize {

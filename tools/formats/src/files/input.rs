@@ -39,6 +39,12 @@ pub fn decode_text(bytes: &[u8]) -> Cow<'_, str> {
     guess.decode(bytes).0
 }
 
+/// Reads text whose lines all end as TOML's parser needs, without DOS's mark for the end of a file.
+pub fn read_toml(path: &Path, max_megabytes: u64) -> Result<String, Failure> {
+    let bytes = read_file(path, max_megabytes)?;
+    Ok(decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n").replace('\u{1A}', ""))
+}
+
 /// Reads a text file, which may be gzipped. The limit holds for the unpacked text too.
 pub fn read_text(path: &Path, max_megabytes: u64) -> Result<String, Failure> {
     let mut bytes = read_file(path, max_megabytes)?;

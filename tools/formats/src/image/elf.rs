@@ -6,8 +6,8 @@ use goblin::elf::program_header::PT_LOAD;
 use goblin::elf::sym::{STT_FUNC, STT_NOTYPE, STT_OBJECT};
 use goblin::elf::{Elf, ProgramHeader, Sym};
 
-use super::MAX_NAME_BYTES;
 use super::memories::{EEPROM, Memories, RAM, locate};
+use super::{MAX_NAME_BYTES, guess_chip};
 
 /// The machine number that binutils used before AVR was given one.
 const EM_AVR_OLD: u16 = 0x1057;
@@ -42,7 +42,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Image, String> {
     }
 
     let mut image = memories.into_image();
-    image.chip = chip(&elf, bytes)?;
+    image.chip = chip(&elf, bytes, &image)?;
     image.symbols = elf.syms.iter().filter_map(|symbol| convert_symbol(&elf, &symbol)).collect();
     let sections = elf.section_headers.iter().filter(|section| section.is_alloc());
     let extents = sections.map(|section| (section.sh_addr, section.sh_size));
@@ -58,25 +58,35 @@ fn segments<'a>(elf: &'a Elf) -> impl Iterator<Item = &'a ProgramHeader> {
 }
 
 /// Newer C libraries name the device in a note. Otherwise only its family is known.
-fn chip(elf: &Elf, bytes: &[u8]) -> Result<Option<ChipKind>, String> {
+fn chip(elf: &Elf, bytes: &[u8], image: &Image) -> Result<Option<ChipKind>, String> {
     let note = elf
         .section_headers
         .iter()
         .find(|section| elf.shdr_strtab.get_at(section.sh_name) == Some(DEVICE_NOTE));
     let note = note.and_then(|section| bytes.get(section.file_range()?)).unwrap_or_default();
     let device = note.split(|&byte| byte == 0).rfind(|text| text.len() > 4 && text.starts_with(b"at"));
-    match (device, elf.header.e_flags & ARCHITECTURE_BITS) {
-        (Some(b"atmega103"), _) | (None, 3 | 31) => Ok(Some(ChipKind::Atmega103)),
-        (Some(b"atmega128" | b"atmega128a"), _) | (None, 5 | 51) => Ok(Some(ChipKind::Atmega128)),
-        (Some(b"atmega328p"), _) => Ok(Some(ChipKind::Atmega328p)),
-        (Some(b"atmega1281"), _) => Ok(Some(ChipKind::Atmega1281)),
-        (Some(b"atmega1284p"), _) => Ok(Some(ChipKind::Atmega1284p)),
-        (Some(other), _) => Err(format!(
-            "built for the {}, but motes have an atmega103 or an atmega128",
-            String::from_utf8_lossy(other)
-        )),
-        (None, _) => Ok(None),
+    if let Some(device) = device {
+        return named_chip(&String::from_utf8_lossy(device)).map(Some);
     }
+    Ok(match elf.header.e_flags & ARCHITECTURE_BITS {
+        3 | 31 => Some(ChipKind::Atmega103),
+        5 | 51 => guess_chip(image).filter(|&chip| chip != ChipKind::Atmega103).or(Some(ChipKind::Atmega128)),
+        _ => None,
+    })
+}
+
+/// A program for one of a chip's close relatives runs on it unchanged.
+fn named_chip(device: &str) -> Result<ChipKind, String> {
+    let name = match device {
+        "atmega128a" => "atmega128",
+        "atmega328" => "atmega328p",
+        "atmega1284" => "atmega1284p",
+        other => other,
+    };
+    ChipKind::ALL.iter().copied().find(|chip| chip.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
+        let names = Vec::from_iter(ChipKind::ALL.iter().map(|chip| chip.name()));
+        format!("built for the {device}, but the chips that bitmote has are {}", names.join(", "))
+    })
 }
 
 fn convert_symbol(elf: &Elf, symbol: &Sym) -> Option<Symbol> {

@@ -1,6 +1,7 @@
 //! Firmware files, told apart by their content.
 
 mod boot_loader;
+mod chip;
 mod contents;
 mod elf;
 mod inlined;
@@ -15,6 +16,7 @@ use std::path::{Path, PathBuf};
 use bitmote_emulator::{Board, Image};
 use bitmote_firmware::{GALLERY, IMAGES, PORTS, SERIAL_GALLERY};
 pub use boot_loader::add_boot_loader;
+pub use chip::guess_chip;
 pub use contents::load_contents;
 pub use memories::{EEPROM_BYTES, FLASH_BYTES, RAM, is_unused_memory, locate};
 

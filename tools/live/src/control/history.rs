@@ -120,7 +120,7 @@ pub(super) fn history(
     } else if span.start > span.end {
         return Err(Failure::new("give a span forwards"));
     }
-    let ram = mote.firmware().board().chip().ram();
+    let ram = mote.firmware().design().chip().ram();
     let watched = match place.start() {
         _ if place.is_behind_pointer() => *ram.start()..ram.end().saturating_add(1),
         (Memory::Ram, start) => start as u16..start.saturating_add(place.size()) as u16,

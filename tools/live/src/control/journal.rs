@@ -49,7 +49,7 @@ impl Frame {
 
     fn describe(&self, network: &Network, decoder: &MessageDecoder) -> Value {
         let JudgedFrame { start, kind, ref bytes, ref fates, .. } = self.judged;
-        let format = network.mote(self.mote).map(|mote| mote.firmware().board().air_format());
+        let format = network.mote(self.mote).and_then(|mote| mote.firmware().design().air_format());
         let is_decoded = kind != FrameKind::Unknown && !self.is_bare_answer;
         let message = format.filter(|_| is_decoded).and_then(|format| format.parse(bytes));
         let decoded = decoder.on_air(bytes).filter(|_| kind == FrameKind::Packet);
@@ -123,7 +123,7 @@ impl Journal {
     fn take_judgement(&mut self, tick: Tick, mote: MoteId, judgement: &Judgement, network: &Network) {
         match *judgement {
             Judgement::Sent(ref judged) => {
-                let format = network.mote(mote).map(|mote| mote.firmware().board().air_format());
+                let format = network.mote(mote).and_then(|mote| mote.firmware().design().air_format());
                 let is_bare_answer =
                     judged.kind == FrameKind::Acknowledgement && format != Some(AirFormat::Ieee802154);
                 let (judged, revisions) = (judged.clone(), Vec::new());

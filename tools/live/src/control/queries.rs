@@ -21,11 +21,18 @@ pub(super) fn hello(runner: &Runner, actions: &ActionLog) -> Value {
     let mut images = Vec::new();
     for (name, count) in runner.groups.iter().filter(|(_, count)| *count > 0) {
         let first = ids.id_at(index);
-        let board = actions.scenario().firmware(first).board();
-        let bit = board.air_format().bit_time().0;
-        images.push(
-            json!({"name": name, "board": board.name(), "first": first, "count": count, "bit_ticks": bit}),
-        );
+        let board = actions.scenario().firmware(first).design();
+        let bit = board.air_format().map(|format| format.bit_time().0);
+        images.push(json!({
+            "name": name,
+            "board": board.name(),
+            "chip": board.chip().name(),
+            "radio": board.radio(),
+            "leds": led_bits(board.leds()),
+            "first": first,
+            "count": count,
+            "bit_ticks": bit,
+        }));
         index += count;
     }
     json!({
@@ -41,11 +48,15 @@ pub(super) fn hello(runner: &Runner, actions: &ActionLog) -> Value {
     })
 }
 
+fn led_bits(leds: [bool; 3]) -> u8 {
+    leds.iter().rfold(0, |bits, &is_set| bits << 1 | u8::from(is_set))
+}
+
 pub(super) fn states(network: &Network) -> Value {
     let each = |number: fn(MoteView) -> u8| network.motes().map(number).collect::<Vec<_>>();
     json!({
         "on": each(|mote| mote.is_on().into()),
-        "leds": each(|mote| mote.leds().iter().rfold(0, |bits, &is_lit| bits << 1 | u8::from(is_lit))),
+        "leds": each(|mote| led_bits(mote.leds())),
         "radio": each(|mote| mote.radio().0 as u8),
     })
 }
@@ -76,20 +87,22 @@ pub(super) fn bookmarks(runner: &Runner) -> Value {
 }
 
 pub(super) fn details(mote: &MoteView, uart: &[u8]) -> Value {
-    let [red, green, yellow] = mote.leds();
+    let ([red, green, yellow], board) = (mote.leds(), mote.firmware().design());
     let sensor =
         |channel| if let Sensor::Constant(reading) = mote.sensor(channel) { Some(reading) } else { None };
     json!({
+        "board": board.name(),
         "on": mote.is_on(),
         "halted": mote.has_halted(),
         "asleep": mote.is_asleep(),
         "leds": {"red": red, "green": green, "yellow": yellow},
-        "radio": RADIO_MODES[mote.radio().0 as usize],
+        "radio": board.radio().map(|_| RADIO_MODES[mote.radio().0 as usize]),
         "cycles": mote.cycles(),
         "instructions": mote.instructions(),
         "pc": mote.pc(),
         "where": code_location(mote.firmware().image(), mote.pc()),
         "sensors": (1..=7).map(sensor).collect::<Vec<_>>(),
+        "adc": Value::Object(board.sensor_channels().map(|channel| (channel.to_string(), json!(sensor(channel)))).collect()),
         "uart": hex(uart, ""),
         "battery": mote.battery(),
         "energy": energy::as_json(mote),

@@ -100,7 +100,7 @@ pub(super) fn write_memory(mote: &MoteView, address: u32, bytes: &[u8]) -> Resul
         Memory::Flash => (FLASH_BYTES as usize, Edit::Flash { address: start, bytes: bytes.into() }),
         Memory::Eeprom => (mote.eeprom().len(), Edit::Eeprom { address, bytes: bytes.into() }),
         _ => (
-            usize::from(*mote.firmware().board().chip().ram().end()) + 1,
+            usize::from(*mote.firmware().design().chip().ram().end()) + 1,
             Edit::Data { address, bytes: bytes.into() },
         ),
     };

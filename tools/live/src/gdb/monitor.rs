@@ -150,7 +150,7 @@ fn describe_mote(mote: &MoteView) -> String {
 }
 
 fn describe_registers(mote: &MoteView, names: &[&str]) -> Result<String, String> {
-    let (chip, data) = (mote.firmware().board().description(), mote.data_space());
+    let (chip, data) = (mote.firmware().design().description(), mote.data_space());
     let matches = |register: &str, name: &str| register.starts_with(&name.to_uppercase());
     if let Some(name) =
         names.iter().find(|name| !chip.register_names().any(|(_, register)| matches(register, name)))
@@ -177,9 +177,10 @@ fn describe_radio(mote: &MoteView, now: Tick) -> String {
         format!("since tick {}", ready.0)
     };
     let air = u8::from(neighbours.iter().any(|neighbour| neighbour.heard));
-    let setting = match mote.firmware().board().air_format() {
-        AirFormat::Mica => format!("potentiometer {}", mote.potentiometer()),
-        _ => format!("synthesiser at {} kHz", mote.radio_kilohertz()),
+    let setting = match mote.firmware().design().air_format() {
+        None => return format!("mote {} has no radio", mote.id()),
+        Some(AirFormat::Mica) => format!("potentiometer {}", mote.potentiometer()),
+        Some(_) => format!("synthesiser at {} kHz", mote.radio_kilohertz()),
     };
     let own = format!("mote {}: {}, {state}; {setting}; the air is {air}", mote.id(), mode_name(mode));
     let links = neighbours.iter().map(|neighbour| {
@@ -194,7 +195,7 @@ fn describe_radio(mote: &MoteView, now: Tick) -> String {
 
 /// A variable of any size, an I/O register, or one data address with or without GDB's offset.
 fn data_range(mote: &MoteView, place: &str) -> Result<Range<u16>, String> {
-    let chip = mote.firmware().board().description();
+    let chip = mote.firmware().design().description();
     let register = chip.register_names().find(|(_, name)| *name == place).map(|(address, _)| address);
     let number = values::integer(place).ok().and_then(|number| u16::try_from(number % i128::from(RAM)).ok());
     if let Some(address) = register.or(number) {
@@ -232,7 +233,7 @@ fn find_writer(target: &MoteTarget, place: &str) -> Result<String, String> {
 }
 
 fn add_break(target: &mut MoteTarget, what: &[&str]) -> Result<(), String> {
-    let vectors = target.replay.borrow().mote(target.focus).firmware().board().description().vector_names();
+    let vectors = target.replay.borrow().mote(target.focus).firmware().design().description().vector_names();
     match *what {
         ["packet"] => (target.goals.packets_sent, target.goals.packets_received) = (true, true),
         ["packet", "sent"] => target.goals.packets_sent = true,

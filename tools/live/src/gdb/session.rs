@@ -245,7 +245,7 @@ impl GdbSession {
             Cause::Packet { is_sent, bytes } => Some(format!(
                 "has {} a packet {}",
                 if is_sent { "sent" } else { "received" },
-                describe_packet(firmware.board(), &bytes)
+                describe_packet(firmware.design(), &bytes)
             )),
             Cause::Bookmark(text) => {
                 self.target.replay.borrow_mut().align_with_bookmarks();

@@ -6,7 +6,8 @@ use std::net::{SocketAddr, TcpStream};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use bitmote_emulator::{Board, Tick, Ticks};
+use bitmote_emulator::tooling::AirFormat;
+use bitmote_emulator::{Tick, Ticks};
 use bitmote_formats::serial::{Deframer, Dialect, Frame};
 use bitmote_formats::{Failure, Supervisor};
 
@@ -37,13 +38,13 @@ impl Forwarder {
     pub fn listen(
         port: u16,
         chosen: Option<Dialect>,
-        board: Board,
+        format: Option<AirFormat>,
         supervisor: Supervisor,
     ) -> Result<(Self, SocketAddr), Failure> {
         let (hub, dialect) = (Hub::new(), Arc::new(chosen.map(OnceLock::from).unwrap_or_default()));
         let known = Arc::clone(&dialect);
         let address = hub.listen("--serial-forwarder", port, move |stream, hub| {
-            serve(stream, hub, &known, board, &supervisor)
+            serve(stream, hub, &known, format, &supervisor)
         })?;
         let deframer = Deframer::default();
         Ok((
@@ -91,10 +92,10 @@ fn serve(
     mut stream: TcpStream,
     hub: &Hub<(Dialect, Vec<u8>)>,
     known: &OnceLock<Dialect>,
-    board: Board,
+    format: Option<AirFormat>,
     supervisor: &Supervisor,
 ) -> io::Result<()> {
-    let dialect = shake_hands(&mut stream, known, board, supervisor)?;
+    let dialect = shake_hands(&mut stream, known, format, supervisor)?;
     stream.set_read_timeout(None)?;
     hub.add_listener(stream.try_clone()?);
     loop {
@@ -117,15 +118,16 @@ fn read_array<const N: usize>(stream: &mut TcpStream) -> io::Result<[u8; N]> {
 fn shake_hands(
     stream: &mut TcpStream,
     known: &OnceLock<Dialect>,
-    board: Board,
+    format: Option<AirFormat>,
     supervisor: &Supervisor,
 ) -> io::Result<Dialect> {
     let mut first = [0];
     let deadline = Instant::now() + GREETING_WAIT;
     stream.set_read_timeout(Some(GREETING_WAIT / 100))?;
     while known.get().is_none() && stream.peek(&mut first).is_err() && Instant::now() < deadline {}
-    // If both stay silent, the board is the best guess.
-    let is_two = first == *b"U" || first != *b"T" && board == Board::Micaz;
+    // If both stay silent, the board's radio is the best guess.
+    let is_like_micaz = format == Some(AirFormat::Ieee802154);
+    let is_two = first == *b"U" || first != *b"T" && is_like_micaz;
     let dialect = known.get().copied().unwrap_or(if is_two { Dialect::Two } else { Dialect::One });
     let greeting = if dialect == Dialect::Two { b"U " } else { b"T!" };
     stream.set_read_timeout(Some(HANDSHAKE_WAIT))?;
@@ -139,7 +141,7 @@ fn shake_hands(
         );
         return Err(io::ErrorKind::InvalidData.into());
     } else if dialect != Dialect::Two && version >= b'!' {
-        let platform: u32 = if board == Board::Micaz { 3 } else { 1 };
+        let platform: u32 = if is_like_micaz { 3 } else { 1 };
         stream.write_all(&platform.to_le_bytes())?;
         read_array::<4>(stream)?;
     }

@@ -63,9 +63,8 @@ impl Ports {
         }
         for &(id, port) in &options.forwarders {
             index_of(network.ids(), id).map_err(|cause| Failure::at("--serial-forwarder", cause))?;
-            let board =
-                network.mote(id).map_or(bitmote_emulator::Board::Mica, |mote| mote.firmware().board());
-            let (forwarder, address) = Forwarder::listen(port, options.dialect, board, supervisor.clone())?;
+            let format = network.mote(id).and_then(|mote| mote.firmware().design().air_format());
+            let (forwarder, address) = Forwarder::listen(port, options.dialect, format, supervisor.clone())?;
             supervisor.inform("serial", format_args!("mote {id}'s SerialForwarder is at {address}"));
             ports.0.entry(id).or_default().push(Port::Forwarder(forwarder));
         }

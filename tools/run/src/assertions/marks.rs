@@ -68,7 +68,7 @@ impl Sign {
         match (address.or_else(|| function_address(firmware, place)), &mark.interrupt) {
             (Some(at), None) => Ok(Self::Code(at)),
             (Some(at), Some(name)) => {
-                let names = firmware.board().description().vector_names();
+                let names = firmware.design().description().vector_names();
                 let vector = names.iter().position(|&known| known == name.trim_end_matches("_vect"));
                 let unknown =
                     || format!("the chip has no interrupt {}, but {}", excerpt(name), names[1..].join(", "));

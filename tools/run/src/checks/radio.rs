@@ -179,7 +179,11 @@ impl RadioOracle {
             graph,
             delay: network.radio_delay(),
             radios,
-            rules: PerMote::of(network, |mote| Rules::of(mote.firmware().board().air_format())).into(),
+            // A mote with no radio has no event that its rules could apply to.
+            rules: PerMote::of(network, |mote| {
+                Rules::of(mote.firmware().design().air_format().unwrap_or(AirFormat::Mica))
+            })
+            .into(),
             arriving: VecDeque::new(),
             awaiting_ack: VecDeque::new(),
         }

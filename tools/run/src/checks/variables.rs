@@ -23,7 +23,7 @@ pub struct Variables {
 
 impl Variables {
     pub fn of(firmware: &Firmware) -> Self {
-        let (image, ram) = (firmware.image(), firmware.board().chip().ram());
+        let (image, ram) = (firmware.image(), firmware.design().chip().ram());
         let mut starts: Vec<u16> = (0..=*ram.end()).collect();
         for symbol in image.symbols.iter().filter(|symbol| symbol.memory == Memory::Ram) {
             let bytes = starts.iter_mut().skip(symbol.address as usize).take(symbol.size as usize);
@@ -35,7 +35,7 @@ impl Variables {
                 && ["ADC", "TCNT", "ICR"].iter().any(|stem| name.starts_with(stem));
             is_half || name.starts_with("UDR") || ["SPDR", "SPSR"].contains(&name)
         };
-        let registers = firmware.board().description().register_names();
+        let registers = firmware.design().description().register_names();
         Self {
             changed_by_reads: registers
                 .filter(|(_, name)| is_changed_by_reads(name))
@@ -72,7 +72,7 @@ impl Variables {
 
     /// Each register of interrupt flags, with each vector whose flag it may hold.
     pub fn flags(&self) -> Vec<(u16, u8)> {
-        let (description, mut flags) = (self.firmware.board().description(), Vec::new());
+        let (description, mut flags) = (self.firmware.design().description(), Vec::new());
         for (address, register) in description.register_names().filter(|(_, name)| name.contains("IFR")) {
             let unit = if register.contains("TIFR") { "TIMER" } else { "INT" };
             let vectors = (0..).zip(description.vector_names()).filter(|(_, name)| name.starts_with(unit));
@@ -117,7 +117,8 @@ impl Variables {
         let (start, mut symbols) = (u32::from(self.start_of(address)), self.firmware.image().symbols.iter());
         let variable =
             symbols.find(|symbol| (symbol.memory, symbol.address) == (Memory::Ram, start) && symbol.size > 0);
-        let register = || self.firmware.board().description().register_names().find(|&(at, _)| at == address);
+        let register =
+            || self.firmware.design().description().register_names().find(|&(at, _)| at == address);
         variable.map(|symbol| symbol.name.clone()).or_else(|| Some(register()?.1.into())).unwrap_or_else(
             || match address >= self.statics.end && !self.firmware.image().symbols.is_empty() {
                 true => format!("{address:#06x} on the stack or heap"),

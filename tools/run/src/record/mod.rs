@@ -74,6 +74,11 @@ impl Recording {
         for &id in &options.only {
             index_of(network.ids(), id).map_err(|cause| Failure::at("--only", cause))?;
         }
+        for (flag, path) in [("--pcap", &options.pcap), ("--pcapng", &options.pcapng)] {
+            if path.is_some() && network.motes().all(|mote| mote.firmware().design().radio().is_none()) {
+                return Err(Failure::at(flag, "no mote's board has a radio"));
+            }
+        }
         let is_chosen = |mote: &MoteView| options.only.is_empty() || options.only.contains(&mote.id());
         let motes: &[MoteView] = &network.motes().filter(is_chosen).collect::<Vec<_>>();
         let (watched, now) = (&Watched::find(&options.watch, network)?, network.now());

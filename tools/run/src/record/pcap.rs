@@ -22,11 +22,14 @@ pub(super) struct Capture {
 impl Capture {
     /// TinyOS's own formats have no link type. A file has one, and IEEE 802.15.4 comes first.
     pub fn new(out: Writer, network: &Network, supervisor: &Supervisor) -> io::Result<Self> {
-        let is_standard = |mote: MoteView| mote.firmware().board().air_format() == AirFormat::Ieee802154;
+        let is_standard =
+            |mote: MoteView| mote.firmware().design().air_format() == Some(AirFormat::Ieee802154);
         let has_standard = network.motes().any(is_standard);
-        if has_standard && !network.motes().all(is_standard) {
+        if has_standard
+            && network.motes().any(|mote| mote.firmware().design().radio().is_some() && !is_standard(mote))
+        {
             supervisor.warn(
-                "--pcap: a capture holds one kind of packet, so only the micaz motes' are in it; --pcapng holds all",
+                "--pcap: a capture holds one kind of packet, so only the IEEE 802.15.4 motes' are in it; --pcapng holds all",
             );
         }
         let datalink = if has_standard { DataLink::IEEE802_15_4 } else { DataLink::USER0 };

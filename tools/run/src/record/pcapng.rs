@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 use bitmote_emulator::tooling::AirFormat;
-use bitmote_emulator::{Board, Event, EventKind, MoteId, Network, TICKS_PER_SECOND, Tick};
+use bitmote_emulator::{BoardDesign, Event, EventKind, MoteId, Network, TICKS_PER_SECOND, Tick};
 use bitmote_formats::files::Writer;
 use bitmote_scenario::PerMote;
 use pcap_file::pcapng::PcapNgWriter;
@@ -29,7 +29,7 @@ pub(super) struct Capture {
 }
 
 struct Sender {
-    board: Board,
+    board: BoardDesign,
     packet_interface: u32,
     /// An interface has one link type, so a mote gets a second with its first unknown frame.
     unknown_interface: Option<u32>,
@@ -43,13 +43,13 @@ impl Capture {
         let section = SectionHeaderBlock { endianness: Endianness::Little, options, ..Default::default() };
         let mut out = PcapNgWriter::with_section_header(out, section).map_err(io::Error::other)?;
         let mut senders = PerMote::of(network, |mote| Sender {
-            board: mote.firmware().board(),
+            board: mote.firmware().design(),
             packet_interface: 0,
             unknown_interface: None,
             has_sent_packet: false,
         });
         for (id, sender) in senders.iter_mut() {
-            let is_standard = sender.board.air_format() == AirFormat::Ieee802154;
+            let is_standard = sender.board.air_format() == Some(AirFormat::Ieee802154);
             let link_type = if is_standard { DataLink::IEEE802_15_4 } else { MESSAGES };
             sender.packet_interface = add_interface(&mut out, id, sender.board, link_type)?;
         }
@@ -60,7 +60,7 @@ impl Capture {
 fn add_interface(
     out: &mut PcapNgWriter<Writer>,
     id: MoteId,
-    board: Board,
+    board: BoardDesign,
     linktype: DataLink,
 ) -> io::Result<u32> {
     let options = vec![

@@ -132,7 +132,7 @@ impl Dump {
         let (air, interrupt) =
             (self.declare("air", 1, Level::Unknown)?, self.declare("interrupt", 8, Level::Number(0))?);
         let mut pins: Vec<_> = (0..PinSet::BITS).map(|_| None).collect();
-        for (port, bit) in mote.firmware().board().description().pins() {
+        for (port, bit) in mote.firmware().design().description().pins() {
             let index = Pin::new(port, bit).mask().trailing_zeros() as usize;
             pins[index] = Some(self.declare(&format!("P{port}{bit}"), 1, Level::Unknown)?);
         }

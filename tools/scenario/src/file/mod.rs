@@ -9,7 +9,7 @@ mod write;
 use std::path::{Path, PathBuf};
 
 use bitmote_formats::Failure;
-use bitmote_formats::files::{decode_text, read_file};
+use bitmote_formats::files::read_toml;
 use entries::{Entry, Reader};
 pub use parameters::Parameters;
 pub use schema::schema;
@@ -54,11 +54,16 @@ impl Document {
     }
 
     fn read_at_depth(path: &Path, given: &Parameters, depth: usize) -> Result<Self, Failure> {
-        let built_in = demos::name_in(path).map(|name| demos::text_of(name).map(Vec::from));
-        let bytes = built_in.unwrap_or_else(|| read_file(path, MAX_FILE_MEGABYTES))?;
-        let text = decode_text(&bytes).replace("\r\n", "\n").replace('\r', "\n").replace('\u{1A}', "");
+        let built_in = demos::name_in(path).map(|name| demos::text_of(name).map(String::from));
+        let text = built_in.unwrap_or_else(|| read_toml(path, MAX_FILE_MEGABYTES))?;
         let mut reader = Reader::new(path, &text);
         let mut top = reader.parse(&text)?;
+        if let Some((key, _)) = top.get_key_value("chip") {
+            return Err(reader.fail(
+                key.span().start,
+                "this is a board file; give it to --board, or to a scenario's `board`",
+            ));
+        }
         reader.version = read_version(&reader, &mut top)?;
 
         let mut parameters = Parameters::new();

@@ -1,12 +1,12 @@
 //! A scenario's `[[group]]`, `[[timeline]]` and `[metrics]`, which give values to the plain keys.
 
-use bitmote_emulator::{Board, Network, Ticks};
+use bitmote_emulator::{Network, Ticks};
 use bitmote_formats::Failure;
 use toml::de::DeTable;
 
 use super::entries::{Reader, Table};
 use crate::key::invalid;
-use crate::value::Value;
+use crate::value::{BoardChoice, Value};
 use crate::{Located, Options};
 
 pub(super) const TABLES: [&str; 5] = ["group", "timeline", "metrics", "parameters", "sweep"];
@@ -53,7 +53,7 @@ pub(super) fn read_groups(
             );
         }
         options.motes.push(count);
-        boards.push(single::<Option<Board>>(reader, group, "board")?);
+        boards.push(single::<BoardChoice>(reader, group, "board")?);
     }
     if boards.iter().all(Option::is_none) {
         return Ok(());
@@ -69,7 +69,8 @@ pub(super) fn read_groups(
         } else {
             shared.first().filter(|_| shared.len() == 1)
         };
-        let automatic = || Located { value: None, origin: reader.origin("board", groups[index].offset) };
+        let automatic =
+            || Located { value: BoardChoice::Auto, origin: reader.origin("board", groups[index].offset) };
         own.or(shared.cloned()).unwrap_or_else(automatic)
     };
     options.board = boards.into_iter().enumerate().map(board_of).collect();

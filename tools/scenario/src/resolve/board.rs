@@ -7,12 +7,13 @@ use bitmote_emulator::{
     Board, ChipKind, Event, EventKind, Firmware, Image, Load, MoteConfig, Network, Outcome, Settings,
     TICKS_PER_SECOND, Tick, Ticks,
 };
+use bitmote_formats::image::guess_chip;
 
 /// Firmware that has not woken its radio by then is taken to have none.
 const TRIAL: Ticks = Ticks::from_seconds(5);
 const STEP: Ticks = Ticks::from_millis(20);
-/// The boards whose radios take commands.
-const COMMANDED: [Board; 2] = [Board::Mica2, Board::Micaz];
+/// The boards with an ATmega128 whose radios take commands.
+const COMMANDED: [Board; 3] = [Board::Mica2, Board::Micaz, Board::Mica2dot];
 
 /// Why an image is taken to be for a board.
 #[derive(Clone, Copy)]
@@ -23,18 +24,6 @@ pub(super) struct Evidence {
 
 fn words(image: &Image) -> impl Iterator<Item = u16> {
     image.flash.as_chunks().0.iter().map(|&word| u16::from_le_bytes(word))
-}
-
-/// The ATmega103 has 24 vectors and the ATmega128 has 35. Each is a `jmp`, or an `rjmp` and a `nop`.
-fn chip_by_vectors(image: &Image) -> Option<ChipKind> {
-    let words: Vec<_> = words(image).take(2 * 36).collect();
-    let is_jump =
-        |&&[first, second]: &&[u16; 2]| first & 0xFE0E == 0x940C || (first >> 12 == 0xC && second == 0);
-    match words.as_chunks().0.iter().take_while(is_jump).count() {
-        24 => Some(ChipKind::Atmega103),
-        35.. => Some(ChipKind::Atmega128),
-        _ => None,
-    }
 }
 
 /// Whether the image holds an `out` or an `sts` to SPDR, as a driver of any of the radios does.
@@ -83,7 +72,18 @@ fn board_by_sources(image: &Image) -> Option<Board> {
             .iter()
             .any(|file| folders.iter().any(|folder| file.replace('\\', "/").contains(folder)))
     };
-    [Board::Mica128, Board::Mica2, Board::Micaz].iter().rfind(is_named).copied()
+    [Board::Mica128, Board::Mica2, Board::Micaz, Board::Mica2dot].iter().rfind(is_named).copied()
+}
+
+/// The board that a chip leaves no doubt of.
+pub(super) fn by_chip(image: &Image) -> Option<Evidence> {
+    let (board, reason) = match image.chip.or_else(|| guess_chip(image))? {
+        ChipKind::Atmega103 => (Board::Mica, "it is built for the atmega103"),
+        ChipKind::Atmega1281 => (Board::Iris, "it is built for the atmega1281"),
+        ChipKind::Atmega328p => (Board::Uno, "it is built for the atmega328p"),
+        _ => return None,
+    };
+    Some(Evidence { board, reason })
 }
 
 /// `given` is tried first, and `prepare` makes the image ready for a board. Without `given`, weaker signs count too.
@@ -92,9 +92,9 @@ pub(super) fn infer(
     given: Option<Board>,
     prepare: impl Fn(Board) -> Option<Firmware>,
 ) -> Option<Evidence> {
-    let chip = image.chip.or_else(|| chip_by_vectors(image));
-    if chip == Some(ChipKind::Atmega103) {
-        return Some(Evidence { board: Board::Mica, reason: "it is built for the atmega103" });
+    let chip = image.chip.or_else(|| guess_chip(image));
+    if chip.is_some_and(|chip| chip != ChipKind::Atmega128) {
+        return by_chip(image);
     }
     let mut candidates = Vec::from_iter(given.filter(|board| COMMANDED.contains(board)));
     candidates.extend(COMMANDED.into_iter().filter(|&board| Some(board) != given).chain([Board::Mica128]));

@@ -1,6 +1,6 @@
 //! What reaches one mote from outside at a set time.
 
-use bitmote_emulator::tooling::{AirFormat, Stimulus};
+use bitmote_emulator::tooling::Stimulus;
 use bitmote_emulator::{Error, Firmware, MoteConfig, MoteId, Tick};
 
 use crate::value::{Assignment, Channel, PinName, TimedLevel, TimedSensor};
@@ -17,10 +17,9 @@ impl Input {
     /// The limit on the bytes of all inputs of one run.
     pub const MAX_BYTES: usize = 16 << 20;
 
-    /// Bytes for a UART go at the rate that the options give, or else at TinyOS's rate on that board.
+    /// Bytes for a UART go at the rate that the options give, or else at the board's.
     pub fn uart(options: &Options, firmware: &Firmware, bytes: Vec<u8>) -> Stimulus {
-        let usual = if firmware.board().air_format() == AirFormat::Mica { 19_200 } else { 57_600 };
-        Stimulus::Uart { baud: options.baud.as_deref().copied().unwrap_or(usual), bytes }
+        Stimulus::Uart { baud: options.baud.as_deref().copied().unwrap_or(firmware.design().baud()), bytes }
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -32,11 +31,6 @@ impl Input {
 
     /// Tries it on a mote of no network, to see whether it is valid.
     pub fn check(&self, firmware: &Firmware) -> Result<(), Error> {
-        if let Stimulus::Pin(port, bit, _) = self.stimulus
-            && !firmware.board().description().pins().any(|pin| pin == (port, bit))
-        {
-            return Err(Error::NoSuchPin(port, bit));
-        }
         MoteConfig::new(firmware).add_input(self.at, &self.stimulus)
     }
 

@@ -34,7 +34,7 @@ pub(super) fn fill(motes: &mut PerMote<MoteConfig>, options: &Options) -> Result
         let flash = flash.map_err(|error| locate(file, Failure::at(file.path.display(), error)))?;
         for_each(motes, file.motes, &file.origin, |_, mote| {
             mote.set_external_flash(&flash);
-            Ok(())
+            mote.firmware().design().require_external_flash()
         })?;
     }
     options.id_at.iter().try_for_each(|place| place_ids(motes, place).map_err(|cause| place.fail(cause)))

@@ -49,6 +49,7 @@ impl ResolvedScenario {
         let (topology, counts) = number_motes(&mut options, supervisor)?;
         limits::check(&options, topology.ids.len())?;
         let firmware = firmware::load(&options, cache, supervisor)?;
+        firmware::check_radio_keys(&options, &firmware)?;
         memories::warn_of_shared_ids(&options, &firmware, &counts, supervisor);
         spelling::warn_of_paths(&options, &firmware, supervisor);
         let mut settings = Settings::default();

@@ -53,6 +53,9 @@ impl Timing {
         }
         for flip in &options.flip {
             index_of(ids, flip.from).and(index_of(ids, flip.to)).map_err(|cause| flip.fail(cause))?;
+            for id in [flip.from, flip.to] {
+                motes[id].firmware().design().needed_air_format().map_err(|error| flip.fail(error))?;
+            }
         }
         Ok(Self {
             boots,
@@ -70,9 +73,11 @@ impl Timing {
         motes: &mut PerMote<MoteConfig>,
     ) -> Result<(), Error> {
         settings.radio_delay = self.radio_delay;
-        let bit_of = |id: MoteId| motes[id].firmware().board().air_format().bit_time();
-        let bit_flip = |&Flip { from, to, at }: &Flip| BitFlip::new(from, to, at..at + bit_of(from));
-        settings.bit_flips = self.flips.iter().map(bit_flip).collect();
+        let bit_flip = |&Flip { from, to, at }: &Flip| {
+            let format = motes[from].firmware().design().needed_air_format()?;
+            Ok(BitFlip::new(from, to, at..at + format.bit_time()))
+        };
+        settings.bit_flips = self.flips.iter().map(bit_flip).collect::<Result<_, Error>>()?;
         for (id, mote) in motes.iter_mut() {
             let [cpu, watch] = self.drifts[id];
             mote.boot_at(self.boots[id]);

@@ -3,6 +3,7 @@
 mod annotations;
 mod assignment;
 pub mod axis;
+mod board;
 mod check;
 mod expectation;
 mod inputs;
@@ -19,13 +20,14 @@ use std::path::PathBuf;
 pub use annotations::{Bookmark, LogPoint, MessageLayout, MoteSymbol};
 pub use assignment::{Assignment, Battery, Channel, Drift, MoteValue, TimedSensor, TimedValue, UartPattern};
 pub use axis::Axis;
+pub use board::{BoardChoice, board_choices};
 pub use check::Check;
 pub use expectation::{Expectation, Subject};
 pub use inputs::{PinName, TimedLevel, UartText};
 pub use link::{Flip, TimedLink};
 pub use mark::Mark;
 pub use memories::{Fuses, IdPlace, MoteFile};
-pub use plain::{Grid, board_choices};
+pub use plain::Grid;
 
 use crate::Motes;
 

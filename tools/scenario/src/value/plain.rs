@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use bitmote_emulator::{Board, Engine, Ticks};
+use bitmote_emulator::{Engine, Ticks};
 use bitmote_formats::image::is_builtin;
 use bitmote_formats::text::hex;
 use bitmote_formats::typed::Literal;
@@ -105,25 +105,6 @@ impl Value for PathBuf {
     fn file_mut(&mut self) -> Option<&mut PathBuf> {
         (!is_builtin(self)).then_some(self)
     }
-}
-
-/// `None` leaves the choice to the image.
-impl Value for Option<Board> {
-    fn parse(text: &str) -> Result<Self, String> {
-        match Board::ALL.iter().find(|board| board.name().eq_ignore_ascii_case(text.trim())) {
-            None if text.trim() != "auto" => Err(format!("the boards are {}", board_choices())),
-            board => Ok(board.copied()),
-        }
-    }
-
-    fn write(&self) -> String {
-        self.map_or("auto", Board::name).into()
-    }
-}
-
-pub fn board_choices() -> String {
-    let describe = |board: &Board| format!("{} ({})", board.name(), board.chip().name());
-    Board::ALL.iter().map(describe).collect::<Vec<_>>().join(", ")
 }
 
 impl Value for Engine {

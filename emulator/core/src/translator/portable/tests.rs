@@ -13,7 +13,8 @@ struct NoBoard;
 
 impl PinEnvironment for NoBoard {
     fn wiring(&self) -> &'static Wiring {
-        &Wiring { wires: &[], sensed: 0, supply_microvolts: 3_000_000 }
+        static WIRING: Wiring = Wiring { wires: Vec::new(), sensed: 0, supply_microvolts: 3_000_000 };
+        &WIRING
     }
 
     fn drive(&mut self, _: Cycle, _: &Drive) -> PinSet {

@@ -49,6 +49,7 @@ fn noise(clock: &BitClock, bit: u64, count: u32, air: &Air) -> u64 {
     word(bit / 64) << offset | if offset + count > 64 { word(bit / 64 + 1) >> (64 - offset) } else { 0 }
 }
 
+#[derive(PartialEq)]
 pub(crate) struct Cc1000Pins {
     pub pale: Pin,
     pub pclk: Pin,

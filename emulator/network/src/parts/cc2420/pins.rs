@@ -9,6 +9,7 @@ use super::{Cc2420, State};
 use crate::parts::{Air, Misuse};
 use crate::radio_state::RadioMode;
 
+#[derive(PartialEq)]
 pub(crate) struct Cc2420Pins {
     pub vreg_en: Pin,
     pub resetn: Pin,

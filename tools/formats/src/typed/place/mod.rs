@@ -120,7 +120,7 @@ impl Place {
         &self,
         byte_at: impl Fn(Memory, u32) -> Option<u8>,
     ) -> Result<(Memory, Range<u32>), &'static str> {
-        let (sram, (mut memory, mut address)) = (self.firmware.board().chip().ram(), self.start());
+        let (sram, (mut memory, mut address)) = (self.firmware.design().chip().ram(), self.start());
         for &offset in &self.through {
             let [Some(low), Some(high)] = [0, 1].map(|half| byte_at(memory, address.saturating_add(half)))
             else {
@@ -147,7 +147,7 @@ impl Place {
 
     /// A local may lie in the CPU's registers, which are at the bottom of the data space.
     pub fn bytes(&self, mote: &MoteView) -> Result<Vec<u8>, &'static str> {
-        let (data, sram) = (LazyCell::new(|| mote.data_space()), self.firmware.board().chip().ram());
+        let (data, sram) = (LazyCell::new(|| mote.data_space()), self.firmware.design().chip().ram());
         self.bytes_from(|memory, address| match memory {
             Memory::Ram if address < u32::from(*sram.start()) => data.get(address as usize).copied(),
             _ => mote.peek(memory, address),

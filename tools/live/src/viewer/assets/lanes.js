@@ -142,6 +142,7 @@ class Pen {
  * @param {Model} model */
 function drawLane(pen, { motes, packets, activity, signals }, lane, [top, height], model) {
   const [id, own, counts] = [motes[lane], signals.at(lane), activity?.motes.at(lane)];
+  const bitTicks = model.imageOf(id).bit_ticks;
   const hasBits = own !== undefined && own.air.length > 0;
   const [band, wave, handlers] = [0, 1, 2].map(
     (index) => /** @type {Row} */ ([top + (index * height) / 3, height / 3 - 3]),
@@ -150,11 +151,7 @@ function drawLane(pen, { motes, packets, activity, signals }, lane, [top, height
   const main = hasBits ? band : [top, height - 3];
   /** @type {Row} */
   const inner = hasBits ? band : [top + height * 0.25, height * 0.5 - 3];
-  const [role, chosen, bitTicks] = [
-    model.frame && rolesIn(model.frame).get(id),
-    model.frame?.packet,
-    model.imageOf(id).bit_ticks,
-  ];
+  const [role, chosen] = [model.frame && rolesIn(model.frame).get(id), model.frame?.packet];
   pen.text(`mote ${id}`, 14, top + height / 2 - (role ? 8 : 0), id === model.selected ? colours.accent : colours.text);
   if (role) pen.text(role, 14, top + height / 2 + 5, role === "interferer" ? colours.collision : colours.faint);
   pen.stretches(own?.radio ?? [], (ticks, mode) => MODES[mode] && pen.bar(ticks, main, MODES[mode]));
@@ -178,7 +175,7 @@ function drawLane(pen, { motes, packets, activity, signals }, lane, [top, height
   }
   if (chosen && role && role !== "interferer") pen.outline([chosen.start, chosen.end], inner);
   if (!hasBits) return;
-  ["radio", "bits", "IRQ"].forEach((name, index) =>
+  (bitTicks ? ["radio", "bits", "IRQ"] : ["", "", "IRQ"]).forEach((name, index) =>
     pen.text(name, GUTTER - 34, top + ((index + 0.45) * height) / 3, colours.faint),
   );
   // A radio that sends is deaf, so what is on the air for it is left out meanwhile.
@@ -195,8 +192,10 @@ function drawLane(pen, { motes, packets, activity, signals }, lane, [top, height
       else air = level === true;
       return /** @type {[number, ?boolean]} */ ([tick, isSending ? null : air]);
     });
-  pen.wave(heard, wave, colours.received, bitTicks);
-  pen.wave(own.sending, wave, colours.sending, bitTicks);
+  if (bitTicks) {
+    pen.wave(heard, wave, colours.received, bitTicks);
+    pen.wave(own.sending, wave, colours.sending, bitTicks);
+  }
   pen.stretches(own.interrupt, (ticks, name) => name && pen.bar(ticks, handlers, colours.interrupt, [name]));
 }
 

@@ -13,7 +13,7 @@ const LEDS = ["#ff4d5e", "#3ddc84", "#ffd93d"];
 const QUALITIES = ["#a5604a38", "#a5604a90", "#a08c4690", "#6f9a5c90", "#3f8f7a90"];
 const FAINTEST = 0.02;
 const CROWD = 4000;
-/** The radius from which a mote shows its three LEDs and its number. */
+/** The radius from which a mote shows its LEDs and its number. */
 const DETAILED = 9;
 
 /** @param {Path2D} path
@@ -118,7 +118,8 @@ export function drawTree(context, { ids, points, radius }, parents) {
 /** @param {Context} context
  * @param {Scene} scene
  * @param {Model} model */
-export function drawMotes(context, { ids, points, radius }, { states, selected }) {
+export function drawMotes(context, { ids, points, radius }, model) {
+  const { states, selected } = model;
   const [live, dead, sending, dark, chosen] = [0, 1, 2, 3, 4].map(() => new Path2D());
   const [lit, isDetailed] = [LEDS.map(() => new Path2D()), radius >= DETAILED];
   const { clientWidth, clientHeight } = context.canvas;
@@ -129,7 +130,9 @@ export function drawMotes(context, { ids, points, radius }, { states, selected }
     const body = !states.on[id] ? dead : states.radio[id] === TRANSMITTING ? sending : live;
     if (isDetailed) circle(body, [x, y], radius);
     else body.rect(x - radius, y - radius, 2 * radius, 2 * radius);
+    const fitted = model.imageOf(id).leds;
     lit.forEach((path, led) => {
+      if (!(fitted & (1 << led))) return;
       const isLit = states.leds[id] & (1 << led);
       if (isDetailed) circle(isLit ? path : dark, [x + (led - 1) * radius * 0.44, y + radius * 0.4], radius * 0.16);
       else if (isLit) path.rect(x + (led - 1.5) * radius * 0.6, y - radius * 0.45, radius * 0.6, radius * 0.9);

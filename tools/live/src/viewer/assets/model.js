@@ -5,7 +5,7 @@ import { SECOND } from "./format.js";
 import { placeOfInterest } from "./frames.js";
 
 /** @typedef {{from: number, to: number, delivery: number, bit_error_rate: number}} Link */
-/** @typedef {{name: string, board: string, first: number, count: number, bit_ticks: number}} Image */
+/** @typedef {{name: string, board: string, leds: number, first: number, count: number, bit_ticks: ?number}} Image */
 /** @typedef {{mote: number, start: number, end: number, bytes: string, destination: ?number, type: ?number,
  *   kind: string, data: ?string, received: number[], collided: number[], damaged: number[], radio_off: number[],
  *   busy_sending: number[], not_taken: number[], collided_with: Record<string, number[]>,

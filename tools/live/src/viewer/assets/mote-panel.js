@@ -19,12 +19,13 @@ export function startMotePanel(model) {
     void model.act("uart", { mote: model.selected, bytes: toHex(`${line.value}\n`) });
     line.value = "";
   };
-  const sensors = [1, 2, 3, 4, 5, 6, 7].map((channel) => {
+  const sensors = [0, 1, 2, 3, 4, 5, 6, 7].map((channel) => {
     const input = make("input", { type: "number", min: "0", max: "1023", placeholder: "random" });
     input.onchange = () =>
       model.act("set_sensor", { mote: model.selected, channel, value: input.value ? input.valueAsNumber : null });
-    part("sensors").append(make("label", {}, `ADC ${channel}`, input));
-    return input;
+    const label = make("label", {}, `ADC ${channel}`, input);
+    part("sensors").append(label);
+    return { label, input };
   });
 
   void model.watch(200, async () => {
@@ -35,10 +36,14 @@ export function startMotePanel(model) {
     setText(part("mote-image"), `${image.name} on ${image.board}`);
     setText(part("power"), details.on ? "Switch off" : "Switch on");
     const cpu = details.halted ? "halted" : details.asleep ? "asleep" : "awake";
-    setText(part("mote-doing"), details.on ? `${RADIO[details.radio]}; CPU ${cpu} ${details.where}` : "off");
+    const radio = details.radio ? RADIO[details.radio] : "no radio";
+    setText(part("mote-doing"), details.on ? `${radio}; CPU ${cpu} ${details.where}` : "off");
     showUart(uartText(details.uart));
     showEnergy(details.energy, details.battery);
-    sensors.forEach((input, index) => document.activeElement !== input && (input.value = details.sensors[index] ?? ""));
+    sensors.forEach(({ label, input }, channel) => {
+      label.hidden = !(channel in details.adc);
+      if (document.activeElement !== input) input.value = details.adc[channel] ?? "";
+    });
   });
 }
 

@@ -71,7 +71,8 @@ export class Timeline {
    * @param {boolean} showsBits */
   async #showPacket({ mote, start, end }, showsBits) {
     await this.#model.act("pause");
-    const span = showsBits ? 16 * this.#model.imageOf(mote).bit_ticks : 1.5 * (end - start);
+    const bitTicks = this.#model.imageOf(mote).bit_ticks;
+    const span = showsBits && bitTicks ? 16 * bitTicks : 1.5 * (end - start);
     this.#show((start + end - span) / 2, span);
   }
 

@@ -161,7 +161,7 @@ impl MoteProfile {
                 _ => continue,
             }
             if self.lowest_sp.is_none_or(|lowest| sp < lowest)
-                && self.firmware.board().chip().ram().contains(&sp)
+                && self.firmware.design().chip().ram().contains(&sp)
             {
                 self.lowest_sp = Some(sp);
             }

@@ -13,7 +13,7 @@ pub(super) fn write(out: &mut impl Write, id: MoteId, mote: &MoteProfile) -> io:
     let asleep = totals.iter().find(|totals| totals.name == ASLEEP).map_or(0, |totals| totals.own_cycles);
     writeln!(out, "mote {id}: {all} cycles, {asleep} of them asleep ({})", percent(asleep, all))?;
     if let Some(sp) = mote.lowest_sp {
-        let (ram, data_end) = (mote.firmware.board().chip().ram(), mote.firmware.image().data_end);
+        let (ram, data_end) = (mote.firmware.design().chip().ram(), mote.firmware.image().data_end);
         let spare =
             data_end.and_then(|end| (sp + 1).checked_sub(end)).map(|spare| format!(", {spare} to spare"));
         writeln!(out, "stack: {} bytes at its deepest{}", ram.end() - sp, spare.unwrap_or_default())?;

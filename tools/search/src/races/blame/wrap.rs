@@ -24,7 +24,7 @@ const SETBACKS: [u16; 2] = [0x7000, 0x9000];
 
 /// With the counter wrapping at another time, the run must pass.
 pub(crate) fn blame(runner: TrialRunner, case: &Case, mote: MoteId, span: Range<Tick>) -> Option<Culprit> {
-    let registers: Vec<_> = runner.scenario.firmware(mote).board().description().register_names().collect();
+    let registers: Vec<_> = runner.scenario.firmware(mote).design().description().register_names().collect();
     let counters = registers
         .iter()
         .filter_map(|&(low, name)| Some((low, name.strip_prefix("TCNT")?.strip_suffix('L')?)));

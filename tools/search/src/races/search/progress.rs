@@ -273,7 +273,7 @@ pub(crate) fn confirm(
 }
 
 fn describe(firmware: &Firmware, sign: Sign) -> String {
-    let vectors = firmware.board().description().vector_names().len() as u32;
+    let vectors = firmware.design().description().vector_names().len() as u32;
     match sign {
         Sign::Code(address) if address < 4 * vectors => {
             format!("the interrupt {}", vector_name(firmware, (address / 4) as u8))

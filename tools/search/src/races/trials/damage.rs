@@ -46,7 +46,7 @@ fn with_flips(scenario: &ResolvedScenario, baseline: &Baseline, bits: u64, key: 
     let mut listeners = timing.motes_on();
     listeners.retain(|&id| id != *from && hears(scenario, id, *from));
     let (to, bit) =
-        (*pick(key.with(3), &listeners)?, scenario.firmware(*from).board().air_format().bit_time());
+        (*pick(key.with(3), &listeners)?, scenario.firmware(*from).design().air_format()?.bit_time());
     let at = span.start + Ticks(key.with(4).below((span.end - Ticks(bits * bit.0) - span.start).0 + 1));
     timing.flips.extend((0..bits).map(|index| Flip { from: *from, to, at: at + Ticks(index * bit.0) }));
     Some(Damaged { timing, mote: to, at: span.start })

@@ -59,12 +59,12 @@ pub(crate) fn choose(
     timing.boots.iter_mut().filter(|(id, _)| !members.contains(id)).for_each(|(_, boot)| *boot = OFF);
     timing.inputs.retain(|input| members.contains(&input.mote));
     for &mote in members.iter().filter(|_| turn % 3 == 2) {
-        let (format, mut free_at) = (scenario.firmware(mote).board().air_format(), Tick(0));
+        let (format, mut free_at) = (scenario.firmware(mote).design().air_format(), Tick(0));
         for SentFrame { sender, span, packet, .. } in
             frames.iter().filter(|frame| !members.contains(&frame.sender))
         {
             let is_heard =
-                hears(scenario, mote, *sender) && scenario.firmware(*sender).board().air_format() == format;
+                hears(scenario, mote, *sender) && scenario.firmware(*sender).design().air_format() == format;
             let input =
                 packet.clone().map(|bytes| Input { mote, at: span.start, stimulus: Stimulus::Packet(bytes) });
             if let Some(input) = input.filter(|input| {

@@ -2,8 +2,9 @@
 
 use std::ops::RangeInclusive;
 
+use bitmote_emulator::tooling::AirFormat;
 use bitmote_emulator::tooling::Key;
-use bitmote_emulator::{Board, MoteId, TICKS_PER_SECOND, Tick, Ticks};
+use bitmote_emulator::{MoteId, TICKS_PER_SECOND, Tick, Ticks};
 use bitmote_formats::Failure;
 use bitmote_scenario::resolve::OFF;
 use bitmote_scenario::{Motes, PerMote, ResolvedScenario, Timing};
@@ -66,7 +67,8 @@ impl Space {
         // A CC1000's own delay is ten times the usual range, and a slow CPU needs more than its least.
         let suits_usual_delays = |id| {
             let firmware = scenario.firmware(id);
-            firmware.board() != Board::Mica2 && firmware.clock_hz() >= TICKS_PER_SECOND
+            firmware.design().air_format() != Some(AirFormat::Mica2)
+                && firmware.clock_hz() >= TICKS_PER_SECOND
         };
         let is_delay_free = scenario.options.radio_delay.is_none()
             && nominal.boots.ids().len() > 1
