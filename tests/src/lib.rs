@@ -1,5 +1,6 @@
 //! Support for the end-to-end tests and the benchmark.
 
+pub mod arduino;
 pub mod gdb;
 pub mod live;
 pub mod networks;

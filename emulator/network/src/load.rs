@@ -30,9 +30,13 @@ pub enum Load {
     FlashRead,
     /// The sensor board, while any of its sensors is switched on.
     Sensors,
+    /// The chip's watchdog, while it runs.
+    Watchdog,
+    /// The brown-out detector of an ATmega328P, ATmega1281 or ATmega1284P, while it is on.
+    BrownOut,
 }
 
-pub(crate) const LOADS: usize = Load::Sensors as usize + 1;
+pub(crate) const LOADS: usize = Load::BrownOut as usize + 1;
 
 impl Load {
     pub const ALL: &[Load] = &[
@@ -53,6 +57,8 @@ impl Load {
         Self::Adc,
         Self::FlashRead,
         Self::Sensors,
+        Self::Watchdog,
+        Self::BrownOut,
     ];
 
     /// The load's name, and its current on a MICA in mA. docs/energy.md gives the sources.
@@ -75,6 +81,8 @@ impl Load {
             Self::Adc => ("adc", 0.3),
             Self::FlashRead => ("flash_read", 6.24),
             Self::Sensors => ("sensors", 0.69),
+            Self::Watchdog => ("watchdog", 0.0),
+            Self::BrownOut => ("brown_out", 0.0),
         }
     }
 

@@ -169,12 +169,15 @@ impl Mote {
             let ticks_of = |cycles| (clock.tick_of(Cycle(cycles)) - clock.boot).0;
             let cycles_asleep = self.mcu.cycles_asleep(program, clock.cycle_at(now));
             let (on, asleep) = ((now - clock.boot).0, cycles_asleep.map(ticks_of));
+            let [watchdog, brown_out] = self.mcu.cycles_with_monitors_on(clock.cycle_at(now)).map(ticks_of);
             let others = [
                 (Load::CpuActive, on.saturating_sub(asleep.iter().sum())),
                 (Load::FlashBusy, self.board.flash.busy_time(now).0),
                 (Load::FlashRead, self.board.flash.read_time(now).0),
                 (Load::Adc, ticks_of(self.mcu.cycles_with_adc_on(clock.cycle_at(now)))),
                 (Load::Board, on),
+                (Load::Watchdog, watchdog),
+                (Load::BrownOut, brown_out),
             ];
             let sleep_modes = Load::ALL[Load::CpuIdle as usize..].iter().copied();
             sleep_modes

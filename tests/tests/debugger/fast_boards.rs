@@ -1,17 +1,22 @@
-//! At 7.3728 MHz, two instructions can start in one tick.
+//! Two instructions can start in one tick at 7.3728 MHz, and four at 16 MHz.
 
 use bitmote_emulator::Board;
 use bitmote_tests::gdb::Server;
 
 use crate::{assert_undisturbed, dir, printed};
 
-const NETWORK: &str = "nops.elf --board micaz --boot-spread 0s --for 1ms --json";
+const BOARDS: [Board; 3] = [Board::Micaz, Board::Iris, Board::Uno];
 
-fn nops() -> bitmote_tests::test_dir::TestDir {
+/// A fast crystal gives some ticks one cycle more.
+fn network(board: Board) -> String {
+    format!("nops.elf --board {} --boot-spread 0s --drift 0=40000 --for 1ms --json", board.name())
+}
+
+fn nops(board: Board) -> bitmote_tests::test_dir::TestDir {
     let dir = dir();
     dir.compile(
         "nops.elf",
-        Board::Micaz,
+        board,
         r#"int main(void) { for (;;) __asm__(".rept 30\n inc r2\n .endr"); }"#,
         &[],
     );
@@ -20,8 +25,12 @@ fn nops() -> bitmote_tests::test_dir::TestDir {
 
 #[test]
 fn every_instruction_can_be_stepped_both_ways_and_stopped_at() {
-    let dir = nops();
-    let server = Server::start(&dir, NETWORK);
+    BOARDS.into_iter().for_each(step_and_stop);
+}
+
+fn step_and_stop(board: Board) {
+    let dir = nops(board);
+    let server = Server::start(&dir, &network(board));
     let mut commands = vec!["tbreak *main".to_string(), "continue".into()];
     for step in ["stepi"; 8].into_iter().chain(["reverse-stepi"; 8]) {
         commands.extend([step.into(), "print/d $r2".into()]);
@@ -37,14 +46,16 @@ fn every_instruction_can_be_stepped_both_ways_and_stopped_at() {
         expected.map(|count| count.to_string()).collect::<Vec<_>>(),
         "{transcript}"
     );
-    assert_undisturbed(&dir, server, NETWORK);
+    assert_undisturbed(&dir, server, &network(board));
 }
 
 #[test]
 fn an_edit_lands_between_two_instructions_of_one_tick() {
-    for index in 3..6 {
-        let dir = nops();
-        let server = Server::start(&dir, NETWORK);
+    for (board, index) in
+        [Board::Micaz, Board::Uno].into_iter().flat_map(|board| (3..7).map(move |index| (board, index)))
+    {
+        let dir = nops(board);
+        let server = Server::start(&dir, &network(board));
         let stop = format!("tbreak *main + {}", 2 * index);
         let commands = [
             &stop,

@@ -4,6 +4,7 @@
 mod board_files;
 mod differences;
 mod idioms;
+mod later_chips;
 mod listeners;
 mod parts;
 mod programs;

@@ -65,7 +65,7 @@ fn the_peripherals_on_the_system_clock_slow_down_with_the_cpu() {
             "put DDRB, MASTER_OUTPUTS; put SPCR, 0x51; put SPDR, 1; until SPSR, SPIF; mark",
             "put ADCSRA, 0xC3; until ADCSRA, ADIF; mark",
             "sbi EECR, EEMPE; wait 2; sbi EECR, EEPE; log EECR",
-            "ldi r30, 0; ldi r31, 0; .irp pause, 2, 3; put SPMCSR, 1<<BLBSET|1; wait \\pause; lpm r4, Z; keep r4; .endr",
+            "ldi r30, 0; ldi r31, 0; .irp pause, 1, 3; put SPMCSR, 1<<BLBSET|1; wait \\pause; lpm r4, Z; keep r4; .endr",
             "sbi DDR_PCINT0, 0; put PCMSK0, 1; put PCICR, 1; sei; sbi PIN_PCINT0, 0; .fill 9, 2, 0; PCINT0_vect: mark",
         ] {
             let (log, times) = divided(chip, 0, statements);

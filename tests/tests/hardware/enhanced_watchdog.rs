@@ -57,7 +57,7 @@ fn in_the_combined_mode_the_second_time_out_resets_unless_wdie_is_set_again() {
     for chip in LATER {
         for (rest, interrupts, expected) in [
             ("idle; WDT_vect: mark; reti", 1, &[3 + 2 * SHORTEST][..]),
-            ("1: nop; rjmp 1b", 0, &[3 + 2 * SHORTEST]),
+            ("nop; 1: nop; rjmp 1b", 0, &[3 + 2 * SHORTEST]),
             ("idle; WDT_vect: mark; set_bit WDTCSR, WDIE; reti", 3, &[]),
         ] {
             let run = Bench::new(chip, &format!("put WDTCSR, 1<<WDIE|1<<WDE; {rest}")).run_for(200_000);

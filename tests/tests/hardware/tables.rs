@@ -49,7 +49,8 @@ fn sizes_registers_and_vectors_are_avr_libcs() {
             assert_eq!(macros.get(*name).and_then(address_of), Some(address), "{name} on {chip:?}");
         }
         for (name, address) in macros.iter().filter_map(|(name, text)| Some((name, address_of(text)?))) {
-            assert!(ours.contains_key(&address), "{chip:?} lacks {name}");
+            // The ATmega1281 shares its header with larger chips, which alone have EIND.
+            assert!(ours.contains_key(&address) || name == "EIND", "{chip:?} lacks {name}");
         }
 
         for (name, (_, vector)) in

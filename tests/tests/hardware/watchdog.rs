@@ -98,7 +98,7 @@ fn the_reset_flags_tell_the_cause() {
 #[test]
 fn the_stack_pointer_and_sreg_start_at_zero_after_any_reset() {
     let source = "in r4, SPL\n in r5, SPH\n in r6, SREG\n inc r20\n cpi r20, 2\n 1: breq 1b
-                  ldi r16, 1<<WDE\n out SPL, r16\n out SPH, r16\n out WDTCSR, r16\n sei\n 2: rjmp 2b";
+                  ldi r16, 1<<WDE\n out SPL, r16\n out SPH, r16\n out WDTCR, r16\n sei\n 2: rjmp 2b";
     for chip in BOTH {
         let bench = Bench::with_image(chip, assemble(chip, source));
         assert_eq!(bench.run_for(100).registers[4..7], [0; 3]);

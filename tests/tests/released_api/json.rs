@@ -94,7 +94,8 @@ fn sensors_and_currents_keep_their_form() {
         Load::ALL[..milliamps.len()].iter().all(|&load| released.milliamps(load) == currents.milliamps(load))
     );
     // The list has a place for each load, so later loads follow the released ones.
-    let later = [Load::Adc, Load::FlashRead, Load::Sensors].map(|load| currents.milliamps(load));
+    let later = [Load::Adc, Load::FlashRead, Load::Sensors, Load::Watchdog, Load::BrownOut]
+        .map(|load| currents.milliamps(load));
     assert_form(
         currents,
         json!({"volts": 3.0, "milliamps": ([&milliamps[..], &later].concat()), "chosen": 2}),

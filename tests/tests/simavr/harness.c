@@ -8,7 +8,7 @@
 
 #include <simavr/sim_avr.h>
 
-enum { FLASH_BYTES = 128 * 1024, RAM_START = 0x100, JUMP_TO_ITSELF = 0xCFFF, MAX_INSTRUCTIONS = 100000000 };
+enum { FLASH_BYTES = 128 * 1024, JUMP_TO_ITSELF = 0xCFFF, MAX_INSTRUCTIONS = 100000000 };
 
 static uint8_t flash[FLASH_BYTES];
 static bool was_executed[1 << 16];
@@ -28,7 +28,7 @@ static void print_state(const avr_t *avr, uint64_t instructions) {
     printf("sp %u\n", avr->data[R_SPH] << 8 | avr->data[R_SPL]);
     printf("sreg %u\n", sreg);
     print_bytes("registers", avr->data, 32);
-    print_bytes("sram", avr->data + RAM_START, avr->ramend + 1 - RAM_START);
+    print_bytes("sram", avr->data + avr->ioend + 1, avr->ramend - avr->ioend);
     printf("opcodes");
     for (unsigned opcode = 0; opcode < 1 << 16; opcode++) {
         if (was_executed[opcode]) printf(" %u", opcode);

@@ -15,26 +15,24 @@ use machines::Simavr;
 
 /// simavr lacks the ATmega103.
 const CHIPS: [&Chip; 4] = [&ATMEGA128, &ATMEGA328P, &ATMEGA1281, &ATMEGA1284P];
-const RANDOM_PROGRAMS: u64 = 32;
+const RANDOM_PROGRAMS: u64 = 64;
 
 #[test]
 fn random_programs_agree_and_use_every_instruction() {
-    let simavr = Simavr::build();
+    let (simavr, mut executed) = (Simavr::build(), BTreeSet::new());
     for (first_seed, chip) in (0..).step_by(RANDOM_PROGRAMS as usize).zip(CHIPS) {
-        assert_random_programs_agree(&simavr, chip, first_seed);
-    }
-}
-
-fn assert_random_programs_agree(simavr: &Simavr, chip: &'static Chip, first_seed: u64) {
-    let (mut executed, mut instructions) = (BTreeSet::new(), 0);
-    for seed in first_seed..first_seed + RANDOM_PROGRAMS {
-        let report = simavr.assert_agrees(chip, &random::program(chip, seed), &format!("seed {seed}"));
-        executed.extend(report.opcodes);
-        instructions += report.instructions;
-    }
-    println!("{}: {instructions} instructions, {} different opcodes", chip.name, executed.len());
-    for form in code::FORMS.iter().filter(|form| random::has_elpm(chip) || !form.name.starts_with("elpm")) {
-        assert!(executed.iter().any(|&opcode| form.matches(opcode)), "{} never ran", form.name);
+        let (mut opcodes, mut instructions) = (BTreeSet::new(), 0);
+        for seed in first_seed..first_seed + RANDOM_PROGRAMS {
+            let report = simavr.assert_agrees(chip, &random::program(chip, seed), &format!("seed {seed}"));
+            opcodes.extend(report.opcodes);
+            instructions += report.instructions;
+        }
+        println!("{}: {instructions} instructions, {} different opcodes", chip.name, opcodes.len());
+        for form in code::FORMS.iter().filter(|form| random::has_elpm(chip) || !form.name.starts_with("elpm"))
+        {
+            assert!(opcodes.iter().any(|&opcode| form.matches(opcode)), "{} never ran", form.name);
+        }
+        executed.extend(opcodes);
     }
     for form in ["bset", "bclr", "brbs", "brbc"].map(code::form) {
         let flags: BTreeSet<_> = executed

@@ -12,7 +12,7 @@ use rand::Rng;
 use crate::code::{Code, FORMS, RAMPZ, SPH, SPL, SREG, X, Y, Z, form};
 
 /// SRAM: data for loads and stores, then loop counters, then running sums, then the stack.
-const DATA: u16 = 0x100;
+const DATA: u16 = 0x200;
 const DATA_BYTES: u16 = 0x200;
 const COUNTERS: u16 = 0x400;
 const SUMS: u16 = 0x500;

@@ -8,7 +8,7 @@ use radio_channel::Key;
 
 use crate::code::{Code, SREG, X, Z, form};
 
-const ROWS: u16 = 0x100;
+const ROWS: u16 = 0x200;
 /// A byte address in flash, on a boundary of 256.
 const PERMUTATION: u16 = 0x4000;
 

@@ -76,13 +76,15 @@ impl Peripherals {
         self.adc.starts_in_idle(&chip.adc) && !self.schedule.is_frozen(PeripheralId::Adc)
     }
 
-    /// Halts a CPU that nothing but the watchdog could move on, unless the watchdog is on. Returns
-    /// whether it has halted.
+    /// Halts a CPU that nothing but the watchdog could move on, unless the watchdog will. Its interrupt alone can
+    /// end a sleep, but not a loop. Returns whether it has halted.
     pub fn halt_unless_watched(&mut self) -> bool {
-        if !self.watchdog.is_on() {
+        let is_watched =
+            if self.power == Power::Awake { self.watchdog.may_reset() } else { self.watchdog.is_on() };
+        if !is_watched {
             self.power = Power::Halting;
         }
-        !self.watchdog.is_on()
+        !is_watched
     }
 
     /// Whether a UART has a frame under way.

@@ -79,6 +79,10 @@ impl Watchdog {
         self.control & (WDE | WDIE) != 0
     }
 
+    pub fn may_reset(&self) -> bool {
+        self.control & WDE != 0
+    }
+
     pub fn cycles_on(&self, now: Cycle) -> u64 {
         self.earlier_cycles_on.saturating_add(if self.is_on() { now - self.started_at } else { 0 })
     }

@@ -91,7 +91,9 @@ const STORED_LOADS: Order<LOADS> = stored_order!(Load {
     RadioIdle,
     Adc,
     FlashRead,
-    Sensors
+    Sensors,
+    Watchdog,
+    BrownOut
 });
 
 impl Store<stored::Currents> for Currents {

@@ -1,5 +1,6 @@
 //! Looking at a mote between runs.
 
+use avr_emulator_core::Cycle;
 use radio_channel::{MoteId, Tick, Ticks};
 
 use super::Network;
@@ -35,8 +36,14 @@ impl<'a> MoteView<'a> {
         self.mote().clock().boot
     }
 
-    /// CPU cycles since boot, asleep or awake, up to any halt. They are counted before any clock prescaler.
+    /// CPU cycles since boot, asleep or awake, up to any halt.
     pub fn cycles(&self) -> u64 {
+        self.mote().mcu.divided_cycles(Cycle(self.undivided_cycles()))
+    }
+
+    /// The same, but before any clock prescaler, as probes count them.
+    #[doc(hidden)]
+    pub fn undivided_cycles(&self) -> u64 {
         let cycles = self.mote().mcu.cycles();
         if self.mote().has_stopped() {
             cycles.0

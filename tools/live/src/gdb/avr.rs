@@ -2,7 +2,7 @@
 
 use bitmote_emulator::tooling::Edit;
 use bitmote_emulator::{Memory, MoteView};
-use bitmote_formats::image::{FLASH_BYTES, is_unused_memory, locate};
+use bitmote_formats::image::{is_unused_memory, locate};
 
 const SPL: u16 = 0x5D;
 const SREG: u16 = 0x5F;
@@ -71,12 +71,16 @@ impl gdbstub::arch::Registers for Registers {
     }
 }
 
+fn flash_bytes(mote: &MoteView) -> usize {
+    mote.firmware().design().description().flash_bytes
+}
+
 /// Reads as much as exists. Data addresses past SRAM read 0, because a backtrace looks there.
 pub(super) fn read_memory(mote: &MoteView, address: u32, length: usize) -> Vec<u8> {
     let Some((memory, start)) = locate(address.into()) else { return Vec::new() };
     match memory {
         Memory::Flash => {
-            (start..FLASH_BYTES as u32).take(length).map(|address| mote.flash_byte(address)).collect()
+            (start..flash_bytes(mote) as u32).take(length).map(|address| mote.flash_byte(address)).collect()
         }
         Memory::Eeprom => mote.eeprom().iter().copied().skip(start as usize).take(length).collect(),
         _ => {
@@ -97,7 +101,7 @@ pub(super) fn write_memory(mote: &MoteView, address: u32, bytes: &[u8]) -> Resul
     let (memory, start) = locate(address.into()).ok_or(())?;
     let (address, end) = (start as u16, start as usize + bytes.len());
     let (size, edit) = match memory {
-        Memory::Flash => (FLASH_BYTES as usize, Edit::Flash { address: start, bytes: bytes.into() }),
+        Memory::Flash => (flash_bytes(mote), Edit::Flash { address: start, bytes: bytes.into() }),
         Memory::Eeprom => (mote.eeprom().len(), Edit::Eeprom { address, bytes: bytes.into() }),
         _ => (
             usize::from(*mote.firmware().design().chip().ram().end()) + 1,

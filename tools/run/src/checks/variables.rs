@@ -74,8 +74,11 @@ impl Variables {
     pub fn flags(&self) -> Vec<(u16, u8)> {
         let (description, mut flags) = (self.firmware.design().description(), Vec::new());
         for (address, register) in description.register_names().filter(|(_, name)| name.contains("IFR")) {
-            let unit = if register.contains("TIFR") { "TIMER" } else { "INT" };
-            let vectors = (0..).zip(description.vector_names()).filter(|(_, name)| name.starts_with(unit));
+            let unit = match register.split_once("TIFR") {
+                Some((_, number)) => format!("TIMER{number}"),
+                None => if register == "PCIFR" { "PCINT" } else { "INT" }.into(),
+            };
+            let vectors = (0..).zip(description.vector_names()).filter(|(_, name)| name.starts_with(&unit));
             flags.extend(vectors.map(|(vector, _)| (address, vector)));
         }
         flags

@@ -71,7 +71,7 @@ impl Profile {
             outermost: None,
             functions: Vec::new(),
             roots: [None; _],
-            counted_until: mote.cycles(),
+            counted_until: mote.undivided_cycles(),
             next: 0,
             requested: 0,
             requested_at: [0; _],
