@@ -85,7 +85,10 @@ fn leds_and_adc_channels_are_where_the_file_puts_them() {
     let run = "probe.elf --board mica2dot --sensor 7=9 --expect 0:adc1==205 --expect 0:adc7==9";
     assert_eq!(lights(&dir, run), [[true, false, false], [false; 3], [true, false, false]]);
     let run = "probe.elf --board uno --sensor 0=1000 --expect 0:adc0==1000";
-    assert_eq!(lights(&dir_with_probe(Board::Uno), run), [[false, false, true]]);
+    let dir = dir_with_probe(Board::Uno);
+    assert_eq!(lights(&dir, run), [[false, false, true]]);
+    let printed = dir.run("run probe.elf --for 2s").stdout;
+    assert!(printed.contains("LEDs      yellow\n"), "{printed}");
 }
 
 #[test]
@@ -99,6 +102,7 @@ fn a_board_is_read_as_people_save_it() {
     for (form, bytes) in as_people_save(SAMPLE) {
         assert_eq!(run(&bytes), expected, "{form}");
     }
+    assert_eq!(run(SAMPLE.replace(" =", "\u{A0}=").as_bytes()), expected);
     let respelt =
         SAMPLE.replace("7_372_800", "7.3728e6").replace("atmega", "ATmega").replace("[\"PE7\"]", "'PE7'");
     assert_eq!(run(respelt.as_bytes()), expected);
@@ -116,6 +120,7 @@ const MISTAKES: &[(Board, &str, &str, &str, &str)] = &[
     (Board::Mica2, "\"atmega128\"", "atmega128", "chip", "must be quoted"),
     (Board::Mica2, "7_372_800", "8", "clock_hz", "from 1000000 to 20000000, but found `8`"),
     (Board::Mica2, "7_372_800", "\"8MHz\"", "clock_hz", "but found the text `8MHz`"),
+    (Board::Mica2, "7_372_800", "'7_372_800'", "clock_hz", "but found `7_372_800` in quotes"),
     (Board::Mica2, "32_768", "0", "watch_crystal_hz", "a whole number from 1000"),
     (Board::Mica2, "0xD9", "0x1D9", "fuses", "from 0 to 255"),
     (Board::Mica2, "0xD9", "0xD9, 1", "fuses", "the low, the high and the extended"),
@@ -203,6 +208,9 @@ fn a_scenario_finds_boards_in_its_own_folder_and_a_snapshot_needs_none() {
     let whole = dir.json("run a,b/pair.toml --for 900ms --energy");
     assert_eq!(whole["motes"][1]["packets_received"], 3);
     assert_eq!(dir.json(&format!("run {PAIR} --board a,b/sample.toml,micaz --for 900ms --energy")), whole);
+    dir.write("a,b/sweep.toml", "version = 1\nbase = 'pair.toml'\n[sweep]\nvary = 'board=micaz,sample.toml'");
+    dir.json("sweep a,b/sweep.toml --for 10ms --measure sum(joules) --out swept");
+    assert_eq!(dir.read("swept/results.csv").lines().count(), 3);
     dir.json("run a,b/pair.toml --for 400ms --save saved");
     std::fs::remove_dir_all(dir.path("a,b")).unwrap();
     assert_eq!(dir.json("run --resume saved --for 900ms --energy"), whole);
@@ -242,7 +250,7 @@ fn a_board_without_a_radio_or_a_flash_refuses_what_needs_one_and_draws_nothing_f
     dir.write("bytes", "data");
     for (option, cause) in [
         ("--inject 1s=ffff047d0100", "--inject: board uno has no radio"),
-        ("--motes 2 --flip 0:1@1s", "--flip: board uno has no radio"),
+        ("--motes 2 --flip 0:1=1s", "--flip: board uno has no radio"),
         ("--ber 0.1", "--ber: no mote's board has a radio"),
         ("--pcap air.pcap", "--pcap: no mote's board has a radio"),
         ("--flash bytes", "--flash: board uno has no external flash"),
@@ -283,11 +291,12 @@ fn a_live_run_tells_of_its_boards_and_is_saved_with_them() {
     let facts = |index: usize| ["board", "radio", "leds"].map(|key| images[index][key].clone());
     assert_eq!(json!([facts(0), facts(1)]), json!([["uno", null, 4], ["sample", "cc2420", 5]]));
     control.ask("set_sensor", json!({"mote": 1, "channel": 2, "value": 5}));
-    control.run_for("2s");
+    control.run_for("1s");
     assert_eq!(control.ask("mote", json!({"mote": 1}))["adc"], json!({"0": 379, "2": 5, "3": null}));
     assert_eq!(control.ask("mote", json!({"mote": 0}))["radio"], Value::Null);
     let refusal = control.attempt("inject", json!({"mote": 0, "bytes": "ffff047d0100"})).unwrap_err();
     assert!(refusal.contains("board uno has no radio"), "{refusal}");
+    control.run_for("1s");
     let digest = control.get("digest");
     control.get("quit");
     live.finish();
@@ -310,4 +319,34 @@ fn the_newer_chips_are_told_from_an_elf_file_and_from_bare_code() {
     dir.write("big.bin", vec![0; 0x8002]);
     dir.objcopy("-I binary -O ihex big.bin big.hex");
     dir.assert_fails("run big.hex --board uno", 2, &["32770 bytes of flash, but the chip has 32768"]);
+}
+
+#[test]
+fn a_mica2dot_is_told_from_a_mica2_by_the_pins_of_its_radio_and_the_two_talk() {
+    let dir = dir();
+    for (file, port) in [("dot.elf", "mica2dot/count-to-radio"), ("two.elf", "mica2/radio-to-leds")] {
+        dir.write(file, bitmote_firmware::PORTS.iter().find(|(name, _)| *name == port).unwrap().1);
+    }
+    let notices = ["dot.elf: taken to be for mica2dot, ", "two.elf: taken to be for mica2, "];
+    dir.assert_fails(
+        "run dot.elf two.elf --boot-spread 50ms --for 1200ms --expect 1:last_count==4",
+        0,
+        &notices,
+    );
+    dir.assert_fails("run dot.elf --board mica2 --for 1ms", 0, &["seems to be for mica2dot"]);
+}
+
+#[test]
+fn the_asynchronous_timer_counts_the_boards_watch_crystal_or_stands_still() {
+    let dir = dir();
+    let source =
+        "volatile uint8_t count; int main(void) { ASSR = 1 << AS0; TCCR0 = 7; for (;;) count = TCNT0; }";
+    dir.compile("timer.elf", Board::Mica2, source, &[]);
+    for (crystal, count) in [("watch_crystal_hz = 32_768", 32), ("watch_crystal_hz = 102_400", 100), ("", 0)]
+    {
+        dir.write("board.toml", SAMPLE.replace("watch_crystal_hz = 32_768", crystal));
+        dir.json(&format!(
+            "run timer.elf --board board.toml --boot-spread 0s --for 1005ms --expect 0:count=={count}"
+        ));
+    }
 }

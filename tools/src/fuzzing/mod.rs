@@ -46,7 +46,7 @@ fn image(bytes: &[u8]) {
     }
     let variables: Vec<_> =
         image.symbols.iter().take(8).flat_map(|symbol| image.variable(&symbol.name)).collect();
-    let boards = [Board::Mica, Board::Micaz].into_iter();
+    let boards = [Board::Mica, Board::Micaz, Board::Iris, Board::Uno].into_iter();
     let Some(firmware) = boards.flat_map(|board| Firmware::new(image.clone(), board)).next() else { return };
     let mut mote = MoteConfig::new(&firmware);
     mote.boot_at(Tick(0));

@@ -219,9 +219,11 @@ impl Log {
 
     fn show_lights(&mut self, tick: Tick, mote: MoteId, lit: [bool; 3]) {
         if std::mem::replace(&mut self.shown_lights[mote], lit) != lit {
-            let names = ["red", "green", "yellow"].into_iter().zip(lit);
+            let names =
+                ["red", "green", "yellow"].into_iter().zip(lit).zip(self.images[mote].0.design().leds());
             let names: Vec<_> = names
-                .map(|(name, is_lit)| if is_lit { name.into() } else { "-".repeat(name.len()) })
+                .filter(|&(_, is_fitted)| is_fitted)
+                .map(|((name, is_lit), _)| if is_lit { name.into() } else { "-".repeat(name.len()) })
                 .collect();
             self.lines.push(LogLine { tick, mote, kind: LineKind::Leds, text: names.join(" ") });
         }

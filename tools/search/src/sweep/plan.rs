@@ -1,7 +1,7 @@
 //! What a sweep is to run: the checked options of every point, and what is measured of each.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use bitmote_emulator::{MoteId, Settings, Ticks};
 use bitmote_formats::formula::split_terms;
@@ -115,6 +115,14 @@ impl Plan {
             values
                 .iter()
                 .try_for_each(|value| key.add_text(&mut change, &format!("{lead}{value}"), &axis.origin))?;
+            if let Origin::File { file: scenario, .. } = &axis.origin {
+                // Released scenarios may count other varied files from the working folder.
+                change.visit_files(|file| {
+                    if key.name == "board" || !file.exists() {
+                        *file = Path::new(&**scenario).with_file_name(&*file);
+                    }
+                });
+            }
             options = change.over(options);
         }
         Ok(options)

@@ -75,6 +75,9 @@ impl<'a> Item<'a> {
 
     fn expected(&self, what: impl Display) -> Mistake {
         let found = match self.value {
+            DeValue::String(text) if text.replace('_', "").parse::<f64>().is_ok() => {
+                format!("{} in quotes", quoted(text))
+            }
             DeValue::String(text) => format!("the text {}", quoted(text)),
             DeValue::Integer(number) => quoted(&number.to_string()),
             DeValue::Float(number) => quoted(number.as_str()),
