@@ -294,6 +294,7 @@ fn a_live_run_tells_of_its_boards_and_is_saved_with_them() {
     control.run_for("1s");
     assert_eq!(control.ask("mote", json!({"mote": 1}))["adc"], json!({"0": 379, "2": 5, "3": null}));
     assert_eq!(control.ask("mote", json!({"mote": 0}))["radio"], Value::Null);
+    assert_eq!(control.get("links"), json!([]));
     let refusal = control.attempt("inject", json!({"mote": 0, "bytes": "ffff047d0100"})).unwrap_err();
     assert!(refusal.contains("board uno has no radio"), "{refusal}");
     control.run_for("1s");

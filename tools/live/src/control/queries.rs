@@ -109,11 +109,13 @@ pub(super) fn details(mote: &MoteView, uart: &[u8]) -> Value {
     })
 }
 
-/// All of them, or those from one mote.
+/// All of them, or those from one mote. A mote with no radio has none.
 pub(super) fn links(network: &Network, id: Option<MoteId>) -> Result<Value, Failure> {
     let senders =
         id.map_or_else(|| Ok(network.motes().collect()), |id| mote_of(network, id).map(|mote| vec![mote]))?;
-    let links: Vec<_> = senders.iter().flat_map(MoteView::links).take(MAX_LINKS + 1).collect();
+    let has_radio = |id| network.mote(id).is_some_and(|mote| mote.firmware().design().radio().is_some());
+    let links = senders.iter().filter(|mote| has_radio(mote.id())).flat_map(MoteView::links);
+    let links: Vec<_> = links.filter(|link| has_radio(link.to)).take(MAX_LINKS + 1).collect();
     if links.len() > MAX_LINKS {
         return Err(Failure::new(format_args!("there are more than {MAX_LINKS} links; ask for one mote's")));
     }
