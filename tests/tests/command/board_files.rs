@@ -351,3 +351,23 @@ fn the_asynchronous_timer_counts_the_boards_watch_crystal_or_stands_still() {
         ));
     }
 }
+
+#[test]
+fn spi_can_be_driven_from_outside_on_a_board_with_no_radio() {
+    let dir = dir();
+    let source = "#include <avr/interrupt.h>
+        volatile uint8_t got;
+        ISR(SPI_STC_vect) { got = SPDR; }
+        int main(void) { SPCR = 1 << SPE | 1 << SPIE; sei(); for (;;) {} }";
+    dir.write("slave.elf", build_elf(Board::Uno, "slave.c", source, &[]));
+    let bit = |index: u32| {
+        let (at, level) = (100 + 30 * index, 0xA6 >> (7 - index) & 1);
+        format!(" --pin PB3={level}@{at}us --pin PB5=1@{}us --pin PB5=0@{}us", at + 10, at + 20)
+    };
+    let run = format!(
+        "run slave.elf --boot-spread 0s --for 1ms --expect 0:got==0xa6{}",
+        (0..8).map(bit).collect::<String>()
+    );
+    assert_eq!(dir.json(&run), dir.json(&format!("{run} --engine reference")));
+    dir.assert_fails("run builtin:iris/count-to-radio --pin PB1=1@1s", 2, &["SPI's pins"]);
+}

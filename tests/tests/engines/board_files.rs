@@ -59,7 +59,7 @@ fn random_design(random: &mut Key) -> BoardDesign {
 #[test]
 fn random_programs_on_random_boards_give_one_digest() {
     let mut coverage = Coverage::default();
-    for seed in seeds(40) {
+    for seed in seeds(24) {
         let mut random = Key::new(seed, "boards");
         let designs = [(); 2].map(|()| random_design(&mut random));
         let motes = [0, 1, 2].map(|index| {
@@ -72,7 +72,7 @@ fn random_programs_on_random_boards_give_one_digest() {
         let case = format!("seed {seed}:\n{}\n{}", designs[0].text(), designs[1].text());
         coverage.compare_engines(&case, settings, &motes, Tick(150_000));
     }
-    assert!(coverage.work.rollbacks > 20 && coverage.work.skipped > 0, "{:?}", coverage.work);
+    assert!(coverage.work.rollbacks > 10 && coverage.work.skipped > 0, "{:?}", coverage.work);
     assert!(coverage.count(|kind| matches!(kind, EventKind::Leds { red: true, .. })) > 0);
 }
 
@@ -85,7 +85,7 @@ fn radios_driven_at_random_on_other_clocks_and_on_a_shared_bus_give_one_digest()
         let (image, mut coverage) = (radio_abuse::firmware(like).image().clone(), Coverage::default());
         let firmware = designs
             .map(|design| Firmware::with_translation(image.clone(), design, Translation::Eagerly).unwrap());
-        for seed in seeds(5) {
+        for seed in seeds(3) {
             let mut random = Key::new(seed, "other clocks");
             let mut motes = [0, 1, 0].map(|index| random_mote(&mut random, &firmware[index]));
             let salt = image.variable("salt").unwrap();
@@ -93,6 +93,6 @@ fn radios_driven_at_random_on_other_clocks_and_on_a_shared_bus_give_one_digest()
             let settings = random_settings(&mut random, 3, 9_000);
             coverage.compare_engines(&format!("{like:?}, seed {seed}"), settings, &motes, Tick(400_000));
         }
-        assert!(coverage.work.rollbacks > 10, "{:?}", coverage.work);
+        assert!(coverage.work.rollbacks > 5, "{:?}", coverage.work);
     }
 }

@@ -44,7 +44,7 @@ fn a_difference_in_a_radios_register_or_fifo_is_seen_though_the_digest_is_the_sa
 
 #[test]
 fn a_stored_network_goes_on_as_the_original_on_every_board() {
-    for &board in Board::ALL {
+    for &board in Board::ALL.iter().filter(|board| board.design().radio().is_some()) {
         let motes = ["count-to-radio", "radio-to-leds"].map(|name| mote(&firmware(board, name), &[]));
         let mut run = Run::new(settings(1), motes.clone(), Ticks::from_millis(450));
         let mid_packet = run.sent(0)[0].0 - Ticks(500);
@@ -66,7 +66,7 @@ fn stored_values_that_no_run_can_produce_are_refused() {
         |mote| mote.mcu.io.uarts[0].queued = 4,
         |mote| mote.mcu.io.eeprom.address = 4096,
         |mote| mote.mcu.io.schedule.due.push(0),
-        |mote| mote.mcu.io.schedule.frozen = 1 << 15,
+        |mote| mote.mcu.io.schedule.frozen = 1 << 31,
         |mote| mote.mcu.cpu.registers.written_pages.fill(0),
         |mote| mote.board.flash.port.buffer = 2,
         |mote| mote.board.kind = bitmote_snapshot::board::Board::Mica2,

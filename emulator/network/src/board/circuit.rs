@@ -175,17 +175,19 @@ impl Store<stored::Circuit> for Circuit {
         }
     }
 
-    /// It is taken for a MICA's until [`Self::adopt`] is called.
+    /// A board that is not built in is taken for a MICA until [`Self::adopt`] is called.
     fn restore(stored: stored::Circuit) -> Result<Self, OutOfRange> {
-        let stored::Circuit { kind: _, small, flash, stimuli, recorder } = stored;
-        Ok(Self {
+        let stored::Circuit { kind, small, flash, stimuli, recorder } = stored;
+        let mut circuit = Self {
             design: Board::Mica.design(),
             small: Store::restore(small)?,
             flash: Store::restore(flash)?,
             stimuli: Store::restore(stimuli)?,
             attached: Attached::default(),
             recorder: Store::restore(recorder)?,
-        })
+        };
+        let board = Board::restore(kind)?;
+        (board == Board::Custom || circuit.adopt(board.design())).then_some(circuit).ok_or(OutOfRange)
     }
 }
 
