@@ -2,6 +2,10 @@
 
 #include "board.h"
 
+#ifdef BOARD_iris
+#include "at86rf230/at86rf230.h"
+#endif
+
 void board_init(void)
 {
 #ifdef BOARD_mica2dot
@@ -12,5 +16,8 @@ void board_init(void)
 #else
     PORTA = PA_LEDS | FLASH_DESELECT;
     DDRA = PA_LEDS | FLASH_DESELECT;
+#endif
+#ifdef BOARD_iris
+    at86rf230_put_to_sleep();
 #endif
 }

@@ -30,13 +30,13 @@ static uint8_t command(uint8_t byte)
     return exchange(byte);
 }
 
-static void write_bytes(const void *bytes, uint8_t count)
+static __attribute__((unused)) void write_bytes(const void *bytes, uint8_t count)
 {
     for (const uint8_t *byte = bytes; count--;)
         exchange(*byte++);
 }
 
-static void read_bytes(void *bytes, uint8_t count)
+static __attribute__((unused)) void read_bytes(void *bytes, uint8_t count)
 {
     for (uint8_t *byte = bytes; count--;)
         *byte++ = exchange(0);

@@ -3,8 +3,8 @@
 // acknowledges; while overhearing, this driver does.
 
 #include <string.h>
-#include <util/delay_basic.h>
 
+#include "at86rf230.h"
 #include "driver.h"
 #include "ieee802154.h"
 #include "interrupts.h"
@@ -15,14 +15,6 @@
 #include "task.h"
 #include "timer.h"
 
-#define PA_NOT_RESET _BV(6)
-#define PB_SLP_TR _BV(7)
-#define PD_IRQ _BV(4)
-
-enum { READ_FRAME = 0x20, WRITE_FRAME = 0x60, READ_REGISTER = 0x80, WRITE_REGISTER = 0xC0 };
-enum { TRX_STATUS = 1, TRX_STATE, TRX_CTRL_0, PHY_TX_PWR = 5, PHY_RSSI, PHY_CC_CCA = 8 };
-enum { IRQ_MASK = 0x0E, IRQ_STATUS, SHORT_ADDR = 0x20, PAN_ID = 0x22, XAH_CTRL = 0x2C, CSMA_SEED_1 = 0x2E };
-enum { TX_START = 2, FORCE_TRX_OFF, RX_ON = 6, TRX_OFF = 8, PLL_ON, RX_AACK_ON = 0x16, TX_ARET_ON = 0x19 };
 enum { STATE_BITS = 0x1F, IN_TRANSITION = 0x1F, RX_START = 0x04, TRX_END = 0x08 };
 enum { TX_AUTO_CRC_ON = 0x80, RX_CRC_VALID = 0x80, CARRIER_SENSE = 0x40 };
 enum { TRAC_SHIFT = 5, SUCCESS_DATA_PENDING = 1, CHANNEL_ACCESS_FAILURE = 3 };
@@ -31,7 +23,7 @@ enum { ACK_FRAME = 2 };
 enum { WAIT_SPAN = 8 };
 
 uint8_t radio_channel = 26;
-static enum { UNPREPARED, STOPPED, LISTENING, SENDING } state;
+static enum { STOPPED, LISTENING, SENDING } state;
 static bool has_heard;
 static uint8_t sequence, power;
 
@@ -163,7 +155,7 @@ static void end_sending(void)
 
 static void serve_interrupt(void)
 {
-    if (state < LISTENING)
+    if (state == STOPPED)
         return;
     uint8_t causes = read_register(IRQ_STATUS);
     has_heard |= causes & RX_START;
@@ -191,23 +183,11 @@ static void try_to_send(void)
     }
 }
 
-static void wait_a_millisecond(void)
+// TX_ARET looks at the channel once, and sends once.
+static void configure(void)
 {
-    _delay_loop_2(CPU_HZ / 4 / 1000);
-}
-
-// The registers keep these values while the radio sleeps. TX_ARET looks at the channel once, and sends once.
-static void prepare(void)
-{
-    PORTB |= PB_DESELECT;
-    DDRB |= PB_DESELECT | PB_SPI_OUTPUTS | PB_SLP_TR;
-    SPCR = _BV(SPE) | _BV(MSTR);
-    SPSR = _BV(SPI2X);
-    DDRA |= PA_NOT_RESET;
-    wait_a_millisecond();
-    PORTA |= PA_NOT_RESET;
-    change_state(TRX_OFF);
     write_register(TRX_CTRL_0, 0);
+    write_register(PHY_CC_CCA, CARRIER_SENSE | radio_channel);
     write_register(IRQ_MASK, RX_START | TRX_END);
     write_register(XAH_CTRL, 0);
     write_register(CSMA_SEED_1, 0);
@@ -221,16 +201,12 @@ static void prepare(void)
 
 void exchange_power_on(void)
 {
-    if (state >= LISTENING)
+    if (state != STOPPED)
         return;
-    if (state == UNPREPARED) {
-        prepare();
-    } else {
-        PORTB &= ~PB_SLP_TR;
-        wait_a_millisecond();
-    }
+    PORTB &= ~PB_SLP_TR;
+    at86rf230_wait();
+    configure();
     read_register(IRQ_STATUS);
-    write_register(PHY_CC_CCA, CARRIER_SENSE | radio_channel);
     listen();
 }
 
@@ -269,7 +245,7 @@ bool radio_stop(void)
 {
     if (outbox_is_full())
         return false;
-    if (state >= LISTENING) {
+    if (state != STOPPED) {
         write_register(TRX_STATE, FORCE_TRX_OFF);
         PORTB |= PB_SLP_TR;
         state = STOPPED;
@@ -279,7 +255,7 @@ bool radio_stop(void)
 
 bool radio_send(uint16_t address, uint8_t type, const void *data, uint8_t length, radio_send_done *on_done)
 {
-    if (state < LISTENING || !outbox_fill(address, type, data, length, on_done))
+    if (state == STOPPED || !outbox_fill(address, type, data, length, on_done))
         return false;
     sequence++;
     wait_at_random();

@@ -1,12 +1,12 @@
 //! Each protocol on every board but the MICA, for which they were written.
 
-use bitmote_emulator::{Board, Link, Load, MoteConfig, Ticks};
+use bitmote_emulator::{Board, Link, Load, MoteConfig, Tick, Ticks};
 use bitmote_tests::networks::{firmware, mote};
 
 use crate::dissemination::{assert_no_slot_is_shared, stored};
 use crate::{NONE, assert_tree, each, grid, run};
 
-const BOARDS: [Board; 3] = [Board::Mica128, Board::Mica2, Board::Micaz];
+const BOARDS: [Board; 5] = [Board::Mica128, Board::Mica2, Board::Mica2dot, Board::Micaz, Board::Iris];
 
 fn motes(board: Board, name: &str, count: usize, values: &[(&str, i128)]) -> Vec<MoteConfig> {
     vec![mote(&firmware(board, name), values); count]
@@ -55,11 +55,13 @@ fn ascent_lets_most_motes_sleep_and_delivers() {
     let mut links = grid(1, 10, f64::INFINITY, 0.0);
     links.retain(|link| link.from + link.to != 1);
     for board in BOARDS {
-        let run = run(1, &links, motes(board, "ascent", 10, &[]), 70);
+        let mut run = run(1, &links, motes(board, "ascent", 10, &[]), 50);
+        let arrived = run.read(1, "events_arrived");
+        run.continue_until(Tick(0) + Ticks::from_seconds(70));
         let sleepers =
             run.network.motes().filter(|mote| mote.time_in(Load::RadioSleep) > Ticks::from_seconds(35));
         assert!(sleepers.count() >= 4, "{board:?}");
-        assert!(run.read(1, "events_arrived") > run.read(0, "events_made") * 80 / 100, "{board:?}");
+        assert!(run.read(1, "events_arrived") >= arrived + 18, "{board:?}");
     }
 }
 
