@@ -129,9 +129,10 @@ fn two_inputs_are_aimed_at_each_other() {
     only_race(&dir, network, &["update of flags is lost"]);
 }
 
+const SUPPORT: &str = "#define F_CPU 7372800\n#include <avr/io.h>\n#include <util/delay.h>\nvoid report(uint16_t value) { (void)value; }";
+
 fn with_cc2420_driver(body: &str) -> Vec<u8> {
-    let support = "#define F_CPU 7372800\n#include <avr/io.h>\n#include <util/delay.h>\nvoid report(uint16_t value) { (void)value; }";
-    let source = &format!("{support}\n{}{body}", include_str!("../hardware/cc2420.h"));
+    let source = &format!("{SUPPORT}\n{}{body}", include_str!("../hardware/cc2420.h"));
     build_elf(Board::Micaz, "app.c", source, &["-std=gnu11"])
 }
 
@@ -172,6 +173,31 @@ fn a_micaz_that_leaves_an_acknowledgement_unread_has_missed_it() {
         "run app.elf --board micaz --motes 2 --boot 0=5ms --boot 1=0s --for 120ms --check missed-ack",
     );
     dir.write("app.elf", with_cc2420_driver(body));
+    dir.assert_fails(&format!("{run} --expect 0:packets_acknowledged>=4"), 0, &[]);
+    dir.assert_fails(&format!("{run} --set unread=2"), 1, &["mote 0 by", "its acknowledgement is missed"]);
+}
+
+/// Both pass through PLL_ON before they send, which is not a radio that is switched off.
+#[test]
+fn an_iris_that_leaves_its_partners_own_acknowledgement_unread_has_missed_it() {
+    let body = "uint16_t TOS_NODE_ID = 1;
+        volatile uint8_t unread = 99;
+        int main(void) {
+            start(TOS_NODE_ID);
+            go(RX_ON);
+            for (uint8_t count = 0; !TOS_NODE_ID; count++) {
+                go(PLL_ON); pulse(); load(1, 1, 4); put(2, RX_ON); await(TRX_END); await(TRX_END);
+                if (count != unread) report_frame();
+                _delay_ms(20);
+            }
+            for (;;) {
+                await(TRX_END); report_frame(); go(PLL_ON); pulse();
+                begin(0x60); swap(5); swap(2); swap(0); swap(7); put(2, RX_ON); await(TRX_END);
+            }
+        }";
+    let (dir, source) = (dir(), format!("{SUPPORT}\n{}{body}", include_str!("../hardware/at86rf230.h")));
+    dir.write("app.elf", build_elf(Board::Iris, "app.c", &source, &["-std=gnu11"]));
+    let run = "run app.elf --board iris --motes 2 --boot 0=5ms --boot 1=0s --for 120ms --check missed-ack";
     dir.assert_fails(&format!("{run} --expect 0:packets_acknowledged>=4"), 0, &[]);
     dir.assert_fails(&format!("{run} --set unread=2"), 1, &["mote 0 by", "its acknowledgement is missed"]);
 }

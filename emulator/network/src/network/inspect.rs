@@ -52,6 +52,11 @@ impl<'a> MoteView<'a> {
         (self.mote().radio_mode(), self.mote().board.radio().ready)
     }
 
+    /// Whether the radio sleeps, or has idled ever since power-on, as an AT86RF230 does until it is used.
+    pub fn is_radio_off(&self) -> bool {
+        matches!(self.radio(), (RadioMode::Sleep, _) | (RadioMode::Idle, Tick(0)))
+    }
+
     /// The frequency of the radio's synthesiser, or 0 if it has none that runs.
     pub fn radio_kilohertz(&self) -> u32 {
         self.mote().board.radio().kilohertz

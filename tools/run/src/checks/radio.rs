@@ -35,7 +35,7 @@ struct Rules {
 impl Rules {
     fn of(format: AirFormat) -> Self {
         let bytes = |count: u64| Ticks(count * 8 * format.bit_time().0);
-        // Firmware takes a CC2420's frame from a FIFO, when it has time.
+        // Firmware takes an IEEE 802.15.4 frame from the radio, when it has time.
         let [longest_frame, taken_within, ack_within, heard_after, turnaround] = match format {
             AirFormat::Mica => [130, 2, 10, 3, 1],
             AirFormat::Mica2 => [40, 5, 24, 6, 2],
@@ -70,6 +70,8 @@ impl Rules {
 const MEMORY: Ticks = Ticks::from_millis(175);
 /// A link of this gain is well above any usual threshold for a clear channel.
 const LOUD_GAIN_DB: f32 = -62.0;
+/// An AT86RF230 passes through PLL_ON, in which it is idle, on its way to sending.
+const LONGEST_PAUSE: Ticks = Ticks::from_micros(100);
 const BROADCAST: u16 = 0xFFFF;
 
 /// The ticks at which a level changed, lately.
@@ -117,7 +119,10 @@ struct Radio {
     /// When the receiver had finished starting, and when the radio was last switched off.
     ready: Tick,
     switched_off: Tick,
-    /// When it first listened after that.
+    /// The same but for pauses that only lead to sending, and its value before.
+    stayed_off: Tick,
+    stayed_off_before: Tick,
+    /// When it first listened after it was switched off.
     switched_on: Tick,
     restarted: Tick,
     began_on_busy_channel: bool,
@@ -208,7 +213,12 @@ impl RadioOracle {
             }
             EventKind::Observed(Observation::Radio(mode)) => {
                 radio.listening.end = radio.listening.end.min(tick);
-                radio.switched_off = if mode == RadioMode::Transmit { radio.switched_off } else { tick };
+                if mode != RadioMode::Transmit {
+                    radio.stayed_off_before = std::mem::replace(&mut radio.stayed_off, tick);
+                    radio.switched_off = tick;
+                } else if tick <= radio.switched_off + LONGEST_PAUSE {
+                    radio.stayed_off = radio.stayed_off_before;
+                }
             }
             EventKind::Observed(Observation::Ready(ready)) if radio.listening.end == Tick::NEVER => {
                 // A receiver that is started again gives up what it has, as one that is switched off does.
@@ -337,7 +347,7 @@ impl RadioOracle {
         let after = packet.span.end..packet.span.end + packet.rules.ack_within;
         let takers: Vec<_> = packet.motes_where(Fate::Received).collect();
         let [taker] = takers[..] else { return Vec::new() };
-        // A CC2420's acknowledgement waits in its FIFO, so it is judged as late as a packet is.
+        // An IEEE 802.15.4 acknowledgement waits in the radio, so it is judged as late as a packet is.
         let is_queued = !packet.rules.is_fed_by_spi();
         let after = if is_queued { after.start..after.start + packet.rules.taken_within } else { after };
         let radio = &mut self.radios[taker];
@@ -345,7 +355,7 @@ impl RadioOracle {
         radio.has_acknowledged |= after.contains(&answer.start) && after.contains(&answer.end);
         let (sender, answerer) = (&self.radios[packet.sender], &self.radios[taker]);
         let are_free = [sender, answerer].iter().all(|radio| {
-            radio.switched_off < packet.span.start && radio.last_sent.is_none_or(|sent| sent <= after.start)
+            radio.stayed_off < packet.span.start && radio.last_sent.is_none_or(|sent| sent <= after.start)
         });
         let is_missed = (!is_queued
             || packet.asks_for_acknowledgement && are_free && sender.last_ack.is_some())
@@ -358,7 +368,7 @@ impl RadioOracle {
         let text = "a packet is taken, but its acknowledgement is missed on a clean link";
         let span = after.start - packet.rules.taken_within..after.end;
         let symptom = |mote| Symptom::new(Check::MissedAck, mote, span.clone(), text.into());
-        // A CC2420 forms the answer itself, so one that was sent leaves only the sender at fault.
+        // Such an answer is a frame with a CRC, so one that was sent leaves only the sender at fault.
         let has_answered = is_queued && after.contains(&answerer.last_ack_sent.end);
         [taker, packet.sender]
             .into_iter()

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use bitmote_emulator::tooling::{BoardState, ChipState, Observation, RadioMode, Stimulus};
+use bitmote_emulator::tooling::{BoardState, ChipState, Observation, Stimulus};
 use bitmote_emulator::{MoteId, MoteView, Tick, Ticks};
 use bitmote_run::Runner;
 use bitmote_scenario::resolve::OFF;
@@ -122,7 +122,7 @@ impl Boots {
 }
 
 fn is_booting(view: &MoteView) -> bool {
-    view.data_space()[SREG] & 0x80 == 0 && !view.is_asleep() && view.radio().0 == RadioMode::Sleep
+    view.data_space()[SREG] & 0x80 == 0 && !view.is_asleep() && view.is_radio_off()
 }
 
 fn silent_stretch(alone: impl Fn(Tick) -> Option<Runner>, mote: MoteId) -> Option<Range<Ticks>> {

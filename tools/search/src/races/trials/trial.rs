@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
-use bitmote_emulator::tooling::{Observation, Probe, RadioMode};
+use bitmote_emulator::tooling::{Observation, Probe};
 use bitmote_emulator::{Event, EventKind, MoteId, Tick, Ticks};
 use bitmote_formats::Supervisor;
 use bitmote_run::assertions::Assertions;
@@ -194,8 +194,7 @@ impl TrialRun<'_> {
     }
 
     pub fn has_radio_on(&self, mote: MoteId) -> bool {
-        self.verdict.has_frames
-            || self.runner.network().mote(mote).is_some_and(|view| view.radio().0 != RadioMode::Sleep)
+        self.verdict.has_frames || self.runner.network().mote(mote).is_some_and(|view| !view.is_radio_off())
     }
 
     /// The lines that it runs count as covered. That is not for a run with an intervention, which no chip would make.
