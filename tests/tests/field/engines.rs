@@ -28,6 +28,15 @@ const NETWORKS: &[&str] = &[
     "field/micaz/DelugeBase.elf field/micaz/GoldenImage.elf --board micaz --fuses ff,da,ff --boot-loader \
      field/micaz/tosboot.elf --flash 0:field/micaz/DelugeBase.flash --uart-packet \
      0:10s=00ffff00000222540401 --for 20s",
+    "field/iris/RadioCountToLeds.elf field/iris/RadioCountToLeds-hwack.elf field/micaz/RadioCountToLeds.elf \
+     field/iris/BaseStation.elf --board iris,iris,micaz,iris --for 5s",
+    "field/iris/MultihopOscilloscope.elf field/iris/MultihopOscilloscope-hwack.elf --board iris --motes 2,2 \
+     --grid 1x4 --range 1 --ber 0.002 --for 12s",
+    "field/iris/TestLpl.elf --board iris --motes 2 --for 68s",
+    "field/iris/TestNetworkLpl.elf --board iris --motes 3 --for 8s",
+    "field/iris/TestRPL.elf --board iris --first-id 11 --grid 1x4 --range 1 --for 12s",
+    "field/iris/contiki-collect.elf --board iris --motes 3 --first-id 1 --eeprom field/iris/contiki.eeprom \
+     --id-at eeprom:2:u16le --for 12s",
 ];
 
 #[test]

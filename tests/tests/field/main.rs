@@ -7,6 +7,7 @@ mod collection;
 mod deluge;
 mod engines;
 mod ieee802154;
+mod iris;
 mod macs;
 mod mica2dot;
 mod recording;
