@@ -1,7 +1,8 @@
-//! MICA2 and MICAz, with the built-in sender and receiver.
+//! The later motes, with the built-in sender and receiver.
 
 use std::process::Command;
 
+use bitmote_emulator::Board;
 use bitmote_tests::toolchain::run_tool;
 
 use crate::dir;
@@ -10,7 +11,7 @@ const PAIR: &str = "run builtin:count-to-radio builtin:radio-to-leds --boot-spre
 
 #[test]
 fn every_message_is_delivered_and_acknowledged() {
-    for board in ["mica2", "micaz"] {
+    for board in ["mica2", "mica2dot", "micaz", "iris"] {
         let result = dir().json(&format!(
             "{PAIR} --board {board} --set destination=1 --drift 1=80 --for 5200ms --expect 1:last_count==20 --expect 0:messages_acknowledged==20"
         ));
@@ -19,6 +20,63 @@ fn every_message_is_delivered_and_acknowledged() {
             [&sender["packets_sent"], &sender["packets_acknowledged"], &receiver["packets_received"]],
             [20; 3]
         );
+    }
+}
+
+#[test]
+fn boards_with_one_air_format_exchange_messages_and_acknowledgements_both_ways() {
+    for boards in ["mica2,mica2dot", "mica2dot,mica2", "micaz,iris", "iris,micaz"] {
+        let result = dir().json(&format!(
+            "{PAIR} --board {boards} --set destination=1 --for 1200ms --expect 1:last_count==4 --expect 0:messages_acknowledged==4"
+        ));
+        assert_eq!(
+            [&result["motes"][0]["packets_acknowledged"], &result["motes"][1]["fates"]["received"]],
+            [4; 2]
+        );
+    }
+}
+
+#[test]
+fn an_iris_is_in_range_of_a_frame_that_is_too_weak_for_a_micaz() {
+    let dir = dir();
+    dir.write("gains", "gain 0 1 -98\ngain 0 2 -98\nnoise 1 -120 0\nnoise 2 -120 0\n");
+    let images = "builtin:micaz/count-to-radio builtin:micaz/radio-to-leds builtin:iris/radio-to-leds";
+    let result = dir.json(&format!("run {images} --links gains --boot-spread 50ms --for 1200ms"));
+    let count = |id: usize| {
+        result["motes"][id]["fates"]
+            .as_object()
+            .unwrap()
+            .values()
+            .flat_map(|count| count.as_u64())
+            .sum::<u64>()
+    };
+    assert_eq!((count(1), count(2), result["motes"][2]["packets_received"].as_u64()), (0, 4, Some(4)));
+}
+
+#[test]
+fn a_base_station_prints_what_it_overhears_and_acknowledges_only_its_own() {
+    for (board, destination, acknowledged) in [("mica2dot", 1, 2), ("iris", 1, 2), ("iris", 300, 0)] {
+        let run = format!(
+            "run builtin:count-to-radio builtin:base-station --board {board} --boot-spread 50ms --for 700ms --set destination={destination} --expect 0:messages_acknowledged=={acknowledged}"
+        );
+        let lines = [1, 2].map(|count| format!("to {destination}, type 4: 0{count} 00 00 00\n")).concat();
+        let hex: String = lines.bytes().map(|byte| format!("{byte:02x}")).collect();
+        assert_eq!(dir().column(&run, "uart")[1], hex, "{board}");
+    }
+}
+
+#[test]
+fn the_programs_without_a_radio_count_and_sense_on_every_board() {
+    let dir = dir();
+    for board in ["mica2", "mica2dot", "micaz", "iris", "uno"] {
+        let reading = if board == "mica2dot" { "" } else { " --sensor 1=677 --expect 1:last_reading==677" };
+        dir.json(&format!(
+            "run builtin:count-to-leds builtin:sense-to-leds --board {board} --boot-spread 0s --for 10100ms --events events --expect 0:count==40 --expect 1:readings_taken==40{reading}"
+        ));
+        let events = dir.events("events");
+        let changes = events.iter().filter(|event| event["event"] == "leds" && event["mote"] == 0);
+        let ticks: Vec<_> = changes.map(|event| event["tick"].as_u64().unwrap()).collect();
+        assert!(ticks.len() == 40 && (ticks[39] - ticks[7]).abs_diff(32_000_000) < 10, "{board}: {ticks:?}");
     }
 }
 
@@ -42,7 +100,7 @@ fn radios_of_other_kinds_and_channels_do_not_hear_each_other() {
 #[test]
 fn bit_errors_lose_packets_at_the_rate_that_their_length_gives() {
     // 14 and 20 bytes must arrive whole, so 0.002 a bit spares 80% and 73%.
-    for (board, expected) in [("mica2", 290..=345), ("micaz", 262..=320)] {
+    for (board, expected) in [("mica2", 290..=345), ("micaz", 262..=320), ("iris", 262..=320)] {
         let run = format!("{PAIR} --board {board} --ber 0.002 --set period=51 --for 20s");
         let received = dir().column(&run, "packets_received")[1].as_u64().unwrap();
         assert!(expected.contains(&received), "{board}: {received}");
@@ -51,7 +109,8 @@ fn bit_errors_lose_packets_at_the_rate_that_their_length_gives() {
 
 #[test]
 fn an_injected_packet_is_received() {
-    for (board, packet) in [("mica2", "ffff047d0405000900"), ("micaz", "4188017d00ffff09003f0405000900")] {
+    let (message, frame) = ("ffff047d0405000900", "4188017d00ffff09003f0405000900");
+    for (board, packet) in [("mica2", message), ("mica2dot", message), ("micaz", frame), ("iris", frame)] {
         dir().json(&format!(
             "run builtin:radio-to-leds --board {board} --boot-spread 0s --inject 200ms={packet} --for 300ms --expect 0:last_count==5"
         ));
@@ -91,7 +150,7 @@ fn each_board_draws_its_own_currents_unless_a_table_says_otherwise() {
 
 #[test]
 fn a_run_saved_in_mid_packet_resumes_and_recording_changes_nothing() {
-    for board in ["mica2", "micaz"] {
+    for board in ["mica2", "micaz", "iris"] {
         let (dir, run) = (dir(), format!("{PAIR} --board {board} --set destination=1"));
         let whole = dir.json(&format!("{run} --for 450ms --events events"));
         let sent = dir.events("events").into_iter().find(|event| event["event"] == "packet_sent").unwrap();
@@ -106,12 +165,16 @@ fn a_run_saved_in_mid_packet_resumes_and_recording_changes_nothing() {
 
 #[test]
 fn the_race_search_is_quiet_on_sound_firmware_and_finds_a_torn_read() {
-    for board in [bitmote_emulator::Board::Mica2, bitmote_emulator::Board::Micaz] {
+    for board in [Board::Mica2, Board::Micaz, Board::Iris] {
         let (dir, name) = (dir(), board.name());
         let checks = "missed-packet,missed-ack,busy-channel,spi-collision,spi-underrun";
         dir.json(&format!("{PAIR} --board {name} --motes 2,1 --set destination=2 --for 2s --check {checks}"));
         let source = "#include <avr/interrupt.h>
             volatile uint16_t ticks, seen;
+            #ifdef TCCR2B
+            #define TCCR2 TCCR2B
+            #define TIMSK TIMSK2
+            #endif
             ISR(TIMER2_OVF_vect) { ticks += 0x101; }
             int main(void) { TCCR2 = 1; TIMSK = 1 << TOIE2; sei(); for (;;) seen = ticks; }";
         dir.compile("torn.elf", board, source, &["-gdwarf-2"]);

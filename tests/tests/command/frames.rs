@@ -87,9 +87,12 @@ fn each_fate_has_its_cause() {
 #[test]
 fn a_frame_holds_the_bytes_of_its_packet_on_every_board() {
     let dir = dir();
-    for (board, start) in
-        [("mica", "f0f0f0ff00ff0f00ff0f0f0f9b5555"), ("mica2", "aa33cc"), ("micaz", "00000000a7")]
-    {
+    for (board, start) in [
+        ("mica", "f0f0f0ff00ff0f00ff0f0f0f9b5555"),
+        ("mica2", "aa33cc"),
+        ("micaz", "00000000a7"),
+        ("iris", "00000000a7"),
+    ] {
         let result = dir.json(&format!("run {PAIR} --board {board} --for 1100ms --events events"));
         let events = dir.events("events");
         let frames: Vec<_> = named(&events, "frame").filter(|frame| frame["mote"] == 0).collect();
@@ -121,7 +124,7 @@ fn the_closing_table_counts_neither_absent_motes_nor_answers_that_nobody_asked_f
 #[test]
 fn lost_packets_are_damaged_on_a_lossy_link_and_not_taken_by_another_address() {
     let dir = dir();
-    for board in ["mica2", "micaz"] {
+    for board in ["mica2", "micaz", "iris"] {
         let result =
             dir.json(&format!("run {PAIR} --board {board} --ber 0.002 --set period=51 --for 5025ms"));
         let ([sender, receiver], count) =
@@ -133,8 +136,10 @@ fn lost_packets_are_damaged_on_a_lossy_link_and_not_taken_by_another_address() {
             "{board}: {receiver}"
         );
     }
-    let unicast = format!("{PAIR} --board micaz --motes 1,2 --set destination=1 --for 1100ms");
-    assert_eq!(fates(&dir, &unicast), ["", "received 4", "not_taken 4"]);
+    for board in ["micaz", "iris"] {
+        let unicast = format!("{PAIR} --board {board} --motes 1,2 --set destination=1 --for 1100ms");
+        assert_eq!(fates(&dir, &unicast), ["", "received 4", "not_taken 4"]);
+    }
 }
 
 #[test]
@@ -150,7 +155,7 @@ fn the_control_port_tells_the_same_fates() {
     );
     assert_eq!([&frame["collided"], &frame["collided_with"]], [&json!([1]), &json!({"1": [2]})]);
 
-    for (board, listed) in [("mica", 1), ("mica2", 1), ("micaz", 2)] {
+    for (board, listed) in [("mica", 1), ("mica2", 1), ("micaz", 2), ("iris", 2)] {
         let (_live, mut control) =
             Live::paused(&dir, &format!("{PAIR} --board {board} --set 0:destination=1"));
         control.run_for("400ms");
@@ -171,7 +176,7 @@ fn the_control_port_tells_the_same_fates() {
 #[test]
 fn a_flip_of_a_packets_last_bit_is_damage_on_every_board() {
     let dir = dir();
-    for (board, bit) in [("mica", 102), ("mica2", 208), ("micaz", 16)] {
+    for (board, bit) in [("mica", 102), ("mica2", 208), ("micaz", 16), ("iris", 16)] {
         let pair = format!("{PAIR} --board {board} --for 500ms");
         dir.run(&format!("run {pair} --events events"));
         let end = named(&dir.events("events"), "packet_sent").next().unwrap()["tick"].as_u64().unwrap();

@@ -214,7 +214,9 @@ fn a_new_project_runs_stops_in_the_debugger_and_is_checked() {
     ));
     assert!(session.contains("Breakpoint 1, take_report") && session.contains("$1 = 10"), "{session}");
     assert!(make("check BUDGET=2s").status.success(), "{}", printed("check BUDGET=2s"));
-    assert!(printed("run BOARD=micaz").contains("mote 2 reads"));
+    for board in ["micaz", "iris"] {
+        assert!(printed(&format!("run BOARD={board}")).contains("mote 2 reads"), "{board}");
+    }
     dir.write("my-app/main.c", dir.read("my-app/main.c").replace("= TIMER_HZ;", "= 3 * TIMER_HZ;"));
     let failed = make("check BUDGET=2s");
     assert!(!failed.status.success() && String::from_utf8_lossy(&failed.stdout).contains("reports_heard"));

@@ -246,15 +246,15 @@ fn random_networks_with_loss_and_collisions_give_one_digest() {
 }
 
 #[test]
-fn random_networks_of_mica2_and_micaz_give_one_digest() {
+fn random_networks_of_the_later_motes_give_one_digest() {
     let names = ["count-to-radio", "count-to-radio", "base-station"];
-    for board in [Board::Mica2, Board::Micaz] {
+    for board in [Board::Mica2, Board::Mica2dot, Board::Micaz, Board::Iris] {
         let firmware = names.map(|name| {
             let image = bitmote::load_image(format!("builtin:{}/{name}", board.name())).unwrap();
             Firmware::with_translation(image, board, Translation::Eagerly).unwrap()
         });
         let mut coverage = Coverage::default();
-        for seed in seeds(3) {
+        for seed in seeds(if board == Board::Mica2dot { 1 } else { 3 }) {
             let mut random = Key::new(seed, board.name());
             let mut motes: Vec<_> =
                 (0..4).map(|index| random_mote(&mut random, &firmware[index % 3])).collect();
@@ -272,7 +272,7 @@ fn random_networks_of_mica2_and_micaz_give_one_digest() {
 
 #[test]
 fn radios_driven_at_random_give_one_digest() {
-    for board in [Board::Mica2, Board::Micaz] {
+    for board in [Board::Mica2, Board::Micaz, Board::Iris] {
         let (firmware, mut coverage) = (radio_abuse::firmware(board), Coverage::default());
         for seed in seeds(10) {
             let mut random = Key::new(seed, "abuse");
@@ -284,6 +284,27 @@ fn radios_driven_at_random_give_one_digest() {
         }
         assert!(coverage.work.rollbacks > 50, "{:?}", coverage.work);
     }
+}
+
+/// Some of the CPUs are slow, so that the radio takes several steps in a cycle.
+#[test]
+fn an_at86rf230_and_a_cc2420_driven_at_random_share_the_air_in_both_engines_alike() {
+    let [micaz, iris] = [Board::Micaz, Board::Iris].map(radio_abuse::firmware);
+    let mut image = iris.image().clone();
+    image.fuses = vec![0x62];
+    let (slow, mut coverage) = (Firmware::new(image, Board::Iris).unwrap(), Coverage::default());
+    for seed in seeds(8) {
+        let mut random = Key::new(seed, "mixed");
+        let motes = [&iris, &micaz, &iris, if seed % 2 == 0 { &iris } else { &slow }].map(|firmware| {
+            let mut mote = random_mote(&mut random, firmware);
+            mote.set(&firmware.image().variable("salt").unwrap(), random.random::<u16>().into()).unwrap();
+            mote
+        });
+        let settings = random_settings(&mut random, 4, 9_000);
+        coverage.compare_engines(&format!("seed {seed}"), settings, &motes, Tick(600_000));
+    }
+    assert!(coverage.count(|kind| matches!(kind, EventKind::AckSent { .. })) > 0);
+    assert!(coverage.count(|kind| matches!(kind, EventKind::PacketReceived { .. })) > 0);
 }
 
 #[test]
@@ -317,7 +338,7 @@ fn random_handlers_of_a_radios_bytes_give_one_digest() {
 
 #[test]
 fn a_radio_whose_cpu_has_halted_loses_its_power_in_both_engines_alike() {
-    for board in [Board::Mica2, Board::Micaz] {
+    for board in [Board::Mica2, Board::Micaz, Board::Iris] {
         let (firmware, mut coverage) = (radio_abuse::firmware(board), Coverage::default());
         for seed in seeds(6) {
             let (mut random, mut motes) = (Key::new(seed, "halts"), vec![MoteConfig::new(&firmware); 3]);
@@ -339,7 +360,9 @@ fn a_radio_whose_cpu_has_halted_loses_its_power_in_both_engines_alike() {
 #[test]
 fn switches_and_writes_at_many_ticks_give_one_digest() {
     let mut coverage = Coverage::default();
-    for (seed, board) in seeds(24).zip([Board::Mica, Board::Mica2, Board::Micaz].into_iter().cycle()) {
+    for (seed, board) in
+        seeds(28).zip([Board::Mica, Board::Mica2, Board::Micaz, Board::Iris].into_iter().cycle())
+    {
         let folder = if board == Board::Mica { String::new() } else { format!("{}/", board.name()) };
         let image = bitmote::load_image(format!("builtin:{folder}count-to-radio")).unwrap();
         let firmware = Firmware::with_translation(image, board, Translation::Eagerly).unwrap();

@@ -1,4 +1,4 @@
-//! Firmware that drives the CC1000 and the CC2420 at random, seeded by its node id. Given a number
+//! Firmware that drives the CC1000, CC2420 or AT86RF230 at random, seeded by its node id. Given a number
 //! of `steps`, it then turns the transmitter on, and halts after `lingering`.
 
 use bitmote_emulator::{Board, Firmware, Translation};
@@ -10,12 +10,18 @@ const SUPPORT: &str = "
     #include <avr/sleep.h>
     uint16_t TOS_NODE_ID = 1, salt = 1, steps = 0xFFFF, lingering = 1, state, sum;
     void report(uint16_t value) { sum = sum * 31 + value; }
-    uint16_t convert(uint8_t channel) { ADMUX = channel; ADCSR = 0xC3; while (ADCSR & 0x40) {} return ADC; }
+    uint16_t convert(uint8_t channel) { ADMUX = channel; ADCSRA = 0xC3; while (ADCSRA & 0x40) {} return ADC; }
     uint8_t draw(void) { state = state * 25173 + 13849; return state >> 8; }
     EMPTY_INTERRUPT(TIMER2_OVF_vect);
     ISR(INT6_vect) { report(TCNT1); }
+    ISR(TIMER1_CAPT_vect) { report(ICR1); }
     ISR(SPI_STC_vect) { report(SPDR); SPDR = sum; }
-    void idle(void) { TCCR2 = 2 + (draw() & 1); TIMSK = 0x40; sleep_enable(); sei(); sleep_cpu(); cli(); }
+    #ifdef TCCR2B
+    #define TCCR2 TCCR2B
+    #define TIMSK TIMSK2
+    #define TIFR TIFR1
+    #endif
+    void idle(void) { TCCR2 = 2 + (draw() & 1); TIMSK = 1 << TOIE2; sleep_enable(); sei(); sleep_cpu(); cli(); }
     void look(void) { report(PINA); report(PINB); report(PIND); report(PINE); report(ICR1); report(TIFR); }
 ";
 
@@ -58,9 +64,35 @@ const CC2420: &str = "
     }
     load(0, 0xFFFF, 9); strobe(4);";
 
+const AT86RF230: &str = "
+    static const uint8_t states[] = {RX_ON, RX_ON, RX_AACK_ON, RX_AACK_ON, RX_AACK_ON, PLL_ON, TX_ARET_ON, TRX_OFF};
+    start(TOS_NODE_ID); TCCR1B = 0x41;
+    while (steps--) switch (draw() % 26) {
+        case 0: case 1: case 2:
+            go(draw() & 1 ? PLL_ON : TX_ARET_ON); pulse();
+            load(draw() & 1, draw() & 3 ? draw() & 3 : 0xFFFF, draw() & 15); put(2, RX_AACK_ON); break;
+        case 3: case 4: put(2, states[draw() & 7]); break;
+        case 5: put(2, draw() & 3 ? draw() & 3 : draw()); break;
+        case 6: case 7: begin(draw() & 3 ? 0x20 : draw() & 0x7F); for (uint8_t n = draw() & 31; n; n--) report(swap(n)); break;
+        case 8: put(0x2C, draw() & 0x3F); put(0x2E, draw() & 0x7F); break;
+        case 9: put(8, (draw() & 0xE0) | (draw() & 7 ? 11 : 12)); put(9, draw()); break;
+        case 10: put(5, draw() | (draw() & 0x80)); put(7, 0); put(0x11, draw()); break;
+        case 11: case 12: report(get(1)); report(get(2)); report(get(6)); report(get(7)); report(causes()); break;
+        case 13: SPCR = 0x50 | (draw() & 0x2F); SPDR = draw(); while (!(SPSR & 0x80)) look(); report(SPDR); SPCR = 0x50; break;
+        case 14: for (uint8_t n = draw(); n; n--) look(); break;
+        case 15: SLP_TR(1); _delay_loop_2(draw() * 4 + 1); SLP_TR(0); break;
+        case 16: if (!(draw() & 7)) { PORTA = 0; start(TOS_NODE_ID); } break;
+        case 17: _delay_loop_2(draw() * 16 + 1); break;
+        case 18: TIMSK1 = draw() & 1 << ICIE1; put(0x0E, draw() | TRX_END); break;
+        case 19: for (uint8_t n = draw(); n && !IRQ; n--) {} report(TCNT1); break;
+        default: for (uint8_t n = draw() & 3; n; n--) idle();
+    }
+    go(TX_ARET_ON); load(1, 1, 9); pulse(); put(2, RX_AACK_ON);";
+
 pub fn firmware(board: Board) -> Firmware {
     let (driver, body) = match board {
         Board::Mica2 => (include_str!("../hardware/cc1000.h"), CC1000),
+        Board::Iris => (include_str!("../hardware/at86rf230.h"), AT86RF230),
         _ => (include_str!("../hardware/cc2420.h"), CC2420),
     };
     let source = format!(

@@ -53,7 +53,7 @@ fn tools_see_the_same_of_handlers_that_are_remembered_in_both_engines() {
 #[test]
 fn tools_see_the_same_of_networks_that_roll_back_in_both_engines() {
     let dir = TestDir::new(env!("CARGO_BIN_EXE_bitmote-under-test"));
-    for (seed, board) in seeds(3).zip(["mica", "mica2", "micaz"].into_iter().cycle()) {
+    for (seed, board) in seeds(4).zip(["mica", "mica2", "micaz", "iris"].into_iter().cycle()) {
         let network =
             format!("builtin:count-to-radio --board {board} --motes 3 --set period=30 --seed {seed}");
         assert_engines_agree(&dir, &format!("{network} --boot-spread 20ms --for 250ms"), "count");

@@ -10,6 +10,7 @@ mod motes;
 mod program;
 
 mod adc;
+mod at86rf230;
 mod brown_out;
 mod cc1000;
 mod cc2420;

@@ -14,8 +14,8 @@ const SUPPORT: &str = "
     void report(uint16_t value) { results[reported++] = value; }
     uint16_t convert(uint8_t channel) {
         ADMUX = channel;
-        ADCSR = 1 << ADEN | 1 << ADSC | 5;
-        while (ADCSR & 1 << ADSC) {}
+        ADCSRA = 1 << ADEN | 1 << ADSC | 5;
+        while (ADCSRA & 1 << ADSC) {}
         return ADC;
     }
 ";

@@ -6,6 +6,7 @@ use radio_channel::{Passband, Ticks};
 
 use super::file::{Mistake, PinClaims, Role, Table};
 use crate::packet::AirFormat;
+use crate::packet::ieee802154::CC2420_SENSITIVITY_DBM;
 use crate::parts::{
     At86rf230, At86rf230Pins, Cc1000, Cc1000Pins, Cc2420, Cc2420Pins, MicaRadio, MicaRadioPins, NoRadio,
     Transceiver,
@@ -19,6 +20,8 @@ trait RadioKind: Transceiver {
     const HAS_STRENGTH_OUTPUT: bool = false;
     /// Whether its status gives its current. Otherwise the table of currents does.
     const KNOWS_CURRENTS: bool = true;
+    /// It is `None` if the radio hears as well as any of its format.
+    const SENSITIVITY_DBM: Option<f32> = None;
 
     /// The two durations are the times that a TR1000 takes to begin receiving and transmitting.
     fn at_power_on(switching: [Ticks; 2]) -> Self;
@@ -33,6 +36,7 @@ pub(crate) struct RadioFacts {
     pub format: AirFormat,
     pub has_strength_output: bool,
     pub knows_currents: bool,
+    pub sensitivity_dbm: Option<f32>,
 }
 
 /// Work that is compiled once for each kind of radio.
@@ -140,6 +144,7 @@ fn facts_of<R: RadioKind>(name: &'static str) -> RadioFacts {
         format: R::FORMAT,
         has_strength_output: R::HAS_STRENGTH_OUTPUT,
         knows_currents: R::KNOWS_CURRENTS,
+        sensitivity_dbm: R::SENSITIVITY_DBM,
     }
 }
 
@@ -189,6 +194,7 @@ impl RadioKind for Cc1000 {
 
 impl RadioKind for Cc2420 {
     const FORMAT: AirFormat = AirFormat::Ieee802154;
+    const SENSITIVITY_DBM: Option<f32> = Some(CC2420_SENSITIVITY_DBM);
 
     fn at_power_on(_: [Ticks; 2]) -> Self {
         Self::new()

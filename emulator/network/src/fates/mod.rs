@@ -20,7 +20,7 @@ use crate::mote::Mote;
 use crate::packet::AirFormat;
 use crate::radio_state::RadioMode;
 
-/// Firmware reads a frame from a FIFO within this time.
+/// Firmware reads a frame from a FIFO or a frame buffer within this time.
 const TAKEN_WITHIN: Ticks = Ticks::from_millis(250);
 /// A short frame that begins within so many byte times of a packet's reception answers that packet.
 const ANSWERED_WITHIN_BYTES: u64 = 8;
@@ -51,6 +51,8 @@ struct OnAir {
 pub(crate) struct Site<'a> {
     pub channel: &'a Channel,
     pub formats: Vec<Option<AirFormat>>,
+    /// In dBm, of each radio that hears less than others of its format.
+    pub sensitivities: Vec<Option<f32>>,
 }
 
 impl Site<'_> {
@@ -61,6 +63,11 @@ impl Site<'_> {
     /// Only a mote with a radio sends or takes a frame.
     fn format_of(&self, index: u32) -> AirFormat {
         self.formats[index as usize].unwrap_or(AirFormat::Mica)
+    }
+
+    fn can_hear(&self, index: u32, format: AirFormat, dbm: f32) -> bool {
+        self.formats[index as usize] == Some(format)
+            && self.sensitivities[index as usize].is_none_or(|least| dbm >= least)
     }
 
     /// A CC2420 may decrypt a packet before firmware reads it, so only its length and header tell which it is.
@@ -164,10 +171,7 @@ impl Fates {
                     let (to, dbm, has_gain, is_perfect) =
                         (link.path.to, link.dbm, link.has_gain, link.is_perfect);
                     let radio = &mut self.radios[to as usize];
-                    if site.formats[to as usize] == Some(format)
-                        && !radio.is_absent
-                        && receivers.last() != Some(&to)
-                    {
+                    if site.can_hear(to, format, dbm) && !radio.is_absent && receivers.last() != Some(&to) {
                         radio.begin_arrival(Arrival {
                             sender: index,
                             span: at..Tick::NEVER,

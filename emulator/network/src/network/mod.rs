@@ -266,7 +266,12 @@ impl Network {
 }
 
 fn site_of<'a>(channel: &'a Channel, firmware: &[Firmware]) -> Site<'a> {
-    Site { channel, formats: firmware.iter().map(|firmware| firmware.design().air_format()).collect() }
+    let radios = firmware.iter().map(|firmware| firmware.design().layout().radio);
+    Site {
+        channel,
+        formats: radios.clone().map(|radio| Some(radio?.format)).collect(),
+        sensitivities: radios.map(|radio| radio?.sensitivity_dbm).collect(),
+    }
 }
 
 store_struct!(State as stored::State { now, motes, air, unpublished, digest, ending, fates });

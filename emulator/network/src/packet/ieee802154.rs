@@ -230,14 +230,9 @@ pub(crate) fn encode(body: &[u8]) -> Option<Vec<u8>> {
     Some(bytes.into_iter().map(u8::reverse_bits).collect())
 }
 
-/// One channel, as a CC2420 receives it.
-pub(crate) fn passband(kilohertz: u32) -> Passband {
-    Passband {
-        family: Family::SpreadSpectrum,
-        centres: [kilohertz; 2],
-        half_width: 500,
-        sensitivity_dbm: CC2420_SENSITIVITY_DBM,
-    }
+/// One channel.
+pub(crate) fn passband(kilohertz: u32, sensitivity_dbm: f32) -> Passband {
+    Passband { family: Family::SpreadSpectrum, centres: [kilohertz; 2], half_width: 500, sensitivity_dbm }
 }
 
 store_struct!(Frame as stored::Frame { count, bytes } check |frame| usize::from(frame.count) <= FRAME_BYTES);

@@ -95,12 +95,12 @@ impl AirFormat {
             && ieee802154::Header::parse(bytes).is_some_and(|header| header.wants_acknowledgement)
     }
 
-    /// What such a radio hears when it is tuned to a frequency in kHz.
+    /// What the most sensitive such radio hears when it is tuned to a frequency in kHz.
     pub(crate) fn band(self, kilohertz: u32) -> Passband {
         match self {
             Self::Mica => Passband::wide(self.family()),
             Self::Mica2 => mica2::passband(kilohertz),
-            Self::Ieee802154 => ieee802154::passband(kilohertz),
+            Self::Ieee802154 => ieee802154::passband(kilohertz, ieee802154::AT86RF230_SENSITIVITY_DBM),
         }
     }
 

@@ -6,6 +6,7 @@ use super::{ONE_WIRE, POTENTIOMETER};
 use crate::motes::{self, mote_in_c};
 
 const CC2420: &str = include_str!("../cc2420.h");
+const AT86RF230: &str = include_str!("../at86rf230.h");
 const CC1000: &str = include_str!("../cc1000.h");
 
 /// Each warning's message, and its instruction as text. The engines must agree on the addresses.
@@ -35,6 +36,28 @@ fn assert_one(found: &[(String, String)], words: &str, register: (&str, &str)) {
         message.contains(words) && (instruction.contains(register.0) || instruction.contains(register.1))
     };
     assert!(found.len() == 1 && is_right(&found[0]), "{words}: {found:?}");
+}
+
+#[test]
+fn the_at86rf230_names_the_write_that_it_ignored() {
+    let (spdr, portb) = (("0x2e", "spdr"), ("0x05", "portb"));
+    for (setup, body, words, register) in [
+        ("pins();", "put(2, TRX_OFF);", "510 us", spdr),
+        ("start(1); SLP_TR(1);", "load(0, 2, 1);", "asleep", spdr),
+        ("start(1); PORTA = 0;", "put(9, 1);", "in reset", spdr),
+        ("power();", "put(2, RX_ON);", "out of P_ON", spdr),
+        ("start(1); put(2, PLL_ON);", "put(2, RX_ON);", "during a change", spdr),
+        ("start(1);", "put(2, 4);", "reserved value", spdr),
+        ("start(1); go(RX_ON);", "put(2, TX_START);", "sent no frame", spdr),
+        ("start(1); put(2, PLL_ON);", "pulse();", "sent no frame", portb),
+        ("start(1); go(PLL_ON);", "pulse(); begin(0x60); swap(9); WAIT(600);", "stale byte", spdr),
+        ("start(1);", "load(0, 2, 119);", "only 128", spdr),
+        ("start(1); go(PLL_ON);", "put(8, 0xAB);", "receiver is off", spdr),
+        ("start(1);", "put(8, 0x2A);", "11 to 26", spdr),
+        ("start(1);", "put(0x2F, 0x53);", "later chip", spdr),
+    ] {
+        assert_one(&twice(Board::Iris, AT86RF230, setup, body), words, register);
+    }
 }
 
 /// The pages are those of SWRS041C.

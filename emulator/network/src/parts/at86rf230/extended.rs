@@ -4,10 +4,10 @@
 use bitmote_snapshot::{at86rf230 as stored, store_struct};
 use radio_channel::{Tick, Ticks};
 
-use super::At86rf230;
 use super::modem::{END_TO_TRX_END, SETTLING};
 use super::registers::{AACK_SET_PD, MAX_CSMA_RETRIES, MAX_FRAME_RETRIES, MIN_BE, TRAC_STATUS, TRX_END};
 use super::states::{PLL_ON_TO_AIR, Phase};
+use super::{At86rf230, BACKOFF_KEY};
 use crate::packet::ieee802154::{ACKNOWLEDGEMENT, FIRST_RESERVED_TYPE, Header};
 use crate::parts::Air;
 use crate::parts::ieee802154::SYMBOL;
@@ -81,8 +81,7 @@ impl At86rf230 {
 
     fn back_off(&mut self, from: Tick, at: Tick, air: &mut Air) {
         let exponent = self.registers.get(MIN_BE).saturating_add(self.attempts.busy_channels).min(MAX_BE);
-        // The mote's other noise is keyed by ADC channel, and this is no channel's number.
-        let key = air.key.with(u64::MAX).with(self.registers.csma_seed().into());
+        let key = air.key.with(BACKOFF_KEY).with(self.registers.csma_seed().into());
         let periods = key.with(self.attempts.draws.into()).below(1 << exponent);
         self.attempts.draws = self.attempts.draws.wrapping_add(1);
         self.enter(Phase::BackingOff, from + Ticks(periods * BACKOFF_PERIOD.0) + BEFORE_CCA, at, air);

@@ -28,7 +28,7 @@ use super::transceiver::interpolate;
 use super::tuner::Tuner;
 use super::{Air, Misuse, Transceiver};
 use crate::event::{EventKind, Observation};
-use crate::packet::ieee802154::{Decoder, Frame, passband};
+use crate::packet::ieee802154::{CC2420_SENSITIVITY_DBM, Decoder, Frame, passband};
 use crate::radio_state::{RadioMode, Status};
 
 /// Pages 13 and 12.
@@ -340,7 +340,8 @@ impl Cc2420 {
         match self.state {
             _ if self.due > at => {}
             State::StartingReceiver => {
-                self.tuner = Some(Tuner::new(passband(self.status.kilohertz), at, air));
+                self.tuner =
+                    Some(Tuner::new(passband(self.status.kilohertz, CC2420_SENSITIVITY_DBM), at, air));
                 self.strength = Strength::starting_at(at, self.level_at(at, air));
                 self.next_noise = air.context.antenna.channel.next_noise_change(at);
                 self.search(at, air);
