@@ -85,7 +85,7 @@ fn radios_driven_at_random_on_other_clocks_and_on_a_shared_bus_give_one_digest()
         let (image, mut coverage) = (radio_abuse::firmware(like).image().clone(), Coverage::default());
         let firmware = designs
             .map(|design| Firmware::with_translation(image.clone(), design, Translation::Eagerly).unwrap());
-        for seed in seeds(3) {
+        for seed in seeds(5) {
             let mut random = Key::new(seed, "other clocks");
             let mut motes = [0, 1, 0].map(|index| random_mote(&mut random, &firmware[index]));
             let salt = image.variable("salt").unwrap();
