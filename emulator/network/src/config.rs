@@ -13,6 +13,7 @@ use radio_channel::{
 };
 
 use crate::board::{Board, BoardDesign};
+use crate::chip::ChipKind;
 use crate::energy::Currents;
 use crate::error::Error;
 use crate::image::{Image, Memory, Reach, Variable};
@@ -139,11 +140,14 @@ impl Firmware {
 
     #[doc(hidden)]
     pub fn with_translation(
-        image: Image,
+        mut image: Image,
         board: impl Into<BoardDesign>,
         translation: Translation,
     ) -> Result<Self, Error> {
         let board: BoardDesign = board.into();
+        if std::mem::take(&mut image.is_chip_guessed) && board.chip() != ChipKind::Atmega103 {
+            image.chip = Some(board.chip());
+        }
         if let Some(chip) = image.chip.filter(|&chip| chip != board.chip()) {
             return Err(Error::WrongChip {
                 image: chip.name(),

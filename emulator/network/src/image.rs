@@ -18,6 +18,10 @@ const NODE_ID_SYMBOLS: [&str; 3] = ["TOS_LOCAL_ADDRESS", "TOS_NODE_ID", "ActiveM
 pub struct Image {
     /// The chip that the image was built for, if the file tells.
     pub chip: Option<ChipKind>,
+    /// Whether the file tells only that `chip` has the ATmega128's instructions. Any such chip then takes it.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_chip_guessed: bool,
     /// The contents of flash, from address 0 to the last byte programmed. Gaps are 0xFF.
     #[serde(with = "serde_bytes")]
     pub flash: Vec<u8>,
@@ -248,7 +252,7 @@ fn plain_name(name: &str) -> String {
 store_struct!(Image as stored::Image {
     chip, flash, eeprom, fuses, data_end, symbols, source_files, source_lines, inlined, source_folders,
     debug_sections,
-});
+} skip { is_chip_guessed: false });
 
 store_struct!(Symbol as stored::Symbol { name, memory, address, size, is_code, load_address });
 

@@ -14,6 +14,9 @@ const FRAME: &str = r"
     #ifdef PRR0
     #define PRR PRR0
     #endif
+    #ifndef PCMSK2
+    #define PCMSK2 PCMSK1
+    #endif
     #define sum 0x200
     .macro store place, register
     .if \place < 0x40

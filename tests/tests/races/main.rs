@@ -2,6 +2,7 @@
 
 mod atomicity;
 mod checks;
+mod clocks;
 mod gallery;
 mod memory;
 mod progress;

@@ -7,7 +7,8 @@ const ERASED: u8 = 0xFF;
 /// The program keeps its variables, so that their names stay clear. The boot loader's functions and lines are
 /// added, and its EEPROM and fuses where the program has none.
 pub fn add_boot_loader(program: &mut Image, loader: &Image) -> Result<(), String> {
-    if let Some((own, other)) = program.chip.zip(loader.chip).filter(|(own, other)| own != other) {
+    let known = |image: &Image| image.chip.filter(|_| !image.is_chip_guessed);
+    if let Some((own, other)) = known(program).zip(known(loader)).filter(|(own, other)| own != other) {
         return Err(format!("it is for the {}, but the program is for the {}", other.name(), own.name()));
     }
     program.flash.resize(program.flash.len().max(loader.flash.len()), ERASED);

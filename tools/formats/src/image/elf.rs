@@ -42,7 +42,9 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Image, String> {
     }
 
     let mut image = memories.into_image();
-    image.chip = chip(&elf, bytes, &image)?;
+    let named = device(&elf, bytes).map(|device| named_chip(&device)).transpose()?;
+    image.chip = named.or_else(|| likely_chip(&elf, &image));
+    image.is_chip_guessed = named.is_none() && image.chip == Some(ChipKind::Atmega128);
     image.symbols = elf.syms.iter().filter_map(|symbol| convert_symbol(&elf, &symbol)).collect();
     let sections = elf.section_headers.iter().filter(|section| section.is_alloc());
     let extents = sections.map(|section| (section.sh_addr, section.sh_size));
@@ -57,22 +59,24 @@ fn segments<'a>(elf: &'a Elf) -> impl Iterator<Item = &'a ProgramHeader> {
     elf.program_headers.iter().filter(|segment| segment.p_type == PT_LOAD)
 }
 
-/// Newer C libraries name the device in a note. Otherwise only its family is known.
-fn chip(elf: &Elf, bytes: &[u8], image: &Image) -> Result<Option<ChipKind>, String> {
+/// The start-up code of newer C libraries names the device in a note.
+fn device(elf: &Elf, bytes: &[u8]) -> Option<String> {
     let note = elf
         .section_headers
         .iter()
         .find(|section| elf.shdr_strtab.get_at(section.sh_name) == Some(DEVICE_NOTE));
     let note = note.and_then(|section| bytes.get(section.file_range()?)).unwrap_or_default();
     let device = note.split(|&byte| byte == 0).rfind(|text| text.len() > 4 && text.starts_with(b"at"));
-    if let Some(device) = device {
-        return named_chip(&String::from_utf8_lossy(device)).map(Some);
-    }
-    Ok(match elf.header.e_flags & ARCHITECTURE_BITS {
+    device.map(|device| String::from_utf8_lossy(device).into_owned())
+}
+
+/// The header gives only the chip's family.
+fn likely_chip(elf: &Elf, image: &Image) -> Option<ChipKind> {
+    match elf.header.e_flags & ARCHITECTURE_BITS {
         3 | 31 => Some(ChipKind::Atmega103),
         5 | 51 => guess_chip(image).filter(|&chip| chip != ChipKind::Atmega103).or(Some(ChipKind::Atmega128)),
         _ => None,
-    })
+    }
 }
 
 /// A program for one of a chip's close relatives runs on it unchanged.

@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 
 use bitmote_emulator::tooling::{LogEntry, LogKind, MoteLog, Probe, Repetition};
-use bitmote_emulator::{Event, EventKind, MoteId, MoteView, Tick, Ticks};
+use bitmote_emulator::{Event, EventKind, MoteId, MoteView, TICKS_PER_SECOND, Tick, Ticks};
 
 use super::{Blame, BlamedAccess, Check, Symptom, Variables};
 use crate::observe::mote_log;
 
-/// These are in ticks of the interrupted code's own time: between the bytes of one value, between the halves
+/// These are in steps of the interrupted code's own time (see [`Pace`]): between the bytes of one value, between the halves
 /// of one update, and from a test to the sleep that it allows or to a second look.
 const ONE_VALUE: u64 = 8;
 const ONE_UPDATE: u64 = 24;
@@ -19,6 +19,41 @@ const REMEMBERED_ACCESSES: usize = 2048;
 
 /// Symptoms, each with the tick at which it became certain.
 pub(super) type Found = Vec<(Tick, Symptom)>;
+
+/// How long a step is. The windows above are lengths of code, so a step is one or two cycles on any clock.
+#[derive(Clone, Copy)]
+enum Pace {
+    /// From 4 to 8 MHz.
+    Ticks,
+    Cycles {
+        each: u64,
+        hz: u64,
+    },
+}
+
+impl Pace {
+    /// The clock prescaler is taken as it stands.
+    fn of(mote: &MoteView) -> Self {
+        let mut registers = mote.firmware().design().description().register_names();
+        let prescaler = registers.find(|&(_, name)| name == "CLKPR");
+        let divisor = 1 << prescaler.map_or(0, |(address, _)| mote.data_space()[usize::from(address)] & 0x0F);
+        let hz = mote.firmware().clock_hz();
+        match hz / divisor {
+            ..4_000_000 => Self::Cycles { each: divisor, hz },
+            4_000_000..=8_000_000 => Self::Ticks,
+            _ => Self::Cycles { each: 2, hz },
+        }
+    }
+
+    #[inline]
+    fn steps_at(self, cycle: u64, tick: Tick) -> u64 {
+        if let Self::Cycles { each, .. } = self { cycle / each } else { tick.0 }
+    }
+
+    fn ticks(self, steps: u64) -> Ticks {
+        Ticks(if let Self::Cycles { each, hz } = self { steps * each * TICKS_PER_SECOND / hz } else { steps })
+    }
+}
 
 #[derive(Clone, Copy)]
 struct Access {
@@ -36,6 +71,8 @@ struct Access {
 #[derive(Clone, Copy, Default)]
 struct Context {
     began: Tick,
+    /// In steps: when it began, and how long handlers have interrupted it.
+    first_step: u64,
     stolen: u64,
     /// In the context's own time: its last access, and when it was last interrupted if that was soon after one.
     last_access: Option<u64>,
@@ -53,6 +90,7 @@ struct Suspicion {
 #[derive(Clone)]
 pub(super) struct MemoryOracle {
     mote: MoteId,
+    pace: Pace,
     pub variables: Variables,
     memory: Vec<u8>,
     /// The main code, and then each handler under way.
@@ -69,6 +107,7 @@ impl MemoryOracle {
         let (variables, contexts) = (Variables::of(mote.firmware()), vec![Context::default()]);
         Self {
             mote: mote.id(),
+            pace: Pace::of(mote),
             variables,
             memory: mote.data_space(),
             contexts,
@@ -124,7 +163,8 @@ impl MemoryOracle {
         let may_race =
             entries.iter().any(|entry| entry.kind == LogKind::Interrupt) && entries.iter().any(changes);
         let own_time = |oracle: &Self, time: u64| {
-            logged.tick_of(entries[0].cycle + time * period).0.saturating_sub(oracle.context().stolen)
+            let cycle = entries[0].cycle + time * period;
+            oracle.pace.steps_at(cycle, logged.tick_of(cycle)).saturating_sub(oracle.context().stolen)
         };
         let (mut time, mut skip_after) = (1, None);
         while time <= times {
@@ -157,7 +197,8 @@ impl MemoryOracle {
                 (logged.tick_of(cycle + delay - cycles_taken), u32::from(instruction) * 2);
             self.pass_time(tick, found);
             let depth = self.contexts.len() - 1;
-            let own_time = tick.0 - self.contexts[depth].stolen;
+            let step = self.pace.steps_at(cycle + delay - cycles_taken, tick);
+            let own_time = step - self.contexts[depth].stolen;
             match kind {
                 LogKind::Reset => self.restart(tick, found),
                 LogKind::Interrupt => {
@@ -165,13 +206,14 @@ impl MemoryOracle {
                     let context = &mut self.contexts[depth];
                     context.last_interrupted =
                         context.last_access.filter(|&at| own_time - at <= ONE_DECISION).map(|_| own_time);
-                    self.contexts.push(Context { began: tick, ..Context::default() });
+                    self.contexts.push(Context { began: tick, first_step: step, ..Context::default() });
                 }
                 // Watching began inside this handler.
                 LogKind::InterruptReturn if depth == 0 => self.log.clear(),
                 LogKind::InterruptReturn => {
                     self.contexts[depth - 1].stolen +=
-                        (logged.tick_of(cycle + delay) - self.contexts[depth].began).0;
+                        self.pace.steps_at(cycle + delay, logged.tick_of(cycle + delay))
+                            - self.contexts[depth].first_step;
                     self.contexts.pop();
                 }
                 // A sleep with interrupts off is a halt, and expects no wake-up.
@@ -212,7 +254,7 @@ impl MemoryOracle {
         self.context().last_interrupted.is_some_and(|at| own_time - at <= within)
     }
 
-    /// The running context's accesses of the last `within` ticks, latest first, if it was interrupted
+    /// The running context's accesses of the last `within` steps, latest first, if it was interrupted
     /// in that time. With each come the handlers' accesses since.
     fn recent(
         &self,
@@ -251,7 +293,7 @@ impl MemoryOracle {
         found.extend(self.lost_update(now).map(|symptom| (now.tick, symptom)));
         match self.torn_access(now) {
             Some(symptom) if now.is_write => found.push((now.tick, symptom)),
-            Some(symptom) => self.suspect(symptom, now, Ticks(ONE_DECISION), found),
+            Some(symptom) => self.suspect(symptom, now, self.pace.ticks(ONE_DECISION), found),
             None => {}
         }
     }

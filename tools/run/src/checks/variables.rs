@@ -47,6 +47,10 @@ impl Variables {
         }
     }
 
+    pub fn firmware(&self) -> &Firmware {
+        &self.firmware
+    }
+
     /// All of SRAM, and the peripherals' registers.
     pub fn with_registers(&self) -> Vec<Range<u16>> {
         vec![IO_START..CPU_REGISTERS.start, CPU_REGISTERS.end..self.starts.len() as u16]

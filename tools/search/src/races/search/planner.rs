@@ -270,6 +270,7 @@ impl Meeting<'_> {
         // The request follows the step's end by this lead: exactly at first, then nearly, then roughly.
         let is_of_flag = self.survey.reads_flag(site, comer_site);
         let lead = match tries % 8 {
+            0..=3 if self.survey.is_finer_than_ticks && self.weight == 1 => 0,
             0 | 2 | 5 if is_of_flag => -(BEFORE_FLAG_READ.0 as i64),
             0 | 5 => 0,
             1 => -1,
@@ -284,7 +285,14 @@ impl Meeting<'_> {
             AccessKind::PacketTaken => comer.until,
             _ => comer.request,
         };
-        let gap = comes.0 as i64 - step.until.0 as i64 - lead;
+        // Each try then meets the tick's start in another of the CPU's cycles. What a boot moves, the CPU's clock does.
+        let Survey { mote, mover, is_finer_than_ticks, .. } = *self.survey;
+        let quarters =
+            if is_finer_than_ticks && site.is_exposed { u64::from(tries + tries / 8) % 4 } else { 0 };
+        let phased = space.shift_phase(base, mote, step.until, quarters).filter(|_| quarters > 0);
+        let (base, late) = phased.as_ref().map_or((base, 0), |(timing, late)| (timing, *late));
+        let late = if self.is_step_own == (mover == Mover::Boot(mote)) { late } else { -late };
+        let gap = comes.0 as i64 - step.until.0 as i64 - lead - late;
         let (timing, own_shift) =
             space.shift(base, self.survey.mover, if self.is_step_own { gap } else { -gap })?;
         let at = later(if self.is_step_own { step.until } else { comes }, own_shift);

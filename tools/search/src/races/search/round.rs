@@ -81,6 +81,11 @@ fn plan_surveys(
         let (boots, inputs): (Vec<_>, Vec<_>) =
             movers.into_iter().partition(|mover| matches!(mover, Mover::Boot(_)));
         let [neighbour, outside] = [boots, inputs].map(|movers| pick(key, &movers).copied());
+        // An input soon after the boot would come before the later boot of a survey, so it is moved itself.
+        let soon = base.boots[mote] + Ticks(2 * SURVEY_SHIFT);
+        let early = base.inputs.iter().position(|input| input.mote == mote && input.at < soon);
+        let early = early.filter(|_| round.space.has_jitter());
+        let outside = outside.or(early.map(Mover::Input));
         let inputs: Vec<_> =
             base.inputs.iter().filter(|input| input.mote == mote).map(|input| input.at).collect();
         let (input, frame) = (

@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 use bitmote_emulator::tooling::Key;
-use bitmote_emulator::{MoteId, Tick, Ticks};
+use bitmote_emulator::{MoteId, TICKS_PER_SECOND, Tick, Ticks};
 use bitmote_scenario::Timing;
 
 use super::coverage::Sightings;
@@ -60,6 +60,8 @@ pub(crate) struct Survey {
     pub mote: MoteId,
     pub mover: Mover,
     pub first_variable: u16,
+    /// Whether an instruction of two cycles can lie within one tick, where no input can be aimed at it.
+    pub is_finer_than_ticks: bool,
     flags: Vec<(u16, u8)>,
     pub own: BTreeMap<Site, Moments>,
     pub external: BTreeMap<Site, Moments>,
@@ -131,6 +133,7 @@ impl Survey {
             mote: trace.mote,
             mover,
             first_variable,
+            is_finer_than_ticks: trace.variables.firmware().clock_hz() > 2 * TICKS_PER_SECOND,
             flags: trace.variables.flags(),
             own: BTreeMap::new(),
             external: BTreeMap::new(),

@@ -141,6 +141,29 @@ impl Space {
         (change != 0 && ppm.abs() <= self.max_drift && self.nominal.drifts[mote] == [0; 2]).then_some(timing)
     }
 
+    /// Makes a mote's CPU slower by `quarters` of a tick up to `at`, or by as little more as whole ppm allow. Gives
+    /// the timing, and the whole ticks by which its own steps at `at` come later.
+    pub fn shift_phase(
+        &self,
+        timing: &Timing,
+        mote: MoteId,
+        at: Tick,
+        quarters: u64,
+    ) -> Option<(Timing, i64)> {
+        let (mut timing, age) = (timing.clone(), (at - timing.boots[mote]).0.max(1));
+        let slower =
+            (quarters * 250_000u64.div_ceil(age)) as i64 * if timing.drifts[mote][0] < 0 { -1 } else { 1 };
+        let ppm = i64::from(timing.drifts[mote][0]) - slower;
+        timing.drifts[mote][0] = i32::try_from(ppm).ok()?;
+        let ticks = (slower as f64 * age as f64 / 1e6).round() as i64;
+        (ppm.abs() <= self.max_drift && self.nominal.drifts[mote] == [0; 2]).then_some((timing, ticks))
+    }
+
+    /// Whether inputs can be moved.
+    pub fn has_jitter(&self) -> bool {
+        self.jitter.0 > 0
+    }
+
     /// The inputs of a mote and the boots of its neighbours, if two of them may meet there.
     pub fn outside_movers(&self, scenario: &ResolvedScenario, timing: &Timing, mote: MoteId) -> Vec<Mover> {
         let inputs = timing.inputs.iter().enumerate().filter(|(_, input)| input.mote == mote);
@@ -148,7 +171,7 @@ impl Space {
         let all: Vec<_> = inputs.map(|(index, _)| Mover::Input(index)).chain(boots).collect();
         let can_move = |mover: &Mover| match *mover {
             Mover::Boot(id) => self.is_free[id],
-            Mover::Input(_) => self.jitter.0 > 0,
+            Mover::Input(_) => self.has_jitter(),
         };
         all.iter().copied().filter(|mover| all.len() > 1 && can_move(mover)).collect()
     }
