@@ -1,8 +1,10 @@
 //! What TinyOS's and Contiki's drivers do and rely on, and the packet events that it gives.
 
-use bitmote_emulator::{EventKind, Network, Settings, Tick};
+use bitmote_emulator::tooling::Edit;
+use bitmote_emulator::{Engine, EventKind, Network, Settings, Tick};
 
 use super::{alone, mote, pair};
+use crate::motes::results;
 
 #[test]
 fn tinyos_writes_straight_after_a_reset_and_sleeps_straight_after_force_trx_off() {
@@ -35,6 +37,31 @@ fn the_radio_outlives_a_reset_of_the_cpu() {
          pins(); report(status()); report(get(0x20));",
     );
     assert_eq!(log, [6, 0x55]);
+}
+
+#[test]
+fn a_frame_that_a_halted_cpu_left_half_received_is_not_acknowledged_after_a_reset() {
+    let motes = vec![
+        mote(
+            "start(1); go(TX_ARET_ON); put(0x2C, 0);
+              for (uint8_t n = 2; n; n--) { WAIT(9000); load(1, 2, 40); send(); report(get(2) >> 5); }",
+        ),
+        mote(
+            "if (!(MCUSR & 1 << PORF)) { pins(); await(TRX_END); WAIT(900); return 0; }
+              MCUSR = 0; start(2); go(RX_AACK_ON); UNTIL(status() == 0x11);",
+        ),
+    ];
+    let [reference, fast] = [Engine::Reference, Engine::Fast].map(|engine| {
+        let mut settings = Settings::default();
+        settings.engine = engine;
+        let mut network = Network::new(settings, motes.clone()).unwrap();
+        network.run_collecting(Tick(72_000));
+        network.edit(1, &Edit::Reset);
+        network.run_collecting(Tick(200_000));
+        (results(&network, 0), network.digest())
+    });
+    // NO_ACK, and then SUCCESS.
+    assert_eq!((&fast.0[..], fast.1), (&[5, 0][..], reference.1));
 }
 
 #[test]
