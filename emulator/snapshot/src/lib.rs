@@ -1,4 +1,4 @@
-//! The types that a snapshot stores, in formats 1 to 3.
+//! The types that a snapshot stores, in formats 1 to 4.
 //!
 //! They are plain data, and this crate depends on no part of the emulator. The emulator's state can
 //! therefore change without changing the file. Each type of the state converts itself through [`Store`],

@@ -81,7 +81,7 @@ fn analog_write_has_the_period_and_width_of_each_pins_timer() {
             [high, period - high, high, period - high, high].map(|steps| steps * 16),
             "{pin}"
         );
-        assert!(edges.len() % 2 == 0 && edges[edges.len() - 1] < 21 * MILLISECOND, "{pin}");
+        assert!(edges.len().is_multiple_of(2) && edges[edges.len() - 1] < 21 * MILLISECOND, "{pin}");
     }
 }
 

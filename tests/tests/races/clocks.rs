@@ -40,11 +40,7 @@ fn an_input_soon_after_the_boot_is_aimed_too() {
 #[test]
 fn a_torn_read_is_seen_on_a_clock_that_is_divided_to_one_megahertz() {
     let dir = dir();
-    let source = COUNTER.replace(
-        "copy = pulses;",
-        "copy = *(volatile uint8_t *)&pulses; copy |= 256 * ((volatile uint8_t *)&pulses)[1];",
-    );
-    dir.compile("app.elf", Board::Uno, &source, &["-g", "-DLEAD=1", "-DTURN=1000"]);
+    dir.compile("app.elf", Board::Uno, COUNTER, &["-g", "-DLEAD=1", "-DTURN=1000"]);
     only_race(&dir, "app.elf --fuses 62,D9 --for 130ms --boot 0=0s --pin PD2=1@115ms --trials 100", &TORN);
 }
 

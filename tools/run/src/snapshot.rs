@@ -18,7 +18,7 @@ use crate::counters::{RunCounters, Totals, UartLogs};
 
 const MAGIC: &str = "bitmote snapshot ";
 /// Each version only adds fields, which have defaults, so every older one opens too.
-const VERSION: u32 = 3;
+const VERSION: u32 = 4;
 const MAX_FILE_MEGABYTES: u64 = 2048;
 /// A memory of fixed size, such as SRAM, must fit the decoder's buffer.
 const LARGEST_ARRAY_BYTES: usize = 1 << 16;
