@@ -17,6 +17,19 @@ const COMPARE: usize = 1;
 const COUNT: usize = 2;
 const COMPARE_B: usize = 4;
 
+/// A register's place in [`BUFFERED`].
+#[inline(always)]
+fn slot_of(register: TimerRegister) -> Option<usize> {
+    match register {
+        TimerRegister::ControlA => Some(0),
+        TimerRegister::CompareLow(0) => Some(COMPARE),
+        TimerRegister::CountLow => Some(COUNT),
+        TimerRegister::ControlB => Some(3),
+        TimerRegister::CompareLow(1) => Some(COMPARE_B),
+        _ => None,
+    }
+}
+
 /// Why the timer will not end the sleep that has just begun.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum LostWakeUp {
@@ -59,6 +72,9 @@ impl Crystal {
     pub fn status(&self, spec: &CrystalSpec, timer: &Timer) -> u8 {
         let settings =
             (spec.select * u8::from(timer.is_on_crystal())) | (EXCLK * u8::from(self.takes_external_clock));
+        if self.writes.iter().all(Option::is_none) {
+            return settings;
+        }
         let busy = spec.busy.iter().map(|&register| u8::from(self.waiting(register).is_some()));
         busy.enumerate().fold(settings, |status, (bit, is_busy)| status | is_busy << bit)
     }
@@ -71,24 +87,24 @@ impl Crystal {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn waiting(&self, register: TimerRegister) -> Option<(u8, Cycle)> {
-        BUFFERED.iter().position(|&buffered| buffered == register).and_then(|index| self.writes[index])
+        self.writes[slot_of(register)?]
     }
 
     /// A read of the count gives the real count. The other registers give what was last written.
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, timer: &mut Timer, register: TimerRegister) -> u8 {
         let waiting = match register {
             TimerRegister::CountLow => self.stale_count,
             _ => self.waiting(register),
         };
-        waiting.map_or_else(|| timer.read(register), |(byte, _)| byte)
+        if let Some((byte, _)) = waiting { byte } else { timer.read(register) }
     }
 
     /// A write is latched after two rising edges of the crystal.
     pub fn write(&mut self, timer: &mut Timer, register: TimerRegister, byte: u8, at: Cycle) {
-        if let Some(index) = BUFFERED.iter().position(|&buffered| buffered == register) {
+        if let Some(index) = slot_of(register) {
             self.writes[index] = Some((byte, self.edge_after(at, 2)));
             self.update_compare(timer);
         }

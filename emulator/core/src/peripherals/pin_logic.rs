@@ -271,7 +271,8 @@ impl<'a> PinLogic<'_, 'a> {
         let is_allowed = self.schedule.lazy.is_allowed == Some(true) && self.schedule.has_io_clock();
         let is_spi_allowed = is_allowed
             && !self.schedule.is_frozen(PeripheralId::Spi)
-            && self.pin_change.pins & Pin::set_of(&[chip.spi.clock, chip.spi.mosi, chip.spi.miso]) == 0;
+            && (self.pin_change.pins == 0
+                || self.pin_change.pins & Pin::set_of(&[chip.spi.clock, chip.spi.mosi, chip.spi.miso]) == 0);
         let clock = match is_spi_allowed && self.spi.is_selected() {
             true => ShiftClock::find(self.context, self.pins, self.timers, at).filter(|clock| {
                 clock.timer.is_none_or(|index| !self.schedule.is_frozen(PeripheralId::timer(index)))
@@ -291,9 +292,9 @@ impl<'a> PinLogic<'_, 'a> {
             self.schedule.update_spi(chip, self.spi);
         }
         let eager = self.schedule.frozen | u32::from(self.schedule.triggering_timer);
-        let timers =
-            (0..).zip(self.timers.iter().zip(chip.timers)).filter(|(index, _)| eager >> index & 1 == 0);
-        let quiet = timers.filter(|(_, (timer, _))| is_allowed && timer.captures_quietly());
+        let timers = self.timers.iter().zip(chip.timers).enumerate();
+        let quiet = timers
+            .filter(|(index, (timer, _))| is_allowed && timer.captures_quietly() && eager >> index & 1 == 0);
         let pins = quiet.filter_map(|(_, (_, spec))| spec.capture_pin).fold(0, |pins, pin| pins | pin.mask());
         self.schedule.lazy.capture_pins =
             pins & !chip.external.pin_set & !self.pin_change.pins & !self.pins.drive.output;

@@ -50,7 +50,8 @@ impl Bus<'_> {
         {
             return 0;
         }
-        if owner_of(role).is_some_and(|owner| self.io.schedule.reduced & owner.bit() != 0) {
+        let reduced = self.io.schedule.reduced;
+        if reduced != 0 && owner_of(role).is_some_and(|owner| reduced & owner.bit() != 0) {
             self.warn(at, pc, Warning::Misuse(Misuse::PeripheralStopped));
             return 0;
         }

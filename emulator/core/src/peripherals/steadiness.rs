@@ -82,7 +82,8 @@ impl Peripherals {
     /// Writes MCUCR or SMCR, if that does no more than replace it. Returns whether it has.
     #[inline]
     pub fn choose_sleep_mode(&mut self, role: Register, byte: u8) -> bool {
-        let byte = if role == Register::SleepControl { self.as_mcu_control(role, byte) } else { byte };
+        let byte =
+            if matches!(role, Register::SleepControl) { self.as_mcu_control(role, byte) } else { byte };
         let is_plain =
             self.has_steady_settings() && writes_plainly(Register::McuControl, self.mcu_control, byte);
         if is_plain {

@@ -125,10 +125,11 @@ impl<'a> TimerBank<'_, 'a> {
     }
 
     fn gather_bits(&self, bank: u8, bits_of: impl Fn(&Timer) -> u8) -> u8 {
+        let bits: [u8; 8] = std::array::from_fn(|index| self.timers.get(index).map_or(0, &bits_of));
         let sources = self.context.chip.timer_flag_banks[usize::from(bank)].iter().enumerate();
         sources.fold(0, |byte, (bit, source)| {
             let (index, flag) = source.unwrap_or_default();
-            byte | u8::from(bits_of(&self.timers[usize::from(index)]) & flag != 0) << bit
+            byte | u8::from(bits[usize::from(index) % bits.len()] & flag != 0) << bit
         })
     }
 

@@ -115,6 +115,7 @@ impl Uart {
     }
 
     /// The interrupt requests, from bit 0: receive complete, data register empty and transmit complete.
+    #[inline]
     pub fn requests(&self) -> u8 {
         let raised = self.flags() & self.control;
         u8::from(raised & RXC != 0) | u8::from(raised & UDRE != 0) << 1 | u8::from(raised & TXC != 0) << 2

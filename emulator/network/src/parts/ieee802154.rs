@@ -36,7 +36,7 @@ pub(super) fn send_bits(
 }
 
 /// Samples each bit before `end` once, into the top of `shift`.
-#[inline]
+#[inline(always)]
 pub(super) fn sample_bits(tuner: &Tuner, shift: &mut u16, next_bit: &mut Tick, end: Tick, air: &mut Air) {
     let (first, mut bits) = (*next_bit, *shift);
     let count = (end - first).0.div_ceil(BIT.0);
@@ -45,6 +45,18 @@ pub(super) fn sample_bits(tuner: &Tuner, shift: &mut u16, next_bit: &mut Tick, e
         levels.read_each(ticks, first, |level| bits = bits >> 1 | u16::from(level) << 15)
     });
     (*shift, *next_bit) = (bits, first + Ticks(count * BIT.0));
+}
+
+/// The byte of a frame that has just been shifted in. With no sender left it is noise: zeros would keep a CRC good,
+/// and pass a frame whose length byte was damaged.
+#[inline]
+pub(super) fn received_byte(tuner: Option<&Tuner>, shift: u16, at: Tick, air: &Air) -> u8 {
+    // The mote's other noise is keyed by ADC channel, and this is no channel's number.
+    const NOISE_KEY: u64 = u64::MAX - 1;
+    match tuner.is_some_and(|tuner| tuner.source.is_some()) {
+        true => (shift >> 8) as u8,
+        false => air.key.with(NOISE_KEY).with(at.0).bits() as u8,
+    }
 }
 
 /// When a source's next whole byte from `at` on is first sampled, and when it has come. A receiver may decide

@@ -29,9 +29,8 @@ use super::{Air, Transceiver};
 use crate::packet::ieee802154::{Decoder, Frame};
 use crate::radio_state::Status;
 
-/// The mote's other noise is keyed by ADC channel, and these are no channel's number.
+/// The mote's other noise is keyed by ADC channel, and this is no channel's number.
 const BACKOFF_KEY: u64 = u64::MAX;
-const NOISE_KEY: u64 = u64::MAX - 1;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct At86rf230Pins {

@@ -2,13 +2,15 @@
 
 use radio_channel::{Source, Tick, Ticks};
 
+use super::At86rf230;
 use super::extended::Ack;
 use super::registers::{RX_CRC_VALID, TRX_END, TRX_UR, TX_AUTO_CRC_ON, TX_PWR};
 use super::states::{Phase, State};
 use super::strength::Strength;
-use super::{At86rf230, NOISE_KEY};
 use crate::packet::ieee802154::{AT86RF230_SENSITIVITY_DBM, FCS_BYTES, START, acknowledgement, passband};
-use crate::parts::ieee802154::{BYTE, badness_of, carrier, next_byte_of, sample_bits, send_bits};
+use crate::parts::ieee802154::{
+    BYTE, badness_of, carrier, next_byte_of, received_byte, sample_bits, send_bits,
+};
 use crate::parts::tuner::Tuner;
 use crate::parts::{Air, Misuse};
 
@@ -146,9 +148,7 @@ impl At86rf230 {
 
     /// An acknowledgement that TX_ARET awaits leaves the buffer alone, since the frame may be sent again.
     fn receive_byte(&mut self, quality: u8, at: Tick, air: &mut Air) {
-        // With no sender left it takes in noise. Zeros would keep a CRC good, and pass a damaged length byte.
-        let noise = || air.key.with(NOISE_KEY).with(at.0).bits() as u8;
-        let byte = if self.source().is_some() { (self.shift >> 8) as u8 } else { noise() };
+        let byte = received_byte(self.tuner.as_ref(), self.shift, at, air);
         self.frame.push(byte);
         if self.phase == Phase::Receiving {
             self.buffer.receive(&self.frame, byte, quality);

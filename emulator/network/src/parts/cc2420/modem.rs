@@ -7,7 +7,7 @@ use super::strength::correlation_of;
 use super::{Cc2420, State};
 use crate::packet::ieee802154::{FCS_BYTES, Header, acknowledgement};
 use crate::parts::Air;
-use crate::parts::ieee802154::{BYTE, carrier, next_byte_of, sample_bits, send_bits};
+use crate::parts::ieee802154::{BYTE, carrier, next_byte_of, received_byte, sample_bits, send_bits};
 use crate::parts::transceiver::interpolate;
 
 /// "Output Power Programming", by PA_LEVEL.
@@ -121,7 +121,7 @@ impl Cc2420 {
         let State::Receiving { level, correlation, is_accepted, must_acknowledge } = &mut self.state else {
             return self.pass_byte(at, air);
         };
-        let byte = (self.shift >> 8) as u8;
+        let byte = received_byte(self.tuner.as_ref(), self.shift, at, air);
         self.frame.push(byte);
         let is_good = self.frame.is_good();
         // "Frame check sequence": with AUTOCRC, the RSSI and the verdict take the FCS's place.
