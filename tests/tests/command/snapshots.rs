@@ -34,10 +34,11 @@ fn a_resumed_run_ends_as_an_unbroken_one_wherever_it_was_saved() {
 #[test]
 fn a_stored_sample_of_each_format_version_still_opens() {
     let dir = dir();
-    let samples: [(&[u8], _); 3] = [
+    let samples: [(&[u8], _); 4] = [
         (include_bytes!("../../samples/format-1.snapshot"), include_str!("../../samples/format-1.json")),
         (include_bytes!("../../samples/format-2.snapshot"), include_str!("../../samples/format-2.json")),
         (include_bytes!("../../samples/format-3.snapshot"), include_str!("../../samples/format-3.json")),
+        (include_bytes!("../../samples/format-4.snapshot"), include_str!("../../samples/format-4.json")),
     ];
     for (sample, result) in samples {
         dir.write("sample", sample);

@@ -81,7 +81,7 @@ fn a_frame_arrives_with_its_strength_and_verdict_and_can_be_sent_again() {
 /// Zeros would keep a CRC good, and so pass a frame whose length byte was raised.
 #[test]
 fn a_frame_that_outlasts_its_sender_goes_on_with_noise() {
-    let sender = "load(0, 2, 19); strobe(4); UNTIL(SFD); _delay_us(400); strobe(6);";
+    let sender = "load(0, 2, 19); strobe(4); UNTIL(SFD); __builtin_avr_delay_cycles(3000); strobe(6);";
     let [_, log] = pair(sender, "_delay_ms(10); report_fifo();");
     assert_eq!((log.len(), log[30] & 0x80), (31, 0));
     assert!(log[15..29].iter().filter(|&&byte| byte != 0).count() > 10, "{log:?}");

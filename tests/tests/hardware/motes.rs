@@ -10,6 +10,9 @@ use crate::program;
 const SUPPORT: &str = "
     #define F_CPU 4000000
     #include <util/delay.h>
+    #ifndef ADCSRA
+    #define ADCSRA ADCSR
+    #endif
     uint16_t results[300], reported;
     void report(uint16_t value) { results[reported++] = value; }
     uint16_t convert(uint8_t channel) {
