@@ -12,6 +12,10 @@ pub enum Family {
     OnOffKeyed,
     FrequencyKeyed,
     SpreadSpectrum,
+    /// The RFM12B's and the RFM69's.
+    WideFrequencyKeyed,
+    /// The nRF24L01+'s.
+    GaussianKeyed,
 }
 
 /// A bit time, in 65,536ths of a tick.
@@ -76,6 +80,10 @@ impl Passband {
             Family::FrequencyKeyed => Some(3.981),
             // The CC2420's co-channel rejection is -3 dB: SWRS041C, page 10.
             Family::SpreadSpectrum => Some(1.995),
+            // 10 dB, from page 13 of the SX1231H's datasheet.
+            Family::WideFrequencyKeyed => Some(10.0),
+            // 9 dB at 1 Mbit/s, from page 16 of the nRF24L01+'s.
+            Family::GaussianKeyed => Some(7.943),
         }
     }
 
@@ -89,6 +97,6 @@ store_newtype!(BitTime as u32);
 
 store_struct!(Modulation as stored::Modulation { family, kilohertz, bit_time });
 
-store_enum!(Family as stored::Family { OnOffKeyed, FrequencyKeyed, SpreadSpectrum });
+store_enum!(Family as stored::Family { OnOffKeyed, FrequencyKeyed, SpreadSpectrum, WideFrequencyKeyed, GaussianKeyed });
 
 store_struct!(Passband as stored::Passband { family, centres, half_width, sensitivity_dbm });

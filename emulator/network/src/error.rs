@@ -46,6 +46,10 @@ pub enum Error {
     BadMoteCount(usize),
     #[error("an IEEE 802.15.4 frame has at most 125 bytes, without its length and its FCS")]
     BadFrame,
+    #[error("a packet for this radio is {0}")]
+    BadPacket(&'static str),
+    #[error("a plain OOK receiver knows no packets; drive its pin instead")]
+    NoPackets,
     #[error("`{0}` is in flash; only its initial value can be set")]
     InFlash(String),
     #[error("on this board nothing can be attached to SPI's pins, or to a pin that is wired to its clock")]

@@ -1,5 +1,6 @@
 //! A compiled program, whatever file it came from, and its symbols.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 use avr_emulator_core::FLASH_BYTES;
@@ -87,6 +88,17 @@ pub struct Symbol {
 }
 
 impl Symbol {
+    /// A mangled C++ name as the source spells it, without parameters and the compiler's suffixes. Any other name is
+    /// left as it is.
+    #[doc(hidden)]
+    pub fn demangle(name: &str) -> Cow<'_, str> {
+        let mangled = name.split('.').next().filter(|name| name.starts_with("_Z"));
+        let options = cpp_demangle::DemangleOptions::new().no_params().no_return_type();
+        let spelt = mangled
+            .and_then(|name| cpp_demangle::Symbol::new(name).ok()?.demangle_with_options(&options).ok());
+        spelt.map_or(name.into(), Cow::Owned)
+    }
+
     pub fn new(name: impl Into<String>, memory: Memory, address: u32, size: u32) -> Self {
         Self { name: name.into(), memory, address, size, is_code: false, load_address: None }
     }
@@ -142,7 +154,7 @@ impl Variable {
 impl Image {
     /// Finds a variable by name, or one of its bytes as `name[3]`. Failing an exact match, nesC's
     /// `Module$name`, `Module__name` and `Module.name` are the same, and so are a function's static
-    /// `name` and the compiler's `name.1234`.
+    /// `name` and the compiler's `name.1234`. A C++ name may be mangled, or lack its class or function.
     pub fn variable(&self, name: &str) -> Result<Variable, Error> {
         let indexed = name.strip_suffix(']').and_then(|rest| rest.split_once('['));
         let indexed = indexed.and_then(|(base, index)| Some((base, index.trim().parse::<u32>().ok()?)));
@@ -175,10 +187,16 @@ impl Image {
         if self.symbols.is_empty() {
             return Err(Error::NoSymbols(name.into()));
         }
-        let data = || self.symbols.iter().filter(|symbol| !symbol.is_code);
-        let mut found: Vec<_> = data().filter(|symbol| symbol.name == name).collect();
+        let (data, demangled) =
+            (|| self.symbols.iter().filter(|symbol| !symbol.is_code), Symbol::demangle(name));
+        let mut found: Vec<_> = data().filter(|symbol| [name, &demangled].contains(&&*symbol.name)).collect();
         if found.is_empty() {
             found.extend(data().filter(|symbol| plain_name(&symbol.name) == plain_name(name)));
+        }
+        if found.is_empty() {
+            let is_within =
+                |symbol: &&Symbol| symbol.name.strip_suffix(name).is_some_and(|scope| scope.ends_with("::"));
+            found.extend(data().filter(is_within));
         }
         found.dedup_by_key(|symbol| (symbol.memory, symbol.address));
         match found[..] {
@@ -246,7 +264,7 @@ impl Image {
 fn plain_name(name: &str) -> String {
     let numbered =
         name.rsplit_once('.').filter(|(_, suffix)| suffix.bytes().all(|byte| byte.is_ascii_digit()));
-    numbered.map_or(name, |(base, _)| base).replace("__", ".").replace('$', ".")
+    numbered.map_or(name, |(base, _)| base).trim_end_matches(".lto_priv").replace("__", ".").replace('$', ".")
 }
 
 store_struct!(Image as stored::Image {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use avr_emulator_core::{Accelerator, Cycle, Mcu, Program, Ratio, Setup};
 use bitmote_snapshot::{network as stored, store_struct};
-use radio_channel::{Family, MoteId, Passband, Tick, Waveform};
+use radio_channel::{MoteId, Passband, Tick, Waveform};
 
 use crate::air::{ChannelView, RadioContext, ReadSet};
 use crate::board::{Circuit, CommonParts};
@@ -14,6 +14,7 @@ use crate::energy::Meter;
 use crate::event::EventKind;
 use crate::image::Memory;
 use crate::load::Load;
+use crate::packet::AirFormat;
 use crate::radio_state::RadioMode;
 
 #[derive(Clone)]
@@ -152,8 +153,9 @@ impl Mote {
     /// The band of [`RadioContext::heard`], if the mote's radio or its probe reads that.
     #[inline]
     pub fn wide_band(&self, program: &Program) -> Option<Passband> {
-        let family = self.board.layout().family();
-        (family == Family::OnOffKeyed || probes_radio(program)).then_some(Passband::wide(family))
+        let layout = self.board.layout();
+        (layout.air_format() == Some(AirFormat::Mica) || probes_radio(program))
+            .then(|| Passband::wide(layout.family()))
     }
 
     /// The mote's meter, counted up to `now`.

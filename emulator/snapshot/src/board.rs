@@ -10,8 +10,12 @@ use crate::cc1000::Cc1000;
 use crate::cc2420::Cc2420;
 use crate::channel::Heard;
 use crate::frames::FrameRecorder;
+use crate::nrf24l01::Nrf24l01;
+use crate::packet_radio::{OokModules, PacketRadio};
 use crate::peripherals::Ratio;
 use crate::radio::Warnings;
+use crate::rfm12b::Rfm12b;
+use crate::rfm69::Rfm69;
 use crate::tr1000::MicaRadio;
 use crate::{Key, MoteId, PinSet, Tick};
 
@@ -37,6 +41,11 @@ pub enum Board {
     Mica2dot,
     Iris,
     Uno,
+    Jeenode,
+    Moteino,
+    UnoNrf24,
+    Mysensors,
+    UnoOok,
     /// Its [`BoardDesign`] is stored with its image.
     Custom,
 }
@@ -75,6 +84,18 @@ pub enum Radio {
     },
     At86rf230 {
         at86rf230: At86rf230,
+    },
+    Rfm12b {
+        rfm12b: PacketRadio<Rfm12b>,
+    },
+    Rfm69 {
+        rfm69: PacketRadio<Rfm69>,
+    },
+    Nrf24l01 {
+        nrf24l01: PacketRadio<Nrf24l01>,
+    },
+    Ook {
+        ook: OokModules,
     },
     Absent {
         no_radio: bool,

@@ -108,6 +108,8 @@ pub enum Family {
     OnOffKeyed,
     FrequencyKeyed,
     SpreadSpectrum,
+    WideFrequencyKeyed,
+    GaussianKeyed,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]

@@ -21,9 +21,13 @@ pub mod image;
 mod macros;
 pub mod mcu;
 pub mod network;
+pub mod nrf24l01;
 mod order;
+pub mod packet_radio;
 pub mod peripherals;
 pub mod radio;
+pub mod rfm12b;
+pub mod rfm69;
 pub mod tr1000;
 
 pub use convert::{Growing, OutOfRange, Store};

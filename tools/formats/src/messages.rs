@@ -65,7 +65,7 @@ impl MessageDecoder {
         let format = self.format?;
         let message = format.parse(bytes)?;
         let message = match (format, message.data, message.source) {
-            (AirFormat::Mica | AirFormat::Mica2, ..) => message,
+            _ if format != AirFormat::Ieee802154 => message,
             (_, [_, _, data @ ..], _) if message.kind.is_some() => Message { data, ..message },
             (_, &[kind, group, ref data @ ..], None) if self.dialect == Some(Dialect::One) => {
                 Message { kind: Some(kind), group: Some(group.into()), data, ..message }

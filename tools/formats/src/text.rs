@@ -88,7 +88,9 @@ pub fn describe_packet(board: BoardDesign, bytes: &[u8]) -> String {
     let Some(message) = board.air_format().and_then(|format| format.parse(bytes)) else {
         return hex(bytes, " ");
     };
+    let address = board.air_format().and_then(|format| format.pipe_address(bytes));
     let fields = [
+        address.map(|address| format!("to 0x{}", hex(address, ""))),
         message.source.map(|source| format!("from {source}")),
         message.destination.map(|to| if to == BROADCAST { "to all".into() } else { format!("to {to}") }),
         message.kind.map(|kind| format!("type {kind}")),

@@ -106,7 +106,8 @@ pub fn tick_range(text: &str) -> Result<RangeInclusive<i64>, String> {
 
 /// `[ID:]REST`.
 pub fn for_mote(text: &str) -> Result<(Option<MoteId>, &str), String> {
-    Ok(match text.split_once(':') {
+    // Two colons are within a C++ name.
+    Ok(match text.split_once(':').filter(|(_, rest)| !rest.starts_with(':')) {
         Some((id, rest)) if id.trim() == "all" => (None, rest.trim()),
         Some((id, rest)) => (Some(mote_id(id)?), rest.trim()),
         None => (None, text.trim()),

@@ -110,7 +110,7 @@ fn write_totals(out: &mut impl Write, runner: &Runner, fates: &[u64]) -> io::Res
         let others: String = others.map(|(fate, count)| format!("; {count} {}", spaced_name(fate))).collect();
         writeln!(out, "Frames: {received} of {arrivals} arrivals received{others}.")?;
     }
-    // Only an IEEE 802.15.4 packet says whether it wants an answer. Other stacks show it by getting one.
+    // Only an IEEE 802.15.4 packet is known to want an answer. Other stacks show it by getting one.
     let asking = runner.network().motes().map(|mote| {
         let totals = &runner.counters()[mote.id()];
         let is_told =

@@ -35,6 +35,16 @@ pub enum Board {
     Iris,
     /// An ATmega328P at 16 MHz with one LED and no radio.
     Uno,
+    /// An ATmega328P at 16 MHz with an RFM12B.
+    Jeenode,
+    /// The same with an RFM69.
+    Moteino,
+    /// An Uno with an nRF24L01+, wired as the examples of RF24 expect.
+    UnoNrf24,
+    /// The same, wired as MySensors expects.
+    Mysensors,
+    /// An Uno with plain OOK modules, wired as RadioHead expects.
+    UnoOok,
 }
 
 /// Gives each built-in board its file in the folder `boards`.
@@ -77,6 +87,11 @@ built_in! {
     Mica2dot "mica2dot",
     Iris "iris",
     Uno "uno",
+    Jeenode "jeenode",
+    Moteino "moteino",
+    UnoNrf24 "uno-nrf24",
+    Mysensors "mysensors",
+    UnoOok "uno-ook",
 }
 
 impl Board {

@@ -9,7 +9,7 @@ use crate::packet::AirFormat;
 use crate::packet::ieee802154::CC2420_SENSITIVITY_DBM;
 use crate::parts::{
     At86rf230, At86rf230Pins, Cc1000, Cc1000Pins, Cc2420, Cc2420Pins, MicaRadio, MicaRadioPins, NoRadio,
-    Transceiver,
+    Nrf24l01, OokModules, OokPins, PacketRadio, PacketRadioPins, Rfm12b, Rfm69, Transceiver,
 };
 use crate::radio_state::Status;
 
@@ -136,6 +136,10 @@ radios! {
     Cc1000 cc1000: Cc1000,
     Cc2420 cc2420: Cc2420,
     At86rf230 at86rf230: At86rf230,
+    Rfm12b rfm12b: PacketRadio<Rfm12b>,
+    Rfm69 rfm69: PacketRadio<Rfm69>,
+    Nrf24l01 nrf24l01: PacketRadio<Nrf24l01>,
+    Ook ook: OokModules,
 }
 
 fn facts_of<R: RadioKind>(name: &'static str) -> RadioFacts {
@@ -241,5 +245,89 @@ impl RadioKind for At86rf230 {
             ],
         )?;
         Ok(At86rf230Pins { rstn, slp_tr, seln, sclk, mosi, miso, irq })
+    }
+}
+
+/// A pin that need not be wired.
+fn optional_pin(table: &Table, key: &str, role: Role, claims: &mut PinClaims) -> Result<PinSet, Mistake> {
+    table.optional(key).map_or(Ok(0), |item| Ok(claims.claim(&item, role)?.mask()))
+}
+
+/// The keys are those of its select, SCK, MOSI and MISO; of its other input, if it has one; and of its outputs.
+fn read_packet_radio(
+    table: &Table,
+    claims: &mut PinClaims,
+    spi_keys: [&str; 4],
+    control_key: Option<&str>,
+    output_keys: &[&str],
+) -> Result<PacketRadioPins, Mistake> {
+    table.allow_only(&[&spi_keys, control_key.as_slice(), output_keys].concat())?;
+    let mut claim = |index: usize, role| claims.claim(&table.required(spi_keys[index])?, role);
+    let (select, clock) = (claim(0, Role::Select)?, claim(1, Role::SpiClock)?);
+    let (mosi, miso) = (claim(2, Role::SpiInput)?, claim(3, Role::SpiOutput)?);
+    let control = control_key.map_or(Ok(0), |key| optional_pin(table, key, Role::Input, claims))?;
+    let mut outputs = [0; _];
+    for (pin, key) in outputs.iter_mut().zip(output_keys) {
+        *pin = optional_pin(table, key, Role::Output, claims)?;
+    }
+    Ok(PacketRadioPins { select, clock, mosi, miso, control, outputs })
+}
+
+impl RadioKind for PacketRadio<Rfm12b> {
+    const FORMAT: AirFormat = AirFormat::Rfm;
+    /// At JeeLabs' rate.
+    const SENSITIVITY_DBM: Option<f32> = Some(-100.3);
+
+    fn at_power_on(_: [Ticks; 2]) -> Self {
+        Self::new()
+    }
+
+    fn read_pins(table: &Table, claims: &mut PinClaims) -> Result<PacketRadioPins, Mistake> {
+        read_packet_radio(table, claims, ["nsel", "sck", "sdi", "sdo"], None, &["nirq"])
+    }
+}
+
+impl RadioKind for PacketRadio<Rfm69> {
+    const FORMAT: AirFormat = AirFormat::Rfm;
+
+    fn at_power_on(_: [Ticks; 2]) -> Self {
+        Self::new()
+    }
+
+    fn read_pins(table: &Table, claims: &mut PinClaims) -> Result<PacketRadioPins, Mistake> {
+        let outputs = ["dio0", "dio1", "dio2", "dio3", "dio4", "dio5"];
+        read_packet_radio(table, claims, ["nss", "sck", "mosi", "miso"], Some("reset"), &outputs)
+    }
+}
+
+impl RadioKind for PacketRadio<Nrf24l01> {
+    const FORMAT: AirFormat = AirFormat::ShockBurst;
+
+    fn at_power_on(_: [Ticks; 2]) -> Self {
+        Self::new()
+    }
+
+    fn read_pins(table: &Table, claims: &mut PinClaims) -> Result<PacketRadioPins, Mistake> {
+        let pins = read_packet_radio(table, claims, ["csn", "sck", "mosi", "miso"], Some("ce"), &["irq"])?;
+        table.required("ce").map(|_| pins)
+    }
+}
+
+impl RadioKind for OokModules {
+    const FORMAT: AirFormat = AirFormat::Ook;
+
+    fn at_power_on(_: [Ticks; 2]) -> Self {
+        Self::new()
+    }
+
+    fn read_pins(table: &Table, claims: &mut PinClaims) -> Result<OokPins, Mistake> {
+        table.allow_only(&["transmit", "enable", "receive"])?;
+        let transmit = optional_pin(table, "transmit", Role::Input, claims)?;
+        let enable = optional_pin(table, "enable", Role::Input, claims)?;
+        let receive = optional_pin(table, "receive", Role::Output, claims)?;
+        if receive == 0 {
+            table.required("transmit")?;
+        }
+        Ok(OokPins { transmit, enable, receive })
     }
 }

@@ -194,14 +194,19 @@ impl Fates {
 
     /// A packet is judged at its last bit. Its fates are revised as motes take it, and once its bits are known.
     fn judge_packet(&mut self, sender: u32, end: Tick, bytes: &[u8], site: &Site) -> Judgement {
-        let (format, hash, byte) =
+        let (format, hash, mut byte) =
             (site.format_of(sender), site.hash_of(sender, bytes), site.byte_times(sender, 1));
         let previous = std::mem::replace(&mut self.radios[sender as usize].last_sent, end);
         let (frame, usual_start) = (self.on_air.get(&sender), end - format.air_time(bytes.len()));
         let start = frame.map_or(usual_start, |frame| frame.start.max(previous));
         // A receiver can do without the start of a preamble.
         let lead = site.byte_times(sender, if format == AirFormat::Ieee802154 { 3 } else { 5 });
-        let needed = (usual_start + lead).max(start);
+        let mut needed = (usual_start + lead).max(start);
+        if format.is_open() {
+            // Its rate is known only from its length.
+            byte = Ticks((end - start).0 * byte.0 / format.air_time(bytes.len()).0);
+            needed = start + byte;
+        }
         let (need, mut fates) =
             (Need { heard: needed..end - byte, intact: needed..end, is_tone: false }, Vec::new());
         for &receiver in frame.map_or(&[][..], |frame| &frame.receivers) {
@@ -226,7 +231,7 @@ impl Fates {
     fn note_taken(&mut self, receiver: u32, at: Tick, bytes: &[u8], site: &Site) -> Option<Judgement> {
         let (radio, hash) = (&mut self.radios[receiver as usize], site.hash_of(receiver, bytes));
         // Without a FIFO, a packet is taken as it arrives, so an earlier copy of it is not this one.
-        let has_fifo = site.format_of(receiver) == AirFormat::Ieee802154;
+        let has_fifo = site.format_of(receiver).has_fifo();
         let on_the_fly = Ticks(site.byte_times(receiver, TAKEN_WITHIN_BYTES).0 + site.channel.delay().0);
         radio.forget_untaken(at, if has_fifo { TAKEN_WITHIN } else { on_the_fly });
         let copies = radio.untaken.iter().enumerate().filter(|(_, packet)| packet.hash == hash);
@@ -291,7 +296,7 @@ impl Fates {
         site: &Site,
     ) -> JudgedFrame {
         let (format, taken_at) = (site.format_of(sender), self.radios[sender as usize].last_taken.0);
-        let is_answer = format != AirFormat::Ieee802154
+        let is_answer = matches!(format, AirFormat::Mica | AirFormat::Mica2)
             && bytes.len() <= LONGEST_ANSWER_BYTES
             && taken_at > Tick(0)
             && taken_at + site.byte_times(sender, ANSWERED_WITHIN_BYTES) > frame.start;

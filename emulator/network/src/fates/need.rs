@@ -26,7 +26,7 @@ impl Need {
         let (count, inner) = (bytes.len(), bytes.get(1..bytes.len().saturating_sub(1)).unwrap_or_default());
         let first = inner.iter().take_while(|&byte| Some(byte) == inner.first()).count();
         let (padding, trailer) =
-            if format == AirFormat::Ieee802154 { (0, 0) } else { (1 + padding_of(inner), TRAILER_BYTES) };
+            if format.has_ack_frames() { (0, 0) } else { (1 + padding_of(inner), TRAILER_BYTES) };
         let [last_heard, last_intact] =
             [padding.max(trailer), padding].map(|spare| count.saturating_sub(spare));
         if first + 1 >= last_heard {

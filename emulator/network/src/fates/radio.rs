@@ -131,7 +131,7 @@ impl RadioHistory {
         let rivals = self.arrivals.iter().filter(is_rival);
         let Some(first) = rivals.clone().next() else { return (Fate::NotTaken, Vec::new()) };
         // A receiver that has begun on a weaker frame stays with it.
-        let is_first = first.span.start >= frame.span.start || format != AirFormat::Ieee802154;
+        let is_first = first.span.start >= frame.span.start || !format.has_fifo();
         let (band, others) = (format.band(kilohertz), rivals.clone().map(|other| other.dbm));
         let has_gain = || frame.has_gain || rivals.clone().any(|other| other.has_gain);
         // Gains can only help, and take long to look for.

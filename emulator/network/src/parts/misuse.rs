@@ -42,6 +42,19 @@ pub(crate) enum Misuse {
     At86rf230MeasurementWithoutReceiver,
     At86rf230NoSuchChannel,
     At86rf230NoSuchRegister,
+    Rfm12bFrequency,
+    Rfm12bDutyCycle,
+    Rfm12bUnderrun,
+    Rfm12bOverwrite,
+    Rfm69FifoFull,
+    Rfm69Underrun,
+    Rfm69ReservedMode,
+    Rfm69NotModelled,
+    Nrf24l01ShortPulse,
+    Nrf24l01PayloadTooLong,
+    Nrf24l01FifoFull,
+    Nrf24l01FeatureOff,
+    Nrf24l01TestRegister,
 }
 
 impl Misuse {
@@ -123,6 +136,31 @@ impl Misuse {
             Self::At86rf230NoSuchChannel => "PHY_CC_CCA: the AT86RF230's channels are 11 to 26",
             Self::At86rf230NoSuchRegister => {
                 "the AT86RF230 ignored a write to an address that is reserved, or a register of a later chip"
+            }
+            Self::Rfm12bFrequency => {
+                "the RFM12B was given a reserved band, or ignored a frequency outside 96 to 3903"
+            }
+            Self::Rfm12bDutyCycle => "the RFM12B's low duty-cycle mode is not modelled",
+            Self::Rfm12bUnderrun => {
+                "the RFM12B sent a stale byte, because its transmit register was not written in time"
+            }
+            Self::Rfm12bOverwrite => {
+                "the RFM12B lost a byte, because its transmit register was written before it was ready"
+            }
+            Self::Rfm69FifoFull => "the RFM69 dropped a byte, because its FIFO holds only 66",
+            Self::Rfm69Underrun => "the RFM69 sent a zero, because its FIFO ran empty within a packet",
+            Self::Rfm69ReservedMode => "the RFM69 ignored a reserved mode in RegOpMode",
+            Self::Rfm69NotModelled => {
+                "the RFM69's continuous modes, OOK and AutoModes are not modelled; it stays in FSK packet mode"
+            }
+            Self::Nrf24l01ShortPulse => "the nRF24L01+ sent nothing, because CE was high for less than 10 us",
+            Self::Nrf24l01PayloadTooLong => "the nRF24L01+ dropped a byte, because a payload has at most 32",
+            Self::Nrf24l01FifoFull => "the nRF24L01+ dropped a payload, because its TX FIFO holds only three",
+            Self::Nrf24l01FeatureOff => {
+                "the nRF24L01+ ignored a payload, because FEATURE does not enable its command"
+            }
+            Self::Nrf24l01TestRegister => {
+                "the nRF24L01+'s registers 0x18 to 0x1B are for tests, and writing them breaks a real chip"
             }
         }
     }

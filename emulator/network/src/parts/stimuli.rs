@@ -6,7 +6,7 @@ use radio_channel::{BitTime, Heard, Modulation, Source, TICKS_PER_SECOND, Tick, 
 
 use super::Sensor;
 use crate::error::Error;
-use crate::packet::{AirFormat, MICA2_BIT, ieee802154, mica, mica2};
+use crate::packet::{AirFormat, MICA2_BIT, ieee802154, mica, mica2, rfm, shockburst};
 
 /// The bit time at which MICA firmware clocks the radio.
 const RADIO_BIT: Ticks = Ticks(102);
@@ -96,6 +96,19 @@ impl Stimuli {
                 let bytes = ieee802154::encode(message).ok_or(Error::BadFrame)?;
                 self.send_frame(at, &bytes, at_rate(BitTime::of(ieee802154::BIT)), false);
             }
+            AirFormat::Rfm => {
+                let bytes = rfm::encode(message)
+                    .ok_or(Error::BadPacket("a group, a header, a length, and that many bytes of data"))?;
+                self.send_frame(at, &bytes, at_rate(rfm::USUAL_BIT), false);
+            }
+            AirFormat::ShockBurst => {
+                // Each has a new id, so that no packet is taken for a copy of the one before.
+                let bytes = shockburst::encode(message, self.queue.len() as u8).ok_or(Error::BadPacket(
+                    "the width of its address, that address, and up to 32 bytes of data",
+                ))?;
+                self.send_frame(at, &bytes, at_rate(shockburst::BIT_AT_1_MBPS), false);
+            }
+            AirFormat::Ook => return Err(Error::NoPackets),
         }
         Ok(())
     }

@@ -101,7 +101,8 @@ fn convert_symbol(elf: &Elf, symbol: &Sym) -> Option<Symbol> {
         .get_at(symbol.st_name)
         .filter(|name| (1..=MAX_NAME_BYTES).contains(&name.len()) && !name.starts_with(".L"))?;
     let (memory, address) = locate(symbol.st_value)?;
-    let mut converted = Symbol::new(name, memory, address, u32::try_from(symbol.st_size).ok()?);
+    let mut converted =
+        Symbol::new(&*Symbol::demangle(name), memory, address, u32::try_from(symbol.st_size).ok()?);
     converted.is_code = memory == Memory::Flash && section.is_executable() && kind != STT_OBJECT;
     if memory == Memory::Ram {
         converted.load_address = segments(elf).find_map(|segment| {

@@ -124,8 +124,8 @@ impl Journal {
         match *judgement {
             Judgement::Sent(ref judged) => {
                 let format = network.mote(mote).and_then(|mote| mote.firmware().design().air_format());
-                let is_bare_answer =
-                    judged.kind == FrameKind::Acknowledgement && format != Some(AirFormat::Ieee802154);
+                let is_bare_answer = judged.kind == FrameKind::Acknowledgement
+                    && !format.is_some_and(AirFormat::has_ack_frames);
                 let (judged, revisions) = (judged.clone(), Vec::new());
                 let frame = Frame { mote, end: tick, judged, is_bare_answer, revisions, acknowledged: None };
                 (self.weight, self.longest) =

@@ -100,6 +100,7 @@ pub struct Marks {
 
 fn function_address(firmware: &Firmware, name: &str) -> Option<u32> {
     let mut symbols = firmware.image().symbols.iter();
+    let name = bitmote_emulator::Symbol::demangle(name);
     symbols.find(|symbol| symbol.is_code && symbol.name == name).map(|symbol| symbol.address)
 }
 

@@ -39,14 +39,14 @@ impl Rules {
         let [longest_frame, taken_within, ack_within, heard_after, turnaround] = match format {
             AirFormat::Mica => [130, 2, 10, 3, 1],
             AirFormat::Mica2 => [40, 5, 24, 6, 2],
-            AirFormat::Ieee802154 => [133, 300, 30, 13, 7],
+            _ => [133, 300, 30, 13, 7],
         }
         .map(bytes);
         let (byte, longest_gap) = (bytes(1), Ticks(bytes(1).0 + format.bit_time().0));
         let calibration = Ticks::from_millis(match format {
             AirFormat::Mica => 40,
             AirFormat::Mica2 => 70,
-            AirFormat::Ieee802154 => 0,
+            _ => 0,
         });
         Self {
             format,
@@ -62,7 +62,7 @@ impl Rules {
     }
 
     fn is_fed_by_spi(self) -> bool {
-        self.format != AirFormat::Ieee802154
+        matches!(self.format, AirFormat::Mica | AirFormat::Mica2)
     }
 }
 
@@ -280,6 +280,10 @@ impl RadioOracle {
         let (sender, radio) = (event.mote, &mut self.radios[event.mote]);
         let (span, rules) = (radio.sending.start..event.tick, self.rules[sender]);
         radio.last_sent = Some(event.tick);
+        // Nothing tells whom such a packet is for, or that its sender means to sense the carrier.
+        if rules.format.is_open() {
+            return;
+        }
         if std::mem::take(&mut radio.began_on_busy_channel) {
             let text = "a packet is begun on a channel that has long been busy".into();
             let span = span.start - rules.heard_after - rules.byte..span.end + Ticks(1);
