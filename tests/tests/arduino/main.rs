@@ -5,4 +5,5 @@ mod analog;
 mod bench;
 mod boot_loader;
 mod buses;
+mod names;
 mod time;

@@ -6,6 +6,7 @@ mod differences;
 mod idioms;
 mod later_chips;
 mod listeners;
+mod packet_radios;
 mod parts;
 mod programs;
 mod radio_abuse;
@@ -14,6 +15,7 @@ mod tools;
 
 use std::num::NonZeroUsize;
 
+use bitmote_emulator::tooling::AirFormat;
 use bitmote_emulator::{
     Board, Engine, Event, EventKind, Firmware, Graph, Link, LinkChange, Load, MoteConfig, MoteView, Network,
     Outcome, ReceptionRule, Settings, TICKS_PER_SECOND, Tick, Ticks, Translation, Work,
@@ -74,8 +76,14 @@ fn random_mote(random: &mut Key, firmware: &Firmware) -> MoteConfig {
         mote.send_to_uart(Tick(random.random_range(0..200_000)), 31_250, &random.random::<[u8; 4]>())
             .unwrap();
     }
-    if random.random_bool(0.3) && firmware.design().radio().is_some() {
-        mote.inject_packet(Tick(random.random_range(0..100_000)), &[0xFF, 0xFF, 4, 0x7D, 1, 9]).unwrap();
+    let packet: Option<&[u8]> = match firmware.design().air_format() {
+        None | Some(AirFormat::Ook) => None,
+        Some(AirFormat::Rfm) => Some(&[0x64, 1, 1, 9]),
+        Some(AirFormat::ShockBurst) => Some(&[5, 0xE7, 0xE7, 0xE7, 0xE7, 0xE7, 9]),
+        Some(_) => Some(&[0xFF, 0xFF, 4, 0x7D, 1, 9]),
+    };
+    if let (true, Some(packet)) = (random.random_bool(0.3), packet) {
+        mote.inject_packet(Tick(random.random_range(0..100_000)), packet).unwrap();
     }
     if random.random_bool(0.2) {
         let off = Tick(random.random_range(0..1_200_000) >> random.random_range(0..6));

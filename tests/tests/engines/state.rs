@@ -44,7 +44,9 @@ fn a_difference_in_a_radios_register_or_fifo_is_seen_though_the_digest_is_the_sa
 
 #[test]
 fn a_stored_network_goes_on_as_the_original_on_every_board() {
-    for &board in Board::ALL.iter().filter(|board| board.design().radio().is_some()) {
+    for &board in
+        Board::ALL.iter().filter(|board| board.design().air_format().is_some_and(|format| !format.is_open()))
+    {
         let motes = ["count-to-radio", "radio-to-leds"].map(|name| mote(&firmware(board, name), &[]));
         let mut run = Run::new(settings(1), motes.clone(), Ticks::from_millis(450));
         let mid_packet = run.sent(0)[0].0 - Ticks(500);

@@ -3,6 +3,7 @@
 //! BITMOTE_FIELD names a folder of images, laid out as docs/compatibility.md says. `tests/run field` runs
 //! these tests and shows the measured figures.
 
+mod arduino;
 mod collection;
 mod deluge;
 mod engines;

@@ -29,6 +29,7 @@ mod instructions;
 mod interrupts;
 mod limits;
 mod narrow_timers;
+mod packet_radios;
 mod pin_change;
 mod ports;
 mod power_reduction;

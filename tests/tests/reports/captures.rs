@@ -76,7 +76,10 @@ fn tshark_shows_the_sender_type_and_payload_for_each_board() {
     run_tool(
         make.arg(format!("BUILD={}", dir.path("build").display())).arg(dir.path("build/count-to-radio.elf")),
     );
-    for board in Board::ALL.iter().filter(|board| board.design().radio().is_some()).map(|board| board.name())
+    for board in Board::ALL
+        .iter()
+        .filter(|board| board.design().air_format().is_some_and(|format| !format.is_open()))
+        .map(|board| board.name())
     {
         let image = if board == "mica128" { "build/count-to-radio.elf" } else { "builtin:count-to-radio" };
         let run = format!("run {image} --board {board} --first-id 300 --boot-spread 0s --for 700ms");

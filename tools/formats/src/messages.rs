@@ -22,6 +22,9 @@ const PRINTF: u8 = 100;
 pub struct Decoded {
     pub source: Option<u16>,
     pub destination: Option<u16>,
+    /// An nRF24L01+'s address, in hex.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub address: Option<String>,
     #[serde(rename = "type")]
     pub kind: Option<u8>,
     pub group: Option<u16>,
@@ -75,7 +78,10 @@ impl MessageDecoder {
             }
             _ => message,
         };
-        Some(self.decode(message))
+        Some(Decoded {
+            address: format.pipe_address(bytes).map(|address| hex(address, "")),
+            ..self.decode(message)
+        })
     }
 
     /// Decodes the packet of a serial frame.
@@ -115,7 +121,7 @@ impl MessageDecoder {
         let (protocol, inner_kind, payload) =
             ctp.map_or((None, kind, data), |(protocol, id, rest)| (Some(protocol), id, rest));
         let fields = inner_kind.and_then(|kind| self.layouts.get(&kind)).map(|layout| layout.decode(payload));
-        Decoded { source, destination, kind, group, protocol, payload: payload.into(), fields }
+        Decoded { source, destination, address: None, kind, group, protocol, payload: payload.into(), fields }
     }
 }
 
@@ -163,6 +169,7 @@ impl Decoded {
 impl fmt::Display for Decoded {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let header = [
+            self.address.as_ref().map(|address| format!("to 0x{address}")),
             self.source.map(|source| format!("from {source}")),
             self.destination.map(|to| if to == BROADCAST { "to all".into() } else { format!("to {to}") }),
             self.kind.map(|kind| format!("type {kind}")),
