@@ -14,7 +14,7 @@ fn members_statics_and_functions_go_by_the_names_in_the_source() {
         volatile uint8_t Radio::length = 5;
         static volatile int16_t level;
         void setup() { radio.start(); level = -70; }
-        void loop() { static volatile uint8_t seen; seen = 9; }";
+        void loop() { static volatile uint8_t seen; if (!seen) seen = 9; }";
     let dir = TestDir::new(env!("CARGO_BIN_EXE_bitmote-under-test"));
     dir.write("app.elf", build_sketch(sketch));
     let expectations = [

@@ -23,9 +23,11 @@ impl Value for Mark {
     fn parse(text: &str) -> Result<Self, String> {
         let (text, from) = text.split_once('@').unwrap_or((text, "0"));
         let (id, text) = values::for_mote(text)?;
+        // Two colons are within a C++ name.
+        let has_colon = text.split("::").any(|part| part.contains(':'));
         let (interrupt, place) = match text.split_whitespace().collect::<Vec<_>>()[..] {
-            [place] if !place.contains(':') => (None, place.into()),
-            [interrupt, "in", place] if !text.contains(':') => (Some(interrupt.into()), place.into()),
+            [place] if !has_colon => (None, place.into()),
+            [interrupt, "in", place] if !has_colon => (Some(interrupt.into()), place.into()),
             _ => return Err("expected [ID:]PLACE[@TIME], as in panic or 1:0x01a4@2s".into()),
         };
         Ok(Self { motes: id.into(), interrupt, place, from: values::time(from)? })

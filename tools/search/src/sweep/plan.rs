@@ -257,7 +257,9 @@ fn measures(options: &Options) -> Result<Vec<Measure>, Failure> {
     let mut measures: Vec<Measure> = Vec::new();
     for (name, origin) in asked.chain(metrics.iter().map(|name| (name.to_string(), &unasked))).chain(terms) {
         let hint = "expected ID:SYMBOL, a metric's name, or a formula such as sum(SYMBOL)";
-        let variable = match name.split_once(':').filter(|_| !metrics.contains(&*name)) {
+        // Two colons are within a C++ name.
+        let of_one_mote = name.split_once(':').filter(|(_, symbol)| !symbol.starts_with(':'));
+        let variable = match of_one_mote.filter(|_| !metrics.contains(&*name)) {
             Some((id, symbol)) => Some(values::mote_id(id).map(|id| (id, symbol.trim().into()))),
             None if name.is_empty() || name.contains('=') => Some(Err("this is no measure".into())),
             None => None,
