@@ -9,8 +9,10 @@ fn members_statics_and_functions_go_by_the_names_in_the_source() {
         struct Radio {
             static volatile uint8_t length;
             volatile uint8_t _mode;
+            virtual void stop() { _mode = 0; }
             __attribute__((noinline)) void start() { _mode = 3; length += 2; }
-        } radio;
+        };
+        struct QuietRadio : Radio { uint8_t power; } radio;
         volatile uint8_t Radio::length = 5;
         static volatile int16_t level;
         void setup() { radio.start(); level = -70; }
@@ -21,6 +23,7 @@ fn members_statics_and_functions_go_by_the_names_in_the_source() {
         "radio._mode==3",
         "Radio::length==12",
         "length==12",
+        "radio.length==12",
         "_ZN5Radio6lengthE==12",
         "level==-70",
         "seen==9",

@@ -206,6 +206,18 @@ impl Types {
         all
     }
 
+    /// The names of a C++ class and of its base classes, the nearest first.
+    pub(super) fn class_names(&self, kind: TypeId) -> Vec<&str> {
+        let (mut open, mut names) = (std::collections::VecDeque::from([kind]), Vec::new());
+        while let Some(kind) = open.pop_front().filter(|_| names.len() < 64) {
+            if let Type::Struct { name, fields, .. } = self.plain(kind) {
+                names.push(name.as_str());
+                open.extend(fields.iter().filter(|field| field.name.is_empty()).map(|base| base.kind));
+            }
+        }
+        names
+    }
+
     /// A type's name as C would spell it, near enough.
     pub fn name_of(&self, mut kind: TypeId) -> String {
         let mut suffix = String::new();

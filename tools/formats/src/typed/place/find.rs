@@ -181,6 +181,14 @@ impl Place {
         Ok(())
     }
 
+    /// A static member of a C++ class is a variable of its own, outside the object.
+    fn static_member(&self, class: TypeId, member: &str) -> Option<Self> {
+        let mut classes = self.types.class_names(class).into_iter();
+        let symbol = classes
+            .find_map(|class| self.firmware.image().data_symbol(&format!("{class}::{member}")).ok())?;
+        Some(Self::of_symbol(&self.firmware, symbol))
+    }
+
     pub(super) fn take_step(&mut self, step: Step) -> Result<(), String> {
         let (types, name) = (self.types.clone(), self.symbol.name.clone());
         let kind = self.kind.ok_or_else(|| {
@@ -209,7 +217,12 @@ impl Place {
             }
             (Step::Field(wanted), Type::Struct { .. }) => {
                 let fields = types.fields(kind);
-                let field = fields.iter().find(|field| field.name == wanted).ok_or_else(|| {
+                let field = fields.iter().find(|field| field.name == wanted);
+                if let Some(member) = field.is_none().then(|| self.static_member(kind, wanted)).flatten() {
+                    *self = member;
+                    return Ok(());
+                }
+                let field = field.ok_or_else(|| {
                     let closest = closest(wanted, fields.iter().map(|field| field.name.as_str()));
                     format!("`{name}` has no field {}; did you mean `{closest}`?", excerpt(wanted))
                 })?;
